@@ -1,0 +1,36 @@
+"""Errors that a user can act on. The command line prints them and exits with status 2."""
+
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class MosverifyError(Exception):
+    """Base of every error that mosverify raises on purpose."""
+
+
+class InputError(MosverifyError):
+    """A file or an argument cannot be used. The message says where, what, and what to do."""
+
+
+class SetupError(MosverifyError):
+    """A simulator, compiler or optional package is missing."""
+
+
+class SimulatorError(MosverifyError):
+    """A simulator refused the deck, crashed, or ran past its time limit."""
+
+
+def at_line(path: Path | str, line: int, message: str) -> InputError:
+    return InputError(f"{path}, line {line}: {message}")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """A message for a bad name, with the good ones (the nearest, where there are many)."""
+    choices = sorted(known)
+    if len(choices) <= 16:
+        return f'"{name}" is not a known {kind}. Choose from: {", ".join(choices)}.'
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=4, cutoff=0.3)
+    hint = f" The nearest are {', '.join(by_lower[n] for n in nearest)}." if nearest else ""
+    return f'"{name}" is not a known {kind}.{hint}'

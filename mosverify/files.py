@@ -1,0 +1,153 @@
+"""Every read of a user's file and every write goes through here."""
+
+import codecs
+import json
+import os
+import re
+import secrets
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+import pydantic
+
+from mosverify.errors import InputError, MosverifyError, at_line
+
+MAX_FILE_BYTES = 256 * 2**20
+
+Schema = TypeVar("Schema", bound=pydantic.BaseModel)
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+class Strict(pydantic.BaseModel):
+    """Base of every stored file's schema: a misspelt key is an error, never ignored."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
+            content = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if too_large or len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB for one file. Split it.")
+    return content
+
+
+def read_text(path: Path) -> str:
+    """The text of a file however it was saved, with "\\n" line ends."""
+    content = read_bytes(path)
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not valid {error.encoding} text. Save it again as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged: it holds NUL bytes.")
+    return re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    head = content[:200]
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_json(path: Path) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if table.setdefault(key, value) is not value:
+                raise InputError(f'{path}: "{key}" is given twice. Keep one.')
+        return table
+
+    try:
+        return json.loads(read_text(path), object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise at_line(path, error.lineno, f"not valid JSON ({error.msg}). Is the file whole?") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is nested too deeply, or holds a number too long, to read.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is nested too deeply, or holds a number too long, to read.") from None
+
+
+def validate(schema: type[Schema], content: Any, path: Path | str, newest_format: int = 1) -> Schema:
+    """Check a stored file's format number, then its content against the schema."""
+    found = content.get("format") if isinstance(content, dict) else None
+    if isinstance(found, int) and found > newest_format:
+        raise InputError(
+            f"{path} has format {found}, and this mosverify reads up to format {newest_format}. Upgrade mosverify."
+        )
+    try:
+        return schema.model_validate(content)
+    except pydantic.ValidationError as error:
+        raise InputError(f"{path}: " + "; ".join(map(_problem, error.errors()[:8])) + ".") from None
+
+
+def _problem(detail: Mapping[str, Any]) -> str:
+    place = " > ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in detail["loc"])
+    cause = {"extra_forbidden": "unknown key, check its spelling", "missing": "missing, add it"}.get(
+        detail["type"], detail["msg"].removeprefix("Value error, ").rstrip(".")
+    )
+    return f"{place}: {cause}" if place else cause
+
+
+def publish(directory: Path, contents: Mapping[str, str | bytes]) -> tuple[Path, ...]:
+    """Write files whole or not at all: none replaces its predecessor until all are on disk."""
+    staged: dict[Path, Path] = {}
+    try:
+        for name, content in contents.items():
+            target = directory / name
+            if target.is_dir():
+                raise InputError(f"{target} is a folder, so that file cannot be written. Move it.")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged[target] = target.with_name(f".{secrets.token_hex(6)}.part")
+            staged[target].write_bytes(
+                content.encode(errors="backslashreplace") if isinstance(content, str) else content
+            )
+        for target, part in staged.items():
+            part.replace(target)
+    except OSError as error:
+        raise MosverifyError(f"Cannot write to {directory}: {error.strerror}. Choose another place.") from None
+    finally:
+        for part in staged.values():
+            part.unlink(missing_ok=True)
+    return tuple(staged)
+
+
+def cache_directory(purpose: str) -> Path:
+    """Fill it through `publish` only, so that runs at the same time can share it."""
+    return Path(os.environ.get("MOSVERIFY_CACHE") or platformdirs.user_cache_dir("mosverify")) / purpose
+
+
+def bundled(name: str) -> Path:
+    """`templates`, `netlists` or `reference_data`: inside an installed wheel, or in the checkout."""
+    package = Path(__file__).parent
+    return package / "bundled" / name if (package / "bundled").is_dir() else package.parent / name

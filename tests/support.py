@@ -1,0 +1,44 @@
+"""What many tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT / "reference_data" / "expected"
+SHARED = ROOT.parent / "shared"
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the third-party data in ../shared")
+
+
+def needs(available, what):
+    """Skip on a machine without a tool, but never in CI."""
+    return pytest.mark.skipif(not available and os.environ.get("CI") != "true", reason=f"needs {what}")
+
+
+def _ngspice():
+    from mosverify.errors import SetupError
+    from mosverify.simulators.session import abilities
+
+    try:
+        return abilities()
+    except SetupError:
+        return None
+
+
+_NGSPICE = _ngspice()
+needs_ngspice = needs(_NGSPICE, "libngspice")
+needs_osdi = needs(_NGSPICE and _NGSPICE.osdi, "ngspice with OSDI")
+
+
+def run(*arguments, env=None, timeout=300, cwd=None):
+    """The real program, in a process of its own."""
+    command = [sys.executable, "-m", "mosverify", *map(str, arguments)]
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=timeout, env=os.environ | (env or {}), cwd=cwd
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
