@@ -1,0 +1,131 @@
+"""What every model provides, whether its equations are in Python or in a compiled file."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mosverify.errors import InputError, unknown
+from mosverify.transistor import TERMINALS, Array, Points, Polarity
+
+Values = Mapping[str, float]
+
+CAPACITANCES = {"cgg": "g", "cgd": "d", "cgc": "ds", "cgb": "b"}
+"""Measured capacitances: the gate is driven, and the charge is sensed on these terminals."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: float
+    p_default: float | None = None
+    unit: str = ""
+    description: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    integer: bool = False
+
+
+def by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """The card is a `.model` line for one of SPICE's own levels."""
+
+    level: int
+    options: str = ""
+
+
+@dataclass(frozen=True)
+class Generated:
+    """The card runs Verilog-A, or behavioural sources, printed from the model's Python equations."""
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The card runs a module of an existing OSDI file."""
+
+    osdi: Path
+    module: str
+    polarity_parameter: str | None
+    source: Path | None = None
+
+
+class Evaluator(ABC):
+    """One quantity at fixed points, as a function of the parameters: what a fit calls."""
+
+    @abstractmethod
+    def __call__(self, values: Values) -> Array:
+        """NaN where the model rejects the parameters."""
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        """Derivatives by each parameter in `steps`, shape (parameters, points).
+
+        Models without exact derivatives take finite differences with those steps.
+        """
+        base = self(values)
+        rows = np.empty((len(steps), len(base)))
+        for row, (name, step) in zip(rows, steps.items(), strict=True):
+            row[:] = (self({**values, name: values[name] + step}) - base) / step
+        return rows
+
+
+class Model(ABC):
+    name: str
+    title: str
+    parameters: dict[str, Parameter]
+    form: BuiltIn | Generated | Compiled
+    quantities: Sequence[str] = ("id",)
+    """What a recipe can fit: `id`, `ib`, `ig` and the keys of `CAPACITANCES`."""
+
+    def defaults(self, polarity: Polarity) -> dict[str, float]:
+        """The values that a card holds when nothing sets them."""
+        return {
+            name: p.default if polarity == "n" or p.p_default is None else p.p_default
+            for name, p in self.parameters.items()
+        }
+
+    def spelling(self, name: str) -> str:
+        """The model's own name for a parameter: letter case is free, and so is O for zero."""
+        for key in (str.upper, lambda text: text.upper().replace("0", "O")):
+            matches = [known for known in self.parameters if key(known) == key(name.strip())]
+            if len(matches) == 1:
+                return matches[0]
+        raise InputError(unknown(f"parameter of {self.title}", name, self.parameters))
+
+    def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
+        """Electrical width and length."""
+        return points.w, points.l
+
+    def card_values(self, values: Values, polarity: Polarity) -> dict[str, float]:
+        """The parameters as the `.model` line spells them."""
+        return dict(values)
+
+    @abstractmethod
+    def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        """As `Transistor.currents`."""
+
+    @abstractmethod
+    def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        """As `Transistor.capacitances`."""
+
+    @abstractmethod
+    def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+        """One of `quantities`, prepared for many calls."""
+
+    def table(self, values: Values, polarity: Polarity, points: Points) -> dict[str, Array]:
+        """The columns that `eval` prints."""
+        currents = self.currents(values, polarity, points)
+        return {f"i{terminal}": currents[:, i] for i, terminal in enumerate(TERMINALS)}
+
+
+def gate_capacitance(matrix: Array, quantity: str) -> Array:
+    """What a meter shows for one of `CAPACITANCES`, from matrices of dQi/dVj."""
+    sensed = [TERMINALS.index(terminal) for terminal in CAPACITANCES[quantity]]
+    total = matrix[:, sensed, TERMINALS.index("g")].sum(axis=1)
+    return total if quantity == "cgg" else -total

@@ -1,0 +1,234 @@
+"""A model whose equations are Python text: evaluation and exact derivatives come from tracing it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mosverify.equations import Expr, Scope, gradient, symbol
+from mosverify.equations.numeric import Function, to_function
+from mosverify.models import embedding
+from mosverify.models.base import BuiltIn, Evaluator, Generated, Model, Parameter, Values
+from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
+
+Stage = Callable[[Scope, Scope], None]
+
+NOISE_FREQUENCY = 1e3
+_CHUNK = 6000  # points at a time, so that the intermediate arrays stay in the processor's cache
+_NOISE = ("sth", "sfl", "sig", "sigth")
+_VOLTAGES = [f"v{terminal}" for terminal in TERMINALS]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """All quantities of one device: its miniset, the intermediates, and the terminal values."""
+
+    e: Scope
+    q: Scope
+    out: Scope
+
+
+@dataclass(eq=False)
+class TracedModel(Model):
+    """Equations in two stages, as the documents have them.
+
+    `scale(e, p)` fills the miniset `e` (the electrical parameters of one device, with `WE` and
+    `LE`) from the card `p`, which also holds `w`, `l`, `m` and `temp`; `clip(e, p)` then limits it.
+    The other stages fill `q` from `e` and from `q.vds`, `q.vgs`, `q.vsb` and `q.f`.
+    """
+
+    name: str
+    title: str
+    parameters: dict[str, Parameter]
+    scale: Stage
+    clip: Stage
+    channel: Stage
+    """Sets `ids` and `iavl`."""
+    charges: Stage | None = None
+    """Sets `q_drain`, `q_source`, `q_bulk`, `cgdol` and `cgsol`."""
+    noise: Stage | None = None
+    """Sets `sth`, `sfl`, `sig` and `sigth` (its imaginary part)."""
+    operating_point: Callable[[Scope, Scope], dict[str, Expr]] | None = None
+    form: BuiltIn | Generated = field(default_factory=Generated)
+    quantities: Sequence[str] = ("id", "ib")
+    _functions: dict[Any, Function] = field(default_factory=dict, repr=False)
+
+    def trace_miniset(self, clipped: bool = True) -> Scope:
+        e, p = Scope(), Scope.of_symbols([*self.parameters, "w", "l", "m", "temp"])
+        self.scale(e, p)
+        if clipped:
+            self.clip(e, p)
+        return e
+
+    def trace(self, e: Scope, frequency: Expr | float) -> Trace:
+        q, out, terminals = Scope(f=frequency), Scope(), Scope.of_symbols([*_VOLTAGES, "TYPE"])
+        embedding.internal_bias(q, terminals)
+        self.channel(q, e)
+        embedding.terminal_currents(out, q, terminals)
+        if self.charges:
+            self.charges(q, e)
+            embedding.terminal_charges(out, q, terminals)
+        if self.noise:
+            self.noise(q, e)
+        return Trace(e, q, out)
+
+    @cached_property
+    def miniset_names(self) -> list[str]:
+        return list(self.trace_miniset())
+
+    @cached_property
+    def _device(self) -> Trace:
+        return self.trace(Scope.of_symbols(self.miniset_names), symbol("f"))
+
+    def _function(self, key: Any, outputs: Callable[[], Sequence[Expr]]) -> Function:
+        if key not in self._functions:
+            self._functions[key] = to_function(outputs())
+        return self._functions[key]
+
+    def minisets(self, values: Values, sizes: Points, clipped: bool = True) -> dict[str, Array]:
+        def outputs() -> list[Expr]:
+            e = self.trace_miniset(clipped)
+            return [e[name] for name in self.miniset_names]
+
+        rows = self._function(("miniset", clipped), outputs)({**values, **sizes.columns(), "m": 1.0})
+        return dict(zip(self.miniset_names, _stacked(rows, len(sizes)), strict=True))
+
+    def miniset_slopes(self, values: Values, sizes: Points, names: Sequence[str], clipped: bool = True) -> Array:
+        """d miniset / d card parameter, shape (miniset names, names, sizes)."""
+
+        def outputs() -> list[Expr]:
+            e = self.trace_miniset(clipped)
+            return [d for name in self.miniset_names for d in gradient(e[name], list(map(symbol, names)))]
+
+        function = self._function(("miniset", clipped, *names), outputs)
+        rows = function({**values, **sizes.columns(), "m": 1.0})
+        return _stacked(rows, len(sizes)).reshape(-1, len(names), len(sizes))
+
+    def device_function(self, quantity: str, by: Sequence[str] = ()) -> Function:
+        """A quantity from a miniset and the bias or, with `by`, its derivatives by those names."""
+
+        def outputs() -> list[Expr]:
+            device = self._device
+            node = device.out[quantity] if quantity in device.out else device.q[quantity]
+            return gradient(node, list(map(symbol, by))) if by else [node]
+
+        return self._function((quantity, *by), outputs)
+
+    def _run(self, function: Function, values: Values, polarity: Polarity, points: Points, f: float = 1.0) -> Array:
+        fixed = {"TYPE": sign(polarity), "f": f}
+        parts = [points[start : start + _CHUNK] for start in range(0, max(len(points), 1), _CHUNK)]
+        return np.hstack(
+            [_stacked(function(self.minisets(values, part) | part.columns() | fixed), len(part)) for part in parts]
+        )
+
+    def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
+        minisets = self.minisets(values, points, clipped=False)
+        return minisets["WE"], minisets["LE"]
+
+    def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        function = self._function("currents", lambda: [self._device.out[f"i{t}"] for t in TERMINALS])
+        return self._run(function, values, polarity, points).T
+
+    def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        if not self.charges:
+            return np.zeros((len(points), 4, 4))
+        rows = [self._run(self.device_function(f"q{t}", _VOLTAGES), values, polarity, points) for t in TERMINALS]
+        return np.array(rows).transpose(2, 0, 1)
+
+    def noise_terms(self, values: Values, polarity: Polarity, points: Points, frequency: float) -> dict[str, Array]:
+        function = self._function("noise", lambda: [self._device.q[name] for name in _NOISE])
+        return dict(zip(_NOISE, self._run(function, values, polarity, points, frequency), strict=True))
+
+    @cached_property
+    def _columns(self) -> dict[str, Expr]:
+        e, q, out = self._device.e, self._device.q, self._device.out
+        columns = {name: out[name] for name in ("id", "ib", "qd", "qg", "qs", "qb") if name in out}
+        columns |= {name: q[name] for name in _NOISE if name in q}
+        gm, gds, by_vsb = gradient(q.ids, [q.vgs, q.vds, q.vsb])
+        columns |= {"ids": out.i_ds, "iavl": q.iavl}
+        columns |= {name: symbol("TYPE") * q[f"{name}_n"] for name in ("vds", "vgs", "vsb")}
+        columns |= {"gm": gm, "gmb": -by_vsb, "gds": gds, "weff": e.WE, "leff": e.LE}
+        return columns | (self.operating_point(q, e) if self.operating_point else {})
+
+    def table(self, values: Values, polarity: Polarity, points: Points) -> dict[str, Array]:
+        function = self._function("table", lambda: list(self._columns.values()))
+        rows = self._run(function, values, polarity, points, NOISE_FREQUENCY)
+        table = dict(zip(self._columns, rows, strict=True))
+        if self.noise:
+            reverse = sign(polarity) * table["vds"] < 0
+            matrix = embedding.noise_matrix(table["sth"] + table["sfl"], table["sig"], table["sigth"], reverse)
+            table |= {f"s_{name}": matrix[:, i, i].real for i, name in enumerate(("dd", "gg", "ss"))}
+            for i, name in enumerate(("dg", "gs", "sd")):
+                cross = matrix[:, i, (i + 1) % 3]
+                table |= {f"s_{name}_re": cross.real, f"s_{name}_im": cross.imag}
+        return table
+
+    def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+        return CardEvaluator(self, quantity, polarity, points)
+
+
+def _stacked(rows: Sequence[Any], length: int) -> Array:
+    """Outputs as one array: those that are constant come back from a function as scalars."""
+    table = np.empty((len(rows), length))
+    for i, row in enumerate(rows):
+        table[i] = row
+    return table
+
+
+class MinisetEvaluator(Evaluator):
+    """One device as a function of its miniset, without the scaling rules."""
+
+    def __init__(self, model: TracedModel, quantity: str, polarity: Polarity, points: Points) -> None:
+        self.model, self.quantity, self.length = model, quantity, len(points)
+        self.bias = {**points.columns(), "TYPE": sign(polarity), "f": 1.0}
+
+    def __call__(self, values: Values) -> Array:
+        return _stacked(self.model.device_function(self.quantity)({**values, **self.bias}), self.length)[0]
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        function = self.model.device_function(self.quantity, list(steps))
+        return _stacked(function({**values, **self.bias}), self.length)
+
+
+class CardEvaluator(Evaluator):
+    """Many devices as a function of the card. Scaling runs once a size, not once a point."""
+
+    def __init__(self, model: TracedModel, quantity: str, polarity: Polarity, points: Points) -> None:
+        self.model, self.quantity = model, quantity
+        self.fixed = {"TYPE": sign(polarity), "f": 1.0}
+        self.bias = {name: getattr(points, name) for name in _VOLTAGES}
+        changes = np.diff([points.w, points.l, points.temp]).any(axis=0)
+        self.size_of_point = np.concatenate([[0], np.cumsum(changes)])
+        self.edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(points)]])
+        self.sizes = points[self.edges[:-1]]
+
+    def _run(self, function: Function, values: Values, count: int) -> Array:
+        minisets = self.model.minisets(values, self.sizes)
+        same = {name: row[0] for name, row in minisets.items() if (row == row[0]).all()}
+        result = np.empty((count, self.edges[-1]))
+        for start in range(0, self.edges[-1], _CHUNK):
+            part = slice(start, start + _CHUNK)
+            given = {name: row[self.size_of_point[part]] for name, row in minisets.items() if name not in same}
+            given |= {name: volts[part] for name, volts in self.bias.items()}
+            for row, output in zip(result, function(given | same | self.fixed), strict=True):
+                row[part] = output
+        if min(minisets["WE"].min(), minisets["LE"].min()) <= 0:
+            result[:] = np.nan
+        return result
+
+    def __call__(self, values: Values) -> Array:
+        return self._run(self.model.device_function(self.quantity), values, 1)[0]
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        scaling = self.model.miniset_slopes(values, self.sizes, list(steps))
+        moved = np.flatnonzero(scaling.any(axis=(1, 2)))
+        names = [self.model.miniset_names[i] for i in moved]
+        result = np.zeros((len(steps), self.edges[-1]))
+        if names:
+            by_miniset = self._run(self.model.device_function(self.quantity, names), values, len(names))
+            scaling = np.ascontiguousarray(scaling[moved].T)
+            for size, part in enumerate(map(slice, self.edges[:-1], self.edges[1:])):
+                result[:, part] = scaling[size] @ by_miniset[:, part]
+        return result
