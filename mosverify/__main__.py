@@ -1,0 +1,3 @@
+from mosverify.cli.main import main
+
+main()

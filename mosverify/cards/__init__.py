@@ -1,0 +1,1 @@
+"""Parameter files, rendered cards and SPICE libraries."""

@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosverify.cli.options import Params
+
+
+def eval(
+    params: Params,
+    points: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="Columns w, l, temp, vd, vg, vs, vb.")],
+) -> None:
+    """Print currents, charges, noise and operating points as CSV.
+
+    Example:
+      mosverify eval out/pch.json points.csv > answers.csv
+    """
+    from mosverify.workflows import evaluation
+
+    print(evaluation.evaluate(params, points).to_csv(), end="")

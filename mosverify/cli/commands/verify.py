@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosverify.cli.options import Out, Params
+
+
+def verify(
+    params: Params,
+    out: Out,
+    card: Annotated[Path | None, typer.Option(metavar="FILE", help="Simulate this card, not a fresh one.")] = None,
+) -> None:
+    """Check that SPICE computes what was fitted.
+
+    Example:
+      mosverify verify out/pch.json --card out/pch.lib -o checked
+    """
+    from mosverify.cli.printing import show
+    from mosverify.workflows import verification
+
+    show(verification.verify(params, out, card=card))

@@ -1,0 +1,55 @@
+"""The `mosverify` program. Command modules import their workflow when run, so `--help` is quick."""
+
+import importlib
+import inspect
+import os
+import pkgutil
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from mosverify import __version__
+from mosverify.cli import commands
+from mosverify.errors import MosverifyError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mosverify {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """From MOSFET measurements to a verified model card. Start with: mosverify demo -o out
+
+    Exit status: 0 passed, 1 a check failed, 2 bad input or missing set-up.
+    """
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    _command = getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name)
+    # "\b" keeps the lines of an example as they are written.
+    app.command(help=(inspect.getdoc(_command) or "").replace("\n\nExample", "\n\n\b\nExample"))(_command)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small; threads only compete
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    try:
+        app(prog_name="mosverify")
+    except MosverifyError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,82 @@
+"""Progress bars and results on a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import rich.box
+import rich.progress
+import rich.table
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from mosverify.report.document import Cell, Mark, Table, cell_text
+
+if TYPE_CHECKING:
+    from mosverify.workflows.result import Progress, Result
+
+_MAX_ROWS = 25
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Shown on standard error, and only on a terminal."""
+    console = Console(stderr=True)
+    columns = (
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeElapsedColumn(),
+    )
+    with rich.progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        line = bar.add_task("Starting", total=None)
+        yield lambda task, done, total: bar.update(line, description=_printable(task), completed=done, total=total)
+
+
+def show(result: Result[Any]) -> NoReturn:
+    """Print the report's summary, and exit with the status of its verdict."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160
+    for block in result.report.summary:
+        if isinstance(block, Table):
+            console.print(_table(block), "")
+        elif isinstance(block, str):
+            console.print(_printable(block), soft_wrap=True)
+    verdict = Text("PASSED: " if result.passed else "FAILED: ", "bold green" if result.passed else "bold red")
+    console.print(Text.assemble(verdict, _printable(result.report.verdict)), soft_wrap=True)
+    for page in result.files:
+        if page.name == "report.html":
+            console.print(_printable(f"Report: {page}"), soft_wrap=True)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _table(table: Table) -> rich.table.Table:
+    hidden = len(table.rows) - _MAX_ROWS
+    drawn = rich.table.Table(
+        title=Text(_printable(table.title), "bold"),
+        caption=f"{hidden} more rows are in the report." if hidden > 0 else None,
+        title_justify="left",
+        caption_justify="left",
+        box=rich.box.SIMPLE_HEAD,
+        show_edge=False,
+        min_width=len(table.title),
+    )
+    for i, name in enumerate(table.columns):
+        numeric = any(isinstance(row[i], int | float) for row in table.rows)
+        drawn.add_column(_cell(name), justify="right" if numeric else "left", overflow="fold")
+    for row in table.rows[:_MAX_ROWS]:
+        drawn.add_row(*map(_cell, row))
+    return drawn
+
+
+def _cell(cell: Cell) -> Text:
+    return Text(_printable(cell_text(cell)), ("green" if cell.good else "red") if isinstance(cell, Mark) else "")
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not send escape codes to the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

@@ -1,0 +1,1 @@
+"""The recipe engine that turns curves into parameters."""

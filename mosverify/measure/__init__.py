@@ -1,0 +1,1 @@
+"""Instruments, probers and wafer runs."""

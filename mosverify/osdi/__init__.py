@@ -1,0 +1,1 @@
+"""Compiling Verilog-A, and calling the compiled models directly."""

@@ -1,0 +1,1 @@
+"""Tables and plots of every result, for the terminal and for HTML."""

@@ -1,0 +1,32 @@
+"""A report as one offline HTML file."""
+
+import base64
+
+import jinja2
+
+from mosverify import __version__
+from mosverify.files import bundled
+from mosverify.report.document import Mark, Plot, Report, Table, cell_text
+
+
+def page(report: Report) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(bundled("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"cell": cell_text, "png": _png}
+    environment.tests |= {
+        "table": lambda block: isinstance(block, Table),
+        "plot": lambda block: isinstance(block, Plot),
+        "mark": lambda cell: isinstance(cell, Mark),
+    }
+    return environment.get_template("report.html.j2").render(report=report, version=__version__)
+
+
+def _png(plot: Plot) -> str:
+    from mosverify.report.figures import image  # matplotlib is slow to import, and some reports have no plot
+
+    return "data:image/png;base64," + base64.b64encode(image(plot.draw())).decode()

@@ -1,0 +1,1 @@
+"""Circuit simulators, each behind the `Transistor` interface."""
