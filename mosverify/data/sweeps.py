@@ -1,0 +1,169 @@
+"""All I-V points of a device in one table, seen as one n-channel finger with Vds ≥ 0."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mosverify.data import merit
+from mosverify.data.device import Curve, Device
+from mosverify.transistor import Array, Indices, Mask, Points, sign
+
+MIN_VDS = 0.04
+"""Below this the offset of the voltage sources shows in the current."""
+
+_SURFACE_POTENTIAL = 0.7
+_TYPICAL_SUPPLY_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps:
+    device: Device
+    curves: tuple[Curve, ...]
+    points: Points
+    """With true signs. Within a curve, the swept voltage of the equivalent device rises."""
+    curve: Indices
+    """Each point's place in `curves`."""
+    row: Indices
+    """Each point's place in its curve."""
+    direction: Array
+    """The sign of a forward drain current."""
+    vgs: Array
+    vds: Array
+    vsb: Array
+
+    @classmethod
+    def of(cls, device: Device) -> "Sweeps":
+        curves, polarity = device.of_kind("iv"), sign(device.polarity or "n")
+        # A sweep that goes out and back counts once.
+        rows = [
+            np.unique(polarity * c[c.swept if c.swept in c.columns else "vg"], return_index=True)[1] for c in curves
+        ]
+        starts = np.cumsum([0, *map(len, curves)])
+        p = device.points(curves)[np.concatenate([start + row for start, row in zip(starts, rows, strict=False)])]
+        direction = np.where(polarity * (p.vd - p.vs) >= 0, polarity, -polarity)
+        source = np.where(direction == polarity, p.vs, p.vd)
+        bias = (
+            np.round(v, 9) + 0.0 for v in (polarity * (p.vg - source), abs(p.vd - p.vs), polarity * (source - p.vb))
+        )
+        curve = np.repeat(np.arange(len(curves)), [len(row) for row in rows])
+        return cls(device, tuple(curves), p, curve, np.concatenate(rows), direction, *bias)
+
+    def column(self, name: str) -> Array:
+        """A measured current of one finger, with its true sign; NaN where it was not measured."""
+        parts = [c[name][self.row[at]] if name in c.columns else np.full(len(at), np.nan) for c, at in self.each()]
+        return np.concatenate(parts) / self.device.m
+
+    def each(self, swept: str = "") -> Iterator[tuple[Curve, Indices]]:
+        """The curves, or those that sweep one voltage, each with the indices of its points."""
+        for curve, indices in zip(self.curves, self._indices, strict=True):
+            if swept in ("", curve.swept):
+                yield curve, indices
+
+    @cached_property
+    def _indices(self) -> list[Indices]:
+        return np.split(np.arange(len(self.curve)), np.flatnonzero(np.diff(self.curve)) + 1)
+
+    @cached_property
+    def current(self) -> Array:
+        return self.direction * self.column("id")
+
+    @cached_property
+    def on(self) -> Mask:
+        """Strong inversion, taken as ten times the threshold current."""
+        return self.current >= 10 * merit.THRESHOLD_CURRENT * self.device.w / self.device.l
+
+    def sweeping(self, voltage: str) -> Mask:
+        return np.array([curve.swept == voltage for curve in self.curves])[self.curve]
+
+    @cached_property
+    def transfers(self) -> dict[tuple[float, float], Indices]:
+        """Id against Vgs by rising (Vsb, Vds): the gate sweeps or, without any, cuts through the other curves."""
+        found: dict[tuple[float, float], Indices] = {}
+        candidates = [at for _, at in self.each("vg")] or [at for _, at in self.points.groups("vd", "vs", "vb")]
+        for at in candidates:
+            at = at[np.unique(self.vgs[at], return_index=True)[1]]
+            if len(at) >= 3 and self.vds[at[0]] >= MIN_VDS / 4:
+                found.setdefault((float(self.vsb[at[0]]), float(self.vds[at[0]])), at)
+        return dict(sorted(found.items(), key=lambda item: (abs(item[0][0]), item[0][1])))
+
+    @property
+    def linear_vds(self) -> float:
+        return next((vds for _, vds in self.transfers), math.nan)
+
+    def current_at(self, vgs: float, vds: float) -> float:
+        """Without body bias, interpolated along a curve that passes through the point."""
+        along_gate = [(at, self.vgs, vgs, self.vds, vds) for at in self.transfers.values()]
+        along_drain = [(at, self.vds, vds, self.vgs, vgs) for _, at in self.each("vd")]
+        for at, swept, wanted, held, fixed in along_gate + along_drain:
+            at = at[np.argsort(swept[at])]
+            on_curve = np.allclose(held[at], fixed, atol=1e-3) and abs(self.vsb[at]).max() < 1e-3
+            if on_curve and swept[at[0]] - 1e-3 <= wanted <= swept[at[-1]] + 1e-3:
+                return float(np.interp(wanted, swept[at], self.current[at]))
+        return math.nan
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Of one finger, as magnitudes; the thresholds are those of the equivalent n-channel device."""
+
+    vth: float
+    vth_constant_current: float
+    swing: float
+    gm: float
+    gain: float
+    """Peak gm over Vds, in A/V²."""
+    gamma: float
+    idlin: float
+    idsat: float
+    ioff: float
+    early_voltages: tuple[tuple[float, float], ...]
+    """(Vgs, VA) of each output curve without body bias."""
+
+    @property
+    def early_voltage(self) -> float:
+        return float(np.median([va for _, va in self.early_voltages])) if self.early_voltages else math.nan
+
+
+def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
+    """The definitions behind `inspect`, `corners` and `accept`. `floor` is the noise, for the swing."""
+    vds = s.linear_vds
+    linear = {vsb: at for (vsb, bias), at in s.transfers.items() if bias == vds}
+    at = next(iter(linear.values()), np.zeros(0, int))
+    vgs, current = s.vgs[at], s.current[at]
+    gm = merit.steepest_tangent(vgs, current)[1]
+    thresholds = {vsb: merit.extrapolated_threshold(s.vgs[i], s.current[i], vds) for vsb, i in linear.items()}
+    vth = next(iter(thresholds.values()), math.nan)
+    weak = (current > floor) & ~s.on[at]
+    outputs = [i for _, i in s.each("vd") if abs(s.vsb[i]).max() < 1e-3 and s.on[i[-1]]]
+    saturated = [i[s.vds[i] >= max(s.vgs[i[-1]] - vth, 0.5 * s.vds[i].max())] for i in outputs]
+    early = sorted((float(s.vgs[i[0]]), merit.early_voltage(s.vds[i], s.current[i])) for i in saturated if len(i))
+    return Figures(
+        vth=vth,
+        vth_constant_current=merit.constant_current_threshold(vgs, current, s.device.w, s.device.l),
+        swing=merit.subthreshold_swing(vgs[weak], current[weak]),
+        gm=gm,
+        gain=gm / vds,
+        gamma=_body_factor(thresholds),
+        idlin=s.current_at(vdd, vds),
+        idsat=s.current_at(vdd, vdd),
+        ioff=s.current_at(0, vdd),
+        early_voltages=tuple(pair for pair in early if not math.isnan(pair[1])),
+    )
+
+
+def _body_factor(thresholds: dict[float, float]) -> float:
+    """The slope of Vth against sqrt(φ + Vsb)."""
+    known = {vsb: vth for vsb, vth in thresholds.items() if vsb >= 0 and not math.isnan(vth)}
+    if len(known) < 2:
+        return math.nan
+    return float(np.polyfit(np.sqrt(_SURFACE_POTENTIAL + np.array(list(known))), list(known.values()), 1)[0])
+
+
+def supply(all_sweeps: Sequence[Sweeps]) -> float:
+    """The highest Vds of the gate sweeps where that is near the highest bias, as sweeps often overshoot it."""
+    highest = float(np.median([max(s.vds.max(), s.vgs.max()) for s in all_sweeps]))
+    held = float(np.median([s.vds[s.sweeping("vg")].max(initial=0) for s in all_sweeps]))
+    return round(held if held >= _TYPICAL_SUPPLY_SHARE * highest else highest, 3)

@@ -1,0 +1,172 @@
+"""What the steps of a recipe do. Each action changes the state, and fills in the step's record."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosverify.data.screening import Specimen
+from mosverify.errors import InputError
+from mosverify.extract.expressions import evaluate
+from mosverify.extract.recipe import Step
+from mosverify.extract.solver import Variable, solve
+from mosverify.extract.state import Job, Miniset, State, StepRecord
+from mosverify.extract.targets import TARGETS, Comparison, Sample, capacitor_sample, transistor_samples
+from mosverify.models.base import Values
+from mosverify.models.traced import MinisetEvaluator, TracedModel
+from mosverify.transistor import Array, Points, Polarity
+
+NO_DATA = "no data for it"
+
+
+def chosen(job: Job, step: Step) -> list[tuple[int, Specimen]]:
+    return [(i, s) for i, s in enumerate(job.screening.kept) if job.selects(step.devices, job.facts.of_device(s))]
+
+
+def minisets(job: Job, state: State, step: Step) -> Iterator[tuple[Specimen, Miniset]]:
+    """Of the step's devices that no earlier step rejected. A new miniset starts from the card."""
+    for i, specimen in chosen(job, step):
+        if i not in state.minisets:
+            state.minisets[i] = Miniset(job.miniset_of(state.values, specimen))
+        if not state.minisets[i].rejected:
+            yield specimen, state.minisets[i]
+
+
+def samples_of(job: Job, step: Step, specimen: Specimen) -> list[Sample]:
+    window = np.broadcast_to(evaluate(step.points, job.facts.of_points(specimen)), specimen.usable.shape).astype(bool)
+    targets = [name for name in step.targets if TARGETS[name].quantity in job.model.quantities]
+    return transistor_samples(specimen, window, targets, step.points_per_device)
+
+
+def card_samples(job: Job, step: Step) -> list[Sample]:
+    samples = [sample for _, specimen in chosen(job, step) for sample in samples_of(job, step, specimen)]
+    for c in job.screening.capacitors:
+        wanted = c.quantity in step.targets and c.quantity in job.model.quantities
+        if wanted and job.selects(step.devices, job.facts.of_structure(c.device)):
+            samples.append(capacitor_sample(c))
+    return samples
+
+
+def card_comparison(job: Job, step: Step, samples: Sequence[Sample]) -> Comparison:
+    return Comparison(
+        samples, step.targets, lambda quantity, points: job.model.evaluator(quantity, job.screening.polarity, points)
+    )
+
+
+def set_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """Direct estimates. One that the data cannot give is passed over."""
+    for name, formula in step.values.items():
+        known = {key: p.default for key, p in job.model.parameters.items()} | state.values | job.facts.process
+        value = job.number(formula, known)
+        if math.isfinite(value) and not job.held(name) and name not in job.overrides.start:
+            low, high = job.overrides.bounds.get(name, (value, value))
+            job.assign(state.values, name, min(max(value, low), high))
+            job.assign(state.anchors, name, min(max(value, low), high))
+            record.parameters.append(name)
+    record.skipped = None if record.parameters else NO_DATA
+
+
+def set_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    for specimen, miniset in minisets(job, state, step):
+        record.structures += 1
+        for name, formula in step.values.items():
+            if math.isfinite(value := job.number(formula, miniset.values | job.facts.of_device(specimen))):
+                miniset.values[name] = value
+    record.parameters = list(step.values)
+
+
+def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """A `check` is a fit without parameters."""
+    samples = card_samples(job, step)
+    if not samples:
+        record.skipped = NO_DATA
+        return
+    comparison, before = card_comparison(job, step, samples), dict(state.values)
+    record.structures = max(map(comparison.targets.count, step.targets))
+    record.before = record.after = comparison.errors(state.values)
+    if variables := [job.variable(name, state) for name in step.parameters if not job.held(name)]:
+        solution = solve(comparison, state.values, variables, job.recipe.pull, step.iterations, step.tolerance)
+        state.values = before | solution.values  # a parameter that was not fitted stays off the card
+        record.solution, record.parameters = solution, list(solution.standard_errors)
+        record.after = comparison.errors(state.values)
+
+
+def fit_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """Each device alone. One that fails is rejected, and the rest go on."""
+    model, polarity = job.traced, job.screening.polarity
+    before, after = [], []
+    for specimen, miniset in minisets(job, state, step):
+        if not (samples := samples_of(job, step, specimen)):
+            continue
+        comparison = Comparison(
+            samples, step.targets, lambda quantity, points: MinisetEvaluator(model, quantity, polarity, points)
+        )
+        before.append(comparison.errors(miniset.values))
+        if variables := [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]:
+            try:
+                solution = solve(
+                    comparison, miniset.values, variables, job.recipe.pull, step.iterations, step.tolerance
+                )
+            except InputError as error:
+                miniset.rejected = str(error)
+                continue
+            miniset.values |= solution.values
+            miniset.fitted = sorted({*miniset.fitted, *solution.values})
+        after.append(comparison.errors(miniset.values))
+        miniset.error = after[-1].get("id", miniset.error)
+    record.structures, record.before, record.after = len(after), _mean(before), _mean(after)
+    record.parameters, record.skipped = list(step.parameters), None if after else NO_DATA
+
+
+def _mean(errors: list[dict[str, float]]) -> dict[str, float]:
+    targets = dict.fromkeys(target for device in errors for target in device)
+    return {target: float(np.mean([device[target] for device in errors if target in device])) for target in targets}
+
+
+@dataclass
+class _Rules:
+    """How far the card's minisets are from the fitted ones, in units of each parameter's scale."""
+
+    model: TracedModel
+    polarity: Polarity
+    sizes: Points
+    rows: list[tuple[int, Variable]]
+    """A device, and one of its parameters anchored at its fitted value."""
+    softness: float = 0.05
+
+    def __post_init__(self) -> None:
+        self.group = np.arange(len(self.rows))
+        self.weight = np.full(len(self.rows), 1 / len(self.sizes))
+
+    def residuals(self, values: Values) -> Array:
+        card = self.model.minisets(values, self.sizes, clipped=False)
+        fits = min(card["WE"].min(), card["LE"].min()) > 0
+        return np.array([v.position(card[v.name][device]) - 1 if fits else np.nan for device, v in self.rows])
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        card = self.model.minisets(values, self.sizes, clipped=False)
+        slopes = self.model.miniset_slopes(values, self.sizes, list(steps), clipped=False)
+        place = self.model.miniset_names.index
+        return np.column_stack([slopes[place(v.name), :, i] / v.slope(card[v.name][i]) for i, v in self.rows])
+
+
+def fit_rules(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """Fit the card's scaling rules to the minisets."""
+    devices = list(minisets(job, state, step))
+    rows = [
+        (i, job.miniset_variable(name, miniset.values[name], specimen))
+        for i, (specimen, miniset) in enumerate(devices)
+        for name in step.match
+        if name in miniset.fitted
+    ]
+    variables = [job.variable(name, state) for name in step.parameters if not job.held(name)]
+    if not rows or not variables:
+        record.skipped = NO_DATA
+        return
+    w, l, temp = zip(*((s.w, s.l, s.temp) for s, _ in devices), strict=True)
+    problem = _Rules(job.traced, job.screening.polarity, Points.of(w=w, l=l, temp=temp), rows)
+    # Minisets scatter far more than currents do, so the pull is stronger here.
+    solution = solve(problem, state.values, variables, 100 * job.recipe.pull, step.iterations, step.tolerance)
+    state.values |= solution.values
+    record.structures, record.parameters = len(devices), list(solution.standard_errors)

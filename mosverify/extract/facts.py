@@ -1,0 +1,123 @@
+"""What the curves say without a fit. Recipes use these names, so they hold no value of any one process."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mosverify.data import capacitors
+from mosverify.data.device import Device
+from mosverify.data.screening import Screening, Specimen
+from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, ZERO_CELSIUS, sign
+
+_THICKNESS_PER_VOLT = 2.2e-9  # oxides are run at 4 to 5 MV/cm
+_VOLTS_PER_KELVIN = 8.617333e-5
+_AS_LARGE = 0.3  # a device with this share of the large one's width is wide; likewise long
+_FALLBACKS = {"gamma": 0.5, "swing": 0.09}
+
+
+@dataclass(frozen=True)
+class Facts:
+    process: dict[str, float]
+
+    def of_structure(self, device: Device) -> dict[str, Any]:
+        """For a transistor or a capacitor."""
+        p = self.process
+        wide, long = device.w >= _AS_LARGE * p["wlarge"], device.l >= _AS_LARGE * p["llarge"]
+        return p | {
+            "w": device.w,
+            "l": device.l,
+            "temp": device.temp,
+            "phit": thermal_voltage(device.temp),
+            "room": abs(device.temp - p["troom"]) < 5,
+            "wide": wide,
+            "long": long,
+            "large": wide and long,
+            "narrow": device.w <= 2 * p["wmin"],
+            "short": device.l <= 2 * p["lmin"],
+        }
+
+    def of_device(self, specimen: Specimen) -> dict[str, Any]:
+        """A figure that the device's curves do not give is the large device's."""
+        own = {name: getattr(specimen.figures, name) for name in ("vth", "gain", "gamma", "swing")}
+        usual = self.process | {"gain": self.process["kp"] * specimen.w / specimen.l}
+        return self.of_structure(specimen.device) | {k: usual[k] if math.isnan(v) else v for k, v in own.items()}
+
+    def of_points(self, specimen: Specimen) -> dict[str, Any]:
+        s, device = specimen.sweeps, self.of_device(specimen)
+        body = device["gamma"] * (np.sqrt(np.maximum(0.7 + s.vsb, 0)) - math.sqrt(0.7))
+        vgt = s.vgs - device["vth"] - body
+        return device | {
+            "vgs": s.vgs,
+            "vds": s.vds,
+            "vsb": s.vsb,
+            "vgt": vgt,
+            "current": s.current,
+            "on": s.on,
+            "gate_sweep": s.sweeping("vg"),
+            "drain_sweep": s.sweeping("vd"),
+            "linear": s.vds <= np.fmax(0.05 * self.process["vdd"], 1.01 * s.linear_vds),
+            "saturated": s.vds >= np.maximum(vgt, 0.2),
+        }
+
+
+def thermal_voltage(temp: float) -> float:
+    return _VOLTS_PER_KELVIN * (temp + ZERO_CELSIUS)
+
+
+def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
+    """The facts, and a note on where the oxide thickness came from."""
+    kept, vdd = screening.kept, screening.vdd
+    troom = min((s.temp for s in kept), key=lambda temp: abs(temp - ROOM_TEMPERATURE))
+    room = [s for s in kept if abs(s.temp - troom) < 5]
+    large = max(room, key=lambda s: (not math.isnan(s.figures.gain), -1 / s.w - 1 / s.l))
+    twins = [s for s in room if (s.w, s.l) == (large.w, large.l)]
+    typical = {name: _median([getattr(s.figures, name) for s in twins]) for name in ("vth", "gain", "gamma", "swing")}
+    if math.isnan(typical["gain"]):
+        typical |= _square_law(large)
+    typical = {name: _FALLBACKS[name] if math.isnan(value) else value for name, value in typical.items()}
+
+    measured = capacitors.oxide_thickness(screening.capacitors)
+    if tox:
+        note = f"The oxide thickness was given as {tox * 1e9:.3g} nm."
+    elif measured > 0:
+        tox, note = (
+            measured,
+            f"The peak gate capacitance gives an electrical oxide thickness of {measured * 1e9:.3g} nm.",
+        )
+    else:
+        tox = _THICKNESS_PER_VOLT * vdd
+        note = f"Without C-V data the oxide thickness was guessed from the supply: {tox * 1e9:.3g} nm. Pass --tox."
+    process = typical | {
+        "type": sign(screening.polarity),
+        "vdd": vdd,
+        "troom": troom,
+        "phit": thermal_voltage(troom),
+        "wlarge": large.w,
+        "llarge": large.l,
+        "kp": typical["gain"] * large.l / large.w,
+        "tox": tox,
+        "cox": OXIDE_PERMITTIVITY / tox,
+        "tox_cv": measured,
+        "overlap": capacitors.overlap_capacitance(screening.capacitors),
+        "capacitors": len(screening.capacitors),
+    }
+    for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
+        values = {float(f"{getattr(s, name):.3g}") for s in kept}
+        process |= {f"{name}min": min(values), f"{name}max": max(values), count: len(values)}
+    return Facts(process), [note]
+
+
+def _square_law(specimen: Specimen) -> dict[str, float]:
+    """Rough values for a device that has no transfer curve."""
+    s = specimen.sweeps
+    best = int(np.argmax(s.current))
+    vgt = max(0.7 * s.vgs[best], 0.1)
+    vds = min(s.vds[best], vgt)
+    return {"vth": float(s.vgs[best] - vgt), "gain": float(s.current[best] / ((vgt - vds / 2) * vds))}
+
+
+def _median(values: Sequence[float]) -> float:
+    return float(np.median([value for value in values if not math.isnan(value)] or [math.nan]))

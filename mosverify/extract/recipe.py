@@ -1,0 +1,128 @@
+"""A recipe: the TOML file that says what is fitted to which data, in which order."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Literal
+
+import pydantic
+
+from mosverify.errors import InputError, unknown
+from mosverify.extract.targets import TARGETS
+from mosverify.files import Strict, read_toml, validate
+from mosverify.models.base import Model
+
+FORMAT = 1
+SHIPPED = Path(__file__).parent / "recipes"
+
+Formula = float | str
+"""A number, or an expression in the facts of the data."""
+
+
+class Setting(Strict):
+    """How one parameter is fitted."""
+
+    start: Formula | None = None
+    scale: Formula | None = None
+    """A large but plausible change."""
+    min: Formula | None = None
+    max: Formula | None = None
+    log: bool = False
+    sets: list[str] = []
+    """Makes this a variable of the recipe, whose value goes to these parameters of the model."""
+
+
+class Step(Strict):
+    title: str
+    action: str = "fit"
+    needs: Formula = 1.0
+    devices: Formula = 1.0
+    points: Formula = 1.0
+    targets: dict[str, pydantic.PositiveFloat] = {}
+    parameters: list[str] = []
+    match: list[str] = []
+    """For a `rules` step: the miniset parameters that the card must reproduce."""
+    values: dict[str, Formula] = {}
+    iterations: int = pydantic.Field(30, ge=1, le=10_000)
+    tolerance: pydantic.PositiveFloat = 1e-3
+    """The fit ends when an iteration gains less than this share of the error."""
+    points_per_device: pydantic.PositiveInt | None = None
+
+
+class Stage(Strict):
+    title: str
+    each_device: bool = False
+    from_scratch: bool = False
+    """Skipped when the fit starts from an existing card."""
+    repeat: int = pydantic.Field(1, ge=1, le=100)
+    step: list[Step]
+
+
+class Recipe(Strict):
+    format: Literal[1]
+    title: str
+    repeat: int = pydantic.Field(1, ge=1, le=100)
+    pull: pydantic.NonNegativeFloat = 1e-5
+    """The error that it costs to move a parameter one `scale` from its start."""
+    facts: dict[str, Formula] = {}
+    lists: dict[str, list[str]] = {}
+    parameters: dict[str, Setting] = {}
+    miniset: dict[str, Setting] = {}
+    stage: list[Stage]
+
+    def expand(self, names: Iterable[str]) -> list[str]:
+        """With each "@list" replaced by its members."""
+        for name in names:
+            if name.startswith("@") and name[1:] not in self.lists:
+                raise InputError(unknown("list", name[1:], self.lists))
+        return list(dict.fromkeys(n for name in names for n in (self.lists[name[1:]] if name[:1] == "@" else [name])))
+
+    def sequence(self, from_scratch: bool) -> Iterator[tuple[Stage, Step, str]]:
+        """Every step to run, with its title. A second round starts from the first one's card."""
+        for lap in range(self.repeat):
+            for stage in self.stage:
+                if stage.from_scratch and (lap or not from_scratch):
+                    continue
+                for turn in range(stage.repeat):
+                    suffix = (f", pass {turn + 1}" if stage.repeat > 1 else "") + (f", round {lap + 1}" if lap else "")
+                    for step in stage.step:
+                        yield stage, step, step.title + suffix
+
+
+def locate(model: Model, recipe: Path | None) -> Path:
+    """A user's file, or a shipped recipe by its name."""
+    shipped = {path.stem: path for path in SHIPPED.glob("*.toml")}
+    if recipe is not None:
+        return recipe if recipe.is_file() else shipped.get(str(recipe), recipe)
+    if model.name not in shipped:
+        raise InputError(f"{model.title} has no shipped recipe. Write one, and pass it with --recipe.")
+    return shipped[model.name]
+
+
+def read_recipe(path: Path, model: Model) -> Recipe:
+    """The recipe, with card parameters under the model's own spellings."""
+    recipe = validate(Recipe, read_toml(path), path, FORMAT)
+    variables = {name for name, setting in recipe.parameters.items() if setting.sets}
+
+    def spelt(name: str) -> str:
+        return name if name in variables else model.spelling(name)
+
+    def checked(step: Step, stage: Stage) -> Step:
+        for target in step.targets:
+            if target not in TARGETS:
+                raise InputError(unknown("target", target, TARGETS))
+        if step.action in ("fit", "check") and not step.targets:
+            raise InputError(f'The step "{step.title}" has no targets. Add, for instance, targets = {{ id = 1 }}.')
+        name = str if stage.each_device else spelt
+        parameters = list(dict.fromkeys(map(name, recipe.expand(step.parameters))))
+        values = {name(key): formula for key, formula in step.values.items()}
+        return step.model_copy(update={"parameters": parameters, "values": values, "match": recipe.expand(step.match)})
+
+    try:
+        stages = [s.model_copy(update={"step": [checked(step, s) for step in s.step]}) for s in recipe.stage]
+        parameters = {
+            spelt(name): setting.model_copy(update={"sets": [model.spelling(tied) for tied in setting.sets]})
+            for name, setting in recipe.parameters.items()
+        }
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return recipe.model_copy(update={"stage": stages, "parameters": parameters})

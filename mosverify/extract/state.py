@@ -1,0 +1,179 @@
+"""What an extraction works on, and what it has found so far."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mosverify.data.screening import Screening, Specimen
+from mosverify.errors import InputError, unknown
+from mosverify.extract.expressions import evaluate, names
+from mosverify.extract.facts import Facts
+from mosverify.extract.recipe import Formula, Recipe, Setting, Step
+from mosverify.extract.solver import Solution, Variable
+from mosverify.models.base import Model, Values
+from mosverify.models.traced import TracedModel
+from mosverify.transistor import Points
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """A user's say on parameters, above the recipe's."""
+
+    start: Mapping[str, float] = field(default_factory=dict)
+    fixed: Sequence[str] = ()
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    free: Sequence[str] = ()
+    """Added to the last fit of the card."""
+    facts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class Miniset:
+    """The electrical parameters of one device on its own."""
+
+    values: dict[str, float]
+    fitted: list[str] = field(default_factory=list)
+    rejected: str | None = None
+    error: float | None = None
+    """RMS error of the drain current (%), if a step measured it."""
+
+
+@dataclass
+class StepRecord:
+    stage: str
+    title: str
+    each_device: bool = False
+    skipped: str | None = None
+    structures: int = 0
+    before: dict[str, float] = field(default_factory=dict)
+    after: dict[str, float] = field(default_factory=dict)
+    parameters: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    solution: Solution | None = None
+    card_before: dict[str, float] = field(default_factory=dict, repr=False)
+    card_after: dict[str, float] = field(default_factory=dict, repr=False)
+    step: Step | None = field(default=None, repr=False)
+
+
+@dataclass
+class State:
+    """It is saved after each step."""
+
+    values: dict[str, float]
+    anchors: dict[str, float]
+    minisets: dict[int, Miniset] = field(default_factory=dict)
+    """By the device's place among the kept ones."""
+    records: list[StepRecord] = field(default_factory=list)
+    cards: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Cards that steps kept along the way, by the name of their method."""
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    recipe: Recipe
+    screening: Screening
+    facts: Facts
+    overrides: Overrides = Overrides()
+    start: Values | None = None
+    """An existing card to refit."""
+
+    @property
+    def traced(self) -> TracedModel:
+        if not isinstance(self.model, TracedModel):
+            raise InputError(f"{self.model.title} has no minisets, so it cannot be fitted device by device")
+        return self.model
+
+    def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
+        return float(evaluate(formula, variables or self.facts.process))
+
+    def held(self, name: str) -> bool:
+        return any(n in self.overrides.fixed for n in (name, *self.recipe.parameters.get(name, Setting()).sets))
+
+    def assign(self, values: dict[str, float], name: str, value: float) -> None:
+        """Set a parameter, or every parameter that a recipe variable is tied to."""
+        for parameter in self.recipe.parameters.get(name, Setting()).sets or [name]:
+            values[parameter] = value
+
+    def initial_state(self) -> State:
+        values = self.model.defaults(self.screening.polarity) | dict(self.start or {})
+        if self.start is None:
+            for name, setting in self.recipe.parameters.items():
+                if setting.start is not None and math.isfinite(value := self.number(setting.start)):
+                    self.assign(values, name, value)
+        for name, value in self.overrides.start.items():
+            self.assign(values, name, value)
+        return State(values, dict(values))
+
+    def variable(self, name: str, state: State) -> Variable:
+        """A card parameter as the solver moves it. The model's own limits hold above all others."""
+        setting = self.recipe.parameters.get(name, Setting())
+        limits = self.model.parameters[(setting.sets or [name])[0]]
+        if limits.integer:
+            raise InputError(f"{name} is a switch, so it cannot be fitted")
+        value = state.values.setdefault(limits.name, limits.default)
+        for tied in setting.sets:
+            state.values[tied] = value
+        anchor = state.anchors.setdefault(limits.name, value)
+        low, high = self._bounds(setting, self.facts.process)
+        if self.start is not None or name in self.overrides.start:
+            low, high = min(low, anchor), max(high, anchor)
+        low, high = self.overrides.bounds.get(name, (low, high))
+        return self._variable(name, setting, anchor, max(low, limits.low), min(high, limits.high), self.facts.process)
+
+    def miniset_variable(self, name: str, anchor: float, specimen: Specimen) -> Variable:
+        setting, facts = self.recipe.miniset.get(name, Setting()), self.facts.of_device(specimen)
+        return self._variable(name, setting, anchor, *self._bounds(setting, facts), facts)
+
+    def _bounds(self, setting: Setting, facts: Mapping[str, Any]) -> tuple[float, float]:
+        low = -math.inf if setting.min is None else self.number(setting.min, facts)
+        return low, math.inf if setting.max is None else self.number(setting.max, facts)
+
+    def _variable(
+        self, name: str, setting: Setting, anchor: float, low: float, high: float, facts: Mapping[str, Any]
+    ) -> Variable:
+        if not low < high:
+            raise InputError(f"{name} has no room between its bounds, {low:g} and {high:g}")
+        anchor = min(max(anchor, low), high)
+        log = setting.log and anchor > 0
+        usual = 1.0 if log else abs(anchor) or (high - low if math.isfinite(high - low) else 1.0)
+        scale = usual if setting.scale is None or log != setting.log else abs(self.number(setting.scale, facts))
+        return Variable(name, scale or usual, anchor, low, high, log, tuple(setting.sets))
+
+    def miniset_of(self, values: Values, specimen: Specimen) -> dict[str, float]:
+        """The miniset that the card gives this device."""
+        size = Points.of(w=specimen.w, l=specimen.l, temp=specimen.temp)
+        return {name: float(row[0]) for name, row in self.traced.minisets(values, size).items()}
+
+    def check(self, card_actions: Sequence[str], device_actions: Sequence[str]) -> None:
+        """Refuse a faulty recipe now, not at its last step."""
+        specimen = self.screening.kept[0]
+        device, points = self.facts.of_device(specimen), self.facts.of_points(specimen)
+        for settings, facts in ((self.recipe.parameters, self.facts.process), (self.recipe.miniset, device)):
+            for setting in settings.values():
+                for formula in (setting.start, setting.scale, setting.min, setting.max):
+                    evaluate(formula or 0, facts)
+        for stage, step, title in self.recipe.sequence(from_scratch=True):
+            try:
+                if step.action not in (actions := device_actions if stage.each_device else card_actions):
+                    raise InputError(unknown("action", step.action, actions))
+                for formula, facts in ((step.needs, self.facts.process), (step.devices, device), (step.points, points)):
+                    evaluate(formula, facts)
+                local = [*step.parameters, *step.values] if stage.each_device else step.match
+                for name in local:
+                    if name not in self.traced.miniset_names:
+                        raise InputError(unknown("miniset parameter", name, self.traced.miniset_names))
+                own = self.traced.miniset_names if stage.each_device else self.model.parameters
+                for formula in step.values.values():
+                    evaluate(
+                        formula, dict.fromkeys(own, np.nan) | (device if stage.each_device else self.facts.process)
+                    )
+            except InputError as error:
+                raise InputError(f'Recipe step "{title}": {error}') from None
+
+    def selects(self, formula: Formula, facts: Mapping[str, Any]) -> bool:
+        """A capacitor lacks some facts of a transistor; a choice by those leaves it out."""
+        return names(formula) <= set(facts) and bool(evaluate(formula, facts))

@@ -1,0 +1,91 @@
+"""How well any transistor matches measured devices.
+
+Errors are taken for each device, where |Vds| ≥ 40 mV and the drain current is above the floor.
+A point is strong from 1 µA W/L.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mosverify.data.sweeps import MIN_VDS, Sweeps
+from mosverify.transistor import Array, Points, Transistor
+
+METRICS = {
+    "id": "RMS relative error of Id at strong points (%)",
+    "sub": "RMS error of log10 Id at weak points that are channel current (decades)",
+    "gm": "RMS error of gm on gate sweeps, over each curve's peak (%)",
+    "gds": "RMS error of log10 gds on drain sweeps (decades)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceScore:
+    label: str
+    w: float
+    l: float
+    temp: float
+    m: float
+    ran: bool
+    errors: dict[str, float]
+    sweeps: Sweeps = field(repr=False)
+    simulated: Array = field(repr=False)
+    """The forward drain current at each point of `sweeps`."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    devices: int
+    mean: dict[str, float]
+    median: dict[str, float]
+
+
+def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | None = None) -> list[DeviceScore]:
+    """Without a `floor` it is 0.1 nA where the source current shows what is leakage, and otherwise 20 nA."""
+    drain = transistor.currents(Points.join([s.points for s in measured]))[:, 0]
+    scores = []
+    for s, answer in zip(measured, np.split(drain, np.cumsum([len(s.points) for s in measured])[:-1]), strict=True):
+        d, simulated, ran = s.device, s.direction * answer, bool(np.isfinite(answer).all())
+        limit = (floor or (1e-10 if "is" in s.curves[0].columns else 2e-8)) / d.m
+        errors = _errors(s, simulated, limit) if ran else dict.fromkeys(METRICS, math.nan)
+        scores.append(DeviceScore(d.label, d.w, d.l, d.temp, d.m, ran, errors, s, simulated))
+    return scores
+
+
+def _errors(s: Sweeps, model: Array, floor: float) -> dict[str, float]:
+    data = s.current
+    usable = (s.vds >= MIN_VDS) & (data >= floor)
+    on = usable & s.on
+    weak = usable & ~on & ~(abs(s.column("id") + s.column("is")) >= 0.1 * data)
+    residuals: dict[str, list[Array]] = {
+        "id": [100 * (model[on] / data[on] - 1)],
+        "sub": [np.log10(np.maximum(abs(model[weak]), floor / 100) / data[weak])],
+        "gm": [],
+        "gds": [],
+    }
+    for curve, at in s.each():
+        if on[at].sum() < 5 or curve.swept not in ("vg", "vd"):
+            continue
+        x = getattr(s.points, curve.swept)[at]
+        slope, model_slope = (np.gradient(s.direction[at] * y[at], x) for y in (data, model))
+        if curve.swept == "vg":
+            residuals["gm"].append(100 * (model_slope - slope)[on[at]] / abs(slope[on[at]]).max())
+        else:  # below 0.1 % of Id per volt, a measured slope is instrument noise
+            keep = on[at] & (slope > 1e-3 * data[at])
+            residuals["gds"].append(np.log10(np.maximum(model_slope[keep] / slope[keep], 0.01)))
+    pooled = {name: np.concatenate(parts or [[]]) for name, parts in residuals.items()}
+    return {name: float(np.sqrt(np.mean(errors**2))) if len(errors) else math.nan for name, errors in pooled.items()}
+
+
+def summarise(scores: Sequence[DeviceScore]) -> Summary:
+    """Arrays of parallel devices also measure their wiring, so they count only where there is nothing else."""
+    ran = [s for s in scores if s.ran]
+    counted = [s for s in ran if s.m == 1] or ran
+    columns = {m: [s.errors[m] for s in counted if not math.isnan(s.errors[m])] or [math.nan] for m in METRICS}
+    return Summary(
+        len(counted),
+        {name: float(np.mean(column)) for name, column in columns.items()},
+        {name: float(np.median(column)) for name, column in columns.items()},
+    )
