@@ -1,13 +1,13 @@
 """`verify`."""
 
-import re
 from pathlib import Path
 
+from mosverify.cards import render
+from mosverify.cards.library import Library
 from mosverify.catalog import load_card
-from mosverify.errors import InputError
-from mosverify.files import read_text
 from mosverify.report import verification as pages
 from mosverify.report.document import Report, Section
+from mosverify.simulators.library import load_device
 from mosverify.verify.crosscheck import Verification, crosscheck
 from mosverify.workflows.result import PathLike, Result, conclude
 
@@ -18,9 +18,10 @@ def verify(params: PathLike, out: PathLike | None = None, *, card: PathLike | No
     With `card`, that SPICE file is simulated in place of a freshly rendered one.
     """
     fitted = load_card(Path(params))
-    text = None if card is None else read_text(Path(card))
-    if text and re.search(r"(?im)^\s*(\.control|\.inc|\.lib|\*#)", text):
-        raise InputError(f"{card} includes files or holds commands. Give a card that stands alone.")
+    text = None
+    if card is not None:
+        osdi = render.osdi_file(fitted)
+        text = load_device(Library(card, fitted.name, osdi=[osdi] if osdi else [])).spice.definitions
     outcome = crosscheck(fitted, text)
     verdict = f"{outcome.simulator} {'agrees' if outcome.passed else 'does not agree'} with {fitted.name}."
     sections = [Section("Program against SPICE", pages.details(outcome))]

@@ -1,0 +1,174 @@
+"""SPICE expressions, evaluated just far enough to know a library's bins. The simulator computes the rest."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+MAX_NESTING = 100
+
+Tree = float | str | tuple[Any, ...]
+"""A number, a name, or an operator or function with its operands."""
+
+_NUMBER = r"(\d+\.?\d*|\.\d+)(?:e([-+]?\d{1,4}))?([a-z]*)"
+_TOKEN = re.compile(rf"{_NUMBER}|[a-z_][\w.]*|\*\*|[<>=!]=|&&|\|\||\S")
+_EXPONENTS = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15, "a": -18}
+_BRACKETS = str.maketrans("{}", "()", "'\"")
+COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
+_BINDING = {"?": 1, "||": 2, "&&": 3, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "**": 8, "^": 8}
+_BINDING |= dict.fromkeys(COMPARISONS, 4)
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "||": lambda a, b: bool(a or b), "&&": lambda a, b: bool(a and b), "!": operator.not_,
+    "<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "%": math.fmod,
+    "**": math.pow, "^": math.pow, "pow": math.pow, "sqrt": math.sqrt, "exp": math.exp, "abs": abs,
+    "ln": math.log, "log": math.log, "log10": math.log10, "min": min, "max": max,
+    "floor": math.floor, "ceil": math.ceil, "int": math.trunc,
+}  # fmt: skip
+_RANDOM = re.compile(r"\b(a?gauss|a?unif|limit|sgauss|sunif) ?\(")
+
+
+class Unknown(Exception):
+    """The expression is beyond this reader, which does not make it wrong."""
+
+
+def number(text: str) -> float | None:
+    """A literal such as `-1.5u`, `2meg` or `10pF`; None for anything else."""
+    match = re.fullmatch(rf"([-+]?){_NUMBER}", text)
+    if not match:
+        return None
+    sign, digits, exponent, suffix = match.groups()
+    shift = 6 if suffix.startswith("meg") else _EXPONENTS.get(suffix[:1], 0)
+    value = float(f"{sign}{digits}e{int(exponent or 0) + shift}")
+    return value * 0.0254 if suffix.startswith("mil") else value
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Tree:
+    tokens = [match[0] for match in _TOKEN.finditer(text.translate(_BRACKETS))][::-1]
+
+    def take(*wanted: str) -> bool:
+        return bool(tokens and tokens[-1] in wanted and tokens.pop())
+
+    def expect(token: str) -> None:
+        if not take(token):
+            raise Unknown(text)
+
+    def operand(depth: int) -> Tree:
+        token = tokens.pop() if tokens else ""
+        if token in ("-", "+", "!"):
+            value = expression(7, depth)
+            return (token, value) if token == "!" else (token, 0.0, value)
+        if token == "(":
+            value = expression(1, depth)
+            expect(")")
+            return value
+        if (literal := number(token)) is not None:
+            return literal
+        if not re.match("[a-z_]", token):
+            raise Unknown(text)
+        if not take("("):
+            return token
+        arguments = [expression(1, depth)]
+        while take(","):
+            arguments.append(expression(1, depth))
+        expect(")")
+        return (token, *arguments)
+
+    def expression(least: int, depth: int) -> Tree:
+        if depth > 2 * MAX_NESTING:
+            raise Unknown(text)
+        left = operand(depth + 1)
+        while tokens and _BINDING.get(tokens[-1], 0) >= least:
+            sign = tokens.pop()
+            if sign == "?":
+                chosen = expression(1, depth + 1)
+                expect(":")
+                left = (sign, left, chosen, expression(1, depth + 1))
+            else:
+                left = (sign, left, expression(_BINDING[sign] + 1, depth + 1))
+        return left
+
+    tree = expression(1, 0)
+    if tokens:
+        raise Unknown(text)
+    return tree
+
+
+def branches(tree: Tree) -> Iterator[tuple[Any, ...]]:
+    """Every operation in a tree."""
+    waiting = [tree]
+    while waiting:
+        if isinstance(node := waiting.pop(), tuple):
+            yield node
+            waiting += node[1:]
+
+
+class Values:
+    """The parameters of one scope, each evaluated when first asked for."""
+
+    def __init__(self, texts: Mapping[str, str | float], outer: "Values | None" = None) -> None:
+        self.texts, self.outer = texts, outer
+        self._known: dict[str, float | None] = {}
+
+    def get(self, expression: Tree | None) -> float | None:
+        """The value of a text or a tree, or None where it cannot be told."""
+        try:
+            tree = parse(expression) if isinstance(expression, str) else expression
+            value = math.nan if tree is None else self._evaluate(tree)
+        except (Unknown, ArithmeticError, ValueError, TypeError, RecursionError):
+            return None
+        return value if math.isfinite(value) else None
+
+    def _evaluate(self, tree: Tree) -> float:
+        if isinstance(tree, float):
+            return tree
+        if isinstance(tree, str):
+            return self._look_up(tree)
+        name, *operands = tree
+        if name == "?":
+            return self._evaluate(operands[1 if self._evaluate(operands[0]) else 2])
+        if name not in _OPERATIONS:
+            raise Unknown(name)
+        return float(_OPERATIONS[name](*map(self._evaluate, operands)))
+
+    def _look_up(self, name: str) -> float:
+        if name in self.texts and name not in self._known:
+            self._known[name] = None  # so `w=w` means the outer w, and a circle ends
+            self._known[name] = self.get(self.texts[name])
+            if self._known[name] is None:
+                raise Unknown(name)
+        if (value := self._known.get(name)) is not None:
+            return value
+        if self.outer is None:
+            raise Unknown(name)
+        return self.outer._look_up(name)
+
+
+def nesting(text: str) -> int:
+    depth = deepest = 0
+    for bracket in re.findall(r"[(){}]", text):
+        depth += 1 if bracket in "({" else -1
+        deepest = max(deepest, depth)
+    return deepest
+
+
+def nominal(text: str, own_functions: frozenset[str] = frozenset()) -> str:
+    """The text with each random draw, such as `agauss(1, 0.1, 3)`, replaced by its centre."""
+    if not any(word in text for word in ("gauss", "unif", "limit")):
+        return text
+    for call in reversed(list(_RANDOM.finditer(text))):  # from the right, so inner calls go first
+        depth, commas = 0, []
+        for mark in re.compile(r"[(),]").finditer(text, call.end()):
+            depth += {"(": 1, ")": -1, ",": 0}[mark[0]]
+            if depth == 0 and mark[0] == ",":
+                commas.append(mark.start())
+            if depth < 0:
+                is_clamp = call[1] == "limit" and len(commas) != 1
+                if not is_clamp and call[1] not in own_functions:
+                    centre = text[call.end() : commas[0]] if commas else "0"
+                    text = f"{text[: call.start()]}({centre}){text[mark.end() :]}"
+                break
+    return text
