@@ -9,6 +9,7 @@ import numpy as np
 from mosverify.transistor import Array, Mask, Points, Polarity, size_label
 
 VOLTAGES = ("vd", "vg", "vs", "vb")
+CURRENTS = ("id", "ig", "is", "ib")
 
 Kind = Literal["iv", "cv", "junction"]
 
@@ -26,12 +27,19 @@ class Curve:
     """The instrument's limit on each current, where the file states it."""
     flagged: Mask | None = None
     """Points that the instrument itself marked as bad."""
+    status: dict[str, str] = field(default_factory=dict)
+    """The instrument's letter for each point of a current, where it was kept. N is normal."""
 
     def __len__(self) -> int:
         return len(self.columns["vd"])
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
+
+
+def flagged_by(status: dict[str, str]) -> Mask | None:
+    """The points at which some channel's status letter is not N."""
+    return np.any([np.array(list(letters)) != "N" for letters in status.values()], axis=0) if status else None
 
 
 @dataclass(frozen=True, eq=False)

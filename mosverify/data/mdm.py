@@ -189,7 +189,9 @@ def _device(path: Path, header: _Header, curves: tuple[Curve, ...]) -> Device:
 
     fingers = value("NF", 1) or 1  # W is the width of all fingers together
     return Device(
-        name=filenames.structure(path),
+        name=header.values.get("DEVICE_NAME", (0, ""))[1] or filenames.structure(path),
+        die=(int(value("DIE_X", 0)), int(value("DIE_Y", 0))) if "DIE_X" in header.values else None,
+        wafer=header.values.get("WAFER", (0, ""))[1],
         w=value("W", math.nan) / fingers,
         l=value("L", math.nan),
         temp=value("TEMP", math.nan),
