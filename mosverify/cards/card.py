@@ -3,18 +3,19 @@
 import json
 import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pydantic
 
+from mosverify.cards.bins import Edges
 from mosverify.errors import InputError
 from mosverify.files import Strict, read_json, validate
 from mosverify.models.base import Model, Values
-from mosverify.transistor import Array, Points, Polarity, size_label
+from mosverify.transistor import Array, Indices, Points, Polarity, size_label
 
 FORMAT = 1
 
@@ -38,12 +39,18 @@ class Provenance(Strict):
     versions: dict[str, str] = {}
 
 
+class _Bins(Edges):
+    parameters: list[dict[str, pydantic.StrictFloat]]
+    """For each range, the values that differ from the file's own."""
+
+
 class _File(Strict):
     format: Literal[1]
     name: str
     model: str
     polarity: Polarity
     parameters: dict[str, pydantic.StrictFloat]
+    bins: _Bins | None = None
     provenance: Provenance = Provenance()
 
 
@@ -56,21 +63,51 @@ class Card:
     polarity: Polarity
     values: Values
     provenance: Provenance = field(default_factory=Provenance)
+    edges: Edges = field(default_factory=Edges)
+    bins: tuple[Values, ...] = ()
+    """All values for each range of `edges`. With bins, `values` is the fit over all sizes, and is not simulated."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
 
+    def pieces(self) -> list["Card"]:
+        """A plain card for each bin, or this card if it has none."""
+        plain = replace(self, edges=Edges(), bins=())
+        return [replace(plain, name=f"{self.name[:56]}_bin{i}", values=v) for i, v in enumerate(self.bins, 1)] or [self]
+
+    def split(self, points: Points) -> Iterator[tuple["Card", Indices]]:
+        """Each plain card that some of the points belong to, with their indices."""
+        place = self.edges.index(points)
+        for i, piece in enumerate(self.pieces()):
+            if (place == i).any() or i == len(points) == 0:
+                yield piece, np.flatnonzero(place == i)
+
+    def ask(self, question: Callable[[Values, Polarity, Points], Array], points: Points) -> Array:
+        """Put a question to the model, with each point's own parameter values."""
+        answers, indices = zip(
+            *((question(piece.values, self.polarity, points[at]), at) for piece, at in self.split(points)), strict=True
+        )
+        return np.concatenate(answers)[np.argsort(np.concatenate(indices))]
+
     def currents(self, points: Points) -> Array:
-        return self.model.currents(self.values, self.polarity, points)
+        return self.ask(self.model.currents, points)
 
     def capacitances(self, points: Points) -> Array:
-        return self.model.capacitances(self.values, self.polarity, points)
+        return self.ask(self.model.capacitances, points)
 
     def table(self, points: Points) -> dict[str, Array]:
-        return self.model.table(self.values, self.polarity, points)
+        columns: dict[str, Array] = {}
+        for piece, at in self.split(points):
+            for name, column in self.model.table(piece.values, self.polarity, points[at]).items():
+                columns.setdefault(name, np.empty(len(points)))[at] = column
+        return columns
+
+    def effective_size(self, points: Points) -> Array:
+        """Electrical width and length, shape (2, points)."""
+        return self.ask(lambda values, _, part: np.column_stack(self.model.effective_size(values, part)), points).T
 
     def check_sizes(self, points: Points) -> None:
-        for word, sizes in zip(("width", "length"), self.model.effective_size(self.values, points), strict=True):
+        for word, sizes in zip(("width", "length"), self.effective_size(points), strict=True):
             for i in np.flatnonzero(~(sizes > 0))[:1]:
                 raise InputError(
                     f"The effective {word} of {self.name} at {size_label(points.w[i], points.l[i])} is "
@@ -80,6 +117,9 @@ class Card:
     def to_json(self) -> str:
         content: dict[str, Any] = {"format": FORMAT, "name": self.name, "model": self.model.name}
         content |= {"polarity": self.polarity, "parameters": dict(self.values)}
+        if self.bins:
+            own = [{name: x for name, x in values.items() if x != self.values.get(name)} for values in self.bins]
+            content["bins"] = {**self.edges.model_dump(), "parameters": own}
         if provenance := self.provenance.model_dump(exclude_defaults=True):
             content["provenance"] = provenance
         return json.dumps(content, indent=1) + "\n"
@@ -116,4 +156,10 @@ def read_card(path: Path, find_model: Callable[[str, Path], Model]) -> Card:
     stored = validate(_File, read_json(path), path, FORMAT)
     model = find_model(stored.model, path.parent)
     values = model.defaults(stored.polarity) | checked_values(model, stored.parameters, path)
-    return Card(stored.name, model, stored.polarity, values, stored.provenance)
+    card = Card(stored.name, model, stored.polarity, values, stored.provenance)
+    if stored.bins is None:
+        return card
+    edges, sets = Edges(l=stored.bins.l, w=stored.bins.w), stored.bins.parameters
+    if len(sets) != len(edges.ranges()):
+        raise InputError(f"{path}: the edges make {len(edges.ranges())} bins, but {len(sets)} have parameters.")
+    return replace(card, edges=edges, bins=tuple(values | checked_values(model, own, path) for own in sets))

@@ -1,5 +1,6 @@
 """A card as the files that ngspice runs."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from mosverify.cards import generated
@@ -17,7 +18,7 @@ def valid_range(card: Card) -> FittedRange:
     if card.provenance.fitted_range:
         return card.provenance.fitted_range
     large = 20e-6
-    effective = card.model.effective_size(card.values, Points.of(w=large, l=large))
+    effective = card.effective_size(Points.of(w=large, l=large))
     w, l = (float(f"{min(1e-6 + 1.5 * max(large - size[0], 0), large):.2g}") for size in effective)
     return FittedRange(w=(w, large), l=(l, large), temp=(-40, 125), vdd=5.0)
 
@@ -48,6 +49,8 @@ def model_line(card: Card) -> tuple[str, dict[str, float]]:
 
 def subcircuit(card: Card) -> str:
     """`NAME.lib`."""
+    if card.bins:
+        return _binned(card, subcircuit)
     kind, values = model_line(card)
     letter = "m" if isinstance(card.model.form, BuiltIn) else "n"
     return fill("ngspice.lib.j2", card=card, limits=valid_range(card), letter=letter, kind=kind, values=values)
@@ -57,6 +60,8 @@ def portable_subcircuit(card: Card) -> str | None:
     """`NAME_portable.lib`, for generated models."""
     if not (isinstance(card.model, TracedModel) and verilog_a(card)):
         return None
+    if card.bins:
+        return _binned(card, portable_subcircuit)
     values = {"TYPE": sign(card.polarity), **card.values}
     return fill(
         "portable.lib.j2",
@@ -65,6 +70,13 @@ def portable_subcircuit(card: Card) -> str | None:
         values=values,
         **generated.behavioural(card.model),
     )
+
+
+def _binned(card: Card, write: Callable[[Card], str | None]) -> str:
+    """A subcircuit for each bin, and one that chooses among them by size."""
+    bins = zip(card.pieces(), card.edges.ranges(), strict=True)
+    choices = [(piece.name, sizes.condition(), write(piece)) for piece, sizes in bins]
+    return fill("binned.lib.j2", card=card, limits=valid_range(card), choices=choices)
 
 
 def files(card: Card, osdi: bool = True) -> dict[str, str | bytes]:

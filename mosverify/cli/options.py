@@ -1,11 +1,14 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mosverify.data.numbers import engineering
+
+if TYPE_CHECKING:
+    from mosverify.data.device import ReadOptions
 
 
 def number(text: str | float) -> float:
@@ -37,3 +40,32 @@ Terminals = Annotated[
     str | None, typer.Option("--terminals", metavar="d=3,g=2,s=4,b=1", help="Names for numbered channels.")
 ]
 Manifest = Annotated[Path | None, typer.Option("--manifest", metavar="CSV", help="Sizes and temperatures by file.")]
+
+Keep = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Use this device despite the screening (* works).")
+]
+Drop = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this device out (* works).")]
+Floor = Annotated[float | None, typer.Option(parser=number, metavar="A", help="Least current to use (from the noise).")]
+AllPoints = Annotated[bool, typer.Option("--all-points", help="Also use points in compliance or leakage.")]
+Vdd = Annotated[float | None, typer.Option("--vdd", parser=number, metavar="V", help="Supply (default: inferred).")]
+Die = Annotated[str | None, typer.Option(metavar="X,Y", help="Take only this die.")]
+
+
+def assignment(text: str, option: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise typer.BadParameter(f'"{text}" is not of the form NAME=VALUE.', param_hint=option)
+    return name.strip(), value.strip()
+
+
+def numbers(texts: list[str] | None, option: str) -> dict[str, float]:
+    """From arguments like NAME=VALUE."""
+    return {name: number(value) for name, value in (assignment(text, option) for text in texts or ())}
+
+
+def reading(
+    w: float | None, l: float | None, temp: float | None, polarity: Any, terminals: str | None, manifest: Path | None
+) -> "ReadOptions":
+    from mosverify.data.device import ReadOptions
+
+    return ReadOptions(w, l, temp, polarity and polarity.lower(), terminals, manifest)

@@ -140,13 +140,13 @@ class _Rules:
         self.weight = np.full(len(self.rows), 1 / len(self.sizes))
 
     def residuals(self, values: Values) -> Array:
-        card = self.model.minisets(values, self.sizes, clipped=False)
+        card = self.model.minisets(values, self.sizes, clipped=False, polarity=self.polarity)
         fits = min(card["WE"].min(), card["LE"].min()) > 0
         return np.array([v.position(card[v.name][device]) - 1 if fits else np.nan for device, v in self.rows])
 
     def jacobian(self, values: Values, steps: Values) -> Array:
-        card = self.model.minisets(values, self.sizes, clipped=False)
-        slopes = self.model.miniset_slopes(values, self.sizes, list(steps), clipped=False)
+        card = self.model.minisets(values, self.sizes, clipped=False, polarity=self.polarity)
+        slopes = self.model.miniset_slopes(values, self.sizes, list(steps), clipped=False, polarity=self.polarity)
         place = self.model.miniset_names.index
         return np.column_stack([slopes[place(v.name), :, i] / v.slope(card[v.name][i]) for i, v in self.rows])
 

@@ -11,24 +11,23 @@ from threadpoolctl import threadpool_limits
 
 from mosverify import __version__
 from mosverify.errors import InputError
-from mosverify.extract import actions
+from mosverify.extract import actions, methods
 from mosverify.extract.expressions import evaluate
-from mosverify.extract.recipe import Step
-from mosverify.extract.state import Job, State, StepRecord
+from mosverify.extract.state import Action, Job, State, StepRecord
 from mosverify.files import cache_directory, publish
-
-Action = Callable[[Job, State, Step, StepRecord], None]
 
 CARD_ACTIONS: dict[str, Action] = {
     "set": actions.set_card,
     "fit": actions.fit_card,
     "check": actions.fit_card,
     "rules": actions.fit_rules,
+    **methods.CARD_ACTIONS,
 }
 DEVICE_ACTIONS: dict[str, Action] = {
     "set": actions.set_minisets,
     "fit": actions.fit_minisets,
     "check": actions.fit_minisets,
+    **methods.DEVICE_ACTIONS,
 }
 
 

@@ -1,6 +1,7 @@
 """A recipe: the TOML file that says what is fitted to which data, in which order."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -76,6 +77,10 @@ class Recipe(Strict):
                 raise InputError(unknown("list", name[1:], self.lists))
         return list(dict.fromkeys(n for name in names for n in (self.lists[name[1:]] if name[:1] == "@" else [name])))
 
+    def spelling(self, model: Model, name: str) -> str:
+        """Of a variable of this recipe, or of a parameter of the model."""
+        return name if self.parameters.get(name, Setting()).sets else model.spelling(name)
+
     def sequence(self, from_scratch: bool) -> Iterator[tuple[Stage, Step, str]]:
         """Every step to run, with its title. A second round starts from the first one's card."""
         for lap in range(self.repeat):
@@ -98,13 +103,10 @@ def locate(model: Model, recipe: Path | None) -> Path:
     return shipped[model.name]
 
 
-def read_recipe(path: Path, model: Model) -> Recipe:
+def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
     """The recipe, with card parameters under the model's own spellings."""
-    recipe = validate(Recipe, read_toml(path), path, FORMAT)
-    variables = {name for name, setting in recipe.parameters.items() if setting.sets}
-
-    def spelt(name: str) -> str:
-        return name if name in variables else model.spelling(name)
+    recipe = validate(Recipe, read_toml(path) | ({} if repeat is None else {"repeat": repeat}), path, FORMAT)
+    spelt = partial(recipe.spelling, model)
 
     def checked(step: Step, stage: Stage) -> Step:
         for target in step.targets:

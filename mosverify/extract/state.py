@@ -1,12 +1,14 @@
 """What an extraction works on, and what it has found so far."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mosverify.cards.card import checked_values
 from mosverify.data.screening import Screening, Specimen
 from mosverify.errors import InputError, unknown
 from mosverify.extract.expressions import evaluate, names
@@ -24,10 +26,24 @@ class Overrides:
 
     start: Mapping[str, float] = field(default_factory=dict)
     fixed: Sequence[str] = ()
+    """These stay at their start values."""
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     free: Sequence[str] = ()
     """Added to the last fit of the card."""
     facts: Mapping[str, float] = field(default_factory=dict)
+
+    def spelt(self, model: Model, recipe: Recipe) -> "Overrides":
+        """Checked, and under the model's own spellings."""
+        spell = partial(recipe.spelling, model)
+        start = {spell(name): value for name, value in self.start.items()}
+        checked_values(model, {name: x for name, x in start.items() if name in model.parameters}, "--set or --fix")
+        bounds = {spell(name): pair for name, pair in self.bounds.items()}
+        for name, (low, high) in bounds.items():
+            if not (low < high and low <= start.get(name, low) <= high):
+                raise InputError(
+                    f"The bounds of {name}, {low:g} and {high:g}, must rise and hold any value given to it."
+                )
+        return Overrides(start, [*map(spell, self.fixed)], bounds, [*map(spell, self.free)], self.facts)
 
 
 @dataclass
@@ -90,13 +106,15 @@ class Job:
     def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
         return float(evaluate(formula, variables or self.facts.process))
 
+    def tied(self, variables: Iterable[str]) -> list[str]:
+        """The model's parameters that these names stand for."""
+        return [p for name in variables for p in self.recipe.parameters.get(name, Setting()).sets or [name]]
+
     def held(self, name: str) -> bool:
-        return any(n in self.overrides.fixed for n in (name, *self.recipe.parameters.get(name, Setting()).sets))
+        return not {*self.tied([name])}.isdisjoint(self.tied(self.overrides.fixed))
 
     def assign(self, values: dict[str, float], name: str, value: float) -> None:
-        """Set a parameter, or every parameter that a recipe variable is tied to."""
-        for parameter in self.recipe.parameters.get(name, Setting()).sets or [name]:
-            values[parameter] = value
+        values.update(dict.fromkeys(self.tied([name]), value))
 
     def initial_state(self) -> State:
         values = self.model.defaults(self.screening.polarity) | dict(self.start or {})
@@ -106,6 +124,9 @@ class Job:
                     self.assign(values, name, value)
         for name, value in self.overrides.start.items():
             self.assign(values, name, value)
+        for name, (low, high) in self.overrides.bounds.items():
+            first = self.tied([name])[0]
+            self.assign(values, name, min(max(values.get(first, self.model.parameters[first].default), low), high))
         return State(values, dict(values))
 
     def variable(self, name: str, state: State) -> Variable:
@@ -146,7 +167,10 @@ class Job:
     def miniset_of(self, values: Values, specimen: Specimen) -> dict[str, float]:
         """The miniset that the card gives this device."""
         size = Points.of(w=specimen.w, l=specimen.l, temp=specimen.temp)
-        return {name: float(row[0]) for name, row in self.traced.minisets(values, size).items()}
+        return {
+            name: float(row[0])
+            for name, row in self.traced.minisets(values, size, polarity=self.screening.polarity).items()
+        }
 
     def check(self, card_actions: Sequence[str], device_actions: Sequence[str]) -> None:
         """Refuse a faulty recipe now, not at its last step."""
@@ -177,3 +201,7 @@ class Job:
     def selects(self, formula: Formula, facts: Mapping[str, Any]) -> bool:
         """A capacitor lacks some facts of a transistor; a choice by those leaves it out."""
         return names(formula) <= set(facts) and bool(evaluate(formula, facts))
+
+
+Action = Callable[[Job, State, Step, StepRecord], None]
+"""It changes the state, and fills in the step's record."""

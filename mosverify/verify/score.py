@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mosverify.data.capacitors import Capacitor
 from mosverify.data.sweeps import MIN_VDS, Sweeps
+from mosverify.models.base import gate_capacitance
 from mosverify.transistor import Array, Points, Transistor
 
 METRICS = {
@@ -89,3 +91,15 @@ def summarise(scores: Sequence[DeviceScore]) -> Summary:
         {name: float(np.mean(column)) for name, column in columns.items()},
         {name: float(np.median(column)) for name, column in columns.items()},
     )
+
+
+def capacitor_errors(transistor: Transistor, capacitors: Sequence[Capacitor]) -> dict[str, float]:
+    """RMS error (%) of each C-V curve: relative for Cgg, and over the peak for those that fall to nothing."""
+    errors = {}
+    for c in capacitors:
+        difference = gate_capacitance(transistor.capacitances(c.points), c.quantity) - c.capacitance
+        size = c.capacitance if c.quantity == "cgg" else c.capacitance.max()
+        label = f"{c.quantity.capitalize()} of {c.device.label}, {c.device.size}"
+        label += f" ({len(errors) + 1})" if label in errors else ""
+        errors[label] = float(100 * np.sqrt(np.mean((difference / size) ** 2)))
+    return errors

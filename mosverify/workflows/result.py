@@ -54,6 +54,14 @@ class Result(Generic[Data]):
         return self.report.plots()[name].draw()
 
 
+def check_folder(out: PathLike | None) -> None:
+    """Refuse a place that cannot be written before a long job, not after it."""
+    if out is not None:
+        nearest = next(path for path in (Path(out).absolute(), *Path(out).absolute().parents) if os.path.lexists(path))
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+            raise InputError(f"Cannot write to {out}: {nearest} is not a writable folder. Choose another place.")
+
+
 def conclude(
     command: str,
     data: Data,

@@ -1,0 +1,45 @@
+"""Any transistor as a source of curves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mosverify.data.device import VOLTAGES, Curve, Device
+from mosverify.transistor import Array, Points, Polarity, Transistor, sign
+
+LINEAR_VDS = 0.05
+SOURCE = Path("simulated")
+
+
+def bias_plan(polarity: Polarity, vdd: float, steps: int = 60) -> tuple[Curve, ...]:
+    """The sweeps that a lab takes for an extraction, without their currents."""
+
+    def curve(swept: str, **volts: float | Array) -> Curve:
+        bias = Points.of(w=1, l=1, **{name: np.round(sign(polarity) * v, 6) + 0.0 for name, v in volts.items()})
+        return Curve("iv", swept, {name: getattr(bias, name) for name in VOLTAGES}, SOURCE)
+
+    gate, drain = np.linspace(-0.2 * vdd, vdd, steps + 1), np.linspace(0, vdd, steps // 2 + 1)
+    transfer = [curve("vg", vg=gate, vd=vd, vb=-share * vdd) for vd in (LINEAR_VDS, vdd) for share in (0, 0.25, 0.6)]
+    output = [curve("vd", vd=drain, vg=vdd * g, vb=-b * vdd) for b in (0, 0.6) for g in (0.3, 0.4, 0.6, 0.8, 1)]
+    return (*transfer, *output)
+
+
+def blank_devices(sizes: Points, polarity: Polarity, plan: Sequence[Curve]) -> list[Device]:
+    """A device for each size and temperature, ready for `replay`."""
+    rows = np.column_stack([sizes.w, sizes.l, sizes.temp]).tolist()
+    return [Device(f"w{w * 1e6:g}_l{l * 1e6:g}", w, l, temp, tuple(plan), polarity=polarity) for w, l, temp in rows]
+
+
+def replay(transistor: Transistor, devices: Sequence[Device]) -> list[Device]:
+    """The devices with the transistor's currents at the biases of their I-V curves."""
+    curves = [device.of_kind("iv") for device in devices]
+    currents = transistor.currents(Points.join([d.points(own) for d, own in zip(devices, curves, strict=True)]))
+    answers = iter(np.split(currents, np.cumsum([len(curve) for own in curves for curve in own])))
+
+    def answered(curve: Curve, m: float) -> Curve:
+        columns = dict(zip(("id", "ig", "is", "ib"), m * next(answers).T, strict=True))
+        return Curve("iv", curve.swept, {name: curve[name] for name in VOLTAGES} | columns, SOURCE)
+
+    return [replace(d, curves=tuple(answered(c, d.m) for c in own)) for d, own in zip(devices, curves, strict=True)]

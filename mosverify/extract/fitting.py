@@ -1,0 +1,140 @@
+"""From screened devices to a card: one run of a recipe, and one more for each bin."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosverify.cards.bins import Edges, SizeRange
+from mosverify.cards.card import Card, FittedRange, Provenance
+from mosverify.data.screening import Screening
+from mosverify.errors import InputError, unknown
+from mosverify.extract import engine
+from mosverify.extract.facts import gather
+from mosverify.extract.recipe import Recipe
+from mosverify.extract.solver import Solution
+from mosverify.extract.state import Job, Overrides, State
+from mosverify.models.base import Model, Values
+from mosverify.transistor import Array, Points
+
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter of the card, and where its value came from."""
+
+    name: str
+    value: float
+    unit: str
+    status: str
+    """fitted, on a bound, undetermined, estimated, fixed or not fitted."""
+    standard_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    card: Card
+    job: Job
+    state: State
+    """Of the fit over all sizes."""
+    notes: tuple[str, ...]
+    die: str | None = None
+    """Set where only one die was fitted."""
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [record.solution for record in self.state.records if record.solution]
+
+    def estimates(self) -> list[Estimate]:
+        """The last step that tried a parameter speaks for it."""
+        found: dict[str, tuple[str, float | None]] = {}
+        for record in self.state.records:
+            if record.solution is None and not record.each_device:
+                found |= dict.fromkeys(self.job.tied(record.parameters), ("estimated", None))
+            if solution := record.solution:
+                for name, error in solution.standard_errors.items():
+                    status = "on a bound" if name in solution.on_bound else "fitted"
+                    found |= dict.fromkeys(self.job.tied([name]), (status, error))
+                for name in self.job.tied(solution.undetermined):
+                    if found.get(name, ("", None))[1] is None:
+                        found[name] = "undetermined", None
+        found |= dict.fromkeys(self.job.tied(self.job.overrides.fixed), ("fixed", None))
+        return [
+            Estimate(name, value, self.card.model.parameters[name].unit, *found.get(name, ("not fitted", None)))
+            for name, value in self.card.values.items()
+        ]
+
+    def minisets(self) -> tuple[Points, dict[str, Array]]:
+        """The devices that were fitted alone, and their parameters; NaN for one that was not fitted."""
+        good = {i: m for i, m in self.state.minisets.items() if m.fitted and not m.rejected}
+        w, l, temp = ([getattr(self.job.screening.kept[i], name) for i in good] for name in ("w", "l", "temp"))
+        names = dict.fromkeys(name for m in good.values() for name in m.values if name in m.fitted)
+        table = {
+            name: np.array([m.values[name] if name in m.fitted else np.nan for m in good.values()]) for name in names
+        }
+        return Points.of(w=w, l=l, temp=temp), table
+
+    def correlations(self) -> list[tuple[str, str, float]]:
+        """The strong ones, from the last step that fitted each parameter."""
+        pairs: list[tuple[str, str, float]] = []
+        for solution in self.solutions:
+            pairs = [pair for pair in pairs if not set(pair[:2]) & solution.standard_errors.keys()]
+            pairs += solution.correlations
+        return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+
+@dataclass(frozen=True)
+class Method:
+    """Everything about a fit but its data."""
+
+    model: Model
+    recipe: Recipe
+    tox: float | None
+    overrides: Overrides
+    start: Values | None
+    edges: Edges
+
+    def fit(self, name: str, screening: Screening, progress: Progress) -> Fit:
+        if not screening.kept:
+            reasons = "; ".join(f"{s.label}: {s.reason}" for s in screening.specimens[:3])
+            raise InputError(f"Screening left no device to fit ({reasons}). Overrule it with --keep.")
+        job, notes = self._job(screening)
+        ranges = self.edges.ranges() if self.edges != Edges() else []
+        parts = [_within(screening, sizes) for sizes in ranges]
+        state, resumed = engine.run(job, progress)
+        if resumed:
+            notes.append(f"The first {resumed} steps were taken over from an interrupted run.")
+        bins = [engine.run(replace(job, screening=part, start=state.values), progress)[0].values for part in parts]
+        provenance = Provenance(fitted_range=_fitted_range(screening), recipe=self.recipe.title)
+        card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
+        return Fit(card, job, state, tuple(notes))
+
+    def _job(self, screening: Screening) -> tuple[Job, list[str]]:
+        facts, notes = gather(screening, self.tox)
+        job, given = Job(self.model, self.recipe, screening, facts, self.overrides, self.start), self.overrides.facts
+        for name, value in given.items():
+            if name not in facts.process and name not in self.recipe.facts:
+                raise InputError(unknown("fact", name, [*facts.process, *self.recipe.facts]))
+            if not math.isfinite(value):
+                raise InputError(f"The fact {name} must be a number.")
+        facts.process.update(given)
+        for name, formula in self.recipe.facts.items():
+            facts.process[name] = given[name] if name in given else job.number(formula)
+        return job, notes
+
+
+def _within(screening: Screening, sizes: SizeRange) -> Screening:
+    """A device on an edge serves the bins on both sides, which keeps the step between them small."""
+    specimens = tuple(s for s in screening.kept if sizes.touches(s.w, s.l))
+    if not specimens:
+        raise InputError(f"No usable device lies in the bin {sizes}. Move or drop an edge.")
+    capacitors = tuple(c for c in screening.capacitors if sizes.touches(c.device.w, c.device.l))
+    return replace(screening, specimens=specimens, capacitors=capacitors)
+
+
+def _fitted_range(screening: Screening) -> FittedRange:
+    table = np.array([(s.w, s.l, s.temp) for s in screening.kept])
+    w, l, temp = ((float(f"{column.min():.12g}"), float(f"{column.max():.12g}")) for column in table.T)
+    return FittedRange(w=w, l=l, temp=temp, vdd=screening.vdd)

@@ -1,0 +1,108 @@
+"""The report of `extract`."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from mosverify.report import scaling, scores, screening, verification
+from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
+from mosverify.report.steps import steps
+from mosverify.verify.assessment import Assessment
+
+POOR_FIT = 25.0
+"""A median error of the drain current (%) above this draws a warning."""
+
+
+def report(
+    name: str, cards: Sequence[Assessment], notes: Sequence[str], extra: Sequence[Block], more: Sequence[Section]
+) -> Report:
+    """Cards of single dies get a row each; the others are shown in full."""
+    main = [card for card in cards if card.die is None] or cards[:1]
+    summary: list[Block] = []
+    sections: list[Section] = []
+    for card in main:
+        summary += _summary(card, several=len(main) > 1)
+        sections += _sections(card, several=len(main) > 1)
+    if dies := [card for card in cards if card not in main]:
+        rows = [(c.name, c.die, c.errors.devices, *c.errors.mean.values(), pass_or_fail(c.passed)) for c in dies]
+        summary.append(
+            Table("Cards of single dies", ("Card", "Die", "Devices", *scores.HEADINGS.values(), "SPICE"), rows)
+        )
+    title = f"{name}: {main[0].fit.card.model.title}"
+    verdict = " ".join(map(_verdict, [*main, *(card for card in dies if not card.passed)]))
+    return Report(title, all(card.passed for card in cards), verdict, [*summary, *extra, *notes], [*sections, *more])
+
+
+def _verdict(card: Assessment) -> str:
+    if card.verification is None:
+        return f"{card.name} was fitted and saved, but is not verified: {card.simulator_error}"
+    agrees = f"{card.verification.simulator} {'agrees' if card.passed else 'does not agree'} with {card.name}."
+    poor = card.errors.median["id"] > POOR_FIT
+    return f"{agrees} {scores.headline(card.errors)}{' That is a poor fit: look at the curves.' * poor}"
+
+
+def _summary(card: Assessment, several: bool) -> list[Block]:
+    summaries = {"Fitted devices": card.errors}
+    if card.errors_with_screened.devices != card.errors.devices:
+        summaries["With those left out"] = card.errors_with_screened
+    blocks: list[Block] = [scores.error_table(f"{card.name} against the data", summaries)]
+    blocks += verification.summary(card.verification) if card.verification else []
+    blocks += screening.left_out(card.screening, f"Devices left out{f' of {card.name}' * several}")
+    for status, words in (("undetermined", "Not determined by the data, so left fixed"), ("on a bound", "On a bound")):
+        if names := [estimate.name for estimate in card.parameters if estimate.status == status]:
+            blocks.append(f"{words}: {', '.join(names)}.")
+    return [*blocks, *card.notes]
+
+
+def _sections(card: Assessment, several: bool) -> list[Section]:
+    prefix, fitted = f"{card.polarity}-" * several, card.fit.card
+    usable: dict = {s.sweeps: s.usable for s in card.screening.specimens}
+    contents = {
+        "Measured against fitted": [
+            *scores.curves(card.kept, usable, prefix),
+            *scores.capacitances(card.screening.capacitors, card.capacitors, fitted, prefix),
+        ],
+        "Scaling": _scaling(card, prefix),
+        "Parameters": _parameters(card),
+        "Steps": steps(card.fit, prefix),
+        "Program against SPICE": verification.details(card.verification) if card.verification and not several else [],
+        "Screening": screening.details(card.screening, prefix),
+    }
+    return [Section(f"{card.name}: " * several + title, blocks) for title, blocks in contents.items() if blocks]
+
+
+def _scaling(card: Assessment, prefix: str) -> list[Block]:
+    blocks: list[Block] = []
+    kept, (sizes, minisets) = card.screening.kept, card.fit.minisets()
+    for axis in "lw":
+        if scaling.series(scaling.sizes_of(kept), axis):
+            draw = partial(scaling.trend_figure, kept, card.screening.vdd, axis, card.fit.card)
+            caption = f"Figures against 1/{axis.upper()}: measured (points), and the card at and between those sizes."
+            blocks.append(Plot(f"{prefix}figures-{axis}", caption, draw))
+        if minisets and scaling.series(sizes, axis):
+            draw = partial(scaling.parameter_figure, card.fit.card, axis, sizes, minisets)
+            caption = f"Parameters against 1/{axis.upper()}eff: each device fitted alone (points), and the final card."
+            blocks.append(Plot(f"{prefix}parameters-{axis}", caption, draw))
+    return blocks
+
+
+def _parameters(card: Assessment) -> list[Block]:
+    described = card.fit.card.model.parameters
+    columns = ("Parameter", "Value", "Standard error", "Unit", "Status", "Meaning")
+    rows = [
+        (e.name, f"{e.value:.6g}", e.standard_error, e.unit, e.status, described[e.name].description)
+        for e in card.parameters
+    ]
+    note = "Standard errors take the residuals as independent noise. A model's misfit is not, so read them as lower limits."
+    moved = [row for row in rows if row[4] != "not fitted"]
+    blocks: list[Block] = [
+        Table("Parameters from the data", columns, moved, note, folded=len(moved) > 25),
+        Table("Parameters at their start or default values", columns, [r for r in rows if r not in moved], folded=True),
+        Table("Strong correlations", ("Parameter", "With", "Correlation"), card.correlations, folded=True),
+    ]
+    if bins := card.fit.card.bins:
+        names = [name for name in bins[0] if len({values.get(name) for values in bins}) > 1]
+        table = [(name, *(values.get(name) for values in bins)) for name in names]
+        blocks.append(
+            Table("Parameters of each bin", ("Parameter", *map(str, card.fit.card.edges.ranges())), table, folded=True)
+        )
+    return [block for block in blocks if not isinstance(block, Table) or block.rows]

@@ -1,0 +1,54 @@
+"""What the screening left out, and what the curves say without a fit."""
+
+from collections import Counter
+from functools import partial
+
+from mosverify.data.screening import Screening
+from mosverify.report.curves import Playback, device_figure
+from mosverify.report.document import Block, Mark, Plot, Table
+
+_MAX_PLOTS = 3
+
+
+def left_out(screening: Screening, title: str = "Devices left out") -> list[Block]:
+    rows = [
+        (s.label, s.device.size, s.reason, Mark("kept on request", True) if s.kept else "")
+        for s in screening.specimens
+        if s.reason
+    ]
+    note = "Overrule with --keep NAME or --drop NAME."
+    return [Table(title, ("Device", "Size", "Reason", ""), rows, note)] if rows else []
+
+
+def details(screening: Screening, prefix: str = "") -> list[Block]:
+    kept = screening.kept
+    counts = sum((Counter(s.points_left_out) for s in kept), Counter())
+    floors = sorted(s.floor for s in kept) or [0.0]
+    blocks: list[Block] = [
+        f"{len(kept)} of {len(screening.specimens)} devices are usable, with {sum(s.usable.sum() for s in kept)} points. "
+        f"Their median noise floor is {floors[len(floors) // 2]:.2g} A."
+    ]
+    if counts:
+        note = "Overrule with --floor AMPERES or --all-points."
+        blocks.append(Table("Points left out", ("Reason", "Points"), counts.most_common(), note))
+    if screening.set_aside:
+        rows = [(each.label, each.reason) for each in screening.set_aside]
+        blocks.append(Table("Capacitors left out, or used in part", ("Structure", "Reason"), rows))
+    # One picture for each kind of fault.
+    examples = {s.reason.split(":")[0]: s for s in reversed(screening.specimens) if s.reason and not s.kept}
+    for number, s in enumerate(list(examples.values())[:_MAX_PLOTS], 1):
+        draw = partial(device_figure, Playback(s.sweeps), ("id-vg", "log-id", "id-vd"))
+        blocks.append(Plot(f"{prefix}left-out-{number}", f"Left out: {s.label}, {s.reason}.", draw))
+    return blocks
+
+
+def figures_table(screening: Screening, title: str) -> Table:
+    columns = ("Device", "W (µm)", "L (µm)", "Vth (V)", "Swing (mV/dec)", "gm (µS)", "γ (√V)", "Idsat (µA/µm)")
+    rows = [
+        (s.label, s.w * 1e6, s.l * 1e6, f.vth, f.swing * 1e3, f.gm * 1e6, f.gamma, f.idsat / s.w)
+        + (f.ioff / s.w * 1e6, 1 / f.early_voltage, f.early_voltage, Mark("usable" if s.kept else "left out", s.kept))
+        for s in screening.specimens
+        for f in [s.figures]
+    ]
+    note = "Magnitudes for one finger. Vth is extrapolated from peak gm in the linear region."
+    return Table(title, (*columns, "Ioff (pA/µm)", "λ (1/V)", "Early (V)", ""), rows, note)

@@ -1,0 +1,90 @@
+"""Each step of a recipe, before and after."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mosverify.extract.actions import card_samples
+from mosverify.extract.fitting import Fit
+from mosverify.extract.state import StepRecord
+from mosverify.extract.targets import TARGETS
+from mosverify.report.document import Block, Plot, Table
+from mosverify.report.figures import COLOURS, MUTED, finish, panels
+from mosverify.transistor import size_label
+
+_MAX_PANELS = 40
+_MAX_NAMES = 12
+
+
+def steps(fit: Fit, prefix: str = "") -> list[Block]:
+    records = fit.state.records
+    rows = [
+        (i, r.stage, r.title, r.structures or None, _names(r.parameters), _outcome(r)) for i, r in enumerate(records, 1)
+    ]
+    columns = ("", "Stage", "Step", "Devices", "Parameters", "Mean RMS error, before → after")
+    blocks: list[Block] = [Table(fit.job.recipe.title, columns, rows)]
+    if notes := [(r.title, note) for r in records for note in r.notes]:
+        blocks.append(Table("What the steps noted", ("Step", "Note"), notes, folded=len(notes) > 12))
+    if drawn := [(i, r) for i, r in enumerate(records, 1) if r.before and r.step and not r.each_device]:
+        caption = "One device of each step, over that step's points: measured (circles), before (grey), after (orange)."
+        blocks.append(Plot(f"{prefix}steps", caption, partial(_figure, fit, drawn[-_MAX_PANELS:])))
+    return blocks
+
+
+def _names(names: Sequence[str]) -> str:
+    return " ".join(names[:_MAX_NAMES]) + (f" and {len(names) - _MAX_NAMES} more" if len(names) > _MAX_NAMES else "")
+
+
+def _outcome(record: StepRecord) -> str:
+    if record.skipped:
+        return f"skipped: {record.skipped}"
+    return "; ".join(
+        f"{name} {f'{record.before[name]:.3g} → ' if record.before.get(name, after) != after else ''}{after:.3g} "
+        f"{TARGETS[name].unit}"
+        for name, after in record.after.items()
+    )
+
+
+def _figure(fit: Fit, records: Sequence[tuple[int, StepRecord]]) -> Figure:
+    figure, axes = panels(len(records), columns=4, height=2.4)
+    for panel, (number, record) in zip(axes, records, strict=True):
+        _draw(panel, fit, record, f"{number}. {record.title[:34]}")
+    return figure
+
+
+def _draw(axes: Axes, fit: Fit, record: StepRecord, title: str) -> None:
+    """The smallest device of the step, which is where a card most often fails."""
+    assert record.step
+    samples = card_samples(fit.job, record.step)
+    levels = [(s, rows) for s in samples for rows in s.rows if rows.minus is None]
+    if not levels:  # a step of slopes alone is shown by its currents
+        samples = card_samples(fit.job, record.step.model_copy(update={"targets": {"id": 1.0}}))
+        levels = [(s, rows) for s in samples for rows in s.rows]
+    if not levels:
+        axes.set_visible(False)
+        return
+    sample = min((s for s, _ in levels), key=lambda s: (s.points.l[0], s.points.w[0], abs(s.points.temp[0] - 27)))
+    own = [rows for s, rows in levels if s is sample]
+    at, first = np.unique(np.concatenate([rows.plus for rows in own]), return_index=True)
+    points, measured = sample.points[at], np.concatenate([rows.expected / rows.gain for rows in own])[first]
+    moves = np.diff(points.voltages()[:, [0, 1, 3]], axis=0) != 0
+    swept = int(moves[:, 1].sum() >= moves[:, 0].sum() or any(TARGETS[rows.target].error == "log" for rows in own))
+    swept = swept if moves[:, swept].any() else 1 - swept
+    x, breaks = points.voltages()[:, swept], np.flatnonzero(np.delete(moves, swept, axis=1).any(axis=1)) + 1
+    along = np.isin(
+        np.arange(len(x)), np.concatenate([p for p in np.split(np.arange(len(x)), breaks) if len(p) > 1] or [[]])
+    )
+    along |= not along.any()
+    evaluator = fit.card.model.evaluator(sample.quantity, fit.card.polarity, points)
+    for values, colour in ((record.card_before, MUTED), (record.card_after, COLOURS[1])):
+        axes.plot(np.insert(x, breaks, np.nan), np.insert(abs(evaluator(values)), breaks, np.nan), color=colour, lw=1)
+    axes.plot(x[along], abs(measured[along]), "o", ms=2.2, mfc="none", mew=0.5, color=COLOURS[0])
+    log = any(TARGETS[rows.target].error == "log" for rows in own)
+    if log:
+        axes.set_ylim(abs(measured).min() / 10, abs(measured).max() * 3)
+    unit, size = "F" if sample.quantity[0] == "c" else "A", size_label(points.w[0], points.l[0])
+    label = f"V{'dg'[swept]} (V); {size}, {points.temp[0]:g} °C"
+    finish(axes, label, f"|{sample.quantity.capitalize()}| ({unit})", title, log="y" if log else "")

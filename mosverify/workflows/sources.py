@@ -1,0 +1,84 @@
+"""Where curves come from: files, or a library device that is swept as a lab would."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mosverify.cards.library import Library
+from mosverify.data.device import Dataset, Device, ReadOptions
+from mosverify.data.load import load
+from mosverify.data.simulated import bias_plan, blank_devices, replay
+from mosverify.errors import InputError, SimulatorError, unknown
+from mosverify.simulators.library import LibraryDevice, load_device
+from mosverify.simulators.ngspice import Ngspice
+from mosverify.transistor import ROOM_TEMPERATURE, Points
+from mosverify.workflows.result import PathLike
+
+_LARGE = 20e-6
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A library device as data."""
+
+    library: Library
+    sizes: Sequence[tuple[float, float]] = ()
+    """(W, L) in metres. Without any, a grid over the library's sizes."""
+    temperatures: Sequence[float] = (ROOM_TEMPERATURE,)
+
+
+Data = PathLike | Sequence[PathLike] | Simulated
+
+
+def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -> Dataset:
+    if isinstance(data, Simulated):
+        return _simulate(data)
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    if not paths:
+        raise InputError("There is no data. Name measurement files or folders, or a library device with --lib.")
+    dataset = load([Path(path) for path in paths], options)
+    if die is None:
+        return dataset
+    dies = by_die(dataset.devices)
+    chosen = [
+        device for name, own in dies.items() if die.replace(" ", "") in (name, name.split("/")[-1]) for device in own
+    ]
+    if not chosen:
+        raise InputError(unknown("die", die, dies) if dies else "The data names no dies. Leave out --die.")
+    return replace(dataset, devices=tuple(chosen))
+
+
+def by_die(devices: Sequence[Device]) -> dict[str, list[Device]]:
+    """By "X,Y" or, where there are several wafers, "WAFER/X,Y"."""
+    several = len({device.wafer for device in devices}) > 1
+    dies: dict[str, list[Device]] = {}
+    for d in devices:
+        if d.die:
+            dies.setdefault(f"{d.wafer}/" * several + f"{d.die[0]},{d.die[1]}", []).append(d)
+    return dies
+
+
+def _simulate(source: Simulated) -> Dataset:
+    device = load_device(source.library)
+    rows = [(w, l, temp) for w, l in source.sizes or _grid(device) for temp in source.temperatures]
+    w, l, temp = np.array(rows).T
+    blanks = blank_devices(Points.of(w=w, l=l, temp=temp), device.polarity, bias_plan(device.polarity, device.vdd))
+    with Ngspice(device.spice) as spice:
+        devices = replay(spice, blanks)
+    for d in devices:
+        if not all(np.isfinite(curve["id"]).all() for curve in d.curves):
+            raise SimulatorError(f"ngspice has no answer for {device.label} at {d.size}. Choose another size.")
+    note = f"The data is simulated: {device.label} of {Path(source.library.file).name}, up to {device.vdd:g} V."
+    return Dataset(tuple(devices), (), (note,))
+
+
+def _grid(device: LibraryDevice) -> list[tuple[float, float]]:
+    widths, lengths = (
+        sorted({float(f"{x:.3g}") for x in np.geomspace(low, max(low, min(0.99 * high, _LARGE)), count)})
+        for (low, high), count in ((device.w, 4), (device.l, 6))
+    )
+    return [(w, l) for w, l in itertools.product(widths, lengths) if not device.bins or device.bin_at(w, l)]
