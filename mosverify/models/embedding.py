@@ -3,6 +3,7 @@
 import numpy as np
 
 from mosverify.equations import Expr, Scope, where
+from mosverify.equations.graph import ZERO
 from mosverify.transistor import Array, Mask
 
 
@@ -18,14 +19,15 @@ def internal_bias(q: Scope, terminals: Scope) -> None:
 
 
 def terminal_currents(out: Scope, q: Scope, terminals: Scope) -> None:
-    """Steps 5 to 7, from the channel current `ids` and the avalanche current `iavl`."""
+    """Steps 5 to 7, from the channel current `ids`, the avalanche current `iavl` and any junctions."""
+    from_drain, from_source = (q.iavl - q.ibd, -q.ibs) if "ibd" in q else (q.iavl, ZERO)
     out.i_ds = terminals.TYPE * _by_direction(q, q.ids, -q.ids)
-    out.i_db = terminals.TYPE * where(q.vds_n >= 0, q.iavl, 0)
-    out.i_sb = terminals.TYPE * where(q.vds_n >= 0, 0, q.iavl)
+    out.i_db = terminals.TYPE * _by_direction(q, from_drain, from_source)
+    out.i_sb = terminals.TYPE * _by_direction(q, from_source, from_drain)
     out.id = out.i_ds + out.i_db
     out.ig = 0
     out["is"] = out.i_sb - out.i_ds
-    out.ib = -(terminals.TYPE * q.iavl)
+    out.ib = -(terminals.TYPE * (from_drain + from_source))
 
 
 def terminal_charges(out: Scope, q: Scope, terminals: Scope) -> None:

@@ -35,7 +35,8 @@ class TracedModel(Model):
     """Equations in two stages, as the documents have them.
 
     `scale(e, p)` fills the miniset `e` (the electrical parameters of one device, with `WE` and
-    `LE`) from the card `p`, which also holds `w`, `l`, `m` and `temp`; `clip(e, p)` then limits it.
+    `LE`) from the card `p`, which also holds `w`, `l`, `m`, `temp` and `TYPE` (1 for n, -1 for p);
+    `clip(e, p)` then limits it. Minisets have the signs of an n-channel device.
     The other stages fill `q` from `e` and from `q.vds`, `q.vgs`, `q.vsb` and `q.f`.
     """
 
@@ -45,7 +46,7 @@ class TracedModel(Model):
     scale: Stage
     clip: Stage
     channel: Stage
-    """Sets `ids` and `iavl`."""
+    """Sets `ids` and `iavl`, and perhaps the junction currents `ibs` and `ibd`, out of the bulk."""
     charges: Stage | None = None
     """Sets `q_drain`, `q_source`, `q_bulk`, `cgdol` and `cgsol`."""
     noise: Stage | None = None
@@ -56,7 +57,7 @@ class TracedModel(Model):
     _functions: dict[Any, Function] = field(default_factory=dict, repr=False)
 
     def trace_miniset(self, clipped: bool = True) -> Scope:
-        e, p = Scope(), Scope.of_symbols([*self.parameters, "w", "l", "m", "temp"])
+        e, p = Scope(), Scope.of_symbols([*self.parameters, "w", "l", "m", "temp", "TYPE"])
         self.scale(e, p)
         if clipped:
             self.clip(e, p)
@@ -87,15 +88,21 @@ class TracedModel(Model):
             self._functions[key] = to_function(outputs())
         return self._functions[key]
 
-    def minisets(self, values: Values, sizes: Points, clipped: bool = True) -> dict[str, Array]:
+    def minisets(
+        self, values: Values, sizes: Points, clipped: bool = True, polarity: Polarity = "n"
+    ) -> dict[str, Array]:
         def outputs() -> list[Expr]:
             e = self.trace_miniset(clipped)
             return [e[name] for name in self.miniset_names]
 
-        rows = self._function(("miniset", clipped), outputs)({**values, **sizes.columns(), "m": 1.0})
+        rows = self._function(("miniset", clipped), outputs)(
+            {**values, **sizes.columns(), "m": 1.0, "TYPE": sign(polarity)}
+        )
         return dict(zip(self.miniset_names, _stacked(rows, len(sizes)), strict=True))
 
-    def miniset_slopes(self, values: Values, sizes: Points, names: Sequence[str], clipped: bool = True) -> Array:
+    def miniset_slopes(
+        self, values: Values, sizes: Points, names: Sequence[str], clipped: bool = True, polarity: Polarity = "n"
+    ) -> Array:
         """d miniset / d card parameter, shape (miniset names, names, sizes)."""
 
         def outputs() -> list[Expr]:
@@ -103,7 +110,7 @@ class TracedModel(Model):
             return [d for name in self.miniset_names for d in gradient(e[name], list(map(symbol, names)))]
 
         function = self._function(("miniset", clipped, *names), outputs)
-        rows = function({**values, **sizes.columns(), "m": 1.0})
+        rows = function({**values, **sizes.columns(), "m": 1.0, "TYPE": sign(polarity)})
         return _stacked(rows, len(sizes)).reshape(-1, len(names), len(sizes))
 
     def device_function(self, quantity: str, by: Sequence[str] = ()) -> Function:
@@ -119,13 +126,16 @@ class TracedModel(Model):
     def _run(self, function: Function, values: Values, polarity: Polarity, points: Points, f: float = 1.0) -> Array:
         fixed = {"TYPE": sign(polarity), "f": f}
         parts = [points[start : start + _CHUNK] for start in range(0, max(len(points), 1), _CHUNK)]
-        return np.hstack(
-            [_stacked(function(self.minisets(values, part) | part.columns() | fixed), len(part)) for part in parts]
-        )
+        rows = (function(self.minisets(values, part, polarity=polarity) | part.columns() | fixed) for part in parts)
+        return np.hstack([_stacked(row, len(part)) for row, part in zip(rows, parts, strict=True)])
 
     def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
         minisets = self.minisets(values, points, clipped=False)
         return minisets["WE"], minisets["LE"]
+
+    def card_values(self, values: Values, polarity: Polarity) -> dict[str, float]:
+        """A SPICE card's LEVEL may stand in a parameter file, but `form` is what writes it."""
+        return {name: value for name, value in values.items() if name != "LEVEL"}
 
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
         function = self._function("currents", lambda: [self._device.out[f"i{t}"] for t in TERMINALS])
@@ -196,7 +206,7 @@ class CardEvaluator(Evaluator):
     """Many devices as a function of the card. Scaling runs once a size, not once a point."""
 
     def __init__(self, model: TracedModel, quantity: str, polarity: Polarity, points: Points) -> None:
-        self.model, self.quantity = model, quantity
+        self.model, self.quantity, self.polarity = model, quantity, polarity
         self.fixed = {"TYPE": sign(polarity), "f": 1.0}
         self.bias = {name: getattr(points, name) for name in _VOLTAGES}
         changes = np.diff([points.w, points.l, points.temp]).any(axis=0)
@@ -205,7 +215,7 @@ class CardEvaluator(Evaluator):
         self.sizes = points[self.edges[:-1]]
 
     def _run(self, function: Function, values: Values, count: int) -> Array:
-        minisets = self.model.minisets(values, self.sizes)
+        minisets = self.model.minisets(values, self.sizes, polarity=self.polarity)
         same = {name: row[0] for name, row in minisets.items() if (row == row[0]).all()}
         result = np.empty((count, self.edges[-1]))
         for start in range(0, self.edges[-1], _CHUNK):
@@ -222,7 +232,7 @@ class CardEvaluator(Evaluator):
         return self._run(self.model.device_function(self.quantity), values, 1)[0]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
-        scaling = self.model.miniset_slopes(values, self.sizes, list(steps))
+        scaling = self.model.miniset_slopes(values, self.sizes, list(steps), polarity=self.polarity)
         moved = np.flatnonzero(scaling.any(axis=(1, 2)))
         names = [self.model.miniset_names[i] for i in moved]
         result = np.zeros((len(steps), self.edges[-1]))

@@ -1,0 +1,37 @@
+"""RSH: SPICE puts one square of it in series with the drain, and one with the source."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mosverify.equations.numeric import Function
+from mosverify.models.base import Values
+from mosverify.models.traced import TracedModel
+from mosverify.transistor import Array, Points, Polarity
+
+_MAX_STEPS = 100
+_MAX_LOOP_GAIN = 1e9  # the subthreshold current is all but a step at Vds = 0
+
+
+class WithSheetResistance(TracedModel):
+    """Answers at the voltages behind the resistors. Evaluators, and so fits, see the bare channel."""
+
+    def _run(self, function: Function, values: Values, polarity: Polarity, points: Points, f: float = 1.0) -> Array:
+        inner = self._behind_resistors(values, polarity, points) if values["RSH"] else points
+        return np.where(np.isnan(inner.vd), np.nan, super()._run(function, values, polarity, inner, f))
+
+    def _behind_resistors(self, values: Values, polarity: Polarity, points: Points) -> Points:
+        """Newton's method on the two voltage drops. NaN where it does not settle."""
+        run, ends = super()._run, ("id", "is")
+        drops = np.zeros((2, len(points)))
+        for _ in range(_MAX_STEPS):
+            inner = replace(points, vd=points.vd - drops[0], vs=points.vs - drops[1])
+            currents = np.vstack([run(self.device_function(i), values, polarity, inner) for i in ends])
+            excess = values["RSH"] * currents - drops
+            settled = (abs(excess) <= 1e-10 * abs(drops) + 1e-14).all(axis=0)
+            if settled.all():
+                break
+            slopes = np.array([run(self.device_function(i, ("vd", "vs")), values, polarity, inner) for i in ends])
+            loop_gain = np.clip(values["RSH"] * slopes.transpose(2, 0, 1), -_MAX_LOOP_GAIN, _MAX_LOOP_GAIN)
+            drops += np.linalg.solve(np.eye(2) + loop_gain, excess.T[..., None])[..., 0].T
+        return replace(inner, vd=np.where(settled, inner.vd, np.nan))

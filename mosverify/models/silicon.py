@@ -1,0 +1,16 @@
+"""Temperature laws of silicon that several models share. Temperatures are in kelvin."""
+
+from mosverify.equations import Expr, log
+
+SPICE_K_OVER_Q = 1.38064852e-23 / 1.6021766208e-19
+"""ngspice's constants: a forward-biased junction shows their last digits."""
+
+
+def band_gap(t: Expr) -> Expr:
+    return 1.16 - 7.02e-4 * t**2 / (t + 1108)
+
+
+def surface_potential(nominal: Expr, t: Expr, tnom: Expr, vt: Expr) -> Expr:
+    """2ΦF at `t` from its value at `tnom`, for a fixed doping. `vt` is kT/q at `t`."""
+    ratio = t / tnom
+    return (nominal - band_gap(tnom)) * ratio + band_gap(t) - 3 * vt * log(ratio)
