@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mosverify.data.spectra import Spectrum, read_spectra
 from mosverify.errors import InputError
 from mosverify.extract.fitting import Fit
+from mosverify.models.base import Model
 from mosverify.report.document import Block, Section
 
 
@@ -20,8 +22,13 @@ class Supplement:
     data: Mapping[str, Any] = field(default_factory=dict)
 
 
-def supplement(name: str, fits: Sequence[Fit], noise: Sequence[Path]) -> Supplement:
+def read_noise(model: Model, files: Sequence[Path]) -> list[Spectrum]:
+    """Called before the fit, so that a bad file is refused at once."""
+    if files and model.name != "mm9":
+        raise InputError(f"Noise spectra are fitted with MOS Model 9, not {model.title}. Use --model mm9.")
+    return [spectrum for path in files for spectrum in read_spectra(path)]
+
+
+def supplement(name: str, fits: Sequence[Fit], noise: Sequence[Spectrum]) -> Supplement:
     """`fits` holds the pooled fit of each polarity, then those of single dies."""
-    if noise:
-        raise InputError("No model can be fitted to noise spectra.")
     return Supplement(fits)
