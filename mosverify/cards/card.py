@@ -114,6 +114,16 @@ class Card:
                     f"{sizes[i] * 1e6:.3g} µm, and must be above 0. Use a larger device or smaller offsets."
                 )
 
+    def outside_fit(self, points: Points) -> list[str]:
+        """A warning for each of width, length and temperature that leaves the fitted range."""
+        limits, warnings = self.provenance.fitted_range, []
+        for name, word, factor, unit in (("w", "W", 1e6, "µm"), ("l", "L", 1e6, "µm"), ("temp", "T", 1, "°C")):
+            low, high = np.multiply(getattr(limits, name, (-np.inf, np.inf)), factor)
+            values = getattr(points, name) * factor
+            for value in values[(values < low - 1e-6) | (values > high + 1e-6)][:1]:
+                warnings.append(f"{word} = {value:g} {unit} is outside the fitted {low:g} to {high:g} {unit}.")
+        return warnings
+
     def to_json(self) -> str:
         content: dict[str, Any] = {"format": FORMAT, "name": self.name, "model": self.model.name}
         content |= {"polarity": self.polarity, "parameters": dict(self.values)}

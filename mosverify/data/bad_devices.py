@@ -47,7 +47,8 @@ def _unsteady(s: Sweeps, usable: Mask) -> str | None:
         else:
             continue
         for i in at[faulty][:1]:
-            return f"unsteady contact: the current jumps near Vgs = {s.vgs[i]:g} V, Vds = {s.vds[i]:g} V, Vsb = {s.vsb[i]:g} V"
+            bias = f"Vgs = {s.vgs[i]:g} V, Vds = {s.vds[i]:g} V, Vsb = {s.vsb[i]:g} V"
+            return f"unsteady contact: the current jumps near {bias}"
     return None
 
 

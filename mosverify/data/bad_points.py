@@ -15,7 +15,7 @@ _LEAKAGE_SHARE = 0.1
 def noise_floor(s: Sweeps) -> float:
     """The least trustworthy current of the whole structure; NaN if its linear sweeps never reach the noise."""
     linear = [at for (_, vds), at in s.transfers.items() if vds == s.linear_vds]
-    noise = np.concatenate([abs(s.current[_before_the_rise(s, at)]) for at in linear] or [[]])
+    noise = np.concatenate([np.zeros(0), *(abs(s.current[_before_the_rise(s, at)]) for at in linear)])
     return float(_NOISE_MARGIN * np.median(noise) * s.device.m) if len(noise) >= 4 else math.nan
 
 

@@ -67,6 +67,11 @@ class Screening:
     capacitors: tuple[Capacitor, ...] = field(repr=False)
 
     @property
+    def simulated(self) -> bool:
+        """mosverify marks the curves that it simulates by the name of their source."""
+        return all(c.source.name.startswith("simulated") for s in self.specimens for c in s.sweeps.curves)
+
+    @property
     def kept(self) -> list[Specimen]:
         return [specimen for specimen in self.specimens if specimen.kept]
 
@@ -83,14 +88,14 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
     if len(found) > 1 and not polarity:
         raise InputError("The data holds both n- and p-channel devices. Choose with --polarity n or --polarity p.")
     for pattern in (*user.keep, *user.drop):
-        if not any(_matches(device, [pattern]) for device in devices):
+        if not any(matches(device, [pattern]) for device in devices):
             raise InputError(f'No device matches "{pattern}". `mosverify inspect` lists their names.')
     polarity = polarity or found[0]
     chosen = [replace(device, polarity=polarity) for device in devices if device.polarity in (polarity, None)]
     sweeps = [Sweeps.of(device) for device in chosen if device.of_kind("iv")]
     vdd = user.vdd or supply(sweeps)
     specimens = [_overruled(specimen, user) for specimen in _compared(_specimens(sweeps, vdd, user))]
-    good, bad = capacitors.screen([device for device in chosen if not _matches(device, user.drop)])
+    good, bad = capacitors.screen([device for device in chosen if not matches(device, user.drop)])
 
     notes = []
     if others := len(devices) - len(chosen):
@@ -128,10 +133,10 @@ def _compared(specimens: list[Specimen]) -> list[Specimen]:
 
 
 def _overruled(specimen: Specimen, user: Screen) -> Specimen:
-    if _matches(specimen.device, user.drop):
+    if matches(specimen.device, user.drop):
         return replace(specimen, kept=False, reason="dropped on request")
-    return replace(specimen, kept=specimen.reason is None or _matches(specimen.device, user.keep))
+    return replace(specimen, kept=specimen.reason is None or matches(specimen.device, user.keep))
 
 
-def _matches(device: Device, patterns: Sequence[str]) -> bool:
+def matches(device: Device, patterns: Sequence[str]) -> bool:
     return any(name == p or fnmatchcase(name, p) for p in patterns for name in (device.name, device.label))

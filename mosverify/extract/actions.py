@@ -76,6 +76,13 @@ def set_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None
     record.parameters = list(step.values)
 
 
+def restart_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """From the card as it now stands."""
+    for i, specimen in chosen(job, step):
+        state.minisets[i] = Miniset(job.miniset_of(state.values, specimen))
+        record.structures += 1
+
+
 def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """A `check` is a fit without parameters."""
     samples = card_samples(job, step)

@@ -25,6 +25,7 @@ CARD_ACTIONS: dict[str, Action] = {
 }
 DEVICE_ACTIONS: dict[str, Action] = {
     "set": actions.set_minisets,
+    "restart": actions.restart_minisets,
     "fit": actions.fit_minisets,
     "check": actions.fit_minisets,
     **methods.DEVICE_ACTIONS,

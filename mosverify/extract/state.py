@@ -40,9 +40,7 @@ class Overrides:
         bounds = {spell(name): pair for name, pair in self.bounds.items()}
         for name, (low, high) in bounds.items():
             if not (low < high and low <= start.get(name, low) <= high):
-                raise InputError(
-                    f"The bounds of {name}, {low:g} and {high:g}, must rise and hold any value given to it."
-                )
+                raise InputError(f"The bounds of {name}, {low:g} and {high:g}, must rise and hold its given value.")
         return Overrides(start, [*map(spell, self.fixed)], bounds, [*map(spell, self.free)], self.facts)
 
 

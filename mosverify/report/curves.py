@@ -13,7 +13,15 @@ from mosverify.models.base import gate_capacitance
 from mosverify.report.figures import COLOURS, MUTED, finish, panels
 from mosverify.transistor import Array, Indices, Mask, Transistor
 
-KINDS = ("id-vg", "log-id", "id-vd", "gm", "gds")
+KINDS = {
+    "id-vg": "|Id| (A)",
+    "log-id": "|Id| (A)",
+    "id-vd": "|Id| (A)",
+    "gm": "gm (S)",
+    "gm-id": "gm / Id (1/V)",
+    "gds": "gds (S)",
+}
+_BY_DRAIN = ("id-vd", "gds")
 _MAX_CURVES = 7
 _MAX_DOTS = 45
 
@@ -27,66 +35,65 @@ class Playback:
     usable: Mask | None = None
     measured: bool = True
 
-    @property
-    def title(self) -> str:
-        return f"{self.sweeps.device.size}, {self.sweeps.device.temp:g} °C"
-
-    def draw(self, axes: Axes, kind: str, title: str = "") -> None:
-        s, by_gate = self.sweeps, kind in ("id-vg", "log-id", "gm")
-        log, slope = kind in ("log-id", "gds"), kind in ("gm", "gds")
-        lowest = np.inf
-        for i, (label, at) in enumerate(self._curves(kind)):
-            x, colour = (s.vgs if by_gate else s.vds)[at], COLOURS[i % len(COLOURS)]
-            data, model = (_shown(x, y, at, slope, log) for y in (s.current, self.simulated))
+    def draw(self, axes: Axes, kind: str) -> None:
+        s, log, lowest = self.sweeps, kind in ("log-id", "gds"), np.inf
+        curves, colours = self.curves(kind), dict[str, str]()
+        for label, at in curves:
+            x, legend = (s.vds if kind in _BY_DRAIN else s.vgs)[at], None if label in colours else label
+            colour = colours.setdefault(label, COLOURS[len(colours) % len(COLOURS)])
+            used = np.ones(len(at), bool) if self.usable is None else self.usable[at]
+            data, model = (_shown(kind, x, current, at, used) for current in (s.current, self.simulated))
             if self.measured:
                 dots = np.arange(len(at)) % -(-len(at) // _MAX_DOTS) == 0
-                used = np.ones(len(at), bool) if self.usable is None else self.usable[at]
-                axes.plot(x[dots & used], data[dots & used], "o", ms=2.8, mfc="none", mew=0.7, color=colour)
+                axes.plot(x[dots & used], data[dots & used], "o", ms=3, mfc="none", mew=0.7, color=colour)
                 axes.plot(x[dots & ~used], data[dots & ~used], ".", ms=2, color=MUTED)
                 lowest = np.fmin(lowest, np.nanmin(data[used], initial=np.inf))
-            axes.plot(x, model, color=colour, linewidth=1.1, label=label)
-        quantity = {"gm": "gm (S)", "gds": "gds (S)"}.get(kind, "|Id| (A)")
-        if log and axes.lines and (top := axes.dataLim.y1) > 0:
+            axes.plot(x, model, color=colour, linewidth=1.1, label=legend)
+        if log and (top := axes.dataLim.y1) > 0:
             axes.set_ylim(max(lowest / 30 if np.isfinite(lowest) else 0, top * 1e-11), top * 2)
-        flipped = "-" if s.device.polarity == "p" else ""
-        finish(axes, f"{flipped}V{'g' if by_gate else 'd'}s (V)", quantity, title, "y" if log else "", legend=True)
+        held, values = ("Vsb", s.vsb) if kind in _BY_DRAIN else ("Vds", s.vds)
+        biases = " and ".join(dict.fromkeys(f"{abs(values[at[-1]]):g}" for _, at in curves))
+        swept = f"{'-' * (s.device.polarity == 'p')}V{'d' if kind in _BY_DRAIN else 'g'}s (V) at |{held}| = {biases} V"
+        finish(axes, swept, KINDS[kind], log="y" if log else "", legend=True)
 
-    def _curves(self, kind: str) -> list[tuple[str, Indices]]:
+    def curves(self, kind: str) -> list[tuple[str, Indices]]:
+        """Output curves at the least body bias; transfer curves at the least Vds, the greatest, or both."""
         s = self.sweeps
-        if kind in ("id-vd", "gds"):
-            sweeps = [at for _, at in s.each("vd") if len(at) > 1]
+        if kind in _BY_DRAIN:
+            sweeps = [at[s.direction[at] == s.direction[at[-1]]] for _, at in s.each("vd")]
             least = min((abs(s.vsb[at[-1]]) for at in sweeps), default=0)
             sweeps = sorted((at for at in sweeps if abs(s.vsb[at[-1]]) == least), key=lambda at: s.vgs[at[-1]])
             sweeps = [at for at in sweeps if s.on[at].any()] or sweeps
-            return _spread([(f"|Vgs| {s.vgs[at[-1]]:g}", at[s.direction[at] == s.direction[at[-1]]]) for at in sweeps])
+            return [(f"|Vgs| {s.vgs[at[-1]]:.3g} V", at) for at in _spread(sweeps, _MAX_CURVES)]
         drains = sorted({vds for _, vds in s.transfers})
-        wanted = dict.fromkeys(drains[:1] + (drains[-1:] if kind == "log-id" else []))
-        families = (
-            [(f"|Vds| {vds:g}, |Vsb| {vsb:g}", at) for (vsb, bias), at in s.transfers.items() if bias == vds]
-            for vds in wanted
-        )
-        return [curve for family in families for curve in _spread(family, _MAX_CURVES // len(wanted))]
+        wanted = {"log-id": drains[:1] + drains[-1:], "gm-id": drains[-1:]}.get(kind, drains[:1])
+        families = ([at for (_, bias), at in s.transfers.items() if bias == vds] for vds in dict.fromkeys(wanted))
+        most = 3 if kind == "log-id" else _MAX_CURVES
+        return [(f"|Vsb| {s.vsb[at[-1]]:.3g} V", at) for family in families for at in _spread(family, most)]
 
 
-def _spread(curves: list[tuple[str, Indices]], most: int = _MAX_CURVES) -> list[tuple[str, Indices]]:
+def _spread(curves: list[Indices], most: int) -> list[Indices]:
     return [curves[i] for i in np.linspace(0, len(curves) - 1, min(most, len(curves))).round().astype(int)]
 
 
-def _shown(x: Array, current: Array | None, at: Indices, slope: bool, log: bool) -> Array:
-    if current is None or (slope and (len(at) < 2 or not np.diff(x).all())):
+def _shown(kind: str, x: Array, current: Array | None, at: Indices, used: Mask) -> Array:
+    if current is None or (kind[0] == "g" and (len(at) < 2 or not np.diff(x).all())):
         return np.full(len(at), np.nan)
-    y = np.gradient(current[at], x) if slope else current[at]
-    return np.where(y > 0, y, np.nan) if log else y
+    y = current[at]
+    if kind == "gm-id":
+        return np.gradient(np.log(np.where(used & (y > 0), y, np.nan)), x)
+    y = np.gradient(y, x) if kind in ("gm", "gds") else y
+    return np.where(y > 0, y, np.nan) if kind in ("log-id", "gds") else y
 
 
-def device_figure(playback: Playback, kinds: Sequence[str] = KINDS) -> Figure:
-    """One row of panels. Kinds that the device has no curves for are left out."""
-    kinds = [kind for kind in kinds if playback._curves(kind)] or kinds[:1]
-    figure, axes = panels(len(kinds), columns=max(len(kinds), 3), height=2.9)
-    for i, (panel, kind) in enumerate(zip(axes, kinds, strict=True)):
-        playback.draw(panel, kind, playback.title if i == 0 else "")
-        if kind in ("gm", "gds") and len(kinds) == len(KINDS) and (legend := panel.get_legend()):
-            legend.remove()  # it repeats that of the current
+def device_figure(playback: Playback, kinds: Sequence[str] = tuple(KINDS)) -> Figure:
+    """Kinds that the device has no curves for are left out."""
+    kinds = [kind for kind in kinds if playback.curves(kind)] or kinds[:1]
+    figure, axes = panels(len(kinds), height=2.8)
+    for panel, kind in zip(axes, kinds, strict=True):
+        playback.draw(panel, kind)
+    device = playback.sweeps.device
+    axes[0].set_title(f"{device.size}, {device.temp:g} °C", fontsize=9.5, loc="left", y=1.0)
     return figure
 
 

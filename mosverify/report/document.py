@@ -20,6 +20,7 @@ class Mark:
 
 
 Cell = str | float | Mark | None
+Rows = list[Sequence[Cell]]
 
 
 @dataclass(frozen=True)
@@ -74,5 +75,5 @@ def cell_text(cell: Cell) -> str:
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return "–"
     if isinstance(cell, float):
-        return f"{cell:.0f}" if 100 <= abs(cell) < 1e5 else f"{cell + 0.0:.3g}"
+        return f"{cell:.0f}" if 100 <= abs(cell) < 1e5 else f"{cell:#.3g}".rstrip(".") if cell else "0"
     return str(cell)

@@ -1,12 +1,17 @@
 """The report of `extract`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
+
+from mosverify.data.screening import Specimen
 from mosverify.report import scaling, scores, screening, verification
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.steps import steps
+from mosverify.report.wafer import WaferMap, wafer_maps
 from mosverify.verify.assessment import Assessment
+from mosverify.verify.score import DeviceScore
 
 POOR_FIT = 25.0
 """A median error of the drain current (%) above this draws a warning."""
@@ -27,7 +32,7 @@ def report(
         summary.append(
             Table("Cards of single dies", ("Card", "Die", "Devices", *scores.HEADINGS.values(), "SPICE"), rows)
         )
-    title = f"{name}: {main[0].fit.card.model.title}"
+    title = f"{name}: {main[0].fit.card.model.title}{', on simulated data' * main[0].screening.simulated}"
     verdict = " ".join(map(_verdict, [*main, *(card for card in dies if not card.passed)]))
     return Report(title, all(card.passed for card in cards), verdict, [*summary, *extra, *notes], [*sections, *more])
 
@@ -42,7 +47,7 @@ def _verdict(card: Assessment) -> str:
 
 def _summary(card: Assessment, several: bool) -> list[Block]:
     summaries = {"Fitted devices": card.errors}
-    if card.errors_with_screened.devices != card.errors.devices:
+    if card.errors_with_screened.devices > card.errors.devices:
         summaries["With those left out"] = card.errors_with_screened
     blocks: list[Block] = [scores.error_table(f"{card.name} against the data", summaries)]
     blocks += verification.summary(card.verification) if card.verification else []
@@ -55,13 +60,13 @@ def _summary(card: Assessment, several: bool) -> list[Block]:
 
 def _sections(card: Assessment, several: bool) -> list[Section]:
     prefix, fitted = f"{card.polarity}-" * several, card.fit.card
-    usable: dict = {s.sweeps: s.usable for s in card.screening.specimens}
     contents = {
         "Measured against fitted": [
-            *scores.curves(card.kept, usable, prefix),
+            *scores.curves(card.kept, card.screening, prefix),
             *scores.capacitances(card.screening.capacitors, card.capacitors, fitted, prefix),
         ],
         "Scaling": _scaling(card, prefix),
+        "Wafer": _wafer(card, prefix),
         "Parameters": _parameters(card),
         "Steps": steps(card.fit, prefix),
         "Program against SPICE": verification.details(card.verification) if card.verification and not several else [],
@@ -80,9 +85,34 @@ def _scaling(card: Assessment, prefix: str) -> list[Block]:
             blocks.append(Plot(f"{prefix}figures-{axis}", caption, draw))
         if minisets and scaling.series(sizes, axis):
             draw = partial(scaling.parameter_figure, card.fit.card, axis, sizes, minisets)
-            caption = f"Parameters against 1/{axis.upper()}eff: each device fitted alone (points), and the final card."
+            caption = f"Parameters against 1/{axis.upper()}eff: each device fitted alone (points) and the card (lines)."
             blocks.append(Plot(f"{prefix}parameters-{axis}", caption, draw))
     return blocks
+
+
+def _wafer(card: Assessment, prefix: str) -> list[Block]:
+    """Dies of several wafers are pooled by their position."""
+    dies: dict[tuple[int, int], list[tuple[Specimen, DeviceScore]]] = {}
+    for specimen, score in zip(card.screening.specimens, card.devices, strict=True):
+        if specimen.device.die:
+            dies.setdefault(specimen.device.die, []).append((specimen, score))
+    if len(dies) < 2:
+        return []
+
+    def median(value: Callable[[Specimen, DeviceScore], float]) -> dict[tuple[int, int], float]:
+        found = {die: [x for s, t in own if s.kept and np.isfinite(x := value(s, t))] for die, own in dies.items()}
+        return {die: float(np.median(values or [np.nan])) for die, values in found.items()}
+
+    def shift(s: Specimen, score: DeviceScore) -> float:
+        on = s.usable & s.sweeps.on
+        return 100 * float(np.median(s.sweeps.current[on] / score.simulated[on]) - 1) if on.any() else np.nan
+
+    faults = {die: f"{bad} left out" for die, own in dies.items() if (bad := sum(not s.kept for s, _ in own))}
+    maps = [
+        WaferMap("Id error (%)", median(lambda _, score: score.errors["id"]), faults=faults),
+        WaferMap("Id above the card (%)", median(shift)),
+    ]
+    return [Plot(f"{prefix}wafer", "Medians over each die's devices.", partial(wafer_maps, maps))]
 
 
 def _parameters(card: Assessment) -> list[Block]:
@@ -92,7 +122,7 @@ def _parameters(card: Assessment) -> list[Block]:
         (e.name, f"{e.value:.6g}", e.standard_error, e.unit, e.status, described[e.name].description)
         for e in card.parameters
     ]
-    note = "Standard errors take the residuals as independent noise. A model's misfit is not, so read them as lower limits."
+    note = "Standard errors take the residuals as independent noise. Misfit is not, so they are lower limits."
     moved = [row for row in rows if row[4] != "not fitted"]
     blocks: list[Block] = [
         Table("Parameters from the data", columns, moved, note, folded=len(moved) > 25),

@@ -46,7 +46,7 @@ def finish(axes: Axes, x: str, y: str, title: str = "", log: str = "", legend: b
             continue  # the caller placed its own ticks
         largest = max(map(abs, axis.get_view_interval()))
         least = min(map(abs, axis.get_view_interval())) if name in log else largest
-        ordinary = least >= 5e-3 and largest < 1e4
+        ordinary = (least >= 5e-2 and largest < 1e4) or least < 1e-18  # no one knows the prefixes below atto
         axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v + 0.0:.6g}") if ordinary else EngFormatter(sep=""))
     axes.set_title(plain(title), fontsize=9.5, loc="left", y=1.0)
     axes.tick_params(labelsize=8)
@@ -57,8 +57,8 @@ def finish(axes: Axes, x: str, y: str, title: str = "", log: str = "", legend: b
         axes.legend(fontsize=7, framealpha=0.8, edgecolor="none", handlelength=1.2, labelspacing=0.25)
 
 
-def image(figure: Figure, kind: str = "png") -> bytes:
+def image(figure: Figure, kind: str = "png", dpi: int = 100) -> bytes:
     buffer = io.BytesIO()
     options: dict[str, Any] = {"metadata": {"Date": None}} if kind == "svg" else {}
-    figure.savefig(buffer, format=kind, dpi=100, **options)
+    figure.savefig(buffer, format=kind, dpi=dpi, **options)
     return buffer.getvalue()

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mosverify.cards.card import Card
@@ -14,13 +14,13 @@ from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Figures, Sweeps, figures
 from mosverify.models.traced import TracedModel
 from mosverify.report.figures import COLOURS, finish, panels
-from mosverify.transistor import Array, Points
+from mosverify.transistor import ROOM_TEMPERATURE, Array, Points
 
 _MAX_SERIES = 3
 _OTHER = {"l": "w", "w": "l"}
 _FIGURES: dict[str, Callable[[Figures, float], float]] = {
     "Vth (V)": lambda f, squares: f.vth,
-    "Peak gm / Vds, per square (A/V²)": lambda f, squares: f.gain / squares,
+    "Gain per square (A/V²)": lambda f, squares: f.gain / squares,
     "Idsat per square (A)": lambda f, squares: f.idsat / squares,
     "Body factor (√V)": lambda f, squares: f.gamma,
 }
@@ -37,16 +37,21 @@ class Series:
 
 def series(sizes: Points, axis: str, count: int = 25) -> list[Series]:
     """The rows with the most sizes along `axis`, at the temperature nearest to room."""
-    other, temp = _OTHER[axis], sizes.temp[np.argmin(abs(sizes.temp - 27))]
+    other, temp = _OTHER[axis], sizes.temp[np.argmin(abs(sizes.temp - ROOM_TEMPERATURE))]
     rows = [(key[0], at[abs(sizes.temp[at] - temp) < 5]) for key, at in sizes.groups(other)]
     ranked = sorted(((len({*getattr(sizes, axis)[at]}), size, at) for size, at in rows), key=lambda r: r[:2])[::-1]
     found = []
     for distinct, size, at in ranked[:_MAX_SERIES]:
         if distinct > 1:
             along = getattr(sizes, axis)[at]
-            line = Points.of(**{other: size, axis: np.geomspace(along.min(), along.max(), count)}, temp=temp)
+            line = _row(axis, (along.min(), along.max()), size, temp, count)
             found.append(Series(f"{other.upper()} = {size * 1e6:.4g} µm", at.tolist(), line))
     return found
+
+
+def _row(axis: str, span: tuple[float, float], other: float, temp: float, count: int) -> Points:
+    along = np.geomspace(*span, count)
+    return Points.of(w=along, l=other, temp=temp) if axis == "w" else Points.of(w=other, l=along, temp=temp)
 
 
 def card_minisets(card: Card, sizes: Points) -> dict[str, Array]:
@@ -56,29 +61,28 @@ def card_minisets(card: Card, sizes: Points) -> dict[str, Array]:
     return dict(zip(model.miniset_names, table.T, strict=True))
 
 
-def draw_parameter(axes: Axes, card: Card, name: str, axis: str, sizes: Points, fitted: Array, legend: bool) -> None:
-    """A gain grows with W, so its inverse is what lies on a line against 1/W."""
-    limits = valid_range(card)
-    ends = card_minisets(card, Points.of(w=[limits.w[1], 10 * limits.w[1]], l=limits.l[1]))[name]
-    inverse = axis == "w" and ends[0] != 0 and 5 < ends[1] / ends[0] < 20
-    power, which = -1.0 if inverse else 1.0, "wl".index(axis)
-    alone = Points.of(
-        **{axis: np.geomspace(*getattr(limits, axis), 25), _OTHER[axis]: getattr(limits, _OTHER[axis])[1]}
-    )
-    rows = series(sizes, axis) if len(sizes) else []
-    for colour, row in zip(COLOURS, rows or [Series(f"largest {_OTHER[axis].upper()}", [], alone)], strict=False):
-        with np.errstate(divide="ignore"):
-            line = card_minisets(card, row.line)[name] ** power
-            axes.plot(1e-6 / card.effective_size(row.line)[which], line, color=colour, lw=1.1, label=row.label)
-            x = 1e-6 / card.effective_size(sizes[row.members])[which] if row.members else []
-            axes.plot(x, fitted[row.members] ** power, "o", ms=3.5, color=colour)
-    finish(axes, f"1 / {axis.upper()}eff (1/µm)", f"1 / {name}" if inverse else name, legend=legend)
-
-
 def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str, Array]) -> Figure:
-    figure, axes = panels(len(minisets), columns=5, height=2.2)
-    for panel, (name, fitted) in zip(axes, minisets.items(), strict=True):
-        draw_parameter(panel, card, name, axis, sizes, fitted, legend=panel is axes[0])
+    figure, axes = panels(len(minisets), columns=4, height=2.4)
+    limits, other = valid_range(card), _OTHER[axis]
+    alone = _row(axis, getattr(limits, axis), getattr(limits, other)[1], ROOM_TEMPERATURE, 25)
+    rows = (len(sizes) and series(sizes, axis)) or [Series(f"largest {other.upper()}", [], alone)]
+    ends = card_minisets(card, Points.of(w=[1e-3, 1e-2], l=limits.l[1]))
+    # A gain grows with W, so its inverse is what lies on a line against 1/W.
+    inverted = {name for name, (one, ten) in ends.items() if axis == "w" and 5 * abs(one) < abs(ten) < 20 * abs(one)}
+
+    def draw(at: Points, table: Mapping[str, Array], **style: Any) -> None:
+        x = 1e-6 / card.effective_size(at)["wl".index(axis)]
+        for panel, name in zip(axes, minisets, strict=True):
+            with np.errstate(divide="ignore"):
+                panel.plot(x, 1 / table[name] if name in inverted else table[name], **style)
+
+    for colour, row in zip(COLOURS, rows, strict=False):
+        draw(row.line, card_minisets(card, row.line), color=colour, lw=1.1, label=row.label)
+        if row.members:
+            own = {name: column[row.members] for name, column in minisets.items()}
+            draw(sizes[row.members], own, color=colour, ls="", marker="o", ms=3.5)
+    for panel, name in zip(axes, minisets, strict=True):
+        finish(panel, f"1 / {axis.upper()}eff (1/µm)", "1 / " * (name in inverted) + name, legend=panel is axes[0])
     return figure
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mosverify.data.capacitors import Capacitor
+from mosverify.data.screening import Screening
 from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
-from mosverify.report.document import Block, Plot, Table
+from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.figures import COLOURS, finish, panels
-from mosverify.transistor import Mask, Transistor
+from mosverify.transistor import Transistor
 from mosverify.verify.score import METRICS, DeviceScore, Summary
 
 HEADINGS = {"id": "Id (%)", "sub": "Subthreshold (dec)", "gm": "gm (%)", "gds": "gds (dec)"}
@@ -19,12 +20,12 @@ _MAX_CAPACITORS = 12
 
 
 def error_table(title: str, summaries: Mapping[str, Summary]) -> Table:
-    rows = [
+    rows: Rows = [
         (f"{name}, {average}", summary.devices, *getattr(summary, average).values())
         for name, summary in summaries.items()
         for average in ("mean", "median")
     ]
-    note = " ".join(f"{HEADINGS[name].split()[0]}: {text}." for name, text in METRICS.items())
+    note = " ".join(f"{text}." for text in METRICS.values())
     return Table(title, ("", "Devices", *HEADINGS.values()), rows, note)
 
 
@@ -36,8 +37,9 @@ def headline(summary: Summary) -> str:
     return f"The RMS error of the drain current over {devices} is {mean:.1f} % (mean), {median:.1f} % (median)."
 
 
-def curves(scores: Sequence[DeviceScore], usable: Mapping[object, Mask], prefix: str = "") -> list[Block]:
-    """The corners of the data and the worst device, then the errors of all. `usable` is by `Sweeps`."""
+def curves(scores: Sequence[DeviceScore], screening: Screening, prefix: str = "") -> list[Block]:
+    """The corners of the data and the worst device, then the errors of all."""
+    usable = {s.sweeps: s.usable for s in screening.specimens}
     worst = int(np.argmax(np.nan_to_num([s.errors["id"] for s in scores])))
     blocks: list[Block] = ["Circles are measured, lines are the card. Grey dots were left out by the screening."]
     for number, i in enumerate(dict.fromkeys([*representatives([s.sweeps for s in scores]), worst]), 1):
@@ -45,7 +47,7 @@ def curves(scores: Sequence[DeviceScore], usable: Mapping[object, Mask], prefix:
         caption = f"{s.label}: Id error {s.errors['id']:.1f} %{', the worst of all' * (i == worst and len(scores) > 1)}"
         playback = Playback(s.sweeps, s.simulated, usable.get(s.sweeps))
         blocks.append(Plot(f"{prefix}curves-{number}", caption, partial(device_figure, playback)))
-    rows = [(s.label, s.w * 1e6, s.l * 1e6, f"{s.m:g}", *s.errors.values()) for s in scores]
+    rows: Rows = [(s.label, s.w * 1e6, s.l * 1e6, f"{s.m:g}", *s.errors.values()) for s in scores]
     return [
         *blocks,
         Plot(f"{prefix}errors", "Each device's error against its size.", partial(_against_size, scores)),

@@ -5,7 +5,7 @@ from functools import partial
 
 from mosverify.data.screening import Screening
 from mosverify.report.curves import Playback, device_figure
-from mosverify.report.document import Block, Mark, Plot, Table
+from mosverify.report.document import Block, Mark, Plot, Rows, Table
 
 _MAX_PLOTS = 3
 
@@ -24,8 +24,9 @@ def details(screening: Screening, prefix: str = "") -> list[Block]:
     kept = screening.kept
     counts = sum((Counter(s.points_left_out) for s in kept), Counter())
     floors = sorted(s.floor for s in kept) or [0.0]
+    points = sum(s.usable.sum() for s in kept)
     blocks: list[Block] = [
-        f"{len(kept)} of {len(screening.specimens)} devices are usable, with {sum(s.usable.sum() for s in kept)} points. "
+        f"{len(kept)} of {len(screening.specimens)} devices are usable, with {points} points. "
         f"Their median noise floor is {floors[len(floors) // 2]:.2g} A."
     ]
     if counts:
@@ -44,11 +45,10 @@ def details(screening: Screening, prefix: str = "") -> list[Block]:
 
 def figures_table(screening: Screening, title: str) -> Table:
     columns = ("Device", "W (µm)", "L (µm)", "Vth (V)", "Swing (mV/dec)", "gm (µS)", "γ (√V)", "Idsat (µA/µm)")
-    rows = [
-        (s.label, s.w * 1e6, s.l * 1e6, f.vth, f.swing * 1e3, f.gm * 1e6, f.gamma, f.idsat / s.w)
-        + (f.ioff / s.w * 1e6, 1 / f.early_voltage, f.early_voltage, Mark("usable" if s.kept else "left out", s.kept))
-        for s in screening.specimens
-        for f in [s.figures]
-    ]
+    rows: Rows = []
+    for s in screening.specimens:
+        f, verdict = s.figures, Mark("usable" if s.kept else "left out", s.kept)
+        scaled = s.w * 1e6, s.l * 1e6, f.vth, f.swing * 1e3, f.gm * 1e6, f.gamma, f.idsat / s.w, f.ioff / s.w * 1e6
+        rows.append((s.label, *scaled, 1 / f.early_voltage, f.early_voltage, verdict))
     note = "Magnitudes for one finger. Vth is extrapolated from peak gm in the linear region."
     return Table(title, (*columns, "Ioff (pA/µm)", "λ (1/V)", "Early (V)", ""), rows, note)

@@ -74,14 +74,10 @@ def _draw(axes: Axes, fit: Fit, record: StepRecord, title: str) -> None:
     swept = int(moves[:, 1].sum() >= moves[:, 0].sum() or any(TARGETS[rows.target].error == "log" for rows in own))
     swept = swept if moves[:, swept].any() else 1 - swept
     x, breaks = points.voltages()[:, swept], np.flatnonzero(np.delete(moves, swept, axis=1).any(axis=1)) + 1
-    along = np.isin(
-        np.arange(len(x)), np.concatenate([p for p in np.split(np.arange(len(x)), breaks) if len(p) > 1] or [[]])
-    )
-    along |= not along.any()
     evaluator = fit.card.model.evaluator(sample.quantity, fit.card.polarity, points)
     for values, colour in ((record.card_before, MUTED), (record.card_after, COLOURS[1])):
         axes.plot(np.insert(x, breaks, np.nan), np.insert(abs(evaluator(values)), breaks, np.nan), color=colour, lw=1)
-    axes.plot(x[along], abs(measured[along]), "o", ms=2.2, mfc="none", mew=0.5, color=COLOURS[0])
+    axes.plot(x, abs(measured), "o", ms=2.2, mfc="none", mew=0.5, color=COLOURS[0])
     log = any(TARGETS[rows.target].error == "log" for rows in own)
     if log:
         axes.set_ylim(abs(measured).min() / 10, abs(measured).max() * 3)

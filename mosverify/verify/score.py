@@ -16,10 +16,10 @@ from mosverify.models.base import gate_capacitance
 from mosverify.transistor import Array, Points, Transistor
 
 METRICS = {
-    "id": "RMS relative error of Id at strong points (%)",
-    "sub": "RMS error of log10 Id at weak points that are channel current (decades)",
-    "gm": "RMS error of gm on gate sweeps, over each curve's peak (%)",
-    "gds": "RMS error of log10 gds on drain sweeps (decades)",
+    "id": "Id: RMS relative error from 1 µA W/L up",
+    "sub": "Subthreshold: RMS error of log10 Id below that",
+    "gm": "gm: RMS error on gate sweeps, over each curve's peak",
+    "gds": "gds: RMS error of log10 gds on drain sweeps",
 }
 
 
@@ -77,13 +77,13 @@ def _errors(s: Sweeps, model: Array, floor: float) -> dict[str, float]:
         else:  # below 0.1 % of Id per volt, a measured slope is instrument noise
             keep = on[at] & (slope > 1e-3 * data[at])
             residuals["gds"].append(np.log10(np.maximum(model_slope[keep] / slope[keep], 0.01)))
-    pooled = {name: np.concatenate(parts or [[]]) for name, parts in residuals.items()}
+    pooled = {name: np.concatenate([np.zeros(0), *parts]) for name, parts in residuals.items()}
     return {name: float(np.sqrt(np.mean(errors**2))) if len(errors) else math.nan for name, errors in pooled.items()}
 
 
 def summarise(scores: Sequence[DeviceScore]) -> Summary:
     """Arrays of parallel devices also measure their wiring, so they count only where there is nothing else."""
-    ran = [s for s in scores if s.ran]
+    ran = [s for s in scores if not all(map(math.isnan, s.errors.values()))]
     counted = [s for s in ran if s.m == 1] or ran
     columns = {m: [s.errors[m] for s in counted if not math.isnan(s.errors[m])] or [math.nan] for m in METRICS}
     return Summary(
@@ -95,7 +95,7 @@ def summarise(scores: Sequence[DeviceScore]) -> Summary:
 
 def capacitor_errors(transistor: Transistor, capacitors: Sequence[Capacitor]) -> dict[str, float]:
     """RMS error (%) of each C-V curve: relative for Cgg, and over the peak for those that fall to nothing."""
-    errors = {}
+    errors: dict[str, float] = {}
     for c in capacitors:
         difference = gate_capacitance(transistor.capacitances(c.points), c.quantity) - c.capacitance
         size = c.capacitance if c.quantity == "cgg" else c.capacitance.max()

@@ -17,6 +17,7 @@ class Evaluation:
     """Equal-length columns by name: the points, then the model's answers."""
 
     columns: dict[str, Array]
+    warnings: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
         rows = (np.column_stack(list(self.columns.values())) + 0.0).tolist()
@@ -34,4 +35,4 @@ def evaluate(params: PathLike, points: PathLike | Points) -> Evaluation:
     for i in np.flatnonzero(~((points.w > 0) & (points.l > 0) & (points.temp > -ZERO_CELSIUS)))[:1]:
         raise InputError(f"Point {i + 1} ({points.describe(int(i))}) needs sizes above 0 and a temperature above 0 K.")
     card.check_sizes(points)
-    return Evaluation(points.columns() | card.table(points))
+    return Evaluation(points.columns() | card.table(points), tuple(card.outside_fit(points)))

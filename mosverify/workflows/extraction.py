@@ -15,8 +15,8 @@ from mosverify.cards.bins import Edges
 from mosverify.cards.card import Card, check_name
 from mosverify.cards.model_line import read_model_line
 from mosverify.catalog import find_model, load_card
-from mosverify.data.device import Dataset, ReadOptions
-from mosverify.data.screening import Screen, polarities, screen
+from mosverify.data.device import ReadOptions
+from mosverify.data.screening import Screen, Screening
 from mosverify.errors import InputError, SimulatorError
 from mosverify.extract.fitting import Fit, Method
 from mosverify.extract.recipe import locate, read_recipe
@@ -29,7 +29,7 @@ from mosverify.transistor import Polarity
 from mosverify.verify.assessment import Assessment, assess
 from mosverify.workflows.evaluation import Evaluation
 from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
-from mosverify.workflows.sources import Data, by_die, read_data
+from mosverify.workflows.sources import Data, by_die, read_data, screen_each
 from mosverify.workflows.supplements import supplement
 
 
@@ -80,7 +80,7 @@ def extract(
 
     progress("Reading", 0, 1)
     dataset = read_data(data, reading, die)
-    fits, notes = _fit_all(name, dataset, method, start, each_die, reading, screening, progress)
+    fits, notes = _fit_all(name, screen_each(dataset, reading, screening), method, start, each_die, progress)
     added = supplement(name, fits, [Path(path) for path in noise])
     cards, files, inputs = [], dict(added.files), _hashes(dataset.files)
     for i, fit in enumerate(added.fits):
@@ -100,24 +100,15 @@ def extract(
 
 
 def _fit_all(
-    name: str,
-    dataset: Dataset,
-    method: Method,
-    start: PathLike | None,
-    each_die: bool,
-    reading: ReadOptions | None,
-    user: Screen | None,
-    progress: Progress,
+    name: str, groups: list[Screening], method: Method, start: PathLike | None, each_die: bool, progress: Progress
 ) -> tuple[list[Fit], list[str]]:
     """The pooled fit of each polarity, then each die's. A die that cannot be fitted does not stop the rest."""
-    wanted = [reading.polarity] if reading and reading.polarity else polarities(dataset.devices) or [None]
-    if each_die and not by_die(dataset.devices):
+    if each_die and not by_die([s.device for group in groups for s in group.specimens]):
         raise InputError("The data names no dies. Leave out --by-die.")
     pooled, single, notes = [], [], []
-    for polarity in wanted:
-        screened = screen(dataset.devices, polarity, user)
+    for screened in groups:
         own = replace(method, start=_start(Path(start), method.model, screened.polarity) if start else None)
-        card_name = name if len(wanted) == 1 else f"{name}_{polarity}"
+        card_name = name if len(groups) == 1 else f"{name}_{screened.polarity}"
         pooled.append(own.fit(card_name, screened, progress))
         dies = by_die([s.device for s in screened.specimens]) if each_die else {}
         for die, devices in dies.items():
@@ -144,7 +135,7 @@ def _start(path: Path, model: Model, polarity: Polarity) -> Values:
 
 def _hashes(files: Sequence[Path]) -> dict[str, str]:
     """By name, without the folders that all files share: those belong to one machine."""
-    shared = os.path.commonpath([file.resolve().parent for file in files] or [""])
+    shared = os.path.commonpath([file.resolve().parent for file in files] or [Path()])
     return {f.resolve().relative_to(shared).as_posix(): hashlib.sha256(read_bytes(f)).hexdigest() for f in files}
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mosverify.cards.library import Library
 from mosverify.data.device import Dataset, Device, ReadOptions
 from mosverify.data.load import load
+from mosverify.data.screening import Screen, Screening, polarities, screen
 from mosverify.data.simulated import bias_plan, blank_devices, replay
 from mosverify.errors import InputError, SimulatorError, unknown
 from mosverify.simulators.library import LibraryDevice, load_device
@@ -50,6 +51,12 @@ def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -
     if not chosen:
         raise InputError(unknown("die", die, dies) if dies else "The data names no dies. Leave out --die.")
     return replace(dataset, devices=tuple(chosen))
+
+
+def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | None) -> list[Screening]:
+    """Each polarity in the data on its own, or only the one that `options` names."""
+    wanted = [options.polarity] if options and options.polarity else polarities(dataset.devices)
+    return [screen(dataset.devices, polarity, user) for polarity in wanted] or [screen(dataset.devices, None, user)]
 
 
 def by_die(devices: Sequence[Device]) -> dict[str, list[Device]]:

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -17,4 +18,7 @@ def eval(
     """
     from mosverify.workflows import evaluation
 
-    print(evaluation.evaluate(params, points).to_csv(), end="")
+    answers = evaluation.evaluate(params, points)
+    print(answers.to_csv(), end="")
+    for warning in answers.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,0 +1,15 @@
+from mosverify.cli.options import Out
+
+
+def demo(out: Out) -> None:
+    """Run the main job on a bundled, simulated wafer.
+
+    Example:
+      mosverify demo -o out
+    """
+    from mosverify.cli.printing import progress_bar, show
+    from mosverify.workflows import demonstration
+
+    with progress_bar() as progress:
+        result = demonstration.demo(out, progress=progress)
+    show(result)
