@@ -27,6 +27,14 @@ class Screen:
     all_points: bool = False
     """Also use the points that look like compliance or leakage."""
 
+    def check(self, devices: Sequence[Device]) -> None:
+        for name, value in (("floor", self.floor), ("vdd", self.vdd)):
+            if value is not None and not 0 < value < 1e3:
+                raise InputError(f"--{name} is {value:g}. Give its size, above 0 and without a sign.")
+        for pattern in (*self.keep, *self.drop):
+            if not any(matches(device, [pattern]) for device in devices):
+                raise InputError(f'No device matches "{pattern}". `mosverify inspect` lists their names.')
+
 
 @dataclass(frozen=True, eq=False)
 class Specimen:
@@ -87,9 +95,6 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
         raise InputError(f"The data holds no I-V curves of {polarity + '-channel ' if polarity else ''}transistors.")
     if len(found) > 1 and not polarity:
         raise InputError("The data holds both n- and p-channel devices. Choose with --polarity n or --polarity p.")
-    for pattern in (*user.keep, *user.drop):
-        if not any(matches(device, [pattern]) for device in devices):
-            raise InputError(f'No device matches "{pattern}". `mosverify inspect` lists their names.')
     polarity = polarity or found[0]
     chosen = [replace(device, polarity=polarity) for device in devices if device.polarity in (polarity, None)]
     sweeps = [Sweeps.of(device) for device in chosen if device.of_kind("iv")]

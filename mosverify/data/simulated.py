@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +14,26 @@ LINEAR_VDS = 0.05
 SOURCE = Path("simulated")
 
 
+def _curve(polarity: Polarity, swept: str, **volts: float | Array) -> Curve:
+    bias = Points.of(w=1, l=1, **{name: np.round(sign(polarity) * v, 6) + 0.0 for name, v in volts.items()})
+    return Curve("iv", swept, {name: getattr(bias, name) for name in VOLTAGES}, SOURCE)
+
+
 def bias_plan(polarity: Polarity, vdd: float, steps: int = 60) -> tuple[Curve, ...]:
     """The sweeps that a lab takes for an extraction, without their currents."""
-
-    def curve(swept: str, **volts: float | Array) -> Curve:
-        bias = Points.of(w=1, l=1, **{name: np.round(sign(polarity) * v, 6) + 0.0 for name, v in volts.items()})
-        return Curve("iv", swept, {name: getattr(bias, name) for name in VOLTAGES}, SOURCE)
-
+    curve = partial(_curve, polarity)
     gate, drain = np.linspace(-0.2 * vdd, vdd, steps + 1), np.linspace(0, vdd, steps // 2 + 1)
     transfer = [curve("vg", vg=gate, vd=vd, vb=-share * vdd) for vd in (LINEAR_VDS, vdd) for share in (0, 0.25, 0.6)]
     output = [curve("vd", vd=drain, vg=vdd * g, vb=-b * vdd) for b in (0, 0.6) for g in (0.3, 0.4, 0.6, 0.8, 1)]
     return (*transfer, *output)
+
+
+def around(polarity: Polarity, vdd: float, vgs: float, vds: float) -> tuple[Curve, ...]:
+    """Sweeps through one operating point and its neighbours."""
+    drain = np.unique(np.round([*np.arange(0, vdd + 1e-9, 0.1), vds, vds + 0.2], 6))
+    gate = np.arange(vgs - 1, max(vdd, vgs + 0.2) + 1e-9, 0.05)
+    output = [_curve(polarity, "vd", vd=drain, vg=vgs + offset) for offset in (-0.1, 0, 0.1, 0.2)]
+    return (*output, *(_curve(polarity, "vg", vg=gate, vd=vds, vb=-vsb) for vsb in (0, 0.5)))
 
 
 def blank_devices(sizes: Points, polarity: Polarity, plan: Sequence[Curve]) -> list[Device]:

@@ -59,7 +59,7 @@ def _summary(card: Assessment, several: bool) -> list[Block]:
 
 
 def _sections(card: Assessment, several: bool) -> list[Section]:
-    prefix, fitted = f"{card.polarity}-" * several, card.fit.card
+    prefix, fitted = f"{card.name}-" * several, card.fit.card
     contents = {
         "Measured against fitted": [
             *scores.curves(card.kept, card.screening, prefix),

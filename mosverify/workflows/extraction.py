@@ -29,8 +29,8 @@ from mosverify.transistor import Polarity
 from mosverify.verify.assessment import Assessment, assess
 from mosverify.workflows.evaluation import Evaluation
 from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
-from mosverify.workflows.sources import Data, by_die, read_data, screen_each
-from mosverify.workflows.supplements import supplement
+from mosverify.workflows.sources import Data, Simulated, by_die, read_data, screen_each
+from mosverify.workflows.supplements import read_noise, supplement
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,13 @@ def extract(
     osdi = abilities().osdi  # a missing simulator is named now, not after the fit
 
     progress("Reading", 0, 1)
+    spectra = read_noise(found, [Path(path) for path in noise])
+    if isinstance(data, Simulated) and {"op_vgs", "op_vds"} <= (facts := method.overrides.facts).keys():
+        data = replace(data, through=(abs(facts["op_vgs"]), abs(facts["op_vds"])))
     dataset = read_data(data, reading, die)
     fits, notes = _fit_all(name, screen_each(dataset, reading, screening), method, start, each_die, progress)
-    added = supplement(name, fits, [Path(path) for path in noise])
-    cards, files, inputs = [], dict(added.files), _hashes(dataset.files)
+    added = supplement(name, fits, spectra)
+    cards, files, inputs = [], dict(added.files), _hashes([*dataset.files, *map(Path, noise)])
     for i, fit in enumerate(added.fits):
         progress(f"Verifying {fit.card.name}", i, len(added.fits))
         fit = replace(fit, card=_with_provenance(fit.card, inputs))
@@ -100,15 +103,15 @@ def extract(
 
 
 def _fit_all(
-    name: str, groups: list[Screening], method: Method, start: PathLike | None, each_die: bool, progress: Progress
+    name: str, groups: dict[str, Screening], method: Method, start: PathLike | None, each_die: bool, progress: Progress
 ) -> tuple[list[Fit], list[str]]:
     """The pooled fit of each polarity, then each die's. A die that cannot be fitted does not stop the rest."""
-    if each_die and not by_die([s.device for group in groups for s in group.specimens]):
+    if each_die and not by_die([s.device for group in groups.values() for s in group.specimens]):
         raise InputError("The data names no dies. Leave out --by-die.")
     pooled, single, notes = [], [], []
-    for screened in groups:
+    for ending, screened in groups.items():
         own = replace(method, start=_start(Path(start), method.model, screened.polarity) if start else None)
-        card_name = name if len(groups) == 1 else f"{name}_{screened.polarity}"
+        card_name = name + ending
         pooled.append(own.fit(card_name, screened, progress))
         dies = by_die([s.device for s in screened.specimens]) if each_die else {}
         for die, devices in dies.items():

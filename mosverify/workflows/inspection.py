@@ -18,7 +18,7 @@ _MAX_CAPACITORS = 12
 @dataclass(frozen=True)
 class Inspection:
     groups: list[Screening]
-    """One for each polarity."""
+    """One for each polarity and device type."""
     notes: tuple[str, ...]
 
 
@@ -33,11 +33,13 @@ def inspect(
     """Preview data without a fit: curves, verdicts and figures. It passes if some device is usable."""
     check_folder(out)
     dataset = read_data(data, reading, die)
-    groups = screen_each(dataset, reading, screening)
+    named = screen_each(dataset, reading, screening)
+    groups = list(named.values())
     summary: list[Block] = []
     sections = []
-    for group in groups:
-        kind, prefix = f"{group.polarity}-channel", f"{group.polarity}-" * (len(groups) > 1)
+    for ending, group in named.items():
+        prefix = f"{ending[1:]}-" * bool(ending)
+        kind = f"{group.polarity}-channel{ending.removeprefix('_' + group.polarity).replace('_', ' ')}"
         summary += [*pages.left_out(group, f"{kind} devices left out"), pages.figures_table(group, f"{kind} devices")]
         summary += group.notes
         sections.append(Section(f"Curves of {kind} devices", _plots(group, prefix)))

@@ -10,9 +10,10 @@ import numpy as np
 
 from mosverify.cards.library import Library
 from mosverify.data.device import Dataset, Device, ReadOptions
+from mosverify.data.device_types import by_type
 from mosverify.data.load import load
 from mosverify.data.screening import Screen, Screening, polarities, screen
-from mosverify.data.simulated import bias_plan, blank_devices, replay
+from mosverify.data.simulated import around, bias_plan, blank_devices, replay
 from mosverify.errors import InputError, SimulatorError, unknown
 from mosverify.simulators.library import LibraryDevice, load_device
 from mosverify.simulators.ngspice import Ngspice
@@ -30,6 +31,8 @@ class Simulated:
     sizes: Sequence[tuple[float, float]] = ()
     """(W, L) in metres. Without any, a grid over the library's sizes."""
     temperatures: Sequence[float] = (ROOM_TEMPERATURE,)
+    through: tuple[float, float] | None = None
+    """An operating point, (|Vgs|, |Vds|), that further sweeps pass through and around."""
 
 
 Data = PathLike | Sequence[PathLike] | Simulated
@@ -53,10 +56,18 @@ def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -
     return replace(dataset, devices=tuple(chosen))
 
 
-def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | None) -> list[Screening]:
-    """Each polarity in the data on its own, or only the one that `options` names."""
+def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | None) -> dict[str, Screening]:
+    """Each polarity, and each device type within it, on its own: by what its card's name ends in."""
+    (user or Screen()).check(dataset.devices)
     wanted = [options.polarity] if options and options.polarity else polarities(dataset.devices)
-    return [screen(dataset.devices, polarity, user) for polarity in wanted] or [screen(dataset.devices, None, user)]
+    groups = {}
+    for pooled in [screen(dataset.devices, p, user) for p in wanted] or [screen(dataset.devices, None, user)]:
+        suffix, families = f"_{pooled.polarity}" * (len(wanted) > 1), by_type(pooled)
+        others = [device for device in dataset.devices if not device.of_kind("iv")]
+        for i, (kind, devices) in enumerate(families.items()):
+            own = pooled if len(families) == 1 else screen([*devices, *others], pooled.polarity, user)
+            groups[suffix + f"_{kind.replace('-', '_')}" * (i > 0)] = own
+    return groups
 
 
 def by_die(devices: Sequence[Device]) -> dict[str, list[Device]]:
@@ -73,7 +84,9 @@ def _simulate(source: Simulated) -> Dataset:
     device = load_device(source.library)
     rows = [(w, l, temp) for w, l in source.sizes or _grid(device) for temp in source.temperatures]
     w, l, temp = np.array(rows).T
-    blanks = blank_devices(Points.of(w=w, l=l, temp=temp), device.polarity, bias_plan(device.polarity, device.vdd))
+    plan = bias_plan(device.polarity, device.vdd)
+    plan += around(device.polarity, device.vdd, *source.through) if source.through else ()
+    blanks = blank_devices(Points.of(w=w, l=l, temp=temp), device.polarity, plan)
     with Ngspice(device.spice) as spice:
         devices = replay(spice, blanks)
     for d in devices:
