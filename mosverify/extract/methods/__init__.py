@@ -1,6 +1,11 @@
 """Published hand methods, as recipe actions."""
 
+from mosverify.extract.methods import bsim1, square_law
 from mosverify.extract.state import Action
 
-CARD_ACTIONS: dict[str, Action] = {}
-DEVICE_ACTIONS: dict[str, Action] = {}
+CARD_ACTIONS: dict[str, Action] = {
+    "bsim1_sizes": bsim1.size_dependence,
+    "ratio_method": square_law.ratio_method,
+    "keep": square_law.keep,
+}
+DEVICE_ACTIONS: dict[str, Action] = {"bsim1_sequence": bsim1.sequence}

@@ -1,5 +1,7 @@
 """Sections 4.3.2 and 4.3.3, as SPICE has them. `e` is the miniset; `q` collects what moves with bias."""
 
+from typing import Any
+
 from mosverify.equations import Expr, Scope, exp, maximum, minimum, sqrt, where
 from mosverify.models.silicon import SPICE_K_OVER_Q
 
@@ -22,7 +24,12 @@ def threshold(q: Scope, e: Scope) -> None:
     q.eta = minimum(maximum(e.ETA + e.X2E * q.vbs + e.X3E * (q.vds - e.VDD), 0), 1)  # 4.9
     q.bending = e.PHI + maximum(q.vsb, 0)  # forward body bias counts as none
     q.vth = e.VFB + e.PHI + e.K1 * sqrt(q.bending) - e.K2 * q.bending - q.eta * q.vds  # 4.12, with -K2
-    q.alpha = maximum(1 + (1 - 1 / (1.744 + 0.8364 * q.bending)) * e.K1 / (2 * sqrt(q.bending)), 1)  # 4.13
+    q.alpha = maximum(1 + e.K1 * bulk_charge_slope(q.bending), 1)  # 4.13
+
+
+def bulk_charge_slope(bending: Any) -> Any:
+    """What α gains for each unit of K1. The hand method calls it with plain numbers."""
+    return (1 - 1 / (1.744 + 0.8364 * bending)) / (2 * bending**0.5)
 
 
 def gain(q: Scope, e: Scope) -> None:

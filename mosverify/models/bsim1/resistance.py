@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from mosverify.equations.numeric import Function
-from mosverify.models.base import Values
-from mosverify.models.traced import TracedModel
-from mosverify.transistor import Array, Points, Polarity
+from mosverify.models.base import Evaluator, Values
+from mosverify.models.traced import CardEvaluator, TracedModel
+from mosverify.transistor import TERMINALS, Array, Points, Polarity
 
 _MAX_STEPS = 100
 _MAX_LOOP_GAIN = 1e9  # the subthreshold current is all but a step at Vds = 0
 
 
 class WithSheetResistance(TracedModel):
-    """Answers at the voltages behind the resistors. Evaluators, and so fits, see the bare channel."""
+    """Answers at the voltages behind the resistors."""
+
+    def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+        return _Evaluator(self, quantity, polarity, points)
 
     def _run(self, function: Function, values: Values, polarity: Polarity, points: Points, f: float = 1.0) -> Array:
         inner = self._behind_resistors(values, polarity, points) if values["RSH"] else points
@@ -35,3 +38,22 @@ class WithSheetResistance(TracedModel):
             loop_gain = np.clip(values["RSH"] * slopes.transpose(2, 0, 1), -_MAX_LOOP_GAIN, _MAX_LOOP_GAIN)
             drops += np.linalg.solve(np.eye(2) + loop_gain, excess.T[..., None])[..., 0].T
         return replace(inner, vd=np.where(settled, inner.vd, np.nan))
+
+
+class _Evaluator(CardEvaluator):
+    """The bare channel, with its exact derivatives, until RSH comes into play."""
+
+    def __init__(self, model: TracedModel, quantity: str, polarity: Polarity, points: Points) -> None:
+        super().__init__(model, quantity, polarity, points)
+        self.points = points
+
+    def __call__(self, values: Values) -> Array:
+        bare = super().__call__(values)
+        if not values["RSH"] or np.isnan(bare).any():
+            return bare
+        return self.model.currents(values, self.polarity, self.points)[:, TERMINALS.index(self.quantity[1])]
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        if values["RSH"] or "RSH" in steps:
+            return Evaluator.jacobian(self, values, steps)
+        return super().jacobian(values, steps)

@@ -1,10 +1,25 @@
 """Section 4.3.1: the miniset `e` of one device from the card `p`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from mosverify.equations import Expr, Scope, maximum
+from mosverify.models.base import Values
+from mosverify.transistor import Array, Points
 
 OXIDE_PERMITTIVITY = 3.453e-13  # F/cm, with level 4's own rounding
 MIN_SATURATION_CURRENT = 1e-15  # what SPICE gives a junction without an area
 MICRON = 1e-6
+
+PLAIN = ("VFB", "PHI", "K1", "K2", "ETA", "X2E", "X3E", "U0", "X2U0", "N0", "NB", "ND")
+TIMES_LENGTH = ("U1", "X2U1", "X3U1")
+MOBILITIES = {"X2BETA0": "X2MZ", "BETA0SAT": "MUS", "X2BETA0SAT": "X2MS", "X3BETA0SAT": "X3MS"}
+"""Each gain of the miniset, and the card's parameter for it."""
+
+
+def gain_per_mobility(tox: Any, weff: Any, leff: Any) -> Any:
+    """Cox W/L, in the card's units."""
+    return OXIDE_PERMITTIVITY / (tox * 1e-4) * weff / leff
 
 
 def scale(e: Scope, p: Scope) -> None:
@@ -15,17 +30,26 @@ def scale(e: Scope, p: Scope) -> None:
     def sized(name: str) -> Expr:
         return p[name] + p[f"L{name}"] / leff + p[f"W{name}"] / weff  # 4.3
 
-    for name in ("VFB", "PHI", "K1", "K2", "ETA", "X2E", "X3E", "U0", "X2U0", "N0", "NB", "ND"):
+    for name in PLAIN:
         e[name] = sized(name)
-    for name in ("U1", "X2U1", "X3U1"):
-        e[name] = sized(name) / leff  # the card holds U1 times length (A1.4)
+    for name in TIMES_LENGTH:
+        e[name] = sized(name) / leff  # A1.7 to A1.9
 
-    per_mobility = OXIDE_PERMITTIVITY / (p.TOX * 1e-4) * weff / leff * p.m
+    per_mobility = gain_per_mobility(p.TOX, weff, leff) * p.m
     e.BETA0 = p.MUZ * per_mobility  # 4.2
-    for beta, mobility in {"X2BETA0": "X2MZ", "BETA0SAT": "MUS", "X2BETA0SAT": "X2MS", "X3BETA0SAT": "X3MS"}.items():
+    for beta, mobility in MOBILITIES.items():
         e[beta] = sized(mobility) * per_mobility  # 4.4
     e.VDD = p.VDD
     e.IS = MIN_SATURATION_CURRENT * p.m
+
+
+def in_card_terms(miniset: Mapping[str, Array], card: Values, sizes: Points) -> dict[str, Array]:
+    """Section A.1.4, the way back: gains as mobilities and U1 times length, under the card's names."""
+    weff, leff = sizes.w / MICRON - card["DW"], sizes.l / MICRON - card["DL"]
+    per_mobility = gain_per_mobility(card["TOX"], weff, leff)
+    factors = dict.fromkeys(PLAIN, 1.0) | dict.fromkeys(TIMES_LENGTH, leff)
+    terms = {name: miniset[name] * factor for name, factor in factors.items()}
+    return terms | {mobility: miniset[beta] / per_mobility for beta, mobility in {"BETA0": "MUZ", **MOBILITIES}.items()}
 
 
 def clip(e: Scope, p: Scope) -> None:
