@@ -49,13 +49,18 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The text of a file however it was saved, with "\\n" line ends."""
-    content = read_bytes(path)
+    return decode(read_bytes(path), path)
+
+
+def decode(content: bytes, path: Path) -> str:
+    encoding = _encoding(content)
     try:
-        text = content.decode(_encoding(content))
+        text = content.decode(encoding, "mosverify.cp1252" if encoding.startswith("utf-8") else "strict")
     except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not valid {error.encoding} text. Save it again as UTF-8.") from None
+        raise InputError(f"{path} is truncated, or not valid {error.encoding} text. Save it again as UTF-8.") from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged: it holds NUL bytes.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise at_line(path, line, "NUL bytes: this is not a text file, or it is damaged. Copy it again.")
     return re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -66,11 +71,16 @@ def _encoding(content: bytes) -> str:
     head = content[:200]
     if head.count(0) > len(head) / 3:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8"
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are read one by one, as a file may have been edited on two systems."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("mosverify.cp1252", _as_windows_text)
 
 
 def read_json(path: Path) -> Any:

@@ -10,6 +10,8 @@ from mosverify.transistor import Array, Mask, Points, Polarity, size_label
 
 VOLTAGES = ("vd", "vg", "vs", "vb")
 CURRENTS = ("id", "ig", "is", "ib")
+STATUS_LETTERS = "LVXFCTN"
+"""An analyzer's verdicts on a reading, the gravest first. N is normal; C and T are compliance, here and elsewhere."""
 
 Kind = Literal["iv", "cv", "junction"]
 

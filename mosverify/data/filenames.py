@@ -3,25 +3,28 @@
 import re
 from pathlib import Path
 
+from mosverify.data.facts import Facts, polarity
 from mosverify.data.numbers import engineering
 from mosverify.transistor import ZERO_CELSIUS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
-_SWEEP_WORDS = re.compile(rf"[_\- .]?{_START}(id[_-]?v[gd]s?|transfer|output){_END}.*", re.I)
+_SWEEP = rf"[_\- .]?{_START}(ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output){_END}"
+_BIAS = rf"[_\- .]?{_START}v[dgb]s?=?-?\d+([p.]\d+)?(m?v)?{_END}"
 
 
-def facts(path: Path) -> dict[str, float]:
-    """`w`, `l`, `m` and `temp`, where the name has them: `w0p42u`, `W10u0`, `L=180nm`, `m12`, `300K`, `85C`."""
-    found = {}
+def facts(path: Path) -> Facts:
+    """Size, multiplier, temperature and type: `w0p42u`, `W10u0`, `L=180nm`, `u_m12`, `300K`, `85C`, `pmos`."""
+    found: Facts = {"polarity": kind} if (kind := polarity(path.stem)) else {}
     for size in "wl":
-        pattern = rf"{_START}{size}=?(\d+)(?:[p.](\d+))?([un])(?:m|(\d+))?{_END}"
+        start = rf"(?:{_START}|(?<=\d[uµn])|(?<=\d[uµn]m))"
+        pattern = rf"{start}{size}[=_]?(\d{{1,6}})(?:[p.](\d+))?([uµμn])(?:m|(\d+))?(?=l\d|w\d|{_END})"
         if match := re.search(pattern, path.stem, re.I):
             found[size] = engineering(f"{match[1]}.{match[2] or match[4] or 0}{match[3].lower()}")
-    if found and (match := re.search(rf"u_m(\d+){_END}", path.stem, re.I)):
+    if "l" in found and (match := re.search(rf"[un]m?_m([1-9]\d*){_END}", path.stem, re.I)):
         found["m"] = float(match[1])
-    if match := re.search(rf"{_START}(\d{{2,3}})K{_END}", path.stem):
+    if match := re.search(rf"{_START}T?(\d{{2,3}})K{_END}", path.stem):
         found["temp"] = float(round(int(match[1]) - ZERO_CELSIUS))
-    elif match := re.search(r"(?:^|[_~ ])T?=?(m|-)?(\d{1,3})°?C(?![A-Za-z0-9])", path.stem):
+    elif match := re.search(r"(?:^|[_~ ])T?=?(m|-)?(\d{1,3})(?:°|deg)?C(?![A-Za-z0-9])", path.stem):
         found["temp"] = float(match[2]) * (-1 if match[1] else 1)
     return found
 
@@ -30,5 +33,12 @@ def structure(path: Path) -> str:
     """The part of the name that all files of one device share."""
     if len(parts := path.stem.split("~")) >= 3:  # IC-CAP's toolkits: process~device~setup~temperature
         return parts[1]
-    stem = _SWEEP_WORDS.sub("", path.stem)
-    return stem.rpartition("(")[2].rstrip(")") or path.parent.name or path.stem
+    if match := re.search(r"\[(.+?) ?\(\d+\) ?[;_].*\]", path.stem):  # EasyEXPERT: setup [device(count) ; date]
+        return match[1]
+    if match := re.search(rf"\(([^()]+?){_SWEEP}[^()]*\)", path.stem, re.I):  # cell(structure_IDVG)
+        return match[1]
+    return without_sweep(path.stem) or path.absolute().parent.name or path.stem
+
+
+def without_sweep(name: str) -> str:
+    return re.sub(f"{_SWEEP}|{_BIAS}", "", name, flags=re.I).strip("_- .")

@@ -1,28 +1,32 @@
-"""Numbers with engineering suffixes, as IC-CAP headers and the command line have them."""
+"""Numbers with engineering suffixes and units, as files and the command line have them."""
 
 import math
 import re
 
-_EXPONENTS = {
-    "a": -18,
-    "f": -15,
-    "p": -12,
-    "n": -9,
-    "u": -6,
-    "µ": -6,
-    "μ": -6,
-    "m": -3,
-    "": 0,
-    "k": 3,
-    "K": 3,
-}
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*([afpnuµμmkK]?)(m?)\s*")
+PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "meg": 6}
+DIGITS = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+"""A number with a decimal point or a decimal comma."""
+
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*([^\W\d]*)\s*")
 
 
-def engineering(text: str) -> float:
-    """`350.0n`, `7nm` or `1e-6`, rounded once so that every spelling gives the same float."""
-    match = _NUMBER.fullmatch(text)
-    value = float(f"{match[1]}e{int(match[2] or 0) + _EXPONENTS[match[3]]}") if match else math.nan
+def engineering(text: str, unit: str = "m", exponent: int = 0) -> float:
+    """`350.0n`, `7nm` or `1e-6`, rounded once so that every spelling gives the same float.
+
+    `exponent` scales a number that has no unit of its own, as under the heading "Id (mA)".
+    """
+    match = _NUMBER.fullmatch(text.replace("−", "-"))
+    shift = _shift(match[3], unit, exponent) if match else None
+    value = float(f"{match[1]}e{int(match[2] or 0) + shift}") if match and shift is not None else math.nan
     if not math.isfinite(value):
-        raise ValueError(f'"{text.strip()}" is not a number')
+        raise ValueError(f'"{text.strip()[:40]}" is not a number')
     return value
+
+
+def _shift(suffix: str, unit: str, exponent: int) -> int | None:
+    if not suffix:
+        return exponent
+    # A bare "m" is milli, never metres; a bare "f" is femto, and "F" is farads.
+    if unit and suffix.lower().endswith(unit.lower()) and suffix not in ("m", "M", "f"):
+        return PREFIXES.get(suffix[: -len(unit)].lower())
+    return None if exponent or suffix in ("M", "A") else PREFIXES.get(suffix.lower())

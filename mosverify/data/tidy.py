@@ -2,50 +2,78 @@
 
 import csv
 import io
-import math
+import re
 from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from mosverify.data import filenames
-from mosverify.data.device import VOLTAGES, Curve, Device
-from mosverify.errors import InputError, at_line
-from mosverify.files import read_text
-from mosverify.transistor import Array
+from mosverify.data import cells, facts, headings
+from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device
+from mosverify.data.sheets import is_remark, read_sheets
+from mosverify.errors import InputError
+from mosverify.transistor import ZERO_CELSIUS, Array
 
 
 def read_columns(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Array]:
-    """The named numeric columns of a table; other columns are ignored."""
-    rows = [(i, row) for i, row in enumerate(csv.reader(io.StringIO(read_text(path))), 1) if any(row)]
-    names = [name.strip().lower() for name in rows[0][1]] if rows else []
-    if missing := [name for name in required if name not in names]:
-        raise InputError(f"{path} has no column {', '.join(missing)}. Add it to the first line.")
-    columns: dict[str, list[float]] = {name: [] for name in (*required, *optional) if name in names}
-    for number, row in rows[1:]:
-        if len(row) != len(names):
-            raise at_line(path, number, f"{len(row)} cells for {len(names)} columns. Is the file truncated?")
-        for name, column in columns.items():
-            cell = row[names.index(name)]
-            try:
-                column.append(float(cell))
-            except ValueError:
-                raise at_line(path, number, f'"{cell}" in column "{name}" is not a number.') from None
-    return {name: np.array(column) for name, column in columns.items()}
+    """The named numeric columns of a table, however it was saved; other columns are ignored."""
+    wanted = (*required, *optional)
+    candidates = (
+        (sheet, at, [_heading(cell, wanted) for cell in row.cells])
+        for sheet in read_sheets(path)
+        for at, row in enumerate(sheet.rows[:500])
+    )
+    best = max(candidates, key=lambda c: len({h.name for h in c[2]} & set(required)), default=None)
+    names = [heading.name for heading in best[2]] if best else []
+    if (missing := [name for name in required if name not in names]) or not best:
+        raise InputError(f"{path} has no column {', '.join(missing)}. Name it in the first line, and use SI units.")
+    sheet, at, found = best
+    header, rows = sheet.rows[at], [row for row in sheet.rows[at + 1 :] if not is_remark(row)]
+    if repeated := [name for name in wanted if names.count(name) > 1]:
+        raise sheet.error(header, f'there are two columns "{repeated[0]}". Keep one.')
+    if not rows:
+        raise sheet.error(header, "there are no rows below the column names. Is the file truncated?")
+    used = {name: names.index(name) for name in wanted if name in names}
+    cells.check_shape(sheet, header, rows, list(used.values()))
+    columns = {}
+    for name, i in used.items():
+        values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
+        cells.require_filled(sheet, rows, values, header.cells[i])
+        columns[name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
+    return columns
 
 
-def read(path: Path) -> list[Device]:
-    table = read_columns(path, ["vd", "vg", "id"], ["vs", "vb", "ig", "is", "ib", "w", "l", "temp", "m"])
-    count = len(table["id"])
-    table = {"vs": np.zeros(count), "vb": np.zeros(count)} | table
-    facts = {name: table.pop(name, None) for name in ("w", "l", "temp", "m")}
-    devices, start = [], 0
-    while start < count:
-        swept = next((v for v in VOLTAGES if start + 1 < count and table[v][start + 1] != table[v][start]), "vg")
-        held = [table[v] for v in VOLTAGES if v != swept] + [f for f in facts.values() if f is not None]
-        end = next((i for i in range(start, count) if any(c[i] != c[start] for c in held)), count)
-        curve = Curve("iv", swept, {name: column[start:end] for name, column in table.items()}, path)
-        w, l, temp, m = (math.nan if f is None else float(f[start]) for f in facts.values())
-        devices.append(Device(filenames.structure(path), w, l, temp, (curve,), 1 if math.isnan(m) else m))
-        start = end
-    return devices
+def _heading(cell: str, wanted: Sequence[str]) -> headings.Heading:
+    name = headings.plain(cell).lstrip("# ")
+    return headings.Heading(name) if name in wanted else headings.parse(cell, {}) or headings.Heading("?")
+
+
+def to_csv(devices: Sequence[Device]) -> str:
+    """`vd,vg,vs,vb,id`, then whatever else is known about any of the points."""
+    tables = [_columns(device, curve, len(devices) > 1) for device in devices for curve in device.curves]
+    present = dict.fromkeys(name for table in tables for name in table)
+    first = [*VOLTAGES, "id", *(name for name in CURRENTS[1:] if name in present)]
+    last = [name for name in ("status", *facts.NAMES) if name in present]
+    names = [*first, *(name for name in present if name not in first + last), *last]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_text, names))
+    for table in tables:
+        writer.writerows(zip(*(table.get(name, repeat("")) for name in names), strict=False))
+    return text.getvalue()
+
+
+def _columns(device: Device, curve: Curve, one_of_several: bool) -> dict[str, Any]:
+    table: dict[str, Any] = {name: map(_text, column.tolist()) for name, column in curve.columns.items()}
+    if curve.status:
+        letters = zip(*curve.status.values(), strict=True)
+        table["status"] = (min(point, key=STATUS_LETTERS.find) for point in letters)
+    implied = ("m",) * (device.m == 1) + ("device", "polarity") * (not one_of_several)
+    return table | {name: repeat(_text(fact)) for name, fact in facts.of(device).items() if name not in implied}
+
+
+def _text(value: str | float) -> str:
+    if not isinstance(value, str):
+        return "" if value != value else repr(value + 0.0).removesuffix(".0")
+    # A spreadsheet would run a name that starts like a formula.
+    return re.sub(r"^(?=[-=+@'])", "'", "".join(letter if letter.isprintable() else " " for letter in value).strip())

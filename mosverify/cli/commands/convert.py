@@ -1,0 +1,31 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosverify.cli import options as o
+
+
+def convert(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Measurement files, or folders of them.")],
+    terminals: o.Terminals = None,
+    w: o.Width = None,
+    l: o.Length = None,
+    temp: o.Temperature = None,
+    polarity: o.Polarity = None,
+    manifest: o.Manifest = None,
+) -> None:
+    """Print any data file as tidy CSV, in SI units. Notes go to standard error.
+
+    Example:
+      mosverify convert idvd.xls > idvd.csv
+      mosverify convert run3.csv --terminals d=3,g=2,s=4,b=1
+    """
+    from mosverify.cli.printing import _printable
+    from mosverify.workflows import conversion
+
+    result = conversion.convert(files, reading=o.reading(w, l, temp, polarity, terminals, manifest))
+    for note in result.notes:
+        print(_printable(f"Note: {note}"), file=sys.stderr)
+    sys.stdout.buffer.write(result.to_csv().encode(errors="backslashreplace"))

@@ -1,0 +1,64 @@
+"""Columns of points as sweeps with terminal voltages."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mosverify.data.device import VOLTAGES
+from mosverify.transistor import Array, Indices
+
+_JITTER = 0.1
+"""A held voltage that was measured wanders by less than this share of the sweep's step."""
+_MOST_JITTER = 0.005
+
+
+def voltage_terminal(name: str) -> str:
+    """The terminal that "vg", "vgs" or "vsg" sets."""
+    return name[1:].replace("s", "") or "s"
+
+
+def at_terminals(columns: Mapping[str, Array]) -> dict[str, Array]:
+    """With Vgs, Vsb, Isd and their like as vg, vb and id. The source is grounded unless given."""
+    found = dict(columns)
+    source = found.setdefault("vs", np.zeros(len(next(iter(columns.values())))))
+    for terminal in "dgb":
+        for name, direction in ((f"v{terminal}s", 1), (f"vs{terminal}", -1)):
+            if name in found:
+                relative = direction * found.pop(name)
+                found.setdefault(f"v{terminal}", np.round(source + relative, 12) if source.any() else relative)
+    if "isd" in found:
+        found.setdefault("id", -found.pop("isd"))
+    return found
+
+
+def sweeps(columns: Mapping[str, Array]) -> list[tuple[str, Indices]]:
+    """Each sweep's voltage and rows. Rows in no useful order are sorted first."""
+    volts = np.column_stack([columns[name] for name in VOLTAGES])
+    found = list(_runs(volts, np.arange(len(volts))))
+    if 3 * len(found) > len(volts):
+        by_variety = sorted(volts.T, key=lambda column: -len(np.unique(column)))
+        resorted = list(_runs(volts, np.lexsort(by_variety)))
+        return resorted if 2 * len(resorted) < len(found) else found
+    return found
+
+
+def _runs(volts: Array, order: Indices) -> Iterator[tuple[str, Indices]]:
+    steps = np.diff(volts[order], axis=0).tolist()
+    start = 0
+    while start < len(order):
+        first = steps[start] if start < len(steps) else [0, 1, 0, 0]
+        swept = max((1, 0, 2, 3), key=lambda i: round(abs(first[i]), 9))
+        still = min(_JITTER * abs(first[swept]), _MOST_JITTER)
+        # The other voltages are held, or keep pace with the swept one.
+        paces = [step / first[swept] if abs(step) > still else 0 for step in first]
+        end, longest = start, abs(first[swept])
+        while end < len(steps):
+            step = steps[end]
+            starts_again = step[swept] * first[swept] < 0 and abs(step[swept]) > 1.5 * longest
+            if starts_again or any(
+                abs(own - pace * step[swept]) > still for own, pace in zip(step, paces, strict=True)
+            ):
+                break
+            end, longest = end + 1, max(longest, abs(step[swept]))
+        yield VOLTAGES[swept], order[start : end + 1]
+        start = end + 1

@@ -1,0 +1,92 @@
+"""The set-up lines of a Keysight EasyEXPERT export, in either layout."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mosverify.data import facts, headings
+from mosverify.data.setups import Channel, Setup, setting, staircase, sweep
+from mosverify.data.sheets import Row
+from mosverify.transistor import Array
+
+_TAGS = ("testparameter", "dutparameter", "metadata", "analysissetup")
+_STARTS = ("setuptitle", "primitivetest", "applicationtest", "classictestname", "applicationtestname")
+_SETTING = re.compile(
+    r"(channel|measurement|context|analysis|function|output|timing|testrecord)\.\w|dimension ?\d", re.I
+)
+
+
+def is_setting(row: Row) -> bool:
+    first = row.cells[0]
+    return first[:1].isalpha() and bool(headings.key(first) in _TAGS + _STARTS or _SETTING.match(first))
+
+
+def starts_record(row: Row) -> bool:
+    """One file may hold many tests."""
+    return row.cells[0][:1] in ("S", "s") and headings.key(row.cells[0]) == "setuptitle"
+
+
+def parameters(rows: Sequence[Row]) -> str:
+    """An application test's "Name" and "Value" lines, as a text like "Lg=1e-06; Vd=0.05"."""
+    pairs: dict[str, str] = {}
+    for names, values in pairwise(rows):
+        if (names.cell(1).lower(), values.cell(1).lower()) == ("name", "value"):
+            pairs |= dict(zip(names.cells[2:], values.cells[2:], strict=False))
+    if facts.stated("; ".join(f"{name}={text}" for name, text in pairs.items())).get("polarity") == "p":
+        # Such a test may or may not turn the signs of its voltages itself.
+        pairs = {name: text for name, text in pairs.items() if name[:1].lower() != "v"}
+    return "; ".join(f"{name}={text}" for name, text in pairs.items())
+
+
+class _Settings:
+    def __init__(self, rows: Sequence[Row]) -> None:
+        untagged = (row.cells[1:] if headings.key(row.cells[0]) in _TAGS else row.cells for row in rows)
+        self.lines = {headings.key(cells[0]).removeprefix("measurement"): cells[1:] for cells in untagged if cells}
+
+    def text(self, name: str, channel: int = 0) -> str:
+        cells = self.lines.get(name, [])
+        return cells[channel] if channel < len(cells) else ""
+
+    def number(self, name: str, channel: int = 0, unit: str = "v") -> float | None:
+        """A sweep's setting has one value, or in a multi-channel test one for each channel."""
+        single = not name.startswith("bias") and not any(self.lines.get(name, [])[1:])
+        return setting(self.text(name, 0 if single else channel), unit)
+
+
+def setup(rows: Sequence[Row]) -> Setup:
+    settings = _Settings([row for row in rows if is_setting(row)])
+    count = len(settings.lines.get("channelvname", []))
+    channels = [_channel(settings, i) for i in range(count) if settings.text("channelvname", i)]
+    sweeps = [len(c.volts) for c in channels if c.role == "swept" and c.volts is not None]
+    steps = [len(c.volts) for c in channels if c.role == "stepped" and c.volts is not None]
+    points, promised_steps = (setting(settings.text(f"dimension{n}")) for n in (1, 2))
+    return Setup(channels, int(points or max(sweeps, default=0)), max(1, int(promised_steps or max(steps, default=1))))
+
+
+def _channel(settings: _Settings, i: int) -> Channel:
+    function, mode = settings.text("channelfunc", i).upper(), settings.text("channelmode", i).upper()
+    names = settings.text("channelvname", i), settings.text("channeliname", i)
+    labels = (settings.text("channelunit", i).partition(":")[0],)
+    if mode == "COMMON":
+        return Channel(names, labels, "fixed", np.zeros(1))
+    if function == "VAR2":
+        start, step, count = (settings.number(f"secondary{name}", i) for name in ("start", "step", "count"))
+        volts = staircase(start, step, count)
+        channel = Channel(names, labels, "stepped", volts, settings.number("secondarycompliance", i, "a"))
+    elif function == "VAR1":
+        channel = Channel(names, labels, "swept", _primary(settings, i), settings.number("primarycompliance", i, "a"))
+    elif function.startswith("VAR1"):
+        channel = Channel(names, labels, "swept", None)
+    else:
+        volts = staircase(settings.number("biassource", i), 0, 1)
+        channel = Channel(names, labels, "fixed", volts, settings.number("biascompliance", i, "a"))
+    return Channel(names, labels, channel.role, None) if mode.startswith("I") else channel
+
+
+def _primary(settings: _Settings, i: int) -> Array | None:
+    if settings.text("primaryscale").upper().startswith("LOG"):
+        return None
+    start, stop, step, count = (settings.number(f"primary{name}", i) for name in ("start", "stop", "step", "count"))
+    return sweep(start, stop, step, count, back=settings.text("primarylocus").lower() == "double")

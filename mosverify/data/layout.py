@@ -1,0 +1,170 @@
+"""Finding the tables in a sheet, and the sweeps that stand side by side in a table."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+
+from mosverify.data import easyexpert, headings
+from mosverify.data.headings import Heading
+from mosverify.data.setups import Setup
+from mosverify.data.sheets import Row, Sheet, is_remark, looks_numeric
+
+Columns = dict[int, Heading]
+
+_MAX_TITLE_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    titles: list[Row]
+    """All text above it, back to the start of its test."""
+    setup: Setup
+    header: Row
+    columns: Columns
+    """Those that we know, by their place."""
+    rows: list[Row] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Group:
+    """The columns of one sweep, by our names for them."""
+
+    places: dict[str, int]
+    bias: dict[str, float]
+    step: int | None
+    """Its place among the sweeps of a wide table, from 0."""
+
+
+def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[str]) -> Iterator[Table]:
+    """A line of text between rows, such as "Vg = 2 V", starts a new table under the same header."""
+    titles: list[Row] = []
+    table, at, record = None, 0, 0
+    while at < len(sheet.rows) and len(titles) < _MAX_TITLE_ROWS:
+        row, at = sheet.rows[at], at + 1
+        if table and _is_data(row, table):
+            table.rows.append(row)
+            continue
+        record += easyexpert.starts_record(row)
+        if table and (easyexpert.starts_record(row) or headings.biases(title_text(row), channels)):
+            if table.rows:
+                yield table
+            titles = [] if easyexpert.starts_record(row) else titles
+            table = replace(table, titles=[*titles, row], rows=[]) if titles or not easyexpert.is_setting(row) else None
+        if found := _table_at(sheet, at - 1, titles, channels, setup):
+            if table and table.rows:
+                yield table
+            table, at = found
+            continue
+        if table and table.titles[-1:] != [row] and not easyexpert.is_setting(row):
+            notes.append(f"{sheet.place}, line {row.line}: a line of text was passed over.")
+        titles.append(row)
+    if table and table.rows:
+        yield table
+    elif record > 1:
+        raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
+
+
+def _is_data(row: Row, table: Table) -> bool:
+    if looks_numeric(row.cells[0]):
+        return True
+    if is_remark(row) or easyexpert.is_setting(row):
+        return False
+    numeric = [i for i, heading in table.columns.items() if heading.name not in headings.TEXTS]
+    labelled = 0 in numeric and headings.parse(row.cells[0], {})  # as in "Vg,2"
+    return not labelled and any(looks_numeric(row.cell(i)) for i in numeric)
+
+
+def title_text(row: Row) -> str:
+    """With "=" between a name and its value, where they stand in cells of their own."""
+    cells = row.filled
+    if len(cells) > 1 and looks_numeric(cells[1]) and not re.search(r"\d", cells[0]):
+        unit = len(cells) == 3 and headings.is_unit(cells[2])
+        return f"{cells[0].rstrip(':= ')}=" + (" " if unit else ", ").join(cells[1:])
+    return ", ".join(cells)[:2000].replace(", =,", "=")
+
+
+def _table_at(
+    sheet: Sheet, at: int, titles: list[Row], channels: Mapping[str, str], setup: Setup | None
+) -> tuple[Table, int] | None:
+    """The table whose header is the row `at`, and the place of its first row."""
+    header = sheet.rows[at]
+    if easyexpert.is_setting(header) or len(header.filled) < 2 or looks_numeric(header.cells[0]):
+        return None
+    below = sheet.rows[at + 1 : at + 5]
+    depth = next((i for i, row in enumerate(below) if any(map(looks_numeric, row.cells))), None)
+    if depth is None or any(map(easyexpert.is_setting, below[: depth + 1])):
+        return None
+    setup = setup or easyexpert.setup(titles)
+    names = setup.names(channels)
+    if any(any(h and h.is_reading and not h.bias for h in _parsed(row.cells, names)) for row in below[:depth]):
+        return None  # the true header is further down
+    texts = _heading_texts(header, titles[-1:], below[:depth], names)
+    columns = {i: heading for i, heading in enumerate(_parsed(texts, names)) if heading}
+    if not any(heading.is_reading for heading in columns.values()):
+        return None
+    if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
+        return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
+    return Table(sheet, list(titles), setup, header, columns), at + 1 + depth
+
+
+def _parsed(texts: Sequence[str], names: Mapping[str, str]) -> list[Heading | None]:
+    return [headings.parse(text, names) if text else None for text in texts]
+
+
+def _heading_texts(header: Row, above: Sequence[Row], below: Sequence[Row], names: Mapping[str, str]) -> list[str]:
+    """Each heading, with the units and voltages that stand above or below it."""
+    texts = list(header.cells)
+    corner = re.fullmatch(r"(.+?)\s*[\\/]\s*([VU]\w+)(.*)", texts[0], re.I)  # "Vd \ Vg", then gate voltages
+    if corner and headings.quantity(corner[2], names) and all(map(looks_numeric, header.filled[1:])):
+        texts = [corner[1], *(text and f"{corner[2]}{corner[3]}={text}" for text in texts[1:])]
+    repeats = len(set(header.filled)) < len(header.filled)
+    for row in above:
+        spread: Iterator[str] = accumulate(map(row.cell, range(len(texts))), lambda left, cell: cell or left)
+        for i, cell in enumerate(spread):
+            if repeats and headings.biases(cell, names):
+                texts[i] += " " + " ".join(f"{name}={v}" for name, v in headings.biases(cell, names).items())
+            elif headings.biases(texts[i], names) and headings.parse(both := f"{cell} {texts[i]}", names):
+                texts[i] = texts[i] if headings.biases(cell, names) else both
+    for row in below:
+        units = any(map(headings.is_unit, row.cells))
+        for i, cell in enumerate(row.cells[: len(texts)]):
+            if headings.biases(cell, names):
+                texts[i] += f" {cell}"
+            elif (
+                units and headings.key(cell) and not re.search(rf"[(\[]{re.escape(cell.strip('()[]'))}[)\]]", texts[i])
+            ):
+                texts[i] += f" ({cell.strip('()[]')})"
+    return texts
+
+
+def groups(table: Table) -> list[Group]:
+    """Columns go together by their step number, their stated bias, or their turn; one that stands alone serves all."""
+    counts = Counter(heading.name for heading in table.columns.values())
+    seen: Counter[object] = Counter()
+    shared: dict[str, int] = {}
+    found: dict[object, dict[str, int]] = {}
+    for i, heading in table.columns.items():
+        mark = heading.step, *sorted(heading.bias.items())
+        if mark == (None,) and counts[heading.name] == 1:
+            shared[heading.name] = i
+        else:
+            found.setdefault((mark, seen[heading.name, mark]), {})[heading.name] = i
+            seen[heading.name, mark] += 1
+    sweeps = [places for places in found.values() if any(table.columns[i].is_reading for i in places.values())]
+    spare = [places for places in found.values() if places not in sweeps]
+    if not sweeps:
+        sweeps, shared = [shared], {}
+    if len(spare) not in (0, len(sweeps)) and not (len(spare) == 1 and not set(spare[0]) & set(sweeps[0])):
+        twice = table.header.cells[next(iter(spare[-1].values()))]
+        raise table.sheet.error(
+            table.header, f'it is not clear which current "{twice}" belongs to. Keep one such column.'
+        )
+    result = []
+    for turn, places in enumerate(sweeps):
+        marked = table.columns[next(iter(places.values()))]
+        step = marked.step - 1 if marked.step is not None else turn if len(sweeps) > 1 else None
+        result.append(Group(shared | (spare[turn % len(spare)] if spare else {}) | places, marked.bias, step))
+    return result

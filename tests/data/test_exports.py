@@ -1,0 +1,344 @@
+"""Tables as labs write them. Every layout must give the same points, or a message."""
+
+import io
+import math
+import zipfile
+from xml.sax.saxutils import escape
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import SHARED, needs_shared, run
+
+from mosverify.data import headings, sheets
+from mosverify.data.device import ReadOptions
+from mosverify.data.load import load
+from mosverify.data.tidy import read_columns
+from mosverify.errors import InputError
+from mosverify.workflows.conversion import convert
+
+VD, VG = (0, 0.5, 1), (1, 2)
+MICROAMPS = {(0, 1): 0, (0.5, 1): 12.5, (1, 1): 14, (0, 2): 0, (0.5, 2): 250, (1, 2): 1250.5}
+POINTS = [(vd, vg, float(f"{micro}e-6")) for (vd, vg), micro in MICROAMPS.items()]
+
+
+def long(row):
+    return "".join(row.format(d=d, g=g, i=i, u=MICROAMPS[d, g]) + "\n" for d, g, i in POINTS)
+
+
+def wide(row):
+    currents = {d: [float(f"{MICROAMPS[d, g]}e-6") for g in VG] for d in VD}
+    return "".join(row.format(*currents[d], d=d, u=[MICROAMPS[d, g] for g in VG]) + "\n" for d in VD)
+
+
+def block(vg):
+    return "".join(f"{d},{i}\n" for d, g, i in POINTS if g == vg)
+
+
+CLEAN = "vd,vg,id\n" + long("{d},{g},{i}")
+SETUP = """Channel.Unit, SMU2:HR, SMU1:HR, SMU4:MP, SMU3:MP
+Channel.IName, Ig, Id, Isub, Is
+Channel.VName, Vg, Vd, Vsub, Vs
+Channel.Mode, V, V, V, COMMON
+Channel.Func, VAR2, VAR1, CONST, CONST
+Measurement.Primary.Start, 0
+Measurement.Primary.Stop, 1
+Measurement.Primary.Step, 500mV
+Measurement.Primary.Compliance, 0.1
+Measurement.Secondary.Start, 1
+Measurement.Secondary.Count, 2
+Measurement.Secondary.Step, 1
+Measurement.Bias.Source, 0, 0, 0, 0
+"""
+EASYEXPERT = (
+    "SetupTitle, IdVd\n"
+    + "".join(f"TestParameter, {line}\n" for line in SETUP.splitlines())
+    + "AnalysisSetup, Analysis.Setup.Vector.Graph.YAxis.Name, Id\nAnalysisSetup, Analysis.Setup.Vector.Graph.Top, 0.1\n"
+    + "Dimension1, 3, 3\nDimension2, 2, 2\nDataName, Vd, Id\n"
+    + long("DataValue, {d}, {i}")
+)
+LAYOUTS = {
+    "spelt out": "Drain Voltage [V]\tGate-Source Voltage [V]\tDrain current / µA\n" + long("{d}\t{g}\t{u}"),
+    "units as suffixes": "time_s,vds_V,vgs_V,id_uA\n" + long("7,{d},{g},{u}"),
+    "units row": "U_DS;U_GS;I_D\nV;V;uA\n" + long("{d};{g};{u}").replace(".", ","),
+    "units in cells": "Vd,Vg,Id\n" + long("{d} V,{g}V,{u} µA"),
+    "prefixes in cells": "Vd,Vg,Id\n" + long("{d},{g},{u}u"),
+    "quoted decimal commas": "Vd,Vg,Id (uA)\n" + long('"{d}","{g}","{u}"').replace(".", ","),
+    "spaces": "# Run 4 of 12\n#  Vd (V)   Vg (V)   Id (uA)\n" + long("  {d}   {g}   {u}"),
+    "titles and a footer": 'Lot 7, "wafer 3\nOperator,A\nCount,6\n\n' + CLEAN + "\nEnd of data\n",
+    "blocks under titles": "".join(f"Vg = {g} V\nVd,Id\n{block(g)}\n" for g in VG),
+    "blocks under one header": "Vd,Id\n" + "".join(f"Vgs,{g}\n{block(g)}" for g in VG),
+    "bias in headings": "Vds,Id (uA) @ Vgs=1V,Id (uA) @ Vgs=2V\n" + wide("{d},{u[0]},{u[1]}"),
+    "bias in brackets": "Vd;Id (Vg=1,0 V);Id (Vg = 2000 mV)\n" + wide("{d};{0};{1}").replace(".", ","),
+    "bias without a sign": "VD,ID_VG1V,ID_VG2p0V\n" + wide("{d},{0},{1}"),
+    "bias alone": ",Id (uA),\nVd,Vg=1V,Vg=2V\n" + wide("{d},{u[0]},{u[1]}"),
+    "bias above": "Vg=1,,Vg=2,\nVd,Id,Vd,Id\n" + wide("{d},{0},{d},{1}"),
+    "bias below": "Vd,Id,Id\nV,uA,uA\n,Vg=1 V,Vg=2 V\n" + wide("{d},{u[0]},{u[1]}"),
+    "matrix": "Vd\\Vg,1,2\n" + wide("{d},{0},{1}"),
+    "side by side": "Vd,Vg,Id,Vd,Vg,Id\n" + wide("{d},1,{0},{d},2,{1}"),
+    "step numbers": "DrainV,DrainI(1),GateV(1),GM(1),DrainI(2),GateV(2)\n" + wide("{d},{0},1,#REF,{1},2"),
+    "easyexpert": EASYEXPERT,
+    "easyexpert, both voltages in the header": f"Setup title,IdVd\n{SETUP}Id,gm\nA,S\n" + long("{i},"),
+    "easyexpert, a column a step": f"Setup title,IdVd\n{SETUP}Vd,Id,Id\nV,A,A\n" + wide("{d},{0},{1}"),
+    "easyexpert application tests": "".join(
+        f"SetupTitle, Id-Vd\nApplicationTest, Id-Vd, Public\nTestParameter, Name, VdStop, Vg\n"
+        f"TestParameter, Value, 1, {g}\nDimension1, 3, 3\nDataName, Vdrain, Idrain\n"
+        + "".join(f"DataValue, {line}\n" for line in block(g).splitlines())
+        for g in VG
+    ),
+}
+
+
+def points(devices, names=("vd", "vg", "id")):
+    return [row for d in devices for c in d.curves for row in zip(*(c[name].tolist() for name in names), strict=True)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="t4.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return convert(tmp_path / name, reading=ReadOptions(**options))
+
+    return read
+
+
+def workbook(**named_rows):
+    def cell(value):
+        text = f'<c t="inlineStr"><is><t>{escape(str(value))}</t></is></c>'
+        return text if isinstance(value, str) else f"<c><v>{value}</v></c>"
+
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as book:
+        listed = "".join(f'<sheet name="{name}" sheetId="1" r:id="{name}"/>' for name in named_rows)
+        kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+        links = "".join(
+            f'<Relationship Id="{n}" Type="{kind}/worksheet" Target="worksheets/{n}.xml"/>' for n in named_rows
+        )
+        root = f'<Relationship Id="w" Type="{kind}/officeDocument" Target="xl/workbook.xml"/>'
+        book.writestr("_rels/.rels", f"<Relationships>{root}</Relationships>")
+        book.writestr("xl/workbook.xml", f'<workbook xmlns:r="{kind}"><sheets>{listed}</sheets></workbook>')
+        book.writestr("xl/_rels/workbook.xml.rels", f"<Relationships>{links}</Relationships>")
+        for name, rows in named_rows.items():
+            data = "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
+            book.writestr(f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{data}</sheetData></worksheet>")
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_sweeps(read, layout):
+    (device,) = read(LAYOUTS[layout]).devices
+    assert points([device]) == POINTS
+    assert [(curve.swept, len(curve)) for curve in device.curves] == [("vd", 3)] * 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_the_way_of_saving_does_not_matter(read, encoding, line_end):
+    assert points(read(LAYOUTS["spelt out"].replace("\n", line_end).encode(encoding)).devices) == POINTS
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "exponent"),
+    [("V_GS (V)", "vgs", 0), ("GateV", "vg", 0), ("DrainI(3)", "id", 0), ("IDS [MA]", "id", -3), ("Vsub", "vb", 0),
+     ("V_SB/mV", "vsb", -3), ("Isd in nA", "isd", -9), ("W (µm)", "w", -6), ("Is", "is", 0), ("T (K)", "temp", 0)],
+)  # fmt: skip
+def test_column_spellings(text, name, exponent):
+    heading = headings.parse(text, {})
+    assert (heading.name, heading.exponent) == (name, exponent)
+
+
+@pytest.mark.parametrize("text", ["Id (mA/mm)", "Id/W", "abs(Id)", "|Id|", "sqrt_Id", "Vth", "Id (V)", "T", "-Id"])
+def test_what_only_resembles_a_quantity_is_not_taken_for_it(text):
+    assert headings.parse(text, {}) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("1.4e-05", "1.2.3"), 'line 4: "1.2.3" in column "id" is not a number'),
+        (CLEAN.replace("1.4e-05", "NaN"), 'line 4: "NaN" in column "id"'),
+        (CLEAN.replace("1,1,1.4", "n/a,1,1.4"), 'line 4: "n/a" in column "vd"'),
+        (CLEAN.replace("1,1,1.4", ",1,1.4"), 'line 4: the cell in column "vd" is empty'),
+        (CLEAN.replace("0.5,1,", "0,5,1,"), "line 3: 4 cells for 3 columns"),
+        (CLEAN[: CLEAN.rindex(",")], "line 7: 2 cells for 3 columns. Is the file truncated"),
+        (CLEAN[: CLEAN.rindex(",") + 1], "line 7: 2 cells for 3 columns. Is the file truncated"),
+        ("vd,vg,id\n" + long("{d},{g},{i:.4E}")[:-2], "line 7: the file stops within"),
+        (EASYEXPERT[: EASYEXPERT.rindex("DataValue")], "line 24: the header promises 6 points and the file holds 5"),
+        (EASYEXPERT + EASYEXPERT[:200], "the last test has no data"),
+        ("vd\tvg\tid (uA)\n1\t1\t1,250\n2\t1\t1,300\n", 'line 2: the mark in "1,250" could be'),
+        ("vd;vg;id (uA)\n0,5;1;1.250\n", 'line 2: the mark in "1.250" could be'),
+        ("vd,id\n" + block(1), "line 1: nothing gives Vg"),
+        ("Vg = 1 to 3 V\nvd,id\n" + block(1), "line 2: nothing gives Vg"),
+        ("vd,vg,Id,Ids\n" + long("{d},{g},{i},{i}"), "line 1: several columns hold a drain current"),
+        ("vd,vg,Vg,id\n" + long("{d},{g},{g},{i}"), "line 1: it is not clear"),
+        ("vd,vg,Id (mA/mm)\n" + long("{d},{g},{i}"), r"line 1: no column is a drain current .* Id \(mA/mm\)"),
+        ("V1,V2,I1\n" + long("{d},{g},{i}"), "line 1: the channels are numbered .* --terminals"),
+        ("vd,vg,id,w,l\n" + long("{d},{g},{i},20,2"), "W = 20 is not a size in metres"),
+        ("", "line 1: the file ends without a table"),
+        (b"PK\x03\x04 cut short", "cannot be read as a workbook"),
+    ],
+)
+def test_what_is_damaged_or_ambiguous_is_refused(read, text, message):
+    with pytest.raises(InputError, match=f"t4.csv.*{message}"):
+        read(text)
+
+
+@given(layout=st.sampled_from(list(LAYOUTS.values())), data=st.data())
+def test_damage_never_gives_a_traceback(tmp_path_factory, layout, data):
+    start = data.draw(st.integers(0, len(layout)))
+    noise = data.draw(st.text(',;\t\n"-e.019 ()=Vdé\0', max_size=4))
+    file = tmp_path_factory.getbasetemp() / "damaged.csv"
+    file.write_text(layout[:start] + noise + layout[start + data.draw(st.sampled_from([0, 1, 9, 999])) :], "utf-8")
+    try:
+        assert np.isfinite(points(convert(file).devices)).all()
+    except InputError as error:
+        assert "damaged.csv, line " in str(error)
+
+
+def test_numbered_channels(read):
+    numbered = EASYEXPERT.replace("Vg, Vd, Vsub, Vs", "V2, V1, V4, V3").replace("Ig, Id, Isub, Is", "I2, I1, I4, I3")
+    numbered = numbered.replace("DataName, Vd, Id", "DataName, V1, I1")
+    assert points(read(numbered, terminals="d=1,g=2").devices) == POINTS
+    assert points(read("SMU1 V,V2,CH1 Current\n" + long("{d},{g},{i}"), terminals="d=SMU1, g=2").devices) == POINTS
+    biased = numbered.replace("Source, 0, 0, 0, 0", "Source, 0, 0, -1.5, 0")
+    assert set(points(read(biased, terminals="d=1,g=2,s=3,b=4").devices, ["vb"])) == {(-1.5,)}
+    with pytest.raises(InputError, match='channel "V4" is biased'):
+        read(biased, terminals="d=1,g=2")
+    with pytest.raises(InputError, match="Name each channel once"):
+        read(numbered, terminals="d=1,g=1")
+
+
+def test_clarius_keeps_each_runs_bias_in_its_settings(read):
+    def settings(run, gate):
+        return [
+            ["====="], [run], ["====="], ["Device Terminal", "Drain", "Gate", "Bulk"], ["Name", "AV", "GateV", "BulkV"],
+            ["Operation Mode", "Voltage Linear Sweep", "Voltage Bias", "Voltage Bias"],
+            ["Start/Bias", "0", str(gate), "-2"], ["Compliance", "0.01", "0.1", "0.1"],
+        ]  # fmt: skip
+
+    data = {f"Run{g}": [["AI", "AV"], *([i, d] for d, vg, i in POINTS if vg == g)] for g in VG}
+    book = workbook(**data, Calc=[], Settings=settings("Run 2", 2) + settings("Run 1", 1))
+    (device,) = read(book, "t4.xlsx").devices
+    assert points([device]) == POINTS
+    assert set(points([device], ["vb"])) == {(-2,)}
+    assert device.curves[0].compliance == {"id": 0.01}
+
+
+def test_ignored_columns_and_missing_readings_are_noted(read):
+    result = read("vd,vg,id,Time\n" + long("{d},{g},{i},5").replace("1.4e-05", "9.91e37"))
+    assert points(result.devices) == POINTS[:2] + POINTS[3:]
+    assert "ignored: Time" in result.notes[0]
+    assert "line 4: no reading" in result.notes[1]
+
+
+def test_measured_voltages_and_shuffled_rows_still_make_sweeps(read):
+    rng = np.random.default_rng(1)
+    grid = np.array([(d, g, 1e-6 * d * g) for g in (1, 2, 3) for d in np.arange(10) / 10])
+    for table in (grid + [1e-4, 1e-4, 0] * rng.normal(size=grid.shape), rng.permutation(grid)):
+        (device,) = read("vd,vg,id\n" + "".join(f"{d},{g},{i}\n" for d, g, i in table)).devices
+        assert [(curve.swept, len(curve)) for curve in device.curves] == [("vd", 10)] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "options", "noted"),
+    [
+        (CLEAN, "pmos_t4.csv", {}, True),
+        (CLEAN, "t4.csv", {"polarity": "p"}, True),
+        ("P-channel, die 3\n" + CLEAN, "t4.csv", {}, True),
+        ("vd,vg,id\n" + long("-{d},-{g},{i}"), "t4.csv", {}, True),
+        ("Vsd,Vsg,Isd\n" + long("{d},{g},{i}"), "t4.csv", {}, False),
+    ],
+)
+def test_a_pmos_gets_its_true_signs(read, text, name, options, noted):
+    result = read(text, name, **options)
+    assert points(result.devices) == [(-d, -g, -i) for d, g, i in POINTS]
+    assert (result.devices[0].polarity, bool(result.notes)) == ("p", noted)
+
+
+def test_the_polarity_option_leaves_the_nmos_of_a_mixed_folder_alone(tmp_path):
+    (tmp_path / "a.csv").write_text(CLEAN)
+    (tmp_path / "b.csv").write_text("vd,vg,id\n" + long("-{d},-{g},-{i}"))
+    assert [d.polarity for d in convert(tmp_path, reading=ReadOptions(polarity="p")).devices] == ["n", "p"]
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "options"),
+    [
+        ("W = 20 µm; L = 500 nm; T = 85 °C\n", "t4.csv", {"w": 1e-6}),
+        ("W/L = 20/0.5 um\nTemperature (K),358.15\n", "t4.csv", {}),
+        ("", "nfet_w20u_l0p5u_85C.csv", {}),
+        ("", "W20umL500nm_358K.csv", {}),
+        ("W = 20\n", "t4.csv", {"w": 20e-6, "l": 0.5e-6, "temp": 85}),
+    ],
+)
+def test_sizes_and_temperature(read, title, name, options):
+    (device,) = read(title + CLEAN, name, **options).devices
+    assert (device.w, device.l, device.temp) == (20e-6, 0.5e-6, 85)
+
+
+def test_a_folder_with_a_manifest(tmp_path):
+    for name in ("die1/t4_idvd.csv", "die1/t4_idvg.txt", "die2/t4_idvd.csv"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(CLEAN)
+    (tmp_path / "README.txt").write_text("Measured on a Monday.\n")
+    with pytest.raises(InputError, match=r"t4_idvd\.csv gives no channel width\. Pass --w"):
+        load([tmp_path])
+    (tmp_path / "manifest.csv").write_text("File;W (µm);L\nt4_*;2,5;180n\nlost.csv;1;1u\n", "cp1252")
+    dataset = load([tmp_path])
+    found = [(d.name, d.w, d.l, d.temp, len(d.curves)) for d in dataset.devices]
+    assert found == [("die1/t4", 2.5e-6, 180e-9, 27, 4), ("die2/t4", 2.5e-6, 180e-9, 27, 2)]
+    assert all(word in " ".join(dataset.notes) for word in ("README.txt", "lost.csv", "27 °C"))
+
+
+def test_names_stay_text_and_come_back(read):
+    names = ["=SUM(A1)", 'a,"b"', "-x"]
+    quoted = [name.replace('"', '""') for name in names]
+    first = read("vd,vg,id,device,status\n" + "".join(long(f'{{d}},{{g}},{{i}},"{name}",C') for name in quoted))
+    assert ",'=SUM(A1)" in first.to_csv()
+    second = read(first.to_csv())
+    assert [device.name for device in second.devices] == names
+    assert second.to_csv() == first.to_csv()
+    assert second.devices[0].curves[0].flagged.all()
+    assert math.isnan(second.devices[0].temp)
+
+
+def test_limits_are_refused_at_once(read, tmp_path):
+    with pytest.raises(InputError, match="over the limit of 2,000,000 rows"):
+        read(CLEAN + "\n" * sheets.MAX_ROWS)
+    with (tmp_path / "huge.mdm").open("wb") as file:
+        file.truncate(300 * 2**20)
+    with pytest.raises(InputError, match="over the limit of 256 MiB"):
+        convert(tmp_path / "huge.mdm")
+
+
+def test_named_columns_are_read_however_they_were_saved(tmp_path):
+    file = tmp_path / "points.csv"
+    file.write_text("Bias points\nW (µm);VD;f;note\n2,5;0,1;1e3;x\n\n", "utf-16")
+    columns = read_columns(file, ["w", "vd"], ["f", "vb"])
+    assert {name: column.tolist() for name, column in columns.items()} == {"w": [2.5e-6], "vd": [0.1], "f": [1000]}
+    with pytest.raises(InputError, match="has no column vg"):
+        read_columns(file, ["w", "vg"])
+
+
+def test_the_command_prints_points_and_keeps_notes_apart(tmp_path):
+    file = tmp_path / "Messung ä 1.txt"
+    file.write_text(LAYOUTS["units as suffixes"])
+    done = run("convert", file)
+    assert done.stdout.splitlines()[:3] == ["vd,vg,vs,vb,id", "0,1,0,0,0", "0.5,1,0,0,1.25e-05"]
+    assert "time_s" in done.stderr
+    refused = run("convert", tmp_path / "absent.csv")
+    assert (refused.returncode, refused.stdout) == (2, "")
+
+
+@needs_shared
+def test_the_sample_exports():
+    folder, names = SHARED / "data" / "exports", ("vd", "vg", "vs", "vb", "id")
+    expected = list(map(tuple, np.loadtxt(folder / "tidy.csv", delimiter=",", skiprows=1).tolist()))
+    texts = [*folder.glob("*.csv"), *folder.glob("*.txt")]
+    assert len(texts) == 7
+    for file in texts:
+        options = ReadOptions(terminals="d=3,g=2,s=4,b=1" if "step_in_header" in file.name else None)
+        assert points(convert(file, reading=options).devices, names) == expected, file
+    (device,) = convert(folder / "kite_nmos_idvd.xls").devices
+    assert [(len(c), c["vg"][0], c["vd"][1]) for c in device.curves] == [(51, vg, 0.2) for vg in range(7)]
