@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from mosverify.cards.library import Library
-from mosverify.cli.options import number
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library.")]
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]
@@ -17,7 +16,6 @@ Osdi = Annotated[
     typer.Option("--osdi", metavar="FILE", help="A compiled model, or Verilog-A (default: beside the library)."),
 ]
 Compat = Annotated[str | None, typer.Option("--compat", metavar="hspice", help="Read the library as HSPICE does.")]
-Vdd = Annotated[float | None, typer.Option("--vdd", parser=number, metavar="V", help="Supply (default: inferred).")]
 
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Cache = Annotated[bool, typer.Option("--cache/--no-cache", help="Reuse the results of unchanged jobs.")]

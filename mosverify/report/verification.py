@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from mosverify.report.document import Block, Plot, Table, pass_or_fail
+from mosverify.report.document import Block, Cell, Plot, Table, pass_or_fail
 from mosverify.report.figures import BAD, COLOURS, finish, panels
 from mosverify.verify.agreement import Agreement
 from mosverify.verify.crosscheck import Verification
@@ -17,25 +17,39 @@ _AXES = {
 }
 
 
+def verdict(verification: Verification, name: str) -> str:
+    failed = sorted((check for check in verification.checks if not check.passed), key=lambda check: -check.worst)
+    agrees = not failed and not verification.problems
+    text = f"{name} {'agrees' if agrees else 'does not agree'} with {verification.simulator}."
+    text += f" Worst point: {failed[0].worst_point}." if failed else ""
+    return text + "".join(f" {each.simulator} could not run." for each in verification.not_run)
+
+
 def summary(verification: Verification) -> list[Block]:
     """The table of checks, and each fault by name."""
-    failures = [f"Worst {c.quantity}: {c.worst_point}." for c in verification.checks if not c.passed]
+    note = "Shown for information: the verdict rests on the table above."
+    between = [_table("Simulators against each other", verification.between, False, note)] * bool(verification.between)
     return [
-        table(verification.checks, verification.simulator),
+        _table(f"Program against {verification.simulator}", verification.checks),
+        *between,
         *verification.problems,
-        *failures,
+        *(f"Worst {check.quantity}: {check.worst_point}." for check in verification.checks if not check.passed),
+        *(f"Not run: {each.reason}" for each in verification.not_run),
         *verification.notes,
     ]
 
 
-def table(checks: Sequence[Agreement], simulator: str) -> Table:
-    rows = [(c.quantity, c.subject, c.points, c.missing, c.limit, c.worst, pass_or_fail(c.passed)) for c in checks]
-    columns = ("Quantity", "Simulated in", "Points", "Missing", "Limit", "Worst / limit", "")
-    return Table(f"Program against {simulator}", columns, rows)
+def _table(title: str, checks: Sequence[Agreement], judged: bool = True, note: str = "") -> Table:
+    def outcome(check: Agreement) -> Cell:
+        return pass_or_fail(check.passed) if judged else "agree" if check.passed else "differ"
+
+    rows = [(c.quantity, c.subject, c.reference, c.points, c.missing, c.limit, c.worst, outcome(c)) for c in checks]
+    columns = ("Quantity", "Simulated in", "Against", "Points", "Missing", "Limit", "Worst / limit", "")
+    return Table(title, columns, rows, note)
 
 
 def details(verification: Verification) -> list[Block]:
-    worst = [(check.quantity, check.worst_point) for check in verification.checks]
+    worst = [(check.quantity, check.worst_point) for check in (*verification.checks, *verification.between)]
     return [
         verification.proves,
         Plot(

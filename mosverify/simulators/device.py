@@ -4,9 +4,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from mosverify.errors import InputError
+from mosverify.errors import InputError, SimulatorError
 
 DEFAULT_TIME_LIMIT = 120.0
+AC_FREQUENCY = 1e3
+"""Hz at which capacitances are measured."""
 
 
 @dataclass(frozen=True)
@@ -34,3 +36,10 @@ def time_limit() -> float:
     if not 0 < seconds < 1e6:
         raise InputError(f"MOSVERIFY_TIME_LIMIT is {text!r}. Set it to a number of seconds above 0.")
     return seconds
+
+
+def hung(simulator: str, what: str, seconds: float) -> SimulatorError:
+    return SimulatorError(
+        f"{simulator} hung: {what} ran past the time limit of {seconds:g} s, and was stopped. "
+        "Set MOSVERIFY_TIME_LIMIT to allow more."
+    )

@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from mosverify.cards.templating import fill
-from mosverify.simulators.device import SpiceDevice
+from mosverify.simulators.device import AC_FREQUENCY, SpiceDevice
 from mosverify.simulators.session import Session
 from mosverify.transistor import TERMINALS, Array, Indices, Points
 
 # Tighter tolerances make foundry cards grind through gmin stepping; the default gmin adds 1 pA/V.
 OPTIONS = {"gmin": 1e-15, "reltol": 1e-5, "abstol": 1e-12}
-_AC_FREQUENCY = 1e3
 _LANES = 128  # instances in a deck; the solver slows down with many more
 _MAX_RESTARTS = 20
+_LEAP = 1.0  # volts
 _IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
 
 _Block = tuple[float, int, int]
@@ -49,6 +49,11 @@ class Ngspice:
 
     def currents(self, points: Points) -> Array:
         """One instance a size, stepped through its biases by one DC sweep a temperature."""
+        # After a leap, ngspice can stop short on a device that is off. Such a point is solved twice.
+        leaps = abs(np.diff(points.voltages(), axis=0, prepend=np.inf)).max(axis=1) > _LEAP
+        return self._sweep(points[np.repeat(np.arange(len(points)), 1 + leaps)])[np.cumsum(1 + leaps) - 1]
+
+    def _sweep(self, points: Points) -> Array:
         result = np.full((len(points) + 1, 4), np.nan)
         for schedule, temperatures, meters in self._decks(points, excited=[""]):
             for temperature, start, stop in temperatures:
@@ -65,19 +70,19 @@ class Ngspice:
         return result[:-1]
 
     def capacitances(self, points: Points) -> Array:
-        return self.admittances(points, _AC_FREQUENCY).imag / (2 * np.pi * _AC_FREQUENCY)
+        return self.admittances(points, AC_FREQUENCY).imag / (2 * np.pi * AC_FREQUENCY)
 
-    def admittances(self, points: Points, frequency: float) -> np.ndarray:
-        """dIi/dVj, shape (points, 4, 4): four instances a size, one for each j, and one AC run a bias."""
-        result = np.full((len(points) + 1, 4, 4), complex(np.nan, np.nan))
-        for schedule, temperatures, meters in self._decks(points, excited=list(TERMINALS)):
+    def admittances(self, points: Points, frequency: float, driven: str = TERMINALS) -> np.ndarray:
+        """dIi/dVj for each terminal j of `driven`, shape (points, 4, j): one instance for each, one AC run a bias."""
+        result = np.full((len(points) + 1, 4, len(driven)), complex(np.nan, np.nan))
+        for schedule, temperatures, meters in self._decks(points, excited=list(driven)):
             for temperature, start, stop in temperatures:
                 self.session.run(f"option temp={temperature!r}")
                 for step in range(start, stop):
                     self.session.run(f"alter vstep dc={step}")
                     vectors = self.session.analyse(f"ac lin 1 {frequency!r} {frequency!r}", meters)
                     if all(vector is not None for vector in vectors):
-                        result[schedule[:, step]] = np.array(vectors).reshape(-1, 4, 4).transpose(0, 2, 1)
+                        result[schedule[:, step]] = np.array(vectors).reshape(-1, len(driven), 4).transpose(0, 2, 1)
         return result[:-1]
 
     def _decks(self, points: Points, excited: list[str]) -> Iterator[tuple[Indices, list[_Block], list[str]]]:

@@ -22,7 +22,7 @@ import numpy as np
 
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import read_bytes
-from mosverify.simulators.device import time_limit
+from mosverify.simulators.device import hung, time_limit
 
 INSTALL_HINT = "Run scripts/setup.sh, or install the packages ngspice and libngspice0 (version 42 or later)."
 _START_LIMIT = 60.0
@@ -117,10 +117,7 @@ class Session:
                 pickle.dump((command, list(vectors)), requests)
                 requests.flush()
             if not select.select([replies], [], [], seconds)[0]:
-                raise SimulatorError(
-                    f"ngspice hung: `{command[:40]}` ran past the time limit of {seconds:g} s, and was stopped. "
-                    "Set MOSVERIFY_TIME_LIMIT to allow more."
-                )
+                raise hung("ngspice", f"`{command[:40]}`", seconds)
             reply = pickle.load(replies)
         except (EOFError, pickle.UnpicklingError):
             message = self._death()

@@ -36,10 +36,12 @@ def currents(points: Points, expected: Array, found: Array, subject: str, refere
     return _compare("current", "A", names, points, expected, found, limit, "1e-6 + 1 pA", subject, reference)
 
 
-def capacitances(points: Points, expected: Array, found: Array, cox: Array, subject: str) -> Agreement:
+def capacitances(
+    points: Points, expected: Array, found: Array, cox: Array, subject: str, reference: str = "Python"
+) -> Agreement:
     names = [f"C{i}{j}" for i in TERMINALS for j in TERMINALS]
     limit = SHARE_OF_COX * cox[:, None]
-    return _compare("capacitance", "F", names, points, expected, found, limit, "1e-4 Cox", subject, "Python")
+    return _compare("capacitance", "F", names, points, expected, found, limit, "1e-4 Cox", subject, reference)
 
 
 def noise(points: Points, expected: Array, found: Array, subject: str) -> Agreement:

@@ -1,36 +1,67 @@
-"""Program against SPICE: ngspice runs the rendered card, and must give the model's answers."""
+"""Program against SPICE: simulators run the rendered card, and must give the model's answers."""
 
+import itertools
 import math
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mosverify.cards import render
 from mosverify.cards.card import Card
+from mosverify.cards.dialects import NoSuchCard
+from mosverify.errors import InputError, SetupError, SimulatorError, unknown
 from mosverify.models.base import BuiltIn, Generated
 from mosverify.models.traced import TracedModel
 from mosverify.simulators.device import SpiceDevice
+from mosverify.simulators.gnucap import Gnucap
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.simulators.session import abilities
-from mosverify.transistor import Array, Points, sign
-from mosverify.verify import agreement
+from mosverify.simulators.vacask import Vacask
+from mosverify.transistor import Array, Mask, Points, sign
+from mosverify.verify import agreement, caveats, written
 from mosverify.verify.agreement import Agreement
 
+SIMULATORS = ("ngspice", "vacask", "gnucap")
 # The solver must be well inside the limits that are checked.
 OPTIONS = {"gmin": 1e-18, "reltol": 1e-8, "abstol": 1e-14, "vntol": 1e-10}
 _NOISE_FREQUENCIES = (10.0, 1e9)  # one where flicker noise leads, one where thermal noise does
+_BELOW_EDGE = 0.999
+
+
+@dataclass(frozen=True)
+class NotRun:
+    simulator: str
+    reason: str
+    broken: bool
+    """It is absent, crashed or hung. Otherwise it lacks the model."""
 
 
 @dataclass(frozen=True)
 class Verification:
     simulator: str
+    """Those that ran, with their versions."""
     passed: bool
     proves: str
     checks: tuple[Agreement, ...]
     problems: tuple[str, ...]
     """Faults of the card itself, such as a parameter that the simulator ignored."""
     notes: tuple[str, ...]
+    between: tuple[Agreement, ...] = ()
+    """Each simulator against each other. The verdict rests on `checks`."""
+    not_run: tuple[NotRun, ...] = ()
+
+
+@dataclass
+class _Run:
+    name: str
+    version: str
+    reached: Mask
+    """The points of the sweep that it was asked for."""
+    currents: Array
+    checks: list[Agreement]
+    ignored: set[str]
+    notes: list[str] = field(default_factory=list)
 
 
 def sweep(card: Card, fine: bool = True) -> Points:
@@ -39,24 +70,34 @@ def sweep(card: Card, fine: bool = True) -> Points:
     (w0, w1), (l0, l1) = limits.w, limits.l
     sizes = sorted({(w0, l0), (w0, l1), (w1, l0), (w1, l1), (_between(w0, w1), _between(l0, l1))})
     cold, hot = min(limits.temp[0], -40), max(limits.temp[1], 125)
+    temperatures = [cold, 27, hot] if fine else [cold, hot]
+    volts, few = (_biases(card, many) for many in (fine, False))
+    parts = [Points.of(w=w, l=l, temp=temp, **volts) for w, l in sizes for temp in temperatures]
+    return Points.join(parts + [Points.of(w=w, l=l, **few) for w, l in _bin_sizes(card, fine)])
+
+
+def _biases(card: Card, fine: bool) -> dict[str, Array]:
     if fine:
-        temperatures = [cold, 27, hot]
-        gate, drain, body = (
-            np.linspace(-0.3, 1, 14),
-            [-1, -0.3, -0.02, 0, 0.02, 0.1, 0.3, 0.6, 1],
-            [0, 0.3, 1],
-        )
+        gate, drain, body = np.linspace(-0.3, 1, 14), [-1, -0.3, -0.02, 0, 0.02, 0.1, 0.3, 0.6, 1], [0, 0.3, 1]
     else:  # off Vds = 0, where the capacitances of some models step
-        temperatures = [cold, hot]
         gate, drain, body = np.array([-0.61, 0.07, 0.31, 0.97]), [-0.43, 0.03, 0.93], [0, 0.41]
-    bias = np.array(np.meshgrid(body, drain, gate, indexing="ij")).reshape(3, -1)
-    vsb, vds, vgs = bias * limits.vdd
-    vd, vs = np.maximum(vds, 0), np.maximum(-vds, 0)
-    volts = {
-        name: np.round(sign(card.polarity) * v, 6) + 0.0
-        for name, v in (("vd", vd), ("vg", vgs), ("vs", vs), ("vb", -vsb))
-    }
-    return Points.join([Points.of(w=w, l=l, temp=temp, **volts) for w, l in sizes for temp in temperatures])
+    vsb, vds, vgs = (
+        np.array(np.meshgrid(body, drain, gate, indexing="ij")).reshape(3, -1) * render.valid_range(card).vdd
+    )
+    volts = {"vd": np.maximum(vds, 0), "vg": vgs, "vs": np.maximum(-vds, 0), "vb": -vsb}
+    return {name: np.round(sign(card.polarity) * v, 6) + 0.0 for name, v in volts.items()}
+
+
+def _bin_sizes(card: Card, both_corners: bool) -> list[tuple[float, float]]:
+    """The least size of each bin, which is on its edges, and one just below its greatest."""
+    limits, found = render.valid_range(card), set()
+    for sizes in card.edges.ranges() if card.bins else []:
+        ends = []
+        for (low, high), (least, greatest) in ((sizes.w, limits.w), (sizes.l, limits.l)):
+            below = float(f"{high * _BELOW_EDGE:.6g}")
+            ends.append((low or min(least, below), below if high < math.inf else max(greatest, low)))
+        found.update(list(zip(*ends, strict=True))[: 1 + both_corners])
+    return sorted(found)
 
 
 def _between(low: float, high: float) -> float:
@@ -72,48 +113,99 @@ def spice_device(card: Card, text: str | None = None) -> SpiceDevice:
     return SpiceDevice(text or render.subcircuit(card), card.name, osdi=(osdi,) if osdi else ())
 
 
-def crosscheck(card: Card, text: str | None = None) -> Verification:
-    """`text` is a user's copy of the card, simulated in place of a fresh one."""
+def crosscheck(card: Card, text: str | None = None, *, simulators: Sequence[str] = ("ngspice",)) -> Verification:
+    """`text` is a user's copy of the card, simulated in place of a fresh one. Raises if no simulator runs."""
+    names = list(dict.fromkeys(name.lower() for name in simulators)) or ["ngspice"]
+    for name in set(names) - set(SIMULATORS):
+        raise InputError(unknown("simulator", name, SIMULATORS))
     points = sweep(card)
     card.check_sizes(points)
-    device, expected = spice_device(card, text), card.currents(points)
-    portable = render.portable_subcircuit(card)
-    dc_only = bool(portable) and (not device.osdi or (text is not None and not re.search(r"(?im)^\s*\.model", text)))
-    notes = []
-    with Ngspice(device, OPTIONS) as spice:
-        subject = "ngspice, portable card" if dc_only else "ngspice"
-        checks = [agreement.currents(points, expected, spice.currents(points), subject)]
-        if not dc_only:
-            checks += _small_signal(card, spice)
-        problems = [
-            f"ngspice does not know the parameter {name.upper()}, and ignored it." for name in sorted(spice.ignored)
-        ]
-    if portable and not device.osdi:
-        notes.append("This ngspice has no OSDI, so only the portable card's DC currents were verified.")
-    elif portable and text is None:
-        with Ngspice(SpiceDevice(portable, card.name), OPTIONS) as spice:
-            checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
-    if text is not None:
-        problems += _changed_parameters(card, text)
-    passed = all(check.passed for check in checks) and not problems
+    runs, errors = [], {}
+    for name in names:
+        try:
+            runs.append(_in_ngspice(card, points, text) if name == "ngspice" else _elsewhere(name, card, points, text))
+        except (NoSuchCard, SetupError, SimulatorError) as error:
+            errors[name] = error
+    if not runs:
+        raise type(errors[names[0]])("\n".join(map(str, errors.values())))
+    checks = tuple(check for run in runs for check in run.checks)
+    problems = [
+        f"{run.name} does not know the parameter {name.upper()}, and ignored it."
+        for run in runs
+        for name in sorted(run.ignored)
+    ]
+    problems += written.differences(card, text) if text is not None else []
+    not_run = tuple(NotRun(name, str(error), not isinstance(error, NoSuchCard)) for name, error in errors.items())
     return Verification(
-        f"ngspice {abilities().version}", passed, _proves(card), tuple(checks), tuple(problems), tuple(notes)
+        simulator=", ".join(f"{run.name} {run.version}" for run in runs),
+        passed=all(check.passed for check in checks) and not problems and not any(each.broken for each in not_run),
+        proves=_proves(card),
+        checks=checks,
+        problems=tuple(problems),
+        notes=tuple(note for run in runs for note in run.notes),
+        between=tuple(_against(points, *pair) for pair in itertools.combinations(runs, 2)),
+        not_run=not_run,
     )
 
 
-def _small_signal(card: Card, spice: Ngspice) -> list[Agreement]:
-    points, model, checks = sweep(card, fine=False), card.model, []
+def _against(points: Points, first: _Run, second: _Run) -> Agreement:
+    both = first.reached & second.reached
+    expected, found = (run.currents[both[run.reached]] for run in (first, second))
+    return agreement.currents(points[both], expected, found, second.name, first.name)
+
+
+def _in_ngspice(card: Card, points: Points, text: str | None) -> _Run:
+    device, expected = spice_device(card, text), card.currents(points)
+    portable = render.portable_subcircuit(card)
+    dc_only = bool(portable) and (not device.osdi or (text is not None and not written.has_model(text)))
+    with Ngspice(device, OPTIONS) as spice:
+        found = spice.currents(points)
+        checks = [agreement.currents(points, expected, found, "ngspice, portable card" if dc_only else "ngspice")]
+        if not dc_only:
+            checks += _capacitances(card, spice, "ngspice", sweep(card, fine=False)) + _noise(card, spice)
+    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored)
+    if portable and not device.osdi:
+        run.notes.append("This ngspice has no OSDI, so only the portable card's DC currents were verified.")
+    elif portable and text is None:
+        with Ngspice(SpiceDevice(portable, card.name), OPTIONS) as spice:
+            checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
+    return run
+
+
+def _elsewhere(name: str, card: Card, points: Points, text: str | None) -> _Run:
+    if text is not None:
+        raise NoSuchCard(f"{name} cannot run the file given with --card, which is in ngspice's dialect.")
+    simulator = Vacask(card, OPTIONS) if name == "vacask" else Gnucap(card, OPTIONS)
+    caveat = caveats.of(name, card)
+    reached = caveat.reach(points)
+    found = simulator.currents(points[reached])
+    expected = caveat.reference.currents(points[reached])
+    checks = [agreement.currents(points[reached], expected, found, name, caveat.reference_name)]
+    if isinstance(simulator, Vacask):
+        few = sweep(card, fine=False)
+        checks += _capacitances(card, simulator, name, few[caveat.reach(few)])
+    return _Run(name, simulator.version(), reached, found, checks, simulator.ignored, list(caveat.notes))
+
+
+def _capacitances(card: Card, simulator: Ngspice | Vacask, name: str, points: Points) -> list[Agreement]:
     expected = card.capacitances(points)
-    if expected.any():
-        found = spice.capacitances(points)
-        checks.append(agreement.capacitances(points, expected, found, _oxide_capacitance(card, points), "ngspice"))
-    if isinstance(model, TracedModel) and model.noise:
-        points = points[::3]
-        for frequency in _NOISE_FREQUENCIES:
-            terms = model.noise_terms(card.values, card.polarity, points, frequency)
-            found = spice.drain_noise(points, frequency)
-            subject = f"ngspice at {frequency:g} Hz".replace("1e+09 Hz", "1 GHz")
-            checks.append(agreement.noise(points, terms["sth"] + terms["sfl"], found, subject))
+    if not expected.any():
+        return []
+    cox = _oxide_capacitance(card, points)
+    return [agreement.capacitances(points, expected, simulator.capacitances(points), cox, name)]
+
+
+def _noise(card: Card, spice: Ngspice) -> list[Agreement]:
+    points, model, checks = sweep(card, fine=False)[::3], card.model, []
+    if not (isinstance(model, TracedModel) and model.noise):
+        return []
+    for frequency in _NOISE_FREQUENCIES:
+        expected = np.empty(len(points))
+        for piece, at in card.split(points):
+            terms = model.noise_terms(piece.values, card.polarity, points[at], frequency)
+            expected[at] = terms["sth"] + terms["sfl"]
+        subject = f"ngspice at {frequency:g} Hz".replace("1e+09 Hz", "1 GHz")
+        checks.append(agreement.noise(points, expected, spice.drain_noise(points, frequency), subject))
     return checks
 
 
@@ -124,24 +216,9 @@ def _oxide_capacitance(card: Card, points: Points) -> Array:
     return on[:, 1, 1] + off[:, 0, 1] + off[:, 2, 1]
 
 
-def _changed_parameters(card: Card, text: str) -> list[str]:
-    """A parameter with little effect on the sweep is still compared, digit by digit."""
-    statements = "\n".join(line for line in text.splitlines() if not line.lstrip().startswith("*"))
-    written: dict[str, set[float]] = {}
-    for name, value in re.findall(r"(?i)\b(?:k_)?(\w+)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)(?=[\s)]|$)", statements):
-        if value.count(".") <= 1 and value.strip("+-."):
-            written.setdefault(name.upper(), set()).add(float(value))
-    return [
-        f"{name} is {min(found, key=lambda x: abs(x - value)):.10g} on the card and {value:.10g} in the parameter file."
-        for name, value in render.model_line(card)[1].items()
-        if (found := written.get(name.upper()))
-        and not any(math.isclose(x, value, rel_tol=agreement.RELATIVE) for x in found)
-    ]
-
-
 def _proves(card: Card) -> str:
     if isinstance(card.model.form, Generated):
         return "Both sides come from one text, so agreement proves the card and the simulator, not the equations."
-    if isinstance(card.model.form, BuiltIn):
-        return "ngspice has its own code for this model, so agreement proves the equations and the card."
+    if isinstance(card.model.form, BuiltIn) and isinstance(card.model, TracedModel):
+        return "The simulator has its own code for this model, so agreement proves the equations and the card."
     return "Both sides run one compiled model, so agreement proves the card and the evaluation used in the fit."

@@ -1,0 +1,41 @@
+"""The numbers written on a card against the parameter file, for those with little effect on a sweep."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+from mosverify.cards import library_netlist as netlist
+from mosverify.cards import render
+from mosverify.cards.card import Card
+from mosverify.cards.library_text import statements
+from mosverify.verify.agreement import RELATIVE
+
+
+def has_model(text: str) -> bool:
+    """A portable card has none."""
+    return any(statement.keyword == ".model" for statement in statements(text, Path("card")))
+
+
+def differences(card: Card, text: str) -> list[str]:
+    top, problems = netlist.build(statements(text, Path("card"))), []
+    for piece in card.pieces():
+        found = _values(top, piece.name.lower())
+        expected = render.model_line(piece)[1]
+        for name, value in expected.items() if found else ():
+            label = f"{name} of {piece.name}" if card.bins else name
+            if name.lower() not in found and name.upper() != "LEVEL":
+                problems.append(f"{label} is in the parameter file, but not on the card.")
+            elif (given := found.get(name.lower())) is not None and not math.isclose(given, value, rel_tol=RELATIVE):
+                problems.append(f"{label} is {given:.10g} on the card and {value:.10g} in the parameter file.")
+    return problems
+
+
+def _values(top: netlist.Scope, name: str) -> Mapping[str, float | None]:
+    """From the subcircuit's one `.model` line or, on a portable card, its `k_` parameters."""
+    for scope in top.subcircuits.get(name, [])[:1]:
+        values = scope.values(top.values())
+        models = [model for s in filter(netlist.is_element, scope.active(values)) for model in scope.models_of(s)]
+        if len(models) == 1:
+            return {key: values.get(text) for key, text in models[0].assignments}
+        return {key[2:]: values.get(key) for key in values.texts if key.startswith("k_")}
+    return {}
