@@ -1,4 +1,4 @@
-"""Models by name, and parameter files by path."""
+"""Models by name or by file, and parameter files by path."""
 
 import importlib
 import pkgutil
@@ -17,10 +17,19 @@ def model_names() -> list[str]:
 
 
 def find_model(name: str, directory: Path = Path()) -> Model:
-    if name.lower() not in model_names():
-        raise InputError(unknown("model", name, model_names()))
-    return importlib.import_module(f"mosverify.models.{name.lower()}").MODEL
+    """A shipped model, or a `.va` or `.osdi` file as seen from `directory`."""
+    if name.lower() in model_names():
+        return importlib.import_module(f"mosverify.models.{name.lower()}").MODEL
+    from mosverify.models import compiled
+
+    if name.lower().endswith(compiled.SUFFIXES):
+        return compiled.load(directory / name)
+    raise InputError(f"{unknown('model', name, model_names())} Or name a .va or .osdi file.")
 
 
 def load_card(path: Path) -> Card:
+    if path.suffix.lower() == ".toml":
+        from mosverify.cards.process_file import read_process_file
+
+        return read_process_file(path)
     return read_card(path, find_model)

@@ -53,7 +53,6 @@ class Compiled:
     osdi: Path
     module: str
     polarity_parameter: str | None
-    source: Path | None = None
 
 
 class Evaluator(ABC):
@@ -97,6 +96,14 @@ class Model(ABC):
             if len(matches) == 1:
                 return matches[0]
         raise InputError(unknown(f"parameter of {self.title}", name, self.parameters))
+
+    def reference(self, card_name: str) -> str:
+        """How a parameter file names the model. For a user's own it is the compiled file beside the card."""
+        return self.name
+
+    def complaint(self) -> str:
+        """What the model said when it last rejected some values, if anything."""
+        return ""
 
     def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
         """Electrical width and length."""

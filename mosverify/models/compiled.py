@@ -1,0 +1,127 @@
+"""Models whose equations are in a compiled Verilog-A file."""
+
+import hashlib
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mosverify.files import cache_directory, publish, read_bytes
+from mosverify.models.base import CAPACITANCES, Compiled, Evaluator, Model, Parameter, Values, gate_capacitance
+from mosverify.osdi.compiler import compile_file
+from mosverify.osdi.module import Module, messages
+from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
+
+if TYPE_CHECKING:
+    from mosverify.osdi.direct import Batch
+
+SUFFIXES = (".va", ".osdi")
+
+
+class CompiledModel(Model):
+    """A card holds only the values that were set, because many defaults follow other parameters."""
+
+    quantities = ("id", "ib", "ig", *CAPACITANCES)
+
+    def __init__(self, name: str, title: str, module: Module) -> None:
+        self.name, self.title, self.module = name, title, module
+        self._type = next((name for name in module.entries if name.lower() == "type"), None)
+        self.form = Compiled(module.path, module.name, self._type)
+
+    def shown(self, name: str) -> str | None:
+        """The card's name for a parameter of the module, or None to leave it out."""
+        return name
+
+    @cached_property
+    def _own_names(self) -> dict[str, str]:
+        names = [name for name, entry in self.module.entries.items() if not entry.of_instance and name != self._type]
+        return {shown: name for name in names if (shown := self.shown(name))}
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
+        defaults, found = self.module.defaults(), {}
+        for shown, name in self._own_names.items():
+            entry, (low, high) = self.module.entries[name], self.module.limits(name, defaults[name])
+            found[shown] = Parameter(
+                shown, defaults[name], None, entry.unit, entry.description, low, high, entry.integer
+            )
+        return found
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        entries = self.module.entries
+        return {
+            alias.upper(): shown for shown, name in self._own_names.items() for alias in (*entries[name].aliases, name)
+        }
+
+    def spelling(self, name: str) -> str:
+        return name if name in self._own_names else self._spellings.get(name.strip().upper()) or super().spelling(name)
+
+    def defaults(self, polarity: Polarity) -> dict[str, float]:
+        return {}
+
+    def reference(self, card_name: str) -> str:
+        return f"{card_name}.osdi" if self.name.lower().endswith(SUFFIXES) else self.name
+
+    def complaint(self) -> str:
+        return " ".join(dict.fromkeys(messages))
+
+    def value(self, values: Values, name: str) -> float:
+        return values.get(name, self.parameters[name].default)
+
+    def module_values(self, values: Values, polarity: Polarity | None = None) -> dict[str, float]:
+        """Under the module's own names, with the polarity if one is given."""
+        own = {self._own_names[name]: value for name, value in values.items()}
+        return own | ({self._type: sign(polarity)} if self._type and polarity else {})
+
+    def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        return _batch(self.module, points, "currents")(self.module_values(values, polarity))
+
+    def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        return _batch(self.module, points, "capacitances")(self.module_values(values, polarity)).reshape(-1, 4, 4)
+
+    def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+        return _Direct(self, polarity, _batch(self.module, points, quantity))
+
+
+def _batch(module: Module, points: Points, quantity: str) -> "Batch":
+    from mosverify.osdi.direct import Batch  # numba takes a while to import
+
+    def pick(answers: Array) -> Array:
+        if quantity in CAPACITANCES:
+            return gate_capacitance(answers.reshape(-1, 4, 4), quantity).reshape(answers.shape[:-1])
+        return answers[..., TERMINALS.index(quantity[1])] if quantity[0] == "i" else answers
+
+    return Batch(module, points, quantity in (*CAPACITANCES, "capacitances"), pick)
+
+
+class _Direct(Evaluator):
+    def __init__(self, model: CompiledModel, polarity: Polarity, batch: "Batch") -> None:
+        self.model, self.polarity, self.batch = model, polarity, batch
+        self._last: tuple[Values, Array] | None = None
+
+    def __call__(self, values: Values) -> Array:
+        if self._last is None or self._last[0] != values:
+            messages.clear()
+            self._last = dict(values), self.batch(self.model.module_values(values, self.polarity))
+        return self._last[1]
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        return self.batch.jacobian(self.model.module_values(values, self.polarity), self.model.module_values(steps))
+
+
+def load(path: Path) -> CompiledModel:
+    """A user's model, from Verilog-A or from a compiled file."""
+    if path.suffix.lower() == ".va":
+        return _loaded(compile_file(path), path)
+    # A copy named by its content: the system loads each path only once, and the original may be overwritten.
+    content = read_bytes(path)
+    copy = cache_directory("osdi") / f"{hashlib.sha256(content).hexdigest()[:32]}.osdi"
+    if not copy.exists():
+        publish(copy.parent, {copy.name: content})
+    return _loaded(copy, path)
+
+
+@cache
+def _loaded(compiled: Path, source: Path) -> CompiledModel:
+    module = Module(compiled.resolve(), source)
+    return CompiledModel(source.name, f"the Verilog-A model {module.name}", module)
