@@ -16,7 +16,7 @@ from mosverify.transistor import TERMINALS, Array, Indices, Points
 OPTIONS = {"gmin": 1e-15, "reltol": 1e-5, "abstol": 1e-12}
 _LANES = 128  # instances in a deck; the solver slows down with many more
 _MAX_RESTARTS = 20
-_LEAP = 1.0  # volts
+_LEAP = 0.45  # volts: ngspice takes a larger change of bias in several iterations
 _IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
 
 _Block = tuple[float, int, int]
@@ -49,11 +49,6 @@ class Ngspice:
 
     def currents(self, points: Points) -> Array:
         """One instance a size, stepped through its biases by one DC sweep a temperature."""
-        # After a leap, ngspice can stop short on a device that is off. Such a point is solved twice.
-        leaps = abs(np.diff(points.voltages(), axis=0, prepend=np.inf)).max(axis=1) > _LEAP
-        return self._sweep(points[np.repeat(np.arange(len(points)), 1 + leaps)])[np.cumsum(1 + leaps) - 1]
-
-    def _sweep(self, points: Points) -> Array:
         result = np.full((len(points) + 1, 4), np.nan)
         for schedule, temperatures, meters in self._decks(points, excited=[""]):
             for temperature, start, stop in temperatures:
@@ -101,7 +96,9 @@ class Ngspice:
                     for volts in voltages[steps].T
                 ]
                 lanes += [_Lane(points.w[indices[0]], points.l[indices[0]], drives, terminal) for terminal in excited]
-            self._load("sweep.cir.j2", lanes=lanes, tables=list(tables.values()))
+            leaps = abs(np.diff(voltages[schedule], axis=1, prepend=0)).max(axis=(0, 2)) > _LEAP
+            pace = [] if self.device.osdi else [("leaps", np.cumsum(leaps))]
+            self._load("sweep.cir.j2", lanes=lanes, tables=[*tables.values(), *pace], paced=bool(pace))
             yield schedule, temperatures, [f"v{t}{lane}#branch" for lane in range(len(lanes)) for t in TERMINALS]
             self._note_ignored()
 
