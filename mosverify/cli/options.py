@@ -48,6 +48,7 @@ Drop = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this
 Floor = Annotated[float | None, typer.Option(parser=number, metavar="A", help="Least current to use (from the noise).")]
 AllPoints = Annotated[bool, typer.Option("--all-points", help="Also use points in compliance or leakage.")]
 Vdd = Annotated[float | None, typer.Option("--vdd", parser=number, metavar="V", help="Supply (default: inferred).")]
+Tox = Annotated[float | None, typer.Option(parser=size, metavar="T", help="Oxide thickness, like 7n.")]
 Die = Annotated[str | None, typer.Option(metavar="X,Y", help="Take only this die.")]
 
 

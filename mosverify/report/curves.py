@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.sweeps import Sweeps
-from mosverify.models.base import gate_capacitance
 from mosverify.report.figures import COLOURS, MUTED, finish, panels
-from mosverify.transistor import Array, Indices, Mask, Transistor
+from mosverify.transistor import Array, Indices, Mask
 
 KINDS = {
     "id-vg": "|Id| (A)",
@@ -24,6 +23,7 @@ KINDS = {
 _BY_DRAIN = ("id-vd", "gds")
 _MAX_CURVES = 7
 _MAX_DOTS = 45
+_MAX_CAPACITORS = 12
 
 
 @dataclass(frozen=True)
@@ -97,14 +97,13 @@ def device_figure(playback: Playback, kinds: Sequence[str] = tuple(KINDS)) -> Fi
     return figure
 
 
-def capacitor_figure(capacitors: Sequence[Capacitor], transistor: Transistor | None) -> Figure:
-    figure, axes = panels(len(capacitors), columns=4, height=2.6)
-    for panel, c in zip(axes, capacitors, strict=True):
+def capacitor_figure(capacitors: Sequence[Capacitor], simulated: Sequence[Array] = ()) -> Figure:
+    figure, axes = panels(min(len(capacitors), _MAX_CAPACITORS), columns=4, height=2.6)
+    for i, (panel, c) in enumerate(zip(axes, capacitors, strict=False)):
         panel.plot(c.vgs, c.capacitance, "o", ms=2.5, mfc="none", mew=0.6, color=COLOURS[0])
-        if transistor:
+        if simulated:
             order = np.argsort(c.vgs)
-            simulated = gate_capacitance(transistor.capacitances(c.points), c.quantity)
-            panel.plot(c.vgs[order], simulated[order], color=COLOURS[1], linewidth=1.1)
+            panel.plot(c.vgs[order], simulated[i][order], color=COLOURS[1], linewidth=1.1)
         flipped = "-" if c.device.polarity == "p" else ""
         finish(panel, f"{flipped}Vgs (V)", f"{c.quantity.capitalize()} (F)", f"{c.device.size}, {c.device.temp:g} °C")
     return figure

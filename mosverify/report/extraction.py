@@ -59,11 +59,11 @@ def _summary(card: Assessment, several: bool) -> list[Block]:
 
 
 def _sections(card: Assessment, several: bool) -> list[Section]:
-    prefix, fitted = f"{card.name}-" * several, card.fit.card
+    prefix = f"{card.name}-" * several
     contents = {
         "Measured against fitted": [
             *scores.curves(card.kept, card.screening, prefix),
-            *scores.capacitances(card.screening.capacitors, card.capacitors, fitted, prefix),
+            *scores.capacitances(card.capacitors, prefix),
         ],
         "Scaling": _scaling(card, prefix),
         "Wafer": _wafer(card, prefix),

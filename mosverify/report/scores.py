@@ -7,16 +7,13 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from mosverify.data.capacitors import Capacitor
 from mosverify.data.screening import Screening
 from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.figures import COLOURS, finish, panels
-from mosverify.transistor import Transistor
-from mosverify.verify.score import METRICS, DeviceScore, Summary
+from mosverify.verify.score import METRICS, CapacitorScore, DeviceScore, Summary
 
 HEADINGS = {"id": "Id (%)", "sub": "Subthreshold (dec)", "gm": "gm (%)", "gds": "gds (dec)"}
-_MAX_CAPACITORS = 12
 
 
 def error_table(title: str, summaries: Mapping[str, Summary]) -> Table:
@@ -69,13 +66,13 @@ def _against_size(scores: Sequence[DeviceScore]) -> Figure:
     return figure
 
 
-def capacitances(
-    capacitors: Sequence[Capacitor], errors: Mapping[str, float], transistor: Transistor, prefix: str = ""
-) -> list[Block]:
-    if not errors:
+def capacitances(scores: Sequence[CapacitorScore], prefix: str = "") -> list[Block]:
+    if not scores:
         return []
-    draw = partial(capacitor_figure, capacitors[:_MAX_CAPACITORS], transistor)
+    draw = partial(capacitor_figure, [s.capacitor for s in scores], [s.simulated for s in scores])
+    rows: Rows = [(s.label, s.quantity.capitalize(), s.w * 1e6, s.l * 1e6, s.error) for s in scores]
+    columns = ("Structure", "Quantity", "W (µm)", "L (µm)", "RMS error (%)")
     return [
         Plot(f"{prefix}c-v", "Gate capacitances of one finger.", draw),
-        Table("Errors of the C-V curves", ("Curve", "RMS error (%)"), list(errors.items()), folded=len(errors) > 8),
+        Table("Errors of the C-V curves", columns, rows, folded=len(rows) > 8),
     ]

@@ -7,7 +7,7 @@ from mosverify.errors import SetupError, SimulatorError
 from mosverify.extract.fitting import Estimate, Fit
 from mosverify.extract.state import StepRecord
 from mosverify.verify.crosscheck import Verification, crosscheck
-from mosverify.verify.score import DeviceScore, Summary, capacitor_errors, score, summarise
+from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, summarise
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,7 @@ class Assessment:
     """Over the devices that were fitted."""
     errors_with_screened: Summary
     devices: list[DeviceScore]
-    capacitors: dict[str, float]
-    """RMS error (%) of each C-V curve."""
+    capacitors: list[CapacitorScore]
     parameters: list[Estimate]
     correlations: list[tuple[str, str, float]]
     steps: list[StepRecord]
@@ -58,7 +57,7 @@ def assess(fit: Fit) -> Assessment:
         errors=summarise([device for device, s in zip(scores, screening.specimens, strict=True) if s.kept]),
         errors_with_screened=summarise(scores),
         devices=scores,
-        capacitors=capacitor_errors(card, capacitors),
+        capacitors=score_capacitors(card, capacitors),
         parameters=fit.estimates(),
         correlations=fit.correlations(),
         steps=fit.state.records,

@@ -37,6 +37,18 @@ class DeviceScore:
     """The forward drain current at each point of `sweeps`."""
 
 
+@dataclass(frozen=True, eq=False)
+class CapacitorScore:
+    label: str
+    quantity: str
+    w: float
+    l: float
+    error: float
+    """RMS, in %: relative for Cgg, and over the peak for capacitances that fall to nothing."""
+    capacitor: Capacitor = field(repr=False)
+    simulated: Array = field(repr=False)
+
+
 @dataclass(frozen=True)
 class Summary:
     devices: int
@@ -93,13 +105,11 @@ def summarise(scores: Sequence[DeviceScore]) -> Summary:
     )
 
 
-def capacitor_errors(transistor: Transistor, capacitors: Sequence[Capacitor]) -> dict[str, float]:
-    """RMS error (%) of each C-V curve: relative for Cgg, and over the peak for those that fall to nothing."""
-    errors: dict[str, float] = {}
+def score_capacitors(transistor: Transistor, capacitors: Sequence[Capacitor]) -> list[CapacitorScore]:
+    scores = []
     for c in capacitors:
-        difference = gate_capacitance(transistor.capacitances(c.points), c.quantity) - c.capacitance
+        simulated = gate_capacitance(transistor.capacitances(c.points), c.quantity)
         size = c.capacitance if c.quantity == "cgg" else c.capacitance.max()
-        label = f"{c.quantity.capitalize()} of {c.device.label}, {c.device.size}"
-        label += f" ({len(errors) + 1})" if label in errors else ""
-        errors[label] = float(100 * np.sqrt(np.mean((difference / size) ** 2)))
-    return errors
+        error = float(100 * np.sqrt(np.mean(((simulated - c.capacitance) / size) ** 2)))
+        scores.append(CapacitorScore(c.device.label, c.quantity, c.device.w, c.device.l, error, c, simulated))
+    return scores

@@ -18,7 +18,7 @@ def extract(
     out: o.Out,
     data: Annotated[list[Path] | None, typer.Argument(metavar="DATA...", help="Files, or folders of them.")] = None,
     recipe: Annotated[Path | None, typer.Option(metavar="FILE", help="A recipe file, or a shipped one's name.")] = None,
-    tox: Annotated[float | None, typer.Option(parser=o.size, metavar="T", help="Oxide thickness, like 7n.")] = None,
+    tox: o.Tox = None,
     start: Annotated[Path | None, typer.Option(metavar="CARD", help="Refit this NAME.json or SPICE card.")] = None,
     repeat: Annotated[int | None, typer.Option(metavar="N", min=1, max=100, help="Rounds of the recipe.")] = None,
     fix: Annotated[list[str] | None, _many("P[=VALUE]", "Do not fit this parameter.")] = None,

@@ -4,6 +4,7 @@ from mosverify.cli import options as o
 def inspect(
     data: o.Data,
     out: o.Out,
+    tox: o.Tox = None,
     die: o.Die = None,
     keep: o.Keep = None,
     drop: o.Drop = None,
@@ -28,4 +29,4 @@ def inspect(
 
     reading = o.reading(w, l, temp, polarity, terminals, manifest)
     screening = Screen(keep or (), drop or (), floor, vdd, all_points)
-    show(inspection.inspect(data, out, die=die, reading=reading, screening=screening))
+    show(inspection.inspect(data, out, tox=tox, die=die, reading=reading, screening=screening))

@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosverify.cli import library_options as lib
+from mosverify.cli.options import Out
+
+
+def accept(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC.toml", help="Targets and limits, or a bundled example's name.")],
+    out: Out,
+    file: Annotated[Path | None, typer.Option("--lib", metavar="FILE", help="In place of the file's library.")] = None,
+    n: Annotated[str | None, typer.Option("--n", metavar="NAME", help="The n-channel device.")] = None,
+    p: Annotated[str | None, typer.Option("--p", metavar="NAME", help="The p-channel device.")] = None,
+    sections: lib.Sections = None,
+    includes: lib.Includes = None,
+    osdi: lib.Osdi = None,
+    compat: lib.Compat = None,
+) -> None:
+    """Simulate a library's wafer-acceptance figures, and hold them against targets.
+
+    Example:
+      mosverify accept process.toml -o accepted
+      mosverify accept mosis_c5 --lib corners.lib --section tt --n nch --p pch -o accepted
+    """
+    from mosverify.cli.printing import progress_bar, show
+    from mosverify.workflows import acceptance
+
+    with progress_bar() as progress:
+        result = acceptance.accept(
+            spec, out, file=file, n=n, p=p, sections=sections or (), includes=includes or (), osdi=osdi or (),
+            compat=compat, progress=progress,
+        )  # fmt: skip
+    show(result)

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosverify.cli import options as o
+
+
+def corners(
+    params: Annotated[list[Path], typer.Option(metavar="FILE", help="A typical NAME.json. Give one, or an n and a p.")],
+    out: o.Out,
+    data: Annotated[list[Path] | None, typer.Argument(metavar="DATA...", help="Files, or folders of them.")] = None,
+    sigma: Annotated[float, typer.Option(metavar="N", help="Standard deviations from typical to a corner.")] = 3.0,
+    vth: Annotated[float | None, typer.Option(parser=o.number, metavar="V", help="A stated ± limit on Vth.")] = None,
+    idsat: Annotated[float | None, typer.Option(metavar="PERCENT", help="A stated ± limit on Idsat.")] = None,
+    move: Annotated[list[str] | None, typer.Option(metavar="P", help="Move these, not the usual parameters.")] = None,
+    keep: o.Keep = None,
+    drop: o.Drop = None,
+    vdd: o.Vdd = None,
+    w: o.Width = None,
+    l: o.Length = None,
+    temp: o.Temperature = None,
+    terminals: o.Terminals = None,
+    manifest: o.Manifest = None,
+) -> None:
+    """Make slow and fast cards, and check them against the data.
+
+    Example:
+      mosverify corners nmos pmos --params n/nch.json --params p/pch.json -o corners
+      mosverify corners --params n/nch.json --vth 0.1 --idsat 15 -o corners
+    """
+    from mosverify.cli.printing import progress_bar, show
+    from mosverify.data.screening import Screen
+    from mosverify.workflows import cornering
+
+    with progress_bar() as progress:
+        result = cornering.corners(
+            data or (), out, params=params, sigma=sigma, vth=vth, idsat=idsat, move=move or (),
+            reading=o.reading(w, l, temp, None, terminals, manifest),
+            screening=Screen(keep or (), drop or (), vdd=vdd), progress=progress,
+        )  # fmt: skip
+    show(result)

@@ -1,0 +1,68 @@
+"""The figures by which a fab watches its process, from measured and simulated curves alike."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mosverify.data.device import Curve, Device
+from mosverify.data.simulated import replay
+from mosverify.data.sweeps import Sweeps, figures
+from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, Array, Transistor, sign
+
+MONITORS = ("Vth", "Idlin", "Idsat")
+FASTER = np.array([-1, 1, 1])
+"""Which way each of them moves in a faster device."""
+
+ACCEPTANCE_UNITS = {
+    "vth_minimum": "V",
+    "vth_short": "V",
+    "vth_large": "V",
+    "idss": "µA/µm",
+    "ioff": "pA/µm",
+    "gamma": "√V",
+    "k_prime": "µA/V²",
+    "mobility": "cm²/(V s)",
+}
+
+
+def monitors(devices: Sequence[Device], vdd: float, transistor: Transistor | None = None) -> Array:
+    """Vth, ln Idlin and ln Idsat of each device or, at the same biases, of `transistor`."""
+    devices = [replace(d, curves=_without_body_bias(d)) for d in devices]
+    found = (figures(Sweeps.of(d), vdd) for d in (replay(transistor, devices) if transistor else devices))
+    table = np.array([(f.vth, f.idlin, f.idsat) for f in found])
+    table[:, 1:] = np.log(np.where(table[:, 1:] > 0, table[:, 1:], np.nan))
+    return table
+
+
+def _without_body_bias(device: Device) -> tuple[Curve, ...]:
+    curves = device.of_kind("iv")
+    return tuple([c for c in curves if abs(c["vb"] - c["vs"]).min() < 1e-3] or curves)
+
+
+def acceptance(minimum: Sweeps, short: Sweeps, large: Sweeps, vdd: float, tox: float) -> dict[str, float]:
+    """In `ACCEPTANCE_UNITS`, with the signs of a wafer acceptance report: negative for a p-channel device."""
+    smallest, shortest, largest = (figures(s, vdd) for s in (minimum, short, large))
+    polarity, gain = sign(large.device.polarity or "n"), largest.gain * large.device.l / large.device.w
+    return {
+        "vth_minimum": polarity * smallest.vth,
+        "vth_short": polarity * shortest.vth,
+        "vth_large": polarity * largest.vth,
+        "idss": polarity * shortest.idsat / short.device.w,
+        "ioff": polarity * shortest.ioff / short.device.w * 1e6,
+        "gamma": largest.gamma,
+        "k_prime": polarity * gain / 2 * 1e6,
+        "mobility": gain * tox / OXIDE_PERMITTIVITY * 1e4,
+    }
+
+
+def monitor_devices(measured: Sequence[Sweeps]) -> tuple[Sweeps, Sweeps, Sweeps]:
+    """The minimum, short and large device of a set, at the temperature nearest to room."""
+    nearest = min(abs(s.device.temp - ROOM_TEMPERATURE) for s in measured)
+    room = [s for s in measured if abs(s.device.temp - ROOM_TEMPERATURE) < nearest + 5]
+    return (
+        min(room, key=lambda s: s.device.w * s.device.l**2),
+        min(room, key=lambda s: 5 * math.log(s.device.l) - math.log(min(s.device.w, 10e-6))),
+        min(room, key=lambda s: 1 / s.device.w + 1 / s.device.l),
+    )
