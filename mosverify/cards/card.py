@@ -125,7 +125,7 @@ class Card:
         return warnings
 
     def to_json(self) -> str:
-        content: dict[str, Any] = {"format": FORMAT, "name": self.name, "model": self.model.name}
+        content: dict[str, Any] = {"format": FORMAT, "name": self.name, "model": self.model.reference(self.name)}
         content |= {"polarity": self.polarity, "parameters": dict(self.values)}
         if self.bins:
             own = [{name: x for name, x in values.items() if x != self.values.get(name)} for values in self.bins]

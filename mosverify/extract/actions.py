@@ -84,7 +84,7 @@ def restart_minisets(job: Job, state: State, step: Step, record: StepRecord) -> 
 
 
 def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
-    """A `check` is a fit without parameters."""
+    """A `check` only records the errors."""
     samples = card_samples(job, step)
     if not samples:
         record.skipped = NO_DATA
@@ -92,7 +92,7 @@ def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     comparison, before = card_comparison(job, step, samples), dict(state.values)
     record.structures = max(map(comparison.targets.count, step.targets))
     record.before = record.after = comparison.errors(state.values)
-    if variables := [job.variable(name, state) for name in step.parameters if not job.held(name)]:
+    if step.action == "fit" and (variables := [job.variable(n, state) for n in step.parameters if not job.held(n)]):
         solution = solve(comparison, state.values, variables, job.recipe.pull, step.iterations, step.tolerance)
         state.values = before | solution.values  # a parameter that was not fitted stays off the card
         record.solution, record.parameters = solution, list(solution.standard_errors)
@@ -110,7 +110,8 @@ def fit_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None
             samples, step.targets, lambda quantity, points: MinisetEvaluator(model, quantity, polarity, points)
         )
         before.append(comparison.errors(miniset.values))
-        if variables := [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]:
+        variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]
+        if variables and step.action == "fit":
             try:
                 solution = solve(
                     comparison, miniset.values, variables, job.recipe.pull, step.iterations, step.tolerance

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pydantic
 
@@ -14,6 +14,7 @@ from mosverify.models.base import Model
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "recipes"
+_MAX_BASES = 16
 
 Formula = float | str
 """A number, or an expression in the facts of the data."""
@@ -94,18 +95,37 @@ class Recipe(Strict):
 
 
 def locate(model: Model, recipe: Path | None) -> Path:
-    """A user's file, or a shipped recipe by its name."""
-    shipped = {path.stem: path for path in SHIPPED.glob("*.toml")}
     if recipe is not None:
-        return recipe if recipe.is_file() else shipped.get(str(recipe), recipe)
-    if model.name not in shipped:
+        return _file_or_shipped(str(recipe), Path())
+    if not (shipped := SHIPPED / f"{model.name}.toml").is_file():
         raise InputError(f"{model.title} has no shipped recipe. Write one, and pass it with --recipe.")
-    return shipped[model.name]
+    return shipped
+
+
+def _file_or_shipped(name: str, folder: Path) -> Path:
+    shipped = {path.stem: path for path in SHIPPED.glob("*.toml")}
+    return folder / name if (folder / name).is_file() else shipped.get(name, folder / name)
+
+
+def _with_base(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """The file's content laid over that of the recipe which it `extends`; the base's stages come first."""
+    content = read_toml(path)
+    if not isinstance(content.get("extends"), str):
+        return content
+    base_path = _file_or_shipped(content.pop("extends"), path.parent)
+    if base_path.resolve() in (*extending, path.resolve()) or len(extending) >= _MAX_BASES:
+        raise InputError(f"{path} extends itself, or lies over {_MAX_BASES} recipes deep. Remove an `extends`.")
+    base = _with_base(base_path, (*extending, path.resolve()))
+    validate(Recipe, base, base_path, FORMAT)
+    for key, own in content.items():
+        if isinstance(own, dict | list) and type(own) is type(base.get(key)):
+            content[key] = base[key] | own if isinstance(own, dict) else base[key] + own
+    return base | content
 
 
 def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
     """The recipe, with card parameters under the model's own spellings."""
-    recipe = validate(Recipe, read_toml(path) | ({} if repeat is None else {"repeat": repeat}), path, FORMAT)
+    recipe = validate(Recipe, _with_base(path) | ({} if repeat is None else {"repeat": repeat}), path, FORMAT)
     spelt = partial(recipe.spelling, model)
 
     def checked(step: Step, stage: Stage) -> Step:

@@ -1,0 +1,62 @@
+"""What the benchmarks share. They read the measurements in ../shared."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from mosverify.cards.bins import Edges
+from mosverify.catalog import find_model
+from mosverify.extract.fitting import Method
+from mosverify.extract.recipe import locate, read_recipe
+from mosverify.extract.state import Overrides
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+MEASURED = SHARED / "data" / "measured"
+TOX = {"sky130_nfet_5v": 11.6e-9, "sky130_pfet_5v": 11.6e-9, "sky130_nfet_1v8": 4.1e-9}
+"""For the folders without C-V data."""
+TIME_LIMIT = 1800
+
+
+@dataclass(frozen=True)
+class Cost:
+    status: int
+    seconds: float
+    megabytes: float
+    """The peak of the resident memory of the program and its workers together."""
+
+
+def timed(*arguments: object) -> Cost:
+    """Run mosverify as a user would, in a process of its own."""
+    with tempfile.TemporaryFile() as log:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "mosverify", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log
+        )
+        while process.poll() is None:
+            if time.perf_counter() - start > TIME_LIMIT:
+                process.terminate()
+            try:
+                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
+            except psutil.Error:
+                continue  # a worker ended while it was counted
+            time.sleep(0.05)
+        log.seek(0)
+        sys.stderr.write(log.read().decode())
+    return Cost(process.returncode, time.perf_counter() - start, peak / 2**20)
+
+
+def method(model: str, folder: str, recipe: Path | None = None) -> Method:
+    found = find_model(model)
+    return Method(found, read_recipe(locate(found, recipe), found), TOX.get(folder), Overrides(), None, Edges())
+
+
+def require_data() -> None:
+    if not MEASURED.is_dir():
+        sys.exit("This benchmark needs the measurements in ../shared; see docs/benchmarks.md.")
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}\n")

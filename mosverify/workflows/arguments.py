@@ -1,0 +1,13 @@
+"""The classes of lower layers that are part of the public API."""
+
+from mosverify.cards.library import Library
+from mosverify.data.device import ReadOptions
+from mosverify.data.screening import Screen
+from mosverify.errors import InputError, MosverifyError, SetupError, SimulatorError
+from mosverify.extract.state import Overrides
+from mosverify.transistor import Points
+
+__all__ = [
+    "InputError", "Library", "MosverifyError", "Overrides", "Points", "ReadOptions", "Screen", "SetupError",
+    "SimulatorError",
+]  # fmt: skip
