@@ -29,6 +29,10 @@ class Spectrum:
     """NaN where it was not measured."""
 
     @property
+    def label(self) -> str:
+        return self.point.describe(0)
+
+    @property
     def polarity(self) -> Polarity:
         """The source is the end of the channel nearer to the bulk's voltage."""
         p = self.point
@@ -38,8 +42,6 @@ class Spectrum:
 def read_spectra(path: Path) -> list[Spectrum]:
     """Rows of one size, temperature and bias make one spectrum, in any order."""
     given = read_columns(path, ["w", "l", "vd", "vg", "f", "sid"], list(_DEFAULTS))
-    if not len(given["f"]):
-        raise InputError(f"{path} holds no spectrum. Add a row for each frequency.")
     for name, column in given.items():
         low = _ABOVE.get(name, -math.inf)
         high = {"w": _MAX_SIZE, "l": _MAX_SIZE, "sid": _MAX_DENSITY}.get(name, math.inf)

@@ -1,34 +1,97 @@
 """What a model adds to an extraction, beyond its card."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from mosverify.cards.process_file import SUFFIX
 from mosverify.data.spectra import Spectrum, read_spectra
 from mosverify.errors import InputError
 from mosverify.extract.fitting import Fit
+from mosverify.extract.methods import flicker
+from mosverify.extract.methods.bsim1_process import develop
+from mosverify.extract.methods.square_law_study import study
+from mosverify.extract.state import StepRecord
+from mosverify.models import bsim1, level1
 from mosverify.models.base import Model
+from mosverify.report import noise, process_file, square_law
 from mosverify.report.document import Block, Section
 
 
 @dataclass(frozen=True)
 class Supplement:
-    fits: Sequence[Fit]
+    fits: list[Fit] = field(default_factory=list)
     """As given, or with changed cards. These are then rendered and verified."""
-    files: Mapping[str, str | bytes] = field(default_factory=dict)
-    summary: Sequence[Block] = ()
-    sections: Sequence[Section] = ()
-    data: Mapping[str, Any] = field(default_factory=dict)
+    files: dict[str, str | bytes] = field(default_factory=dict)
+    summary: list[Block] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    data: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For result.json: by topic, then by the name of the card."""
+
+    def add(self, topic: str, fit: Fit, data: Any) -> None:
+        self.data.setdefault(topic, {})[fit.card.name] = data
 
 
 def read_noise(model: Model, files: Sequence[Path]) -> list[Spectrum]:
     """Called before the fit, so that a bad file is refused at once."""
     if files and model.name != "mm9":
         raise InputError(f"Noise spectra are fitted with MOS Model 9, not {model.title}. Use --model mm9.")
-    return [spectrum for path in files for spectrum in read_spectra(path)]
+    spectra = [spectrum for path in files for spectrum in read_spectra(path)]
+    flicker.with_flicker(spectra)
+    return spectra
 
 
-def supplement(name: str, fits: Sequence[Fit], noise: Sequence[Spectrum]) -> Supplement:
-    """`fits` holds the pooled fit of each polarity, then those of single dies."""
-    return Supplement(fits)
+def supplement(name: str, fits: Sequence[Fit], spectra: Sequence[Spectrum]) -> Supplement:
+    """`fits` holds the pooled fit of each polarity and device type, then those of single dies."""
+    added = Supplement()
+    for fit in fits:
+        if fit.card.model is bsim1.MODEL:
+            _process_files(added, fit)
+        elif fit.card.model is level1.MODEL:
+            _square_law(added, fit)
+        # The spectra name no device type, so they go to the main card of their polarity, and to its dies.
+        main = next(other.card.name for other in fits if other.card.polarity == fit.card.polarity)
+        own = [spectrum for spectrum in spectra if spectrum.polarity == fit.card.polarity]
+        is_main = fit.card.name == main or fit.card.name.startswith(f"{main}_die_")
+        added.fits.append(_noise(added, fit, own) if own and is_main else fit)
+    if strays := sum(spectrum.polarity not in {fit.card.polarity for fit in fits} for spectrum in spectra):
+        added.summary.append(f"{strays} noise spectra were not fitted: by their signs they are of the other polarity.")
+    return added
+
+
+def _process_files(added: Supplement, fit: Fit) -> None:
+    development = develop(fit.card, fit.job, fit.state, fit.die)
+    added.files.update({file.name + SUFFIX: file.text() for file in development.files})
+    added.add("process_files", fit, development)
+    added.summary.extend(process_file.summary(fit.card.name, development))
+    if blocks := process_file.details(development, folded=bool(fit.die or fit.card.bins)):
+        added.sections.append(Section(f"Process file of {fit.card.name}", blocks))
+
+
+def _square_law(added: Supplement, fit: Fit) -> None:
+    if found := study(fit.card, fit.job, fit.state):
+        added.add("square_law", fit, found)
+        if not fit.die:
+            added.summary.extend(square_law.summary(fit.card.name, found))
+            added.sections.append(Section(f"Square law of {fit.card.name}", square_law.details(fit.card.name, found)))
+
+
+def _noise(added: Supplement, fit: Fit, spectra: Sequence[Spectrum]) -> Fit:
+    """The DC fit is worth keeping even if no spectrum can be used."""
+    try:
+        found = flicker.fit_flicker(fit.card, spectra, fit.job.screening.vdd, fit.job.overrides)
+    except InputError as error:
+        added.summary.append(f"The noise of {fit.card.name} was NOT fitted. {error}")
+        return fit
+    card = flicker.with_values(fit.card, found.parameters)
+    added.add("noise", fit, found)
+    if not fit.die:
+        added.summary.extend(noise.summary(card, found))
+        added.sections.append(Section(f"1/f noise of {card.name}", noise.details(card, found)))
+    records = [
+        StepRecord("1/f noise", "NFMOD = 0, at low overdrive", parameters=["NFR", "NFMOD"]),
+        StepRecord("1/f noise", "NFMOD = 1", parameters=list(found.solution.values), solution=found.solution),
+    ]
+    state = replace(fit.state, values=dict(card.values), records=[*fit.state.records, *records])
+    return replace(fit, card=card, state=state)

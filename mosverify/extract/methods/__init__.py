@@ -8,4 +8,4 @@ CARD_ACTIONS: dict[str, Action] = {
     "ratio_method": square_law.ratio_method,
     "keep": square_law.keep,
 }
-DEVICE_ACTIONS: dict[str, Action] = {"bsim1_sequence": bsim1.sequence}
+DEVICE_ACTIONS: dict[str, Action] = {"bsim1_sequence": bsim1.sequence, "bsim1_card_terms": bsim1.card_terms}

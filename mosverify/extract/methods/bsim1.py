@@ -6,13 +6,13 @@ from mosverify.data.merit import THRESHOLD_CURRENT
 from mosverify.data.screening import Specimen
 from mosverify.extract.actions import NO_DATA, minisets
 from mosverify.extract.methods.bsim1_checks import LEAST_DEVICES, LEAST_POINTS, Rejected
-from mosverify.extract.methods.bsim1_device import Transfer, electrical_parameters
+from mosverify.extract.methods.bsim1_device import Transfer, electrical_parameters, with_surface_potential
 from mosverify.extract.methods.common import estimate, require, window
 from mosverify.extract.methods.regression import regress
 from mosverify.extract.recipe import Step
 from mosverify.extract.state import Job, State, StepRecord
 from mosverify.models.bsim1 import MODEL
-from mosverify.models.bsim1.scaling import MICRON, gain_per_mobility, in_card_terms
+from mosverify.models.bsim1.scaling import MICRON, STRAIGHT, gain_per_mobility, in_card_terms
 from mosverify.transistor import Array, Points
 
 _LINEAR, _SATURATED = 0.05, 0.8  # Vds over the supply
@@ -74,6 +74,7 @@ def size_dependence(job: Job, state: State, step: Step, record: StepRecord) -> N
     table = {name: np.array([m.values[name] for _, m in good]) for name in MODEL.miniset_names}
     table = {name: np.array([np.median(column[at]) for at in twins]) for name, column in table.items()}
 
+    anchors = dict(state.anchors)
     _gain_and_offsets(job, state, step, record, sizes, table["BETA0"])
     card, singular = state.values, set()
     slopes = {"L": 1 / (sizes.l / MICRON - card["DL"]), "W": 1 / (sizes.w / MICRON - card["DW"])}
@@ -84,11 +85,12 @@ def size_dependence(job: Job, state: State, step: Step, record: StepRecord) -> N
             free = {key: term for key, term in terms.items() if key not in held}
             found = regress(column - sum(held.values()), free)
             singular |= {key[0] for key in free.keys() - found.keys()}
-            estimate(job, state, step, record, {key: round(found.get(key, 0.0), 12) for key in free})
+            estimate(job, state, step, record, {key: round(found.get(key, 0.0), 12) + 0.0 for key in free})
     record.notes += [
         f"The fit is singular in 1/{size}eff: those terms are 0. Measure more sizes." for size in sorted(singular)
     ]
     record.structures = len(good)
+    state.anchors = anchors  # these lines scatter, so later fits start from them but are not pulled toward them
 
 
 def _gain_and_offsets(job: Job, state: State, step: Step, record: StepRecord, sizes: Points, beta: Array) -> None:
@@ -111,3 +113,15 @@ def _gain_and_offsets(job: Job, state: State, step: Step, record: StepRecord, si
                 estimate(job, state, step, record, {name: min(max(offset, limits.low), limits.high)})
     mobilities = beta / gain_per_mobility(card["TOX"], w - card["DW"], l - card["DL"])
     estimate(job, state, step, record, {"MUZ": mobilities.mean()})
+
+
+def card_terms(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """Restate each device's parameters with the final card's PHI, ΔL and ΔW, so that the two can be compared."""
+    require(job, step, MODEL)
+    for specimen, miniset in minisets(job, state, step):
+        miniset.values |= with_surface_potential(miniset.values, state.values["PHI"], specimen.sweeps.vsb.max())
+        terms = in_card_terms(miniset.values, state.values, Points.of(w=specimen.w, l=specimen.l))
+        miniset.values |= {form: terms[name].item() for form, name in STRAIGHT.items()}
+        miniset.fitted = sorted({*miniset.fitted, *STRAIGHT})
+        record.structures += 1
+    record.parameters, record.skipped = list(STRAIGHT), None if record.structures else NO_DATA

@@ -133,6 +133,13 @@ def electrical_parameters(
     return p
 
 
+def with_surface_potential(p: Values, phi: float, highest_vsb: float) -> dict[str, float]:
+    """The VFB, K1 and K2 that give the same threshold with another PHI."""
+    vbs = -np.linspace(0, max(highest_vsb, 0.5), 6)
+    terms = {"VFB": np.ones(len(vbs)), "K1": np.sqrt(phi - vbs), "K2": vbs - phi}
+    return {"PHI": phi} | regress(_threshold(p, vbs) - phi, terms)
+
+
 def _threshold(p: Values, vbs: Array | float) -> Array:
     """At Vds = 0."""
     return p["VFB"] + p["PHI"] + p["K1"] * np.sqrt(p["PHI"] - vbs) - p["K2"] * (p["PHI"] - vbs)

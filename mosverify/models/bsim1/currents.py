@@ -9,12 +9,13 @@ VT = SPICE_K_OVER_Q * 300.15  # level 4 knows no temperature but 27 °C
 SUBTHRESHOLD_OFF = 200
 
 
-def channel(q: Scope, e: Scope) -> None:
+def channel(q: Scope, e: Scope, vt: float = VT) -> None:
+    """Simulators differ in the last digits of `vt`, and the subthreshold current shows them."""
     q.vbs = -q.vsb
     threshold(q, e)
     gain(q, e)
     strong_inversion(q, e)
-    weak_inversion(q, e)
+    weak_inversion(q, e, vt)
     q.ids = maximum(q.strong + q.weak, 0)
     q.iavl = 0
     q.ibs, q.ibd = junction(q.vbs, e), junction(q.vbs - q.vds, e)
@@ -53,11 +54,11 @@ def strong_inversion(q: Scope, e: Scope) -> None:
     q.strong = q.beta / (1 + q.u0 * drive) * where(q.vds < q.vdsat, linear, saturated)
 
 
-def weak_inversion(q: Scope, e: Scope) -> None:
+def weak_inversion(q: Scope, e: Scope, vt: float) -> None:
     """SPICE's addition to the report: a diffusion current that levels off at 4.5 β0 Vt²."""
     q.n = maximum(e.N0 + e.NB * q.vbs + e.ND * q.vds, 0.5)
-    diffusion = 6.04965 * exp(minimum((q.vgs - q.vth) / (q.n * VT), 80)) * (1 - exp(-q.vds / VT))
-    q.weak = where(e.N0 < SUBTHRESHOLD_OFF, e.BETA0 * VT**2 * 4.5 * diffusion / (4.5 + diffusion), 0)
+    diffusion = 6.04965 * exp(minimum((q.vgs - q.vth) / (q.n * vt), 80)) * (1 - exp(-q.vds / vt))
+    q.weak = where(e.N0 < SUBTHRESHOLD_OFF, e.BETA0 * vt**2 * 4.5 * diffusion / (4.5 + diffusion), 0)
 
 
 def junction(v: Expr, e: Scope) -> Expr:

@@ -15,6 +15,9 @@ PLAIN = ("VFB", "PHI", "K1", "K2", "ETA", "X2E", "X3E", "U0", "X2U0", "N0", "NB"
 TIMES_LENGTH = ("U1", "X2U1", "X3U1")
 MOBILITIES = {"X2BETA0": "X2MZ", "BETA0SAT": "MUS", "X2BETA0SAT": "X2MS", "X3BETA0SAT": "X3MS"}
 """Each gain of the miniset, and the card's parameter for it."""
+STRAIGHT = {"X2MU0": "X2MZ", "MU0SAT": "MUS", "X2MU0SAT": "X2MS", "X3MU0SAT": "X3MS"}
+STRAIGHT |= {f"{name}L": name for name in TIMES_LENGTH}
+"""The forms that lie on lines against 1/Leff and 1/Weff. The miniset holds them for plots; no current uses them."""
 
 
 def gain_per_mobility(tox: Any, weff: Any, leff: Any) -> Any:
@@ -39,11 +42,13 @@ def scale(e: Scope, p: Scope) -> None:
     e.BETA0 = p.MUZ * per_mobility  # 4.2
     for beta, mobility in MOBILITIES.items():
         e[beta] = sized(mobility) * per_mobility  # 4.4
+    for form, name in STRAIGHT.items():
+        e[form] = sized(name)
     e.VDD = p.VDD
     e.IS = MIN_SATURATION_CURRENT * p.m
 
 
-def in_card_terms(miniset: Mapping[str, Array], card: Values, sizes: Points) -> dict[str, Array]:
+def in_card_terms(miniset: Mapping[str, Any], card: Values, sizes: Points) -> dict[str, Array]:
     """Section A.1.4, the way back: gains as mobilities and U1 times length, under the card's names."""
     weff, leff = sizes.w / MICRON - card["DW"], sizes.l / MICRON - card["DL"]
     per_mobility = gain_per_mobility(card["TOX"], weff, leff)
