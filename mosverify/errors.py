@@ -21,6 +21,10 @@ class SimulatorError(MosverifyError):
     """A simulator refused the deck, crashed, or ran past its time limit."""
 
 
+class InstrumentError(MosverifyError):
+    """An analyzer or a prober refused a command, fell silent, or answered nonsense."""
+
+
 def at_line(path: Path | str, line: int, message: str) -> InputError:
     return InputError(f"{path}, line {line}: {message}")
 

@@ -1,0 +1,84 @@
+"""`measure`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from mosverify.errors import InputError, InstrumentError
+from mosverify.files import bundled, read_text
+from mosverify.measure import link
+from mosverify.measure.bench import Operator, open_bench
+from mosverify.measure.journal import Journal, Outcome
+from mosverify.measure.plan import Site
+from mosverify.measure.plan_checks import read_plan
+from mosverify.measure.run import pending, run
+from mosverify.measure.simulated.station import Station
+from mosverify.report.measurement import report
+from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
+
+
+@dataclass(frozen=True)
+class Measurement:
+    simulated: bool
+    devices: list[Outcome]
+    """In the order of the run, with those of the runs that this one resumed."""
+    notes: list[str]
+    """The instruments' faults."""
+
+
+def measure(
+    plan: PathLike | None,
+    out: PathLike,
+    *,
+    simulate: bool = False,
+    analyzer: str | None = None,
+    retry_bad: bool = False,
+    in_place: bool = False,
+    confirm: Callable[[str], object] | None = None,
+    progress: Progress = quiet,
+) -> Result[Measurement]:
+    """Test and sweep each device of the plan, and save it in `out` as MDM. A stopped run in `out` is resumed.
+
+    `confirm` is given each instruction for the operator, and returns when it has been carried out; `input` will
+    do. `in_place` skips a new run's first instruction. With `simulate`, no hardware is touched, and `plan` may be
+    None for the example wafer. If an instrument fails, the outputs are switched off and the report is written,
+    and then `InstrumentError` is raised.
+    """
+    if plan is None and not simulate:
+        raise InputError("Name a plan, or pass --simulate to try the example wafer.")
+    path, folder = Path(plan or bundled("reference_data") / "plans" / "wafer.toml"), Path(out)
+    checked = read_plan(path, analyzer)
+    check_folder(out)
+    journal, notes, failure = Journal(folder, checked, simulate), list[str](), None
+    if sites := pending(checked, journal, retry_bad):
+        if simulate:
+            station = Station(checked, path.parent)
+            bench = open_bench(checked, station.manager, station.operator)
+        else:  # after a stop, the probes are no longer where the run began
+            bench = open_bench(checked, link.resource_manager(), _operator(confirm, in_place and not journal.resumed))
+        with bench as opened:
+            try:
+                run(opened, journal, sites, progress, notes)
+            except InstrumentError as error:
+                failure = error
+    outcomes = [journal.outcome(site) or Outcome.missed(site, "") for site in checked.sites()]
+    notes += [f"The run stopped. {failure}"] * bool(failure)
+    pages = report(checked, outcomes, folder, simulate, notes)
+    example = {} if plan or (folder / "plan.toml").exists() else {"plan.toml": read_text(path)}
+    result = conclude("measure", Measurement(simulate, outcomes, notes), pages, out, example)
+    if failure:
+        raise InstrumentError(f"{failure} Finished devices are saved in {out}; run the same command again to resume.")
+    return result
+
+
+def _operator(confirm: Callable[[str], object] | None, in_place: bool) -> Operator:
+    def ask(instruction: str, site: Site | None) -> None:
+        nonlocal in_place
+        if in_place:
+            in_place = False
+        elif confirm:
+            confirm(instruction)
+        else:
+            raise InputError(f'Nobody is there to confirm "{instruction}" Pass `confirm`, such as `input`.')
+
+    return ask
