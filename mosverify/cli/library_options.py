@@ -9,6 +9,10 @@ from mosverify.cards.library import Library
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library.")]
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]
+FileOrList = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library, or a TOML list of devices.")]
+OptionalDevice = Annotated[
+    str | None, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model; not with a list.")
+]
 Sections = Annotated[list[str] | None, typer.Option("--section", metavar="S", help="A .lib section. Repeatable.")]
 Includes = Annotated[list[Path] | None, typer.Option("--include", metavar="FILE", help="Read this first. Repeatable.")]
 Osdi = Annotated[
@@ -17,6 +21,8 @@ Osdi = Annotated[
 ]
 Compat = Annotated[str | None, typer.Option("--compat", metavar="hspice", help="Read the library as HSPICE does.")]
 
+Baseline = Annotated[Path, typer.Option("--baseline", metavar="FILE", help="The snapshot file.")]
+OptionalOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="Also write a report here.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Cache = Annotated[bool, typer.Option("--cache/--no-cache", help="Reuse the results of unchanged jobs.")]
 
@@ -31,3 +37,14 @@ def library(
     vdd: float | None,
 ) -> Library:
     return Library(file, device, sections or (), includes or (), osdi or (), compat, vdd)
+
+
+def library_or_list(file: Path, device: str | None, *options: Any) -> Library | Path:
+    """`options` are those of `library`."""
+    if file.suffix.lower() != ".toml":
+        if not device:
+            raise typer.BadParameter("name the device in the library.", param_hint="--device")
+        return library(file, device, *options)
+    if device or any(options):
+        raise typer.BadParameter("a TOML list gives its own devices, sections and supplies. Put them there.")
+    return file

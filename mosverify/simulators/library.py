@@ -37,6 +37,12 @@ class LibraryDevice:
     """What `spice` is made of, with files and lines."""
 
     @property
+    def parameters(self) -> set[str]:
+        """What an instance of a subcircuit can set. A bare model has none."""
+        headers = [s for s in self.statements if s.keyword == ".subckt" and s.words[0] == self.spice.name]
+        return set(netlist.build(self.statements).subcircuits[self.spice.name][0].values().texts) if headers else set()
+
+    @property
     def label(self) -> str:
         return f"{self.name} ({self.section})" if self.section else self.name
 

@@ -35,9 +35,12 @@ class _Lane:
 class Ngspice:
     """Use it in a `with` block. Each question loads a deck, so ask for many points at once."""
 
-    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS) -> None:
+    def __init__(
+        self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS, session: Session | None = None
+    ) -> None:
+        """`session` is a warm one that was started with the device's `osdi` and `hspice`."""
         self.device, self.options = device, options
-        self.session = Session(device.osdi, device.hspice)
+        self.session = session or Session(device.osdi, device.hspice)
         self.ignored: set[str] = set()
         """Parameters that ngspice did not know, and went on without."""
 

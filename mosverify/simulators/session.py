@@ -63,6 +63,8 @@ class Session:
             )
         self.close = weakref.finalize(self, _stop, self.process, self.directory)
         self._ask("set num_threads=1", (), _START_LIMIT)
+        # No transient run as the last resort for an operating point: it can take minutes, and is not exact.
+        self._ask("optran 1 1 1 0 0 0", (), _START_LIMIT)
         if hspice:
             self.run("set ngbehavior=hsa")
         for i, path in enumerate(osdi):
@@ -86,7 +88,7 @@ class Session:
         self.log = []
         self.run("source deck.cir")
         if any(map(_FATAL.match, self.log)):
-            raise SimulatorError(f"ngspice cannot read the circuit. It says:\n{self.last_words()}")
+            raise SimulatorError(f"ngspice cannot read the circuit. It says: {self.last_words()}")
 
     def run(self, command: str, vectors: Sequence[str] = ()) -> list[np.ndarray | None]:
         """Run a command, then fetch vectors from the newest plot; None for those that it lacks."""
@@ -100,7 +102,10 @@ class Session:
         return self.run(command, vectors)
 
     def last_words(self) -> str:
-        return "\n".join("  " + line[:200] for line in [line for line in self.log if line.strip()][-12:])
+        """What ngspice has said since the last `load`, from its first word of a fault."""
+        lines = [" ".join(line.split()) for line in self.log if line.strip()]
+        first = next((i for i, line in enumerate(lines) if re.search("(?i)error|fatal|could not", line)), -3)
+        return " ".join(line[:160] for line in list(dict.fromkeys(lines[first:]))[:5])
 
     def _check_osdi(self, path: Path, said: list[str]) -> None:
         text = " ".join(said)

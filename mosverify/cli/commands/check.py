@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosverify.cli import library_options as lib
+from mosverify.cli.options import Out, Vdd
+
+
+def check(
+    file: lib.FileOrList,
+    out: Out,
+    device: lib.OptionalDevice = None,
+    sections: lib.Sections = None,
+    includes: lib.Includes = None,
+    osdi: lib.Osdi = None,
+    compat: lib.Compat = None,
+    vdd: Vdd = None,
+    limits: Annotated[Path | None, typer.Option(metavar="TOML", help="Limits, temperatures and waivers.")] = None,
+    scheduler: lib.Scheduler = None,
+    cache: lib.Cache = True,
+) -> None:
+    """Look for unphysical behaviour in a library's device.
+
+    Example:
+      mosverify check models.lib --device nch --section tt --section ss --section ff -o qa
+    """
+    from mosverify.cli.printing import progress_bar, show
+    from mosverify.workflows import checking
+
+    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd)
+    with progress_bar() as progress:
+        result = checking.check(library, out, limits=limits, scheduler=scheduler, cache=cache, progress=progress)
+    show(result)

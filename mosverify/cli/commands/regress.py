@@ -1,0 +1,36 @@
+from typing import Annotated
+
+import typer
+
+from mosverify.cli import library_options as lib
+from mosverify.cli.options import Out, Vdd
+
+
+def regress(
+    file: lib.FileOrList,
+    baseline: lib.Baseline,
+    out: Out,
+    device: lib.OptionalDevice = None,
+    sections: lib.Sections = None,
+    includes: lib.Includes = None,
+    osdi: lib.Osdi = None,
+    compat: lib.Compat = None,
+    vdd: Vdd = None,
+    tolerance: Annotated[float, typer.Option(metavar="X", help="The relative change that still passes.")] = 1e-3,
+    scheduler: lib.Scheduler = None,
+    cache: lib.Cache = True,
+) -> None:
+    """Say what moved in a library since its snapshot.
+
+    Example:
+      mosverify regress models.lib --device nch --section tt --baseline nch.snapshot.json -o drift
+    """
+    from mosverify.cli.printing import progress_bar, show
+    from mosverify.workflows import regression
+
+    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd)
+    with progress_bar() as progress:
+        result = regression.regress(
+            library, baseline, out, tolerance=tolerance, scheduler=scheduler, cache=cache, progress=progress
+        )
+    show(result)

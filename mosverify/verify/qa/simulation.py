@@ -1,0 +1,47 @@
+"""Rules on what the simulator makes of the library."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mosverify.verify.qa.findings import Curves, Finding
+from mosverify.verify.qa.survey import FLOOR, MULTIPLIER, Survey
+
+
+def convergence(s: Survey) -> Iterator[Finding]:
+    for readings in s.readings.values():
+        grid = readings.grid
+        missing = np.isnan(readings.values).reshape(*readings.values.shape[:3], -1).any(axis=3)
+        for i, t in s.over("convergence", missing.sum(axis=2)):
+            vd, vg, vs, vb = grid.volts[first := missing[i, t].argmax()]
+            text = (
+                f"no {'AC' if grid.driven else 'DC'} solution at {missing[i, t].sum()} of {len(grid.volts)} biases"
+                f"{grid.instance and f' with {grid.instance}'}, first at Vgs = {vg - vs:.3g} V, Vds = {vd - vs:.3g} V, "
+                f"Vsb = {vs - vb + 0.0:.3g} V.{readings.complaint and f' ngspice says: {readings.complaint}'}"
+            )
+            curves = Curves("Bias point", np.arange(len(grid.volts)) + 0.0, "Solved", {"": 1.0 - missing[i, t]}, first)
+            yield s.finding("convergence", missing[i, t].sum(), "Id", text, grid.sizes[i], grid.temps[t], curves)
+
+
+def ignored_parameters(s: Survey) -> Iterator[Finding]:
+    for name in sorted({name.lower() for readings in s.readings.values() for name in readings.ignored}):
+        lines = [statement for statement in s.device.statements if name in statement.parameters]
+        where = f" It is set in the statement at {lines[0].place}." if lines else ""
+        if (count := len(lines) or 1) > s.rules["ignored-parameter"].warning:
+            text = f'ngspice does not know the parameter "{name}", and ignores it.{where}'
+            yield s.finding("ignored-parameter", count, name, text)
+
+
+def multipliers(s: Survey) -> Iterator[Finding]:
+    grid = s.readings["current*"].grid
+    for rule, name in (("multiplier", "m"), ("mult-parameter", "mult")):
+        for quantity, source, terminal, least in (("Idlin", "current", 0, FLOOR), ("Cgg", "cgg", 1, 1e-19)):
+            if f"{source}*{name}" not in s.readings:
+                continue
+            one, many = (s.readings[f"{source}*{n}"].values[:, 0, 0, terminal].ravel() for n in ("", name))
+            gain = np.where(abs(one) > least, many / one, np.nan)
+            for (i,) in s.over(rule, error := 100 * abs(gain / MULTIPLIER - 1)):
+                text = f"{name} = {MULTIPLIER} multiplies {quantity} by {gain[i]:.4g}."
+                lines = {"simulated": np.array([1, gain[i]]), "expected": np.array([1.0, MULTIPLIER])}
+                curves = Curves(name, lines["expected"], f"{quantity} over that of one", lines)
+                yield s.finding(rule, error[i], quantity, text, grid.sizes[i], grid.temps[0], curves)
