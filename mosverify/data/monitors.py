@@ -36,6 +36,11 @@ def monitors(devices: Sequence[Device], vdd: float, transistor: Transistor | Non
     return table
 
 
+def in_units(difference: Array) -> Array:
+    """A difference of `monitors`, as volts for Vth and % for the currents."""
+    return np.column_stack([difference[:, 0], 100 * np.expm1(difference[:, 1:])])
+
+
 def _without_body_bias(device: Device) -> tuple[Curve, ...]:
     curves = device.of_kind("iv")
     return tuple([c for c in curves if abs(c["vb"] - c["vs"]).min() < 1e-3] or curves)

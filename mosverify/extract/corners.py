@@ -1,5 +1,6 @@
 """Slow and fast cards: a few physical parameters are moved until Vth, Idlin and Idsat shift as far as wanted."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,7 +34,7 @@ class Knob:
         def turned(values: Values) -> Values:
             now = {name: values.get(name, card.model.parameters[name].default) for name in self.names}
             if self.multiplies:
-                return {**values, **{name: x * float(np.exp(amount)) for name, x in now.items() if x}}
+                return {**values, **{name: x * math.exp(min(max(amount, -3), 3)) for name, x in now.items() if x}}
             return {**values, **{name: x + float(amount) for name, x in now.items()}}
 
         return replace(card, values=turned(card.values), bins=tuple(map(turned, card.bins))) if amount else card

@@ -48,6 +48,8 @@ class Step(Strict):
     tolerance: pydantic.PositiveFloat = 1e-3
     """The fit ends when an iteration gains less than this share of the error."""
     points_per_device: pydantic.PositiveInt | None = None
+    pull: pydantic.NonNegativeFloat | None = None
+    """In place of the recipe's."""
 
 
 class Stage(Strict):

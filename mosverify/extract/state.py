@@ -104,6 +104,9 @@ class Job:
     def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
         return float(evaluate(formula, variables or self.facts.process))
 
+    def pull(self, step: Step) -> float:
+        return self.recipe.pull if step.pull is None else step.pull
+
     def tied(self, variables: Iterable[str]) -> list[str]:
         """The model's parameters that these names stand for."""
         return [p for name in variables for p in self.recipe.parameters.get(name, Setting()).sets or [name]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mosverify.data.monitors import MONITORS, monitors
+from mosverify.data.monitors import MONITORS, in_units, monitors
 from mosverify.data.screening import Specimen
 from mosverify.transistor import Array, Transistor
 
@@ -42,7 +42,7 @@ def envelope(specimens: Sequence[Specimen], vdd: float, corners: Mapping[str, Tr
     devices = [s.device for s in specimens]
     simulated = {name: monitors(devices, vdd, transistor) for name, transistor in corners.items()}
     own = monitors(devices, vdd)
-    measured, *shifts = (_in_units(values - simulated[typical]) for values in (own, *simulated.values()))
+    measured, *shifts = (in_units(values - simulated[typical]) for values in (own, *simulated.values()))
     low, high = np.min(shifts, axis=0), np.max(shifts, axis=0)
     known = np.isfinite(own)
     out = known & ~((low <= measured) & (measured <= high))
@@ -65,7 +65,3 @@ def envelope(specimens: Sequence[Specimen], vdd: float, corners: Mapping[str, Tr
     return Envelope(
         count, 1 - int(out.any(axis=1).sum()) / max(count, 1), bands, outside, specimens, measured, low, high
     )
-
-
-def _in_units(difference: Array) -> Array:
-    return np.column_stack([difference[:, 0], 100 * np.expm1(difference[:, 1:])])

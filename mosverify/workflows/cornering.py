@@ -17,7 +17,7 @@ from mosverify.cards.library import Library
 from mosverify.cards.templating import fill
 from mosverify.catalog import load_card
 from mosverify.data.device import Device, ReadOptions
-from mosverify.data.monitors import FASTER, MONITORS, monitors
+from mosverify.data.monitors import FASTER, MONITORS, in_units, monitors
 from mosverify.data.screening import Screen, Screening, screen
 from mosverify.data.simulated import bias_plan, blank_devices
 from mosverify.errors import InputError
@@ -36,6 +36,7 @@ from mosverify.workflows.sources import Data, read_data
 
 LIBRARY = "corners.lib"
 _ENOUGH = 0.95
+_WORDS = {"s": "slow", "t": "typical", "f": "fast"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class CardCorners:
     polarity: str
     moved: dict[str, dict[str, float]]
     """By parameter: its slow, typical and fast value."""
+    shifts: dict[str, list[float]]
+    """Of the wide, short device in the slow and the fast corner: Vth (V), Idlin (%) and Idsat (%)."""
     order_faults: list[str]
     envelope: Envelope | None
     screening: Screening | None = field(repr=False)
@@ -53,6 +56,8 @@ class CardCorners:
 class Corners:
     sections: list[str]
     basis: str
+    limits: tuple[float, float] | None
+    """Stated ones, on Vth (V) and Idsat (%)."""
     least_share: float | None
     """The share of devices that each figure must hold."""
     cards: list[CardCorners]
@@ -94,7 +99,7 @@ def corners(
     checked = [_check(three, group, files) for three, group in zip(made, groups, strict=True)]
     counts = [card.envelope.devices for card in checked if card.envelope]
     least = (_ENOUGH if limits else _least_share(sigma, min(counts))) if counts else None
-    outcome = Corners(sections, basis, least, checked)
+    outcome = Corners(sections, basis, limits, least, checked)
     return conclude("corners", outcome, _report(outcome), out, files)
 
 
@@ -122,8 +127,7 @@ def _three(
 ) -> dict[str, Card]:
     """The cards by their letter."""
     if limits or not group:
-        span = render.valid_range(card)
-        devices, vdd = _blanks(card, Points.of(w=span.w[1], l=span.l[0])), span.vdd
+        devices, vdd = _wide_and_short(card), render.valid_range(card).vdd
         slow, fast = (stated_shifts(*limits or (0, 0), fast=way) for way in (False, True))
     else:
         devices, vdd = [s.device for s in group.kept], group.vdd
@@ -135,6 +139,11 @@ def _three(
 
 def _blanks(card: Card, sizes: Points) -> list[Device]:
     return blank_devices(sizes, card.polarity, bias_plan(card.polarity, render.valid_range(card).vdd))
+
+
+def _wide_and_short(card: Card) -> list[Device]:
+    span = render.valid_range(card)
+    return _blanks(card, Points.of(w=span.w[1], l=span.l[0]))
 
 
 def _files(made: Sequence[Mapping[str, Card]], sections: Sequence[str], basis: str) -> dict[str, str | bytes]:
@@ -160,17 +169,16 @@ def _check(three: Mapping[str, Card], group: Screening | None, files: Mapping[st
         publish(Path(folder), files)
         loaded = {x: load_device(Library(Path(folder, LIBRARY), card.name, [x + x])) for x in three}
         spice: dict[str, Transistor] = {x: stack.enter_context(Ngspice(device.spice)) for x, device in loaded.items()}
-        faults = _order_faults(card, spice)
+        faults, span = _order_faults(card, spice), render.valid_range(card)
+        figures = {x: monitors(_wide_and_short(card), span.vdd, transistor) for x, transistor in spice.items()}
         found = envelope(group.kept, group.vdd, spice, "t") if group and group.kept else None
     moved = {
         name: {word: three[x].values.get(name, card.model.parameters[name].default) for x, word in _WORDS.items()}
         for name in {**three["s"].values, **three["f"].values}
         if len({each.values.get(name) for each in three.values()}) > 1
     }
-    return CardCorners(card.name, card.polarity, moved, faults, found, group)
-
-
-_WORDS = {"s": "slow", "t": "typical", "f": "fast"}
+    shifts = {_WORDS[x]: in_units(figures[x] - figures["t"])[0].tolist() for x in "sf"}
+    return CardCorners(card.name, card.polarity, moved, shifts, faults, found, group)
 
 
 def _order_faults(card: Card, corners: Mapping[str, Transistor]) -> list[str]:
@@ -201,7 +209,11 @@ def _report(outcome: Corners) -> Report:
     for card in outcome.cards:
         rows = [(name, *(f"{x:.5g}" for x in values.values())) for name, values in card.moved.items()]
         summary += [Table(f"Parameters moved in {card.name}", ("Parameter", "Slow", "Typical", "Fast"), rows)]
-        summary += card.order_faults
+        shifts = [(corner, 1e3 * vth, *currents) for corner, (vth, *currents) in card.shifts.items()]
+        columns = ("Corner", "Vth (mV)", "Idlin (%)", "Idsat (%)")
+        summary += [Table(f"Shifts of the wide, short {card.name}", columns, shifts), *card.order_faults]
+        if outcome.limits and abs(card.shifts["fast"][2] / outcome.limits[1] - 1) > 0.1:
+            summary.append(f"Both limits cannot be met in {card.name}: Vth alone moves Idsat past its limit.")
         verdict = f"The corners of {card.name} are {'not ' * bool(card.order_faults)}in order"
         passed &= not card.order_faults
         if card.envelope and card.screening and outcome.least_share is not None:

@@ -124,4 +124,4 @@ def _parameter(card: Card, params: Path, kind: str, axis: str) -> Figure:
         columns = read_columns(file, ["w", "l", "temp", name.lower()])
         table = dict(zip(table, (columns[column.lower()] for column in table), strict=True))
     fitted = table.pop(name)
-    return scaling.parameter_figure([card], axis, Points.of(**table), {name: fitted})
+    return scaling.parameter_figure(card, axis, Points.of(**table), {name: fitted})

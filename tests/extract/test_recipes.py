@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+import synthetic
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT
+
+from mosverify.catalog import find_model
+from mosverify.errors import InputError
+from mosverify.extract.expressions import evaluate
+from mosverify.extract.recipe import read_recipe
+
+STORED = ROOT / "tests" / "stored" / "recipe_1.toml"
+
+
+@pytest.fixture(scope="module")
+def large():
+    model = find_model("mm9")
+    return synthetic.devices(synthetic.mm9(**model.defaults("n") | {"VTOR": 0.5, "BETSQ": 7e-5}), [(10, 10)])
+
+
+def test_a_stored_recipe_of_format_1_runs(large):
+    values = synthetic.fit(large, recipe=STORED).card.values
+    assert (values["VTOR"], values["BETSQ"]) == pytest.approx((0.5, 7e-5), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format = 1", "format = 2", "Upgrade mosverify"),
+        ("iterations", "iteratoins", "iteratoins: unknown key"),
+        ('"VTOR", "GAIN"', '"VTRO"', "The nearest are VTOR"),
+        ("@basic", "@basics", "not a known list"),
+        ("sub = 0.1", "subs = 0.1", "not a known target"),
+        ("large and room", "large and rom", "rom.* is not a known variable"),
+        ("current > least", "__import__('os')", "is not allowed"),
+        ('action = "set"', 'action = "sit"', "not a known action"),
+        ("min = -1, max = 2", "min = 2, max = -1", "no room between its bounds"),
+        ("format = 1", 'format = 1\nextends = "r.toml"', "extends itself"),
+    ],
+)
+def test_a_faulty_recipe_is_refused_with_its_cause(tmp_path, large, old, new, message):
+    (tmp_path / "r.toml").write_text(STORED.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        synthetic.fit(large, recipe=tmp_path / "r.toml")
+
+
+def test_a_recipe_adds_to_the_one_that_it_extends(tmp_path):
+    (tmp_path / "r.toml").write_text(
+        'format = 1\nextends = "mm9"\n[parameters]\nVTOR = { start = 0.1 }\n'
+        '[[stage]]\ntitle = "More"\n[[stage.step]]\ntitle = "Last"\ntargets = { id = 1 }\nparameters = ["@offsets"]\n'
+    )
+    recipe = read_recipe(tmp_path / "r.toml", find_model("mm9"))
+    assert (recipe.stage[0].title, recipe.stage[-1].step[0].parameters) == ("First estimates", ["LAP", "WOT"])
+    assert (recipe.parameters["VTOR"].start, recipe.parameters["BETSQ"].start) == (0.1, "kp")
+
+
+def test_a_step_without_data_is_skipped_and_a_check_moves_nothing(tmp_path, large):
+    steps = [("No bulk", "fit", "cgg", '["TOX"]'), ("Look", "check", "id", '["VTOR"]')]
+    text = "".join(
+        f'[[stage.step]]\ntitle = "{title}"\naction = "{action}"\ntargets = {{ {target} = 1 }}\nparameters = {names}\n'
+        for title, action, target, names in steps
+    )
+    (tmp_path / "r.toml").write_text('format = 1\ntitle = "t"\n[[stage]]\ntitle = "s"\n' + text)
+    fit = synthetic.fit(large, recipe=tmp_path / "r.toml")
+    skipped, checked = fit.state.records
+    assert skipped.skipped and checked.before == checked.after and checked.after["id"] > 1
+    assert fit.card.values == find_model("mm9").defaults("n")
+
+
+def test_expressions_work_on_arrays():
+    found = evaluate("0 < x <= 2 and not x == 1 or x > 2 ** 2", {"x": np.arange(6.0)})
+    assert found.tolist() == [False, False, True, False, False, True]
+
+
+@given(st.text("x1.e+-*/() <=andortif[]_'", max_size=20))
+def test_any_text_is_evaluated_or_refused(text):
+    try:
+        assert np.shape(evaluate(text, {"x": 2.0})) == ()
+    except InputError as error:
+        assert text in str(error)
