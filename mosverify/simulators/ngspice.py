@@ -123,7 +123,11 @@ class Ngspice:
         self._note_ignored()
 
     def _note_ignored(self) -> None:
-        self.ignored.update(_IGNORED.findall("\n".join(self.session.log)))
+        self.ignored.update(ignored_in(self.session.log))
+
+
+def ignored_in(log: list[str]) -> set[str]:
+    return set(_IGNORED.findall("\n".join(log)))
 
 
 def _schedule(temp: Array, by_size: list[Indices]) -> tuple[list[_Block], Indices]:

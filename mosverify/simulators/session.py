@@ -101,6 +101,11 @@ class Session:
         self.run("destroy all")
         return self.run(command, vectors)
 
+    def abilities(self) -> Abilities:
+        version, osdi = (" ".join(self._ask(command, (), _START_LIMIT)[0]) for command in ("version -s", "osdi"))
+        match = re.search(r"ngspice-(\S+)", version)
+        return Abilities(match[1] if match else "unknown", "no such command" not in osdi)
+
     def last_words(self) -> str:
         """What ngspice has said since the last `load`, from its first word of a fault."""
         lines = [" ".join(line.split()) for line in self.log if line.strip()]
@@ -170,6 +175,4 @@ def abilities() -> Abilities:
 @cache
 def _abilities(library: str) -> Abilities:
     with Session() as session:
-        version, osdi = (" ".join(session._ask(c, (), _START_LIMIT)[0]) for c in ("version -s", "osdi"))
-    match = re.search(r"ngspice-(\S+)", version)
-    return Abilities(match[1] if match else "unknown", "no such command" not in osdi)
+        return session.abilities()

@@ -25,7 +25,7 @@ def convergence(s: Survey) -> Iterator[Finding]:
 
 def ignored_parameters(s: Survey) -> Iterator[Finding]:
     for name in sorted({name.lower() for readings in s.readings.values() for name in readings.ignored}):
-        lines = [statement for statement in s.device.statements if name in statement.parameters]
+        lines = [line for line in s.device.statements if line.keyword != ".param" and name in line.parameters]
         where = f" It is set in the statement at {lines[0].place}." if lines else ""
         if (count := len(lines) or 1) > s.rules["ignored-parameter"].warning:
             text = f'ngspice does not know the parameter "{name}", and ignores it.{where}'

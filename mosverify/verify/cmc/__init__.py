@@ -1,0 +1,1 @@
+"""QA suites in the format of the Compact Model Coalition."""

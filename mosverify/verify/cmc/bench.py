@@ -1,0 +1,162 @@
+"""One variant of one test in ngspice. Every bias is an instance of its own, so a deck is loaded once."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosverify.cards.templating import fill
+from mosverify.files import read_text
+from mosverify.simulators.session import Session
+from mosverify.transistor import Array
+from mosverify.verify.cmc.spec import Case
+
+# Those of ngspice's own runner for these suites.
+OPTIONS = {"gmin": 1e-15, "abstol": 1e-14, "reltol": 1e-8}
+MULTIPLIER = 100
+SCALE = 1e-6
+_BATCH = {"dc": 64, "ac": 16, "noise": 4}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """As in a reference file: the sweep, then the outputs."""
+
+    names: tuple[str, ...]
+    rows: Array
+    printed: Array | None = None
+    """The outputs as ngspice's own runner derives them, from currents that it prints to 6 or 7 digits."""
+
+
+def unsupported(case: Case, variant: str) -> str | None:
+    if any(letter == "n" and len(pins) > 1 for letter, *pins in case.outputs):
+        return "ngspice gives no correlation of two noise currents"
+    if variant == "shrink" or (variant == "scale" and _letter(case) != "m"):
+        return f"ngspice has no {variant} option for this device"
+    return None
+
+
+def simulate(session: Session, case: Case, variant: str, grounded: bool = False) -> Columns:
+    """In the terms of the standard variant: flips, polarity and the multiplier are undone.
+
+    `grounded` moves all voltages so that the first output's pin is at 0 V. Rounding in its series resistor then
+    no longer swamps a small current.
+    """
+    biases, size = case.biases(), _BATCH[case.kind]
+    applied = (
+        [{pin: round(v - bias[case.outputs[0][1]], 12) for pin, v in bias.items()} for bias in biases]
+        if grounded
+        else biases
+    )
+    batches = [_batch(session, case, variant, applied[i : i + size]) for i in range(0, len(biases), size)]
+    values, frequencies = np.concatenate([values for values, _ in batches], axis=1), batches[0][1]
+    pin = next(iter(case.swept), None) or next(p for p in case.pins if p not in (*case.stepped, *case.floating))
+    x = frequencies if len(frequencies) > 1 else np.array([[bias[pin]] for bias in biases])
+    names = (
+        f"{'V' if pins[0] in case.floating else 'I'}({pins[0]})" if case.kind == "dc" else f"{letter}({','.join(pins)})"
+        for letter, *pins in case.outputs
+    )
+    sweep = np.broadcast_to(x, values.shape[:3]).reshape(-1, 1)
+    rows = np.hstack([sweep, values.reshape(len(sweep), -1)])
+    return Columns(
+        ("Freq" if len(frequencies) > 1 else f"V({pin})", *names),
+        rows,
+        _as_printed(case, values, frequencies).reshape(len(sweep), -1),
+    )
+
+
+def can_be_grounded(case: Case) -> bool:
+    """A built-in MOSFET has no path to ground of its own."""
+    return case.kind == "dc" and _letter(case) == "m" and len(case.pins) == 4 and not case.floating
+
+
+def _as_printed(case: Case, values: Array, frequencies: Array) -> Array:
+    digits = np.vectorize(lambda x: float(f"{x:.5e}" if x < 0 else f"{x:.6e}"))  # the sign takes a digit's place
+    printed = values.copy()
+    for k, (letter, *pins) in enumerate(case.outputs):
+        if letter == "c":
+            factor = 2 * np.pi * (1 if pins[0] == pins[1] else -1)
+            printed[..., k] = digits(values[..., k] * factor * frequencies) / (factor * digits(frequencies))
+    return printed
+
+
+def _batch(session: Session, case: Case, variant: str, biases: list[dict[str, float]]) -> tuple[Array, Array]:
+    """Shape (temperatures, biases, frequencies, outputs), and the frequencies."""
+    lanes = list(dict.fromkeys(pins[-1] for _, *pins in case.outputs)) if case.kind == "ac" else [""]
+    session.load(_deck(case, variant, biases, lanes))
+    default = 1.0 if case.kind == "noise" else 1 / (2 * math.pi)
+    spacing, steps, low, high = case.frequencies or ("lin", 1, default, default)
+    sweep = f"{spacing} {steps} {low!r} {high!r}" if low < high else f"lin 1 {low!r} {low!r}"
+    found: list[np.ndarray | None] = []
+    scale = None
+    for temperature in case.temperatures:
+        session.run(f"option temp={temperature!r}")
+        if case.kind == "noise":
+            for i in range(len(biases)):
+                for _, pin in case.outputs:
+                    command = f"noise v({'' if pin in case.floating else 'out_'}{pin}_{i}_) vin {sweep}"
+                    session.analyse(command, [])
+                    # A sweep leaves the integrated noise as the newest plot.
+                    density, x = session.run(
+                        "setplot previous" if low < high else "echo", ["onoise_spectrum", "frequency"]
+                    )
+                    found.append(density)
+                    scale = scale if x is None else x
+            continue
+        names = [
+            f"{pins[0]}_{i}_" if pins[0] in case.floating else f"v{pins[0]}_{i}_{''.join(pins[1:])}#branch"
+            for i in range(len(biases))
+            for _, *pins in case.outputs
+        ]
+        x, *vectors = session.analyse("op" if case.kind == "dc" else f"ac {sweep}", ["frequency", *names])
+        found += vectors
+        scale = scale if x is None else x
+    frequencies = np.array([low]) if scale is None else scale.real
+    raw = np.array([np.full(len(frequencies), np.nan) if vector is None else vector for vector in found])
+    raw = raw.reshape(len(case.temperatures), len(biases), len(case.outputs), -1)
+    columns = [_output(case, variant, output, raw[:, :, k], frequencies) for k, output in enumerate(case.outputs)]
+    return np.stack(columns, axis=-1), frequencies
+
+
+def _output(case: Case, variant: str, output: tuple[str, ...], raw: np.ndarray, frequencies: Array) -> Array:
+    letter, *pins = output
+    count, polarity = MULTIPLIER if variant == "m" else 1, -1 if variant.endswith("_P") else 1
+    floating = pins[0] in case.floating
+    if case.kind == "dc":
+        return polarity * (raw if floating else -raw / count)
+    if case.kind == "noise":
+        return raw.real**2 * (count if floating else 1 / count)
+    admittance = -raw / count
+    if letter == "c":
+        return admittance.imag / (2 * np.pi * frequencies) * (1 if pins[0] == pins[1] else -1)
+    return admittance.real if letter == "g" else admittance.imag / admittance.real
+
+
+def _deck(case: Case, variant: str, biases: list[dict[str, float]], lanes: list[str]) -> str:
+    polarity = "p" if variant.endswith("_P") else "n"
+    exchange = dict(zip(case.symmetric, case.symmetric[::-1], strict=True)) if variant.startswith("Flip") else {}
+    instance = dict(case.instance)
+    if variant == "m":
+        instance["m"] = MULTIPLIER * instance.get("m", 1)
+    if variant == "scale":
+        instance = {name: value / SCALE ** case.powers.get(name, 0) for name, value in instance.items()}
+    selection = case.selection.get(polarity, "")
+    if case.verilog_a and not re.match(r"\w+( |$)", selection):
+        module = re.search(r"(?m)^\s*module\s+(\w+)", read_text(case.verilog_a))
+        selection = f"{module[1] if module else ''} {selection}"
+    return fill(
+        "cmc.cir.j2",
+        case=case,
+        letter=_letter(case),
+        selection=selection,
+        order=[exchange.get(pin, pin) for pin in case.pins],
+        instance=instance,
+        biases=[{pin: -v if polarity == "p" else v for pin, v in bias.items()} for bias in biases],
+        lanes=lanes,
+        options=OPTIONS | ({"scale": SCALE} if variant == "scale" else {}),
+    )
+
+
+def _letter(case: Case) -> str:
+    return "n" if case.verilog_a else case.letter

@@ -1,0 +1,136 @@
+"""The Coalition's rules for when two results match."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from mosverify.errors import InputError, SimulatorError
+from mosverify.simulators.ngspice import ignored_in
+from mosverify.simulators.session import Session
+from mosverify.transistor import Array
+from mosverify.verify.cmc import bench, lines
+from mosverify.verify.cmc.bench import Columns
+from mosverify.verify.cmc.spec import Case
+
+RULES = {"dc": (1e-13, 6, 1e-6), "ac": (1e-20, 6, 1e-6), "noise": (1e-30, 5, 1e-5)}
+"""For each kind of test: the floor, the digits, and the relative error."""
+_IDENTICAL = 1e-12
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The standard variant is compared with the reference file, and the others with the standard one."""
+
+    test: str
+    variant: str
+    kind: str
+    passed: bool
+    problem: str = ""
+    """Why nothing could be compared."""
+    values: int = 0
+    differing: int = 0
+    as_printed: int = 0
+    """Values that miss the limit, but equal the reference once rounded as it was."""
+    worst: float = 0.0
+    """The largest relative error among the values that differ."""
+    largest_gap: float = 0.0
+    worst_point: str = ""
+    expected: Array | None = field(default=None, repr=False)
+    errors: Array | None = field(default=None, repr=False)
+
+
+def relative_errors(a: Array, b: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.where(a == b, 0, abs(a - b) / (0.5 * (abs(a) + abs(b) + abs(a - b))))
+
+
+def matching(a: Array, b: Array, kind: str) -> np.ndarray:
+    """Both under the floor, or within one in the last digit that counts, or within the relative error."""
+    floor, digits, relative = RULES[kind]
+    with np.errstate(all="ignore"):
+        unit = 10.0 ** (np.floor(np.log10(np.minimum(abs(a), abs(b)))) - digits)  # of the digit after the last
+        in_digits = (a * b > 0) & (abs(np.round(a / unit) - np.round(b / unit)) <= 10)
+    return (np.maximum(abs(a), abs(b)) < floor) | in_digits | (relative_errors(a, b) < relative)
+
+
+def read_reference(path: Path) -> Columns:
+    header, *rows = [*lines.each(path)] or [None]
+    if not (header and rows):
+        raise InputError(f"{path} holds no results. Is the file whole?")
+    names = tuple(header.text.split())
+    for row in (row for row in rows if len(row.text.split()) != len(names)):
+        raise row.error(f"this row does not have the header's {len(names)} columns. Is the file whole?")
+    try:
+        return Columns(names, np.array([row.text.split() for row in rows], float))
+    except ValueError:  # again, slowly, to name the place
+        return Columns(names, np.array([list(map(row.value, row.text.split())) for row in rows]))
+
+
+def run_case(session: Session, case: Case, references: Path) -> Iterator[Comparison]:
+    file, grounded = references / f"{case.name}.standard", bench.can_be_grounded(case)
+    reference = read_reference(file) if file.exists() else f"{file} does not exist"
+    standard = _simulate(session, case, "standard", False)
+    yield _compare(case, "standard", reference, standard)
+    if grounded and len(case.variants) > 1:
+        standard = _simulate(session, case, "standard", True)
+    for variant in case.variants[1:]:
+        yield _compare(case, variant, standard, _simulate(session, case, variant, grounded))
+
+
+def _simulate(session: Session, case: Case, variant: str, grounded: bool) -> Columns | str:
+    """The results, or why there are none."""
+    try:
+        found = bench.unsupported(case, variant) or bench.simulate(session, case, variant, grounded)
+    except SimulatorError as error:
+        if session.process.poll() is not None:  # a crash or a hang, not a refusal
+            raise
+        return str(error)
+    ignored = isinstance(found, Columns) and sorted(ignored_in(session.log))
+    return f"ngspice ignores the parameters {', '.join(ignored)}" if ignored else found
+
+
+def _compare(case: Case, variant: str, expected: Columns | str, found: Columns | str) -> Comparison:
+    if isinstance(found, str) or isinstance(expected, str):
+        return Comparison(case.name, variant, case.kind, False, found if isinstance(found, str) else str(expected))
+    if problem := _mismatch(expected, found):
+        return Comparison(case.name, variant, case.kind, False, problem)
+    a, b = expected.rows[:, 1:], found.rows[:, 1:]
+    wrong, errors = ~matching(a, b, case.kind), np.nan_to_num(relative_errors(a, b), nan=np.inf)
+    as_printed = np.zeros(wrong.shape, bool)
+    if variant == "standard" and found.printed is not None:
+        as_printed = wrong & (relative_errors(a, found.printed) < _IDENTICAL)
+        wrong &= ~as_printed
+    row, column = np.unravel_index(np.where(wrong, errors, -1).argmax(), wrong.shape)
+    point = (
+        f"{found.names[column + 1]} at {_place(case, found, int(row))}: {b[row, column]:.7g}, not {a[row, column]:.7g}"
+    )
+    return Comparison(
+        case.name, variant, case.kind, not wrong.any(), "", wrong.size, int(wrong.sum()), int(as_printed.sum()),
+        float(errors[wrong].max(initial=0)), float(abs(a - b)[wrong].max(initial=0)), point if wrong.any() else "",
+        a, np.where(wrong, errors, np.nan),
+    )  # fmt: skip
+
+
+def _mismatch(expected: Columns, found: Columns) -> str | None:
+    def spelt(names: Sequence[str]) -> str:
+        return " ".join(names).lower()
+
+    if spelt(expected.names) != spelt(found.names):
+        return f"the reference has the columns {spelt(expected.names)}, and the test gives {spelt(found.names)}"
+    if len(expected.rows) != len(found.rows):
+        return f"the reference has {len(expected.rows)} rows, and the test gives {len(found.rows)}"
+    if not np.allclose(expected.rows[:, 0], found.rows[:, 0], rtol=1e-4, atol=1e-9):
+        return f"the reference has other values of {found.names[0]}"
+    return None
+
+
+def _place(case: Case, found: Columns, row: int) -> str:
+    biases = case.biases()
+    t, k, _ = np.unravel_index(
+        row, (len(case.temperatures), len(biases), len(found.rows) // len(biases) // len(case.temperatures))
+    )
+    volts = [f"V({pin}) = {biases[k][pin]:g} V" for pin in (*case.stepped, *case.swept)]
+    frequency = [f"{found.rows[row, 0]:.4g} Hz"] * (found.names[0] == "Freq")
+    return ", ".join([f"{case.temperatures[t]:g} °C", *volts, *frequency])
