@@ -52,7 +52,7 @@ def _figure(card: Card, fit: FlickerFit) -> Figure:
     simple, full = (area * input_referred(with_values(card, {"NFMOD": mode}), points) for mode in (0, 1))
     for i, ((w, l, _, vd, *_), at) in enumerate(points.groups("w", "l", "temp", "vd", "vs", "vb")):
         at, colour = at[np.argsort(vgs[at])], COLOURS[i % len(COLOURS)]
-        label = f"{size_label(w, l)}, Vd = {vd:g} V" if i < len(COLOURS) else None
+        label = f"{size_label(w, l)}, Vd = {vd:g} V" if i < len(COLOURS) else ""
         at_gate.plot(vgs[at], measured[at], "o", ms=4, mfc="none", color=colour, label=label)
         at_gate.plot(vgs[at], full[at], "-" if len(at) > 1 else "_", lw=1, color=colour)
     at_gate.axhline(float(np.median(simple)), ls="--", lw=1, color="black")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mosverify.extract.methods.square_law_study import PARAMETERS, Study, compared, output_curve, output_curves
-from mosverify.report.document import Block, Plot, Table
+from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.figures import COLOURS, MUTED, finish, panels
 from mosverify.transistor import Array, Indices
 
@@ -22,7 +22,7 @@ def summary(name: str, study: Study) -> list[Block]:
 
 
 def details(name: str, study: Study) -> list[Block]:
-    rings = [(f"{r.distance[0]:.2f} to {r.distance[1]:.2f}", r.points, *r.errors.values()) for r in study.away]
+    rings: Rows = [(f"{r.distance[0]:.2f} to {r.distance[1]:.2f}", r.points, *r.errors.values()) for r in study.away]
     caption = "The data (circles) and each method's card, then their errors along Vgs and Vds. Dotted: the point."
     blocks: list[Block] = [
         Plot(f"{name}-square-law", caption, partial(_error_figure, study)),
@@ -36,12 +36,12 @@ def details(name: str, study: Study) -> list[Block]:
     if study.modulation:
         rows = [(m.l * 1e6, m.vgs, *m.lambdas) for m in study.modulation]
         columns = ("L (µm)", "|Vgs| (V)", *(f"|Vds| = {vds:g} V" for vds in study.modulation[0].vds))
-        note = "Of the devices with this width, in saturation. The card's LAMBDA is 1/VA, so a little above gds / Id."
+        note = "Of the devices with this width, in saturation. Avalanche current raises it at high Vds."
         caption = "λ = gds / Id against L and Vds, and the Early voltage of each output curve."
         blocks.append(Plot(f"{name}-lambda", caption, partial(_modulation_figure, study)))
         blocks.append(Table("λ = gds / Id (1/V)", columns, rows, note))
     if early := [(vgs, va, 1 / va) for vgs, va in study.early_voltages]:
-        note = "The line through a curve's saturated points meets zero current at Vds = -VA."
+        note = "The line through a curve's saturated points above half its Vds meets zero current at Vds = -VA."
         blocks.append(Table("Early voltages", ("|Vgs| (V)", "VA (V)", "1 / VA (1/V)"), early, note))
     return blocks
 

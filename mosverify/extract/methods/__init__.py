@@ -8,4 +8,8 @@ CARD_ACTIONS: dict[str, Action] = {
     "ratio_method": square_law.ratio_method,
     "keep": square_law.keep,
 }
-DEVICE_ACTIONS: dict[str, Action] = {"bsim1_sequence": bsim1.sequence, "bsim1_card_terms": bsim1.card_terms}
+DEVICE_ACTIONS: dict[str, Action] = {
+    "bsim1_sequence": bsim1.sequence,
+    "bsim1_subthreshold": bsim1.subthreshold_switch,
+    "bsim1_card_terms": bsim1.card_terms,
+}

@@ -1,28 +1,34 @@
 """The recipe actions of the BSIM1 report: each device's parameters, then their size dependence."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mosverify.data.merit import THRESHOLD_CURRENT
 from mosverify.data.screening import Specimen
-from mosverify.extract.actions import NO_DATA, minisets
+from mosverify.extract.actions import NO_DATA, fit_minisets, minisets
 from mosverify.extract.methods.bsim1_checks import LEAST_DEVICES, LEAST_POINTS, Rejected
 from mosverify.extract.methods.bsim1_device import Transfer, electrical_parameters, with_surface_potential
 from mosverify.extract.methods.common import estimate, require, window
 from mosverify.extract.methods.regression import regress
 from mosverify.extract.recipe import Step
-from mosverify.extract.state import Job, State, StepRecord
+from mosverify.extract.state import Job, Miniset, State, StepRecord
+from mosverify.extract.targets import TARGETS
 from mosverify.models.bsim1 import MODEL
+from mosverify.models.bsim1.currents import SUBTHRESHOLD_OFF
 from mosverify.models.bsim1.scaling import MICRON, STRAIGHT, gain_per_mobility, in_card_terms
 from mosverify.transistor import Array, Points
 
 _LINEAR, _SATURATED = 0.05, 0.8  # Vds over the supply
+_CLEARLY_BETTER = 0.7
+_SUBTHRESHOLD = ("N0", "NB", "ND")
 
 
 def sequence(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """Section A.2.9, from the largest device down: the first good one gives PHIF2 to the rest."""
     require(job, step, MODEL)
     phi = state.values["PHI"] if job.held("PHI") or "PHI" in job.overrides.start else None
-    for specimen, miniset in sorted(minisets(job, state, step), key=lambda pair: 1 / pair[0].w + 1 / pair[0].l):
+    for specimen, miniset in _largest_first(job, state, step):
         facts = job.facts.of_device(specimen) | {"vdd": state.values["VDD"]}
         try:
             found = electrical_parameters(*_curves(job, step, specimen), facts, phi)
@@ -38,6 +44,10 @@ def sequence(job: Job, state: State, step: Step, record: StepRecord) -> None:
         record.parameters = list(found)
         record.structures += 1
     record.skipped = None if record.structures else "no device passed the checks"
+
+
+def _largest_first(job: Job, state: State, step: Step) -> list[tuple[Specimen, Miniset]]:
+    return sorted(minisets(job, state, step), key=lambda pair: 1 / pair[0].w + 1 / pair[0].l)
 
 
 def _curves(job: Job, step: Step, specimen: Specimen) -> tuple[list[Transfer], list[Transfer]]:
@@ -61,6 +71,32 @@ def _curves(job: Job, step: Step, specimen: Specimen) -> tuple[list[Transfer], l
     return [curve for curve in curves if curve.vds in low], [curve for curve in curves if curve.vds in high]
 
 
+def subthreshold_switch(job: Job, state: State, step: Step, record: StepRecord) -> None:
+    """Turn SPICE's subthreshold current off if the largest devices fit clearly better without it.
+
+    It adds 4.5 β Vt² in strong inversion too, so data that never reaches weak inversion still tells the two apart.
+    """
+    require(job, step, MODEL)
+    devices = _largest_first(job, state, step)
+    if not devices or job.held("N0") or "N0" in job.overrides.start:
+        record.skipped = "N0 was given" if devices else NO_DATA
+        return
+    specimens, largest = zip(*devices[:LEAST_DEVICES], strict=True)
+    few = replace(job, screening=replace(job.screening, specimens=specimens))
+
+    def error(n0: float) -> float:
+        trial, outcome = {i: Miniset(m.values | {"N0": n0}) for i, m in enumerate(largest)}, StepRecord("", "")
+        fit_minisets(few, replace(state, minisets=trial), step, outcome)
+        return sum(step.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in outcome.after.items())
+
+    record.structures = len(specimens)
+    if error(SUBTHRESHOLD_OFF) < _CLEARLY_BETTER * error(state.values["N0"]):
+        estimate(job, state, step, record, {"N0": SUBTHRESHOLD_OFF})
+        for _, miniset in devices:
+            miniset.values["N0"] = SUBTHRESHOLD_OFF
+        record.notes.append("The data shows no subthreshold current, so N0 = 200 turns it off.")
+
+
 def size_dependence(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """Appendix 1: MU0, ΔL and ΔW from BETA0, then P0 + PL / Leff + PW / Weff for the others."""
     require(job, step, MODEL)
@@ -79,7 +115,7 @@ def size_dependence(job: Job, state: State, step: Step, record: StepRecord) -> N
     card, singular = state.values, set()
     slopes = {"L": 1 / (sizes.l / MICRON - card["DL"]), "W": 1 / (sizes.w / MICRON - card["DW"])}
     for name, column in in_card_terms(table, card, sizes).items():
-        if name != "MUZ":
+        if name != "MUZ" and (name not in _SUBTHRESHOLD or all(name in m.fitted for _, m in good)):
             terms = {name: 1.0} | {size + name: slope for size, slope in slopes.items()}
             held = {key: card[key] * term for key, term in terms.items() if job.held(key)}
             free = {key: term for key, term in terms.items() if key not in held}

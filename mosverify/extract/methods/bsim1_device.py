@@ -50,13 +50,14 @@ class Fitted:
 
 def linear_region(curve: Transfer) -> Array:
     """β, Vtx and U0x of G = β (Vgs - Vtx) / (1 + U0x (Vgs - Vtx))."""
-    g, vgs = curve.current / curve.vds, curve.vgs
+    g, vgs = curve.current / curve.vds, curve.vgs - curve.vgs[0]  # from the first point, where no pole lies
     line = regress(g, {"a": 1, "b": vgs, "c": g * vgs})  # multiplied out, the equation is linear
     if len(line) < _UNKNOWNS or line["b"] <= 0:
         raise Rejected(f"the linear region's fit is singular at Vbs = {curve.vbs:g} V")
     vtx = -line["a"] / line["b"]
     start = line["b"] / (1 - line["c"] * vtx), vtx, line["c"] / (line["c"] * vtx - 1)
-    return _refined(lambda beta, vt, u0: beta * (vgs - vt) / (1 + u0 * (vgs - vt)), g, start)
+    beta, vtx, u0 = _refined(lambda beta, vt, u0: beta * (vgs - vt) / (1 + u0 * (vgs - vt)), g, start)
+    return np.array([beta, vtx + curve.vgs[0], u0])
 
 
 def threshold_analysis(linear: Fitted, phi: float, usual_k1: float) -> dict[str, float]:
@@ -86,13 +87,13 @@ def surface_potential(linear: Fitted, cox: float, usual_k1: float) -> float:
 def linear_reduction(linear: Fitted, p: Values) -> tuple[dict[str, float], Array]:
     """U0 and X2U0, and each curve's β. The fits measured the gate drive from Vth + α Vds / 2."""
     correction = 1 / (1 - linear.u * _alpha(p, linear.vbs) * linear.vds / 2)
-    terms = {"U0": 1, "X2U0": linear.vbs, "discarded": linear.vds}
-    return _reduced(linear.u * correction, terms), linear.beta * correction
+    found = _reduced(linear.u * correction, {"U0": 1, "X2U0": linear.vbs, "discarded": linear.vds})
+    return found, linear.beta * correction
 
 
 def saturation_region(curve: Transfer, p: Values, beta: float) -> Array:
     """β, Vth and U1 of one curve, with U0 and α from the linear region."""
-    vth = _threshold(p, curve.vbs)
+    vth = float(_threshold(p, curve.vbs))
     if (on := int((curve.vgs >= vth).sum())) < _UNKNOWNS:
         raise Rejected(f"only {on} points are above threshold at Vds = {curve.vds:g} V, Vbs = {curve.vbs:g} V")
     given = {"vgs": curve.vgs, "vds": curve.vds, "alpha": _alpha(p, curve.vbs), "U0": p["U0"] + p["X2U0"] * curve.vbs}

@@ -1,6 +1,7 @@
 """The process files of a BSIM1 fit: one for the card, or one for each of its bins."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def develop(card: Card, job: Job, state: State, die: str | None) -> Development:
         points = Points.of(w=[s.w for s, _ in alone], l=[s.l for s, _ in alone])
         table = {name: np.array([values[name] for _, values in alone]) for name in MODEL.miniset_names}
         w, l, temp = ((min(column), max(column)) for column in zip(*((s.w, s.l, s.temp) for s in inside), strict=True))
-        heading = {"format": FORMAT, "name": piece.name, "device_type": kind, "die": die}
+        heading: dict[str, Any] = {"format": FORMAT, "name": piece.name, "device_type": kind, "die": die}
         limits = FittedRange(w=w, l=l, temp=temp, vdd=job.screening.vdd)
         worst = _worst(piece, points, table) if alone else {}
         files.append(ProcessFile(**heading, **contents(piece.values), fitted_range=limits, worst=worst))

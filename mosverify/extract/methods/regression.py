@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mosverify.transistor import Array
 
 _SINGULAR = 1e-6
 
 
-def regress(y: Array, terms: Mapping[str, ArrayLike], weight: ArrayLike = 1.0) -> dict[str, float]:
+def regress(y: Array, terms: Mapping[str, Array | float], weight: Array | float = 1.0) -> dict[str, float]:
     """The coefficient of each term. One that would make the fit singular, given those before it, is left out."""
     columns: dict[str, Array] = {}
     for name, term in terms.items():

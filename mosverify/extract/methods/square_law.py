@@ -1,6 +1,7 @@
 """The ratio method of the EE330 lab "Models for MOS Devices": four parameters from five currents in saturation."""
 
 import math
+from itertools import takewhile
 
 import numpy as np
 
@@ -26,22 +27,24 @@ def operating_point(facts: Values) -> tuple[float, float]:
     return facts["near_vgs"], facts["near_vds"]
 
 
+def lab_device(job: Job, step: Step) -> Specimen:
+    """The first of the step's devices."""
+    for _, specimen in chosen(job, step):
+        return specimen
+    sizes = sorted({size_label(s.w, s.l) for s in job.screening.kept})
+    raise InputError(f"no device has the size op_w by op_l; there are {', '.join(sizes[:12])}")
+
+
 def ratio_method(job: Job, state: State, step: Step, record: StepRecord) -> None:
-    """On the first of the step's devices. A point that the user chose must work; the recipe's own may be skipped."""
+    """A point that the user chose must work; the recipe's own may be skipped."""
     require(job, step, MODEL)
-    if not (devices := chosen(job, step)):
-        sizes = sorted({size_label(s.w, s.l) for s in job.screening.kept})
-        raise InputError(f"no device has the size op_w by op_l; there are {', '.join(sizes[:12])}")
-    specimen, facts = devices[0][1], job.facts.process
-    s, (vgs, vds), card = specimen.sweeps, operating_point(facts), state.values
-    by_user = bool(job.overrides.facts.keys() & OPERATING_POINT)
-    usable = window(job, step, specimen)
+    specimen, facts, card = lab_device(job, step), job.facts.process, state.values
+    s, (vgs, vds), usable = specimen.sweeps, operating_point(facts), window(job, step, specimen)
     pair = _gate_pair(specimen, usable & (abs(s.vsb) < 1e-3), np.hypot(2 * (s.vgs - vgs), s.vds - vds))
-    if pair is None or (by_user and math.hypot(s.vgs[pair[0]] - vgs, s.vds[pair[0]] - vds) > _FARTHEST * facts["vdd"]):
-        problem = f"{specimen.label} has no two currents in saturation near Vgs = {vgs:.3g} V, Vds = {vds:.3g} V"
-        if by_user:
-            raise InputError(f"{problem}; choose another op_vgs or op_vds")
-        record.skipped = problem
+    if job.overrides.facts.keys() & OPERATING_POINT:
+        _check_point(job, specimen, pair)
+    if pair is None:
+        record.skipped = "no two currents in saturation share a Vds"
         return
 
     first, vth, used = pair[0], _threshold(specimen, pair), [*pair]
@@ -64,10 +67,20 @@ def ratio_method(job: Job, state: State, step: Step, record: StepRecord) -> None
     record.notes += [f"{s.points.describe(i)}: Id = {s.direction[i] * s.current[i]:.6g} A" for i in used]
 
 
+def _check_point(job: Job, specimen: Specimen, pair: Indices | None) -> None:
+    s, (vgs, vds), vth = specimen.sweeps, operating_point(job.facts.process), job.facts.of_device(specimen)["vth"]
+    point, remedy = f"Vgs = {vgs:.3g} V, Vds = {vds:.3g} V", "choose another op_vgs or op_vds"
+    if not 0 < vgs - vth <= vds:
+        raise InputError(f"{specimen.label}, with a threshold of {vth:.2f} V, is not saturated at {point}; {remedy}")
+    if pair is None or math.hypot(s.vgs[pair[0]] - vgs, s.vds[pair[0]] - vds) > _FARTHEST * job.screening.vdd:
+        raise InputError(f"{specimen.label} has no two currents in saturation near {point}; {remedy}")
+
+
 def keep(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """Keep the card as it stands, under the step's title, for the report to compare."""
-    if state.records and state.records[-1].skipped:
-        record.skipped = "the step before it was skipped"
+    since_last = takewhile(lambda r: not (r.step and r.step.action == "keep"), reversed(state.records))
+    if all(r.skipped for r in since_last):
+        record.skipped = "the steps before it were skipped"
     else:
         state.cards[step.title] = dict(state.values)
 

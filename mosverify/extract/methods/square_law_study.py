@@ -9,7 +9,7 @@ from mosverify.cards.card import Card
 from mosverify.data.screening import Specimen
 from mosverify.data.sweeps import Sweeps
 from mosverify.extract.actions import chosen
-from mosverify.extract.methods.square_law import operating_point
+from mosverify.extract.methods.square_law import lab_device, operating_point
 from mosverify.extract.state import Job, State
 from mosverify.transistor import Array, Indices, Mask
 
@@ -61,10 +61,10 @@ class Study:
 
 def study(card: Card, job: Job, state: State) -> Study | None:
     """None if the recipe has no ratio method, which is what names the device and the point."""
-    step = next((r.step for r in state.records if r.step and r.step.action == "ratio_method"), None)
-    if step is None:
+    step = next((s for stage in job.recipe.stage for s in stage.step if s.action == "ratio_method"), None)
+    if step is None or not chosen(job, step):
         return None
-    specimen, vdd = chosen(job, step)[0][1], job.screening.vdd
+    specimen, vdd = lab_device(job, step), job.screening.vdd
     s, (vgs, vds) = specimen.sweeps, operating_point(job.facts.process)
     cards = state.cards | ({} if state.values in state.cards.values() else {WHOLE_RANGE: state.values})
     plain = replace(card.pieces()[0], name=card.name)
