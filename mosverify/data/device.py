@@ -59,6 +59,8 @@ class Device:
     polarity: Polarity | None = None
     die: tuple[int, int] | None = None
     wafer: str = ""
+    tox: float | None = None
+    """The oxide thickness, where a file states it."""
 
     @property
     def label(self) -> str:

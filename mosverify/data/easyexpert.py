@@ -56,13 +56,17 @@ class _Settings:
 
 
 def setup(rows: Sequence[Row]) -> Setup:
-    settings = _Settings([row for row in rows if is_setting(row)])
+    settings = _Settings(rows)
     count = len(settings.lines.get("channelvname", []))
     channels = [_channel(settings, i) for i in range(count) if settings.text("channelvname", i)]
-    sweeps = [len(c.volts) for c in channels if c.role == "swept" and c.volts is not None]
-    steps = [len(c.volts) for c in channels if c.role == "stepped" and c.volts is not None]
-    points, promised_steps = (setting(settings.text(f"dimension{n}")) for n in (1, 2))
-    return Setup(channels, int(points or max(sweeps, default=0)), max(1, int(promised_steps or max(steps, default=1))))
+    points, steps = (
+        max((len(c.volts) for c in channels if c.role == role and c.volts is not None), default=least)
+        for role, least in (("swept", 0), ("stepped", 1))
+    )
+    rows_each, blocks = (int(setting(settings.text(f"dimension{n}")) or 0) for n in (1, 2))
+    if rows_each > 0 and blocks == 1 and points and rows_each % points == 0:  # all steps counted as one block
+        return Setup(channels, points, rows_each // points)
+    return Setup(channels, rows_each if rows_each > 0 else points, blocks if blocks > 0 else steps)
 
 
 def _channel(settings: _Settings, i: int) -> Channel:

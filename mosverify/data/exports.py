@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.data import cells, curves, easyexpert, facts, headings, keithley, layout
+from mosverify.data import cells, curves, easyexpert, facts, filenames, headings, keithley, layout
 from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
 from mosverify.data.layout import Group, Table
 from mosverify.data.sheets import Sheet, looks_numeric, read_sheets
@@ -18,6 +18,7 @@ from mosverify.transistor import Array
 _OVERFLOW = 1e15
 """Analyzers write 7e22, 9.91e37 or 199.999e99 where they have no reading."""
 _ANY_CHANNEL = {str(number): "d" for number in range(1, 11)} | {"a": "d"}
+_PLAIN_SHEET = re.compile(r"^(sheet|list|data|run|append|tabelle|feuil|hoja)[\W\d]*$", re.I)
 
 
 class NoTable(InputError):
@@ -27,17 +28,24 @@ class NoTable(InputError):
 def read(path: Path, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str]) -> list[Device]:
     """`bias` holds fixed voltages from outside the file. What the file does not say is NaN or empty."""
     book = read_sheets(path)
-    devices, unread = [], []
+    from_keithley = any(headings.key(sheet.name) == "settings" for sheet in book)
+    found, unread = {}, []
     for sheet in book:
-        if headings.key(sheet.name) == "settings" or _is_setup(sheet) or not sheet.rows:
+        if (from_keithley and headings.key(sheet.name) in ("settings", "calc")) or _is_setup(sheet) or not sheet.rows:
             continue
-        tables = list(layout.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book), notes))
-        devices += [device for table in tables for device in _devices(table, channels, bias, notes)]
-        unread += [] if tables else [sheet]
-    if not devices:
+        tables = layout.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book), notes)
+        if devices := [device for table in tables for device in _devices(table, channels, bias, notes)]:
+            found[sheet.name] = devices
+        else:
+            unread.append(sheet)
+    if not found:
         raise _why_no_table(path, unread)
     notes += [f"{sheet.place} holds no drain current, and was passed over." for sheet in unread]
-    return devices
+    # Sheets "T1" and "T2" are two devices; "Run1" and "Run2", or "IdVg" and "IdVd", are one.
+    names = {sheet: "" if from_keithley else _PLAIN_SHEET.sub("", filenames.without_sweep(sheet)) for sheet in found}
+    if len(set(names.values())) == 1:
+        names = dict.fromkeys(names, "")
+    return [replace(device, name=device.name or names[sheet]) for sheet, own in found.items() for device in own]
 
 
 def _is_setup(sheet: Sheet) -> bool:
@@ -84,11 +92,8 @@ def _devices(
     ignored = [cell for i, cell in enumerate(header.cells) if i not in table.columns]
     if ignored := [cell for cell in ignored if headings.key(cell) not in ("", "dataname")]:
         notes.append(f"{sheet.place}: these columns were ignored: {_listed(ignored)}.")
-    texts = [layout.title_text(row) for row in table.titles if not easyexpert.is_setting(row)]
-    stated, fixed = facts.Facts(), dict(bias)
-    for text in [*texts, easyexpert.parameters(table.titles)]:
-        stated |= facts.stated(text)
-        fixed |= headings.biases(text, channels)
+    stated = filenames.facts(Path(f"{sheet.name}.sheet")) | table.titles.about
+    fixed = {**bias, **headings.biases(sheet.name, channels), **table.titles.bias}
     limits = {f"i{c.terminal(channels)}": abs(c.compliance) for c in table.setup.channels if c.compliance}
     groups = layout.groups(table)
     _check_groups(table, groups)

@@ -78,7 +78,7 @@ def stated(text: str) -> Facts:
 
 def of(device: Device) -> Facts:
     """Those that are known."""
-    facts: Facts = {name: getattr(device, name) for name in ("w", "l", "temp", "m", "polarity", "wafer")}
+    facts: Facts = {name: getattr(device, name) for name in ("w", "l", "temp", "m", "polarity", "wafer", "tox")}
     facts |= {"device": device.name} | dict(zip(("die_x", "die_y"), device.die or (), strict=False))
     return {name: fact for name, fact in facts.items() if fact not in (None, "") and fact == fact}
 
@@ -86,4 +86,5 @@ def of(device: Device) -> Facts:
 def device(facts: Mapping[str, Any], curves: tuple[Curve, ...]) -> Device:
     w, l, temp, m = (facts.get(name, math.nan) for name in ("w", "l", "temp", "m"))
     die = (int(facts.get("die_x", 0)), int(facts.get("die_y", 0))) if {"die_x", "die_y"} & set(facts) else None
-    return Device(facts.get("device", ""), w, l, temp, curves, m, facts.get("polarity"), die, facts.get("wafer", ""))
+    name, wafer = facts.get("device", ""), facts.get("wafer", "")
+    return Device(name, w, l, temp, curves, m, facts.get("polarity"), die, wafer, facts.get("tox"))

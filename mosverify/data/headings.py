@@ -132,8 +132,8 @@ def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
     text, bias = _without_biases(plain(text), channels)
     text = re.sub(r"[(\[][\s,;@]*[)\]]|@|\b(at|for)\b", " ", text).strip("#%!_,;: ")
     step = None
-    if match := re.search(r"[(\[](\d{1,6})[)\]]", text):
-        step, text = int(match[1]), text.replace(match[0], "").strip()
+    if match := re.search(r"[(\[](\d{1,6})[)\]]|(?<=[a-z][a-z])[._](\d{1,3})$", text):
+        step, text = int(match[1] or match[2]), text.replace(match[0], "").strip()
     readings = [(text, "")]
     if match := re.fullmatch(rf"(.*?)(?:^|[\s_,/(\[]+(?:in )?)({_UNIT})[\s,;)\]]*", text):
         readings.insert(0, (match[1], _UNIT_WORDS.get(match[2], match[2])))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from mosverify.data import easyexpert, headings
+from mosverify.data import easyexpert, facts, headings
 from mosverify.data.headings import Heading
 from mosverify.data.setups import Setup
 from mosverify.data.sheets import Row, Sheet, is_remark, looks_numeric
@@ -17,10 +17,20 @@ _MAX_TITLE_ROWS = 5000
 
 
 @dataclass(frozen=True)
+class Titles:
+    """What the text above a table has said so far."""
+
+    about: facts.Facts = field(default_factory=dict)
+    bias: dict[str, float] = field(default_factory=dict)
+
+    def after(self, text: str, channels: Mapping[str, str]) -> "Titles":
+        return Titles(self.about | facts.stated(text), self.bias | headings.biases(text, channels))
+
+
+@dataclass(frozen=True)
 class Table:
     sheet: Sheet
-    titles: list[Row]
-    """All text above it, back to the start of its test."""
+    titles: Titles
     setup: Setup
     header: Row
     columns: Columns
@@ -39,31 +49,30 @@ class Group:
 
 
 def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[str]) -> Iterator[Table]:
-    """A line of text between rows, such as "Vg = 2 V", starts a new table under the same header."""
-    titles: list[Row] = []
-    table, at, record = None, 0, 0
-    while at < len(sheet.rows) and len(titles) < _MAX_TITLE_ROWS:
+    """A title between rows, such as "Vg = 2 V", starts a new table under the same header."""
+    settings: list[Row] = []
+    table, titles, at, tests = None, Titles(), 0, 0
+    while at < len(sheet.rows) and (table or tests or at < _MAX_TITLE_ROWS):
         row, at = sheet.rows[at], at + 1
         if table and _is_data(row, table):
             table.rows.append(row)
             continue
-        record += easyexpert.starts_record(row)
-        if table and (easyexpert.starts_record(row) or headings.biases(title_text(row), channels)):
-            if table.rows:
-                yield table
-            titles = [] if easyexpert.starts_record(row) else titles
-            table = replace(table, titles=[*titles, row], rows=[]) if titles or not easyexpert.is_setting(row) else None
-        if found := _table_at(sheet, at - 1, titles, channels, setup):
-            if table and table.rows:
-                yield table
+        before = table
+        if easyexpert.starts_record(row):
+            table, titles, settings, tests = None, Titles(), [], tests + 1
+        elif easyexpert.is_setting(row):
+            settings.append(row)
+        elif found := _table_at(sheet, at - 1, titles, settings, channels, setup):
             table, at = found
-            continue
-        if table and table.titles[-1:] != [row] and not easyexpert.is_setting(row):
+        elif (told := titles.after(_title_text(row), channels)) != titles:
+            table, titles = table and replace(table, titles=told, rows=[]), told
+        elif table:
             notes.append(f"{sheet.place}, line {row.line}: a line of text was passed over.")
-        titles.append(row)
+        if before and before.rows and before is not table:
+            yield before
     if table and table.rows:
         yield table
-    elif record > 1:
+    elif tests > 1:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
 
 
@@ -77,7 +86,7 @@ def _is_data(row: Row, table: Table) -> bool:
     return not labelled and any(looks_numeric(row.cell(i)) for i in numeric)
 
 
-def title_text(row: Row) -> str:
+def _title_text(row: Row) -> str:
     """With "=" between a name and its value, where they stand in cells of their own."""
     cells = row.filled
     if len(cells) > 1 and looks_numeric(cells[1]) and not re.search(r"\d", cells[0]):
@@ -87,7 +96,7 @@ def title_text(row: Row) -> str:
 
 
 def _table_at(
-    sheet: Sheet, at: int, titles: list[Row], channels: Mapping[str, str], setup: Setup | None
+    sheet: Sheet, at: int, titles: Titles, settings: list[Row], channels: Mapping[str, str], setup: Setup | None
 ) -> tuple[Table, int] | None:
     """The table whose header is the row `at`, and the place of its first row."""
     header = sheet.rows[at]
@@ -97,17 +106,18 @@ def _table_at(
     depth = next((i for i, row in enumerate(below) if any(map(looks_numeric, row.cells))), None)
     if depth is None or any(map(easyexpert.is_setting, below[: depth + 1])):
         return None
-    setup = setup or easyexpert.setup(titles)
+    setup = setup or easyexpert.setup(settings)
     names = setup.names(channels)
     if any(any(h and h.is_reading and not h.bias for h in _parsed(row.cells, names)) for row in below[:depth]):
         return None  # the true header is further down
-    texts = _heading_texts(header, titles[-1:], below[:depth], names)
+    texts = _heading_texts(header, sheet.rows[max(at - 1, 0) : at], below[:depth], names)
     columns = {i: heading for i, heading in enumerate(_parsed(texts, names)) if heading}
     if not any(heading.is_reading for heading in columns.values()):
         return None
     if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
         return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
-    return Table(sheet, list(titles), setup, header, columns), at + 1 + depth
+    titles = titles.after(easyexpert.parameters(settings), channels)
+    return Table(sheet, titles, setup, header, columns), at + 1 + depth
 
 
 def _parsed(texts: Sequence[str], names: Mapping[str, str]) -> list[Heading | None]:

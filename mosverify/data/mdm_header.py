@@ -22,6 +22,7 @@ _FACTS = {
     "temp": ("TEMP", "TEMPERATURE"),
     "polarity": ("TYPE", "POLARITY"),
     "device": ("DEVICE_NAME",),
+    "tox": ("OXIDE_THICKNESS",),  # TOX would be a model parameter, perhaps a mere default
     "wafer": ("WAFER",),
     "die_x": ("DIE_X",),
     "die_y": ("DIE_Y",),

@@ -73,6 +73,8 @@ def _values(device: Device) -> dict[str, str]:
     numbers = {"TEMP": device.temp, "MAIN.W": device.w, "MAIN.L": device.l, "MAIN.NF": 1, "MAIN.M": device.m}
     if device.polarity:
         numbers["TYPE"] = sign(device.polarity)
+    if device.tox:
+        numbers["OXIDE_THICKNESS"] = device.tox
     if device.die:
         numbers["DIE_X"], numbers["DIE_Y"] = device.die
     values = {name: _number(value) for name, value in numbers.items() if not math.isnan(value)}

@@ -52,7 +52,8 @@ class Setup:
             return np.tile(channel.volts, steps) if len(channel.volts) * steps == count else None
         if step is not None:
             return np.full(count, channel.volts[step]) if 0 <= step < len(channel.volts) else None
-        return np.repeat(channel.volts, count // steps) if count % steps == 0 else None
+        fits = count % steps == 0 and (len(channel.volts) == steps or count == steps * self.sweep_points)
+        return np.repeat(channel.volts[:steps], count // steps) if fits and len(channel.volts) >= steps else None
 
 
 def setting(text: str, unit: str = "v") -> float | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosverify.data.device import CURRENTS, VOLTAGES, Curve, Device
+from mosverify.data.facts import polarity
 from mosverify.transistor import Array, Polarity
 
 _CONDUCTING = 1e-7
@@ -17,10 +18,12 @@ def _all(device: Device, name: str) -> Array:
 
 
 def apparent(device: Device) -> Polarity | None:
-    """An n-channel device conducts when its gate and drain are above its source."""
+    """An n-channel device has its drain above its source or, if it is driven both ways, its gate."""
     if not device.of_kind("iv"):
         return None
-    return "n" if np.sum((abs(_all(device, "id")) + 1e-30) * (_all(device, "vd") + _all(device, "vg"))) >= 0 else "p"
+    vds = _all(device, "vd")
+    one_way = min(vds.max(), -vds.min()) < 0.01 < abs(vds).max()
+    return "n" if np.sum((abs(_all(device, "id")) + 1e-30) * (vds if one_way else _all(device, "vg"))) >= 0 else "p"
 
 
 def corrected(device: Device, notes: list[str]) -> Device:
@@ -30,21 +33,39 @@ def corrected(device: Device, notes: list[str]) -> Device:
         return device
     file, current, vds = device.curves[0].source, _all(device, "id"), _all(device, "vd")
     conducts = abs(current).max() > _CONDUCTING
-    if device.polarity == "p" and looks == "n" and vds.min() >= 0:
+    if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
         notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")
-        body_as_magnitude = _all(device, "vb").min() >= 0 and not any(curve["vs"].any() for curve in device.curves)
-        turned = [name for name in (*VOLTAGES, *CURRENTS) if name != "vb" or not body_as_magnitude]
-        device = replace(device, curves=tuple(_negated(curve, turned) for curve in device.curves))
+        device = _as_pmos(device)
     elif device.polarity not in (None, looks) and conducts:
         notes.append(f"{file} is said to be {device.polarity}-channel, but is biased as {looks}-channel. Check it.")
-    elif looks == "n" and device.polarity is None and _all(device, "vb").max() >= _JUNCTION_TURNS_ON:
-        notes.append(
-            f"{file} has its bulk far above its source. If it is a pMOS with positive signs, pass --polarity p."
-        )
+    elif device.polarity is None and looks == "n" and conducts and (hint := _pmos_hint(device)):
+        notes.append(f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p.")
     if conducts and _against(current, vds):
         notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
         device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
     return replace(device, polarity=device.polarity or looks)
+
+
+def _as_pmos(device: Device) -> Device:
+    """The gate and the bulk may have had their true signs already."""
+    grounded = not any(curve["vs"].any() for curve in device.curves)
+    true = {"vg": _falls_with_gate(device), "vb": grounded and _all(device, "vb").min() >= 0}
+    turned = [name for name in (*VOLTAGES, *CURRENTS) if not true.get(name)]
+    return replace(device, curves=tuple(_negated(curve, turned) for curve in device.curves))
+
+
+def _pmos_hint(device: Device) -> str | None:
+    hints = {
+        "its current falls as its gate rises": _falls_with_gate(device),
+        "its bulk is far above its source": _all(device, "vb").max() >= _JUNCTION_TURNS_ON,
+        "its folder is named for a pMOS": polarity(device.curves[0].source.absolute().parent.name) == "p",
+    }
+    return next((text for text, holds in hints.items() if holds), None)
+
+
+def _falls_with_gate(device: Device) -> bool:
+    current, vgs = abs(_all(device, "id")), _all(device, "vg")
+    return bool(current[vgs < vgs.mean()].sum() > 2 * current[vgs >= vgs.mean()].sum() > 0)
 
 
 def _against(current: Array, volts: Array) -> bool:

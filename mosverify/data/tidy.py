@@ -68,7 +68,7 @@ def _columns(device: Device, curve: Curve, one_of_several: bool) -> dict[str, An
     if curve.status:
         letters = zip(*curve.status.values(), strict=True)
         table["status"] = (min(point, key=STATUS_LETTERS.find) for point in letters)
-    implied = ("m",) * (device.m == 1) + ("device", "polarity") * (not one_of_several)
+    implied = ("tox",) + ("m",) * (device.m == 1) + ("device", "polarity") * (not one_of_several)
     return table | {name: repeat(_text(fact)) for name, fact in facts.of(device).items() if name not in implied}
 
 

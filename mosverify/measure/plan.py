@@ -1,6 +1,7 @@
 """The plan of a run."""
 
 import hashlib
+import json
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -191,5 +192,6 @@ class Plan(Strict):
     def fingerprint(self) -> str:
         """Of what a resumed run must share with the first. Dies, limits, instruments and operator may change."""
         free = {"mode", "operator", "dies", "smu", "limits", "analyzer", "prober", "simulation"}
-        fixed = self.model_dump_json(exclude=dict.fromkeys(free, True) | {"device": {"__all__": {"smu", "position"}}})
+        left_out = dict.fromkeys(free, True) | {"device": {"__all__": {"smu", "position"}}}
+        fixed = json.dumps(self.model_dump(exclude=left_out, exclude_defaults=True), sort_keys=True)
         return hashlib.sha256(fixed.encode()).hexdigest()

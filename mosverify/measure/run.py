@@ -78,10 +78,19 @@ def _measure(bench: Bench, site: Site, simulated: bool) -> tuple[Outcome, dict[s
         return outcome(verdict=defect or "not measured", evidence=evidence), {}
     curves = tuple(bench.measure(planned, bias) for bias in biases.sweeps(plan, planned, polarity))
     device = Device(
-        planned.name, planned.w, planned.l, plan.temperature, curves, planned.m, polarity, site.die, plan.wafer
+        planned.name,
+        planned.w,
+        planned.l,
+        plan.temperature,
+        curves,
+        planned.m,
+        polarity,
+        site.die,
+        plan.wafer,
+        plan.tox,
     )
     header = {"PROCESS": plan.process, "LOT": plan.lot, "OPERATOR": plan.operator, "ANALYZER": plan.analyzer.kind}
-    header |= {"VDD": f"{plan.vdd:g}", "TOX": f"{plan.tox:g}"}
+    header["SUPPLY"] = f"{plan.vdd:g}"
     if simulated:
         header["COMMENT"] = "Simulated by mosverify. Nothing was measured."
     files = mdm_writer.files(device, "simulated" if simulated else f"{plan.lot}_{plan.wafer}", header)

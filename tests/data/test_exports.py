@@ -78,7 +78,13 @@ LAYOUTS = {
     "matrix": "Vd\\Vg,1,2\n" + wide("{d},{0},{1}"),
     "side by side": "Vd,Vg,Id,Vd,Vg,Id\n" + wide("{d},1,{0},{d},2,{1}"),
     "step numbers": "DrainV,DrainI(1),GateV(1),GM(1),DrainI(2),GateV(2)\n" + wide("{d},{0},1,#REF,{1},2"),
+    "pandas": "Vd,Vg,Id,Vd.1,Vg.1,Id.1\n" + wide("{d},1,{0},{d},2,{1}"),
+    "commented header": "# sweep\n# Drain voltage [V]\tDrain current (Vg = 1) [A]\tDrain current (Vg = 2) [A]\n"
+    + wide("{d}\t{0}\t{1}"),
+    "quoted names": '"NO." "VD" "VG" "ID"\n"" "V" "V" "A"\n' + long("1 {d:+.4E} {g} {i:+.6E}"),
     "easyexpert": EASYEXPERT,
+    "easyexpert, one block": EASYEXPERT.replace("1, 3, 3", "1, 6, 6").replace("2, 2, 2", "2, 1, 1"),
+    "easyexpert, stopped early": EASYEXPERT.replace("Count, 2", "Count, 5"),
     "easyexpert, both voltages in the header": f"Setup title,IdVd\n{SETUP}Id,gm\nA,S\n" + long("{i},"),
     "easyexpert, a column a step": f"Setup title,IdVd\n{SETUP}Vd,Id,Id\nV,A,A\n" + wide("{d},{0},{1}"),
     "easyexpert application tests": "".join(
@@ -225,6 +231,19 @@ def test_clarius_keeps_each_runs_bias_in_its_settings(read):
     assert device.curves[0].compliance == {"id": 0.01}
 
 
+def test_sheets_and_titles_can_tell_devices_apart(read):
+    rows = [["Vd", "Vg", "Id"], *map(list, POINTS)]
+    devices = read(workbook(A_w2u_IdVd=rows, A_w2u_IdVg=rows, B_w5u=rows), "lot.xlsx").devices
+    assert [(d.name, d.w, len(d.curves)) for d in devices] == [("A_w2u", 2e-6, 4), ("B_w5u", 5e-6, 2)]
+    devices = read("W = 2u\n" + CLEAN + "W = 5u\n" + long("{d},{g},{i}")).devices
+    assert [(d.w, len(d.curves)) for d in devices] == [(2e-6, 2), (5e-6, 2)]
+
+
+def test_positive_data_that_hints_at_a_pmos_is_noted(read):
+    (note,) = read("Vbs = 2 V\n" + CLEAN).notes
+    assert "bulk is far above its source" in note
+
+
 def test_ignored_columns_and_missing_readings_are_noted(read):
     result = read("vd,vg,id,Time\n" + long("{d},{g},{i},5").replace("1.4e-05", "9.91e37"))
     assert points(result.devices) == POINTS[:2] + POINTS[3:]
@@ -247,6 +266,7 @@ def test_measured_voltages_and_shuffled_rows_still_make_sweeps(read):
         (CLEAN, "t4.csv", {"polarity": "p"}, True),
         ("P-channel, die 3\n" + CLEAN, "t4.csv", {}, True),
         ("vd,vg,id\n" + long("-{d},-{g},{i}"), "t4.csv", {}, True),
+        ("vd,vg,id\n" + long("{d},-{g},{i}"), "pfet.csv", {}, True),
         ("Vsd,Vsg,Isd\n" + long("{d},{g},{i}"), "t4.csv", {}, False),
     ],
 )
