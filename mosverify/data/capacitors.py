@@ -11,6 +11,8 @@ from mosverify.transistor import OXIDE_PERMITTIVITY, Array, Points, sign
 
 QUANTITIES = ("cgg", "cgc", "cgd")
 
+_WELL_OFF = -0.2  # V; nearer to 0, a transistor of low threshold already starts to invert
+
 
 @dataclass(frozen=True, eq=False)
 class Capacitor:
@@ -42,7 +44,7 @@ def screen(devices: Sequence[Device]) -> tuple[list[Capacitor], list[tuple[Devic
             elif not capacitor.capacitance.max() > 0 or np.ptp(capacitor.capacitance) == 0:
                 rejected.append((device, "dead: the capacitance does not change"))
             elif _never_inverts(capacitor):
-                off = capacitor.vgs <= 0
+                off = capacitor.vgs <= _WELL_OFF
                 found.append(replace(capacitor, points=capacitor.points[off], capacitance=capacitor.capacitance[off]))
                 rejected.append((device, "it never inverts, having no source: used only with the gate off"))
             else:
@@ -65,7 +67,7 @@ def _capacitor(device: Device, curve: Curve) -> Capacitor:
 
 
 def _never_inverts(c: Capacitor) -> bool:
-    both_sides = c.vgs.min() < 0 and c.vgs.max() > 0.8
+    both_sides = c.vgs.min() < _WELL_OFF and c.vgs.max() > 0.8
     return c.quantity == "cgg" and both_sides and c.capacitance[np.argmax(c.vgs)] < 0.3 * c.capacitance.max()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mosverify.data import capacitors
 from mosverify.data.device import Device
 from mosverify.data.screening import Screening, Specimen
+from mosverify.extract.targets import transistor_samples
 from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, ZERO_CELSIUS, sign
 
 _THICKNESS_PER_VOLT = 2.2e-9  # oxides are run at 4 to 5 MV/cm
@@ -103,6 +104,7 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
         "tox_cv": measured,
         "overlap": capacitors.overlap_capacitance(screening.capacitors),
         "capacitors": len(screening.capacitors),
+        "avalanche": sum(bool(transistor_samples(s, s.usable, ["ib"], None)) for s in room),
     }
     for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
         values = {float(f"{getattr(s, name):.3g}") for s in kept}
