@@ -8,7 +8,7 @@ import secrets
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import platformdirs
 import pydantic
@@ -33,6 +33,26 @@ class Strict(pydantic.BaseModel):
     """Base of every stored file's schema: a misspelt key is an error, never ignored."""
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _in_any_letter_case(cls, content: Any) -> Any:
+        """Keys and keywords. A key that is given twice keeps its spelling, and is then refused."""
+        if not isinstance(content, dict):
+            return content
+        table = {}
+        for key, value in content.items():
+            name = key.lower() if isinstance(key, str) and key.lower() in cls.model_fields else key
+            if name in cls.model_fields and isinstance(value, str):
+                value = _keywords(cls.model_fields[name].annotation).get(value.strip().lower(), value)
+            table[key if name in content or name in table else name] = value
+        return table
+
+
+def _keywords(annotation: Any) -> dict[str, str]:
+    if isinstance(annotation, str):
+        return {annotation.lower(): annotation}
+    return {lower: word for part in get_args(annotation) for lower, word in _keywords(part).items()}
 
 
 def read_bytes(path: Path) -> bytes:

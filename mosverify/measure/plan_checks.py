@@ -8,17 +8,17 @@ from mosverify.data.mdm_writer import file_name_part
 from mosverify.errors import InputError
 from mosverify.files import read_toml, validate
 from mosverify.measure.analyzer import rated_current
-from mosverify.measure.plan import Plan, PlannedDevice
+from mosverify.measure.plan import AnalyzerSettings, Plan, PlannedDevice
 
 MAX_SITES = 100_000
 
 
 def read_plan(path: Path, analyzer: str | None = None) -> Plan:
     """`analyzer` replaces the plan's kind of analyzer."""
-    content = read_toml(path)
-    if analyzer and isinstance(content.get("analyzer"), dict):
-        content["analyzer"]["kind"] = analyzer
-    plan = validate(Plan, content, path)
+    plan = validate(Plan, read_toml(path), path)
+    if analyzer:
+        settings = validate(AnalyzerSettings, plan.analyzer.model_dump() | {"kind": analyzer}, "--analyzer")
+        plan = plan.model_copy(update={"analyzer": settings})
     if problems := list(_problems(plan)):
         raise InputError(f"{path}: {'; '.join(problems[:8])}.")
     return plan

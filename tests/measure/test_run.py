@@ -301,17 +301,19 @@ def on_loopback(instrument):
         thread.join()
 
 
-def test_the_real_path_over_sockets_with_pyvisa_py(tmp_path):
+@pytest.mark.parametrize(("failing_moves", "status", "last"), [((), 0, "good"), ({1}, 2, "not measured")])
+def test_the_real_path_over_sockets_with_pyvisa_py(tmp_path, failing_moves, status, last):
     one_die, socket = ("[[0, 0], [1, -1]]", "[[0, 0]]"), ("GPIB0::17::INSTR", "TCPIP::127.0.0.1::1225::SOCKET")
     station = station_for(tmp_path, "keithley4200", one_die, socket)
+    spoil(station.prober, "MM", failing_moves, lambda obey, message: station.prober.replies.append("MF"))
     with on_loopback(station.analyzer) as analyzer, on_loopback(station.prober) as prober:
         plan = plan_file(tmp_path, one_die, ("GPIB0::17::INSTR", analyzer), ("GPIB0::28::INSTR", prober))
         options = ("--analyzer", "keithley4200", "--yes", "-o", tmp_path / "run")
         done = mosverify("measure", plan, *options, env={"PYVISA_LIBRARY": "@py"})
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     assert is_safe(station)
     result = json.loads((tmp_path / "run" / "result.json").read_text())
-    assert (result["simulated"], [device["verdict"] for device in result["devices"]]) == (False, ["good"] * 2)
+    assert (result["simulated"], [device["verdict"] for device in result["devices"]]) == (False, ["good", last])
 
 
 @pytest.mark.parametrize(
@@ -344,3 +346,11 @@ def test_a_bad_plan_is_refused_before_anything_happens(tmp_path, old, new, messa
     with pytest.raises(InputError, match=f"plan.toml.*{message}"):
         measure(plan_file(tmp_path, (old, new)), tmp_path / "out", simulate=True)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_plan_reads_the_same_however_it_was_saved(tmp_path):
+    text = SMALL.replace("[analyzer]", "[Analyzer]").replace('"b1500"', '"B1500"').replace("vdd", "VDD")
+    (tmp_path / "plan.toml").write_text(text.replace('"n"', '"N"'), "utf-16", newline="\r\n")
+    assert read_plan(tmp_path / "plan.toml") == read_plan(STORED / "plan.toml")
+    with pytest.raises(InputError, match="VDD: unknown key"):
+        read_plan(plan_file(tmp_path, ("vdd = 5", "VDD = 3\nvdd = 5")))
