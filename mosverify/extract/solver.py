@@ -1,4 +1,4 @@
-"""One least-squares fit with lmfit.
+"""One least-squares fit.
 
 The cost is a weighted sum of RMS errors, one for each group of residuals, plus a weak pull of each
 variable toward its anchor. Summing the errors, not their squares, keeps one odd device from bending the card.
@@ -8,14 +8,17 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 import lmfit
 import numpy as np
 
 from mosverify.errors import InputError
+from mosverify.extract import active_set
 from mosverify.models.base import Values
 from mosverify.transistor import Array, Indices
+
+Minimizer = Literal["lmfit", "active_set"]
 
 _STEP = 1e-5  # of a scale, for models without exact derivatives
 _NO_EFFECT = 1e-7  # RMS change of the errors for a move of one scale
@@ -40,7 +43,7 @@ class Problem(Protocol):
 
 @dataclass(frozen=True)
 class Variable:
-    """What lmfit moves is of order one: the value over its scale, or its logarithm."""
+    """What the minimizer moves is of order one: the value over its scale, or its logarithm."""
 
     name: str
     scale: float
@@ -87,6 +90,12 @@ class _Objective:
         self.problem, self.fixed, self.variables, self.pull = problem, values, variables, pull
         self.counts = np.bincount(problem.group)
         self._last: tuple[bytes, Array] = b"", np.zeros(0)
+        self.latest: tuple[Array, Array, Array]
+        """The last point at which the normal equations were formed, and those equations."""
+
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = np.array([(v.position(v.low), v.position(v.high)) for v in self.variables]).T
+        return low, high
 
     def moved(self, x: Array) -> dict[str, float]:
         return {
@@ -130,6 +139,12 @@ class _Objective:
         tie = np.repeat(np.diag(slopes), [len(v.parameters) for v in self.variables], axis=1)
         return tie @ (jacobian @ jacobian.T) @ tie.T, tie @ (jacobian @ (self.residuals(x) * root_weight))
 
+    def quadratic(self, x: Array) -> tuple[Array, Array]:
+        """The normal equations with the pull."""
+        if abs(x - self.latest[0]).max() > 1e-9:
+            self.latest = x, *self.normal_equations(x)
+        return self.latest[1] + self.pull * np.eye(len(x)), self.latest[2] + self.pull * (x - 1)
+
 
 def solve(
     problem: Problem,
@@ -139,6 +154,7 @@ def solve(
     iterations: int,
     tolerance: float,
     finite_differences: bool = False,
+    minimizer: Minimizer = "lmfit",
 ) -> Solution:
     """Fit the variables that the data determines; of two with one effect, the first listed.
 
@@ -155,42 +171,47 @@ def solve(
     if not free:
         return Solution({}, undetermined)
 
-    variables, start = [variables[i] for i in free], start[free]
-    objective = _Objective(problem, values, variables, pull)
-    latest = start, normal[np.ix_(free, free)], gradient[free]
+    start, objective = start[free], _Objective(problem, values, [variables[i] for i in free], pull)
+    objective.latest = start, normal[np.ix_(free, free)], gradient[free]
+    if minimizer == "lmfit":
+        x, evaluations = _with_lmfit(objective, start, iterations, tolerance, finite_differences)
+    else:
+        x, evaluations = active_set.minimise(
+            objective.cost, objective.quadratic, start, objective.bounds(), iterations, tolerance
+        )
+    return _solution(objective, x, objective.latest[1], undetermined, evaluations)
 
+
+def _with_lmfit(
+    objective: _Objective, start: Array, iterations: int, tolerance: float, finite_differences: bool
+) -> tuple[Array, int]:
     def positions(parameters: lmfit.Parameters) -> Array:
         return np.array([parameter.value for parameter in parameters.values()])
 
     # lmfit is handed the problem rotated into n + 1 rows, all of the residual in the first. The steps are
     # the same as with every row, and its SVD of a tall matrix, which would take most of the time, is spared.
     def short_residuals(parameters: lmfit.Parameters) -> Array:
-        return np.append(math.sqrt(objective.cost(positions(parameters))), np.zeros(len(free)))
+        return np.append(math.sqrt(objective.cost(positions(parameters))), np.zeros(len(start)))
 
     def short_jacobian(parameters: lmfit.Parameters) -> Array:
-        nonlocal latest
         x = positions(parameters)
-        if abs(x - latest[0]).max() > 1e-9:
-            latest = x, *objective.normal_equations(x)
-        first = (latest[2] + pull * (x - 1)) / max(math.sqrt(objective.cost(x)), 1e-150)
-        eigenvalues, vectors = np.linalg.eigh(latest[1] + pull * np.eye(len(x)) - np.outer(first, first))
+        hessian, gradient = objective.quadratic(x)
+        first = gradient / max(math.sqrt(objective.cost(x)), 1e-150)
+        eigenvalues, vectors = np.linalg.eigh(hessian - np.outer(first, first))
         return np.vstack([first, np.sqrt(np.maximum(eigenvalues, 0))[:, None] * vectors.T])
 
-    parameters = lmfit.Parameters()
-    for i, (v, x) in enumerate(zip(variables, start, strict=True)):
-        parameters.add(f"x{i}", x, min=v.position(v.low), max=v.position(v.high))
-    options = {"ftol": tolerance, "xtol": 1e-10, "gtol": 1e-12, "max_nfev": iterations}
+    parameters, before = lmfit.Parameters(), objective.cost(start)
+    for i, (x, low, high) in enumerate(zip(start, *objective.bounds(), strict=True)):
+        parameters.add(f"x{i}", x, min=low, max=high)
     if finite_differences:
         minimizer = lmfit.Minimizer(lambda p: objective.vector(positions(p)), parameters, calc_covar=False)
     else:
         minimizer = lmfit.Minimizer(short_residuals, parameters, calc_covar=False, jac=short_jacobian)
-    minimizer.kws |= options
+    minimizer.kws |= {"ftol": tolerance, "xtol": 1e-10, "gtol": 1e-12, "max_nfev": iterations}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # lmfit's own error estimates, which the short form has no use for
         result = minimizer.least_squares()
-
-    x = result.x if objective.cost(result.x) <= objective.cost(start) else start
-    return _solution(objective, x, latest[1], undetermined, result.nfev)
+    return result.x if objective.cost(result.x) <= before else start, result.nfev
 
 
 def _independent(normal: Array, least: float) -> list[int]:

@@ -121,7 +121,7 @@ class Batch:
         layout, pairs, entries = _tables(self.module)
         x, states = np.zeros(layout.nodes + 1), np.zeros(layout.states + 1)
         addresses = [x.ctypes.data, states.ctypes.data, states.ctypes.data]
-        info = np.array([*np.frombuffer(SIMULATOR, np.uint64).tolist(), 0, *addresses, self.flags], np.uint64)
+        info = np.array([*np.frombuffer(bytes(SIMULATOR), np.uint64).tolist(), 0, *addresses, self.flags], np.uint64)
         out = np.empty((len(models), len(volts), self.width))
         work = np.empty(instances.shape[1], np.uint64), info, x, states
         kernel.solve(layout, pairs, entries, models, instances, work, volts, out)

@@ -22,7 +22,7 @@ _RAMP_STEPS = 32
 
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 # These allocate nothing. Counting references to their arrays would cost as much as a small model does.
-inner = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+inner = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 class Layout(NamedTuple):
@@ -43,8 +43,7 @@ class Layout(NamedTuple):
     states_at: int
 
 
-@intrinsic
-def _call(_context: Any, address: Any, arguments: Any) -> Any:
+def _c_call(_context: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at an address. Pointers are passed as integers."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -53,6 +52,9 @@ def _call(_context: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
 
     return numba.uint32(address, arguments), generate
+
+
+_call: Any = intrinsic(_c_call)
 
 
 @compiled
