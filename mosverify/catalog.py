@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 from pathlib import Path
 
 from mosverify import models
@@ -17,14 +18,18 @@ def model_names() -> list[str]:
 
 
 def find_model(name: str, directory: Path = Path()) -> Model:
-    """A shipped model, or a `.va` or `.osdi` file as seen from `directory`."""
+    """A shipped model, one of ngspice's own such as `level49`, or a `.va` or `.osdi` file as seen from `directory`."""
     if name.lower() in model_names():
         return importlib.import_module(f"mosverify.models.{name.lower()}").MODEL
+    if level := re.fullmatch(r"level([1-9][0-9]?)", name.lower()):
+        from mosverify.simulators.warm import ngspice_model
+
+        return ngspice_model(int(level[1]))
     from mosverify.models import compiled
 
     if name.lower().endswith(compiled.SUFFIXES):
         return compiled.load(directory / name)
-    raise InputError(f"{unknown('model', name, model_names())} Or name a .va or .osdi file.")
+    raise InputError(f"{unknown('model', name, model_names())} Or name a .va or .osdi file, or a level like level49.")
 
 
 def load_card(path: Path) -> Card:

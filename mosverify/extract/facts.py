@@ -88,6 +88,9 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
             measured,
             f"The peak gate capacitance gives an electrical oxide thickness of {measured * 1e9:.3g} nm.",
         )
+    elif len(stated := {s.device.tox for s in kept if s.device.tox}) == 1:
+        tox = min(stated)
+        note = f"The data files state an oxide thickness of {tox * 1e9:.3g} nm."
     else:
         tox = _THICKNESS_PER_VOLT * vdd
         note = f"Without C-V data the oxide thickness was guessed from the supply: {tox * 1e9:.3g} nm. Pass --tox."

@@ -39,6 +39,8 @@ class BuiltIn:
 
     level: int
     options: str = ""
+    independent: bool = True
+    """False where the fit, too, ran ngspice's code."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Compiled:
     osdi: Path
     module: str
     polarity_parameter: str | None
+    source: Path | None = None
+    """The user's Verilog-A, where it is known."""
 
 
 class Evaluator(ABC):

@@ -22,10 +22,10 @@ class CompiledModel(Model):
 
     quantities = ("id", "ib", "ig", *CAPACITANCES)
 
-    def __init__(self, name: str, title: str, module: Module) -> None:
+    def __init__(self, name: str, title: str, module: Module, source: Path | None = None) -> None:
         self.name, self.title, self.module = name, title, module
         self._type = next((name for name in module.entries if name.lower() == "type"), None)
-        self.form = Compiled(module.path, module.name, self._type)
+        self.form = Compiled(module.path, module.name, self._type, source)
 
     def shown(self, name: str) -> str | None:
         """The card's name for a parameter of the module, or None to leave it out."""
@@ -124,4 +124,5 @@ def load(path: Path) -> CompiledModel:
 @cache
 def _loaded(compiled: Path, source: Path) -> CompiledModel:
     module = Module(compiled.resolve(), source)
-    return CompiledModel(source.name, f"the Verilog-A model {module.name}", module)
+    text = source if source.suffix.lower() == ".va" else None
+    return CompiledModel(source.name, f"the Verilog-A model {module.name}", module, text)

@@ -1,18 +1,16 @@
 """Whole arrays of points through a compiled model, on all cores and without a simulator."""
 
 import ctypes
-import os
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from mosverify.osdi import interface as osdi
 from mosverify.osdi import kernel
+from mosverify.osdi.cores import spread
 from mosverify.osdi.module import SIMULATOR, Memory, Module, free
 from mosverify.transistor import ZERO_CELSIUS, Array, Indices, Mask, Points
 
@@ -64,7 +62,7 @@ class Batch:
 
         if model is not None:
             models = model[None]
-            _each(fill, self.parts, self.count)
+            spread(fill, self.parts, self.count >= _LEAST_FOR_THREADS)
         return result
 
     def jacobian(self, values: Mapping[str, float], steps: Mapping[str, float]) -> Array:
@@ -92,7 +90,7 @@ class Batch:
             changes = self._solve(models[1 + chosen], instances[1 + chosen], part.volts) - answer
             result[:, part.at] = mixture @ np.nan_to_num(changes) / sizes[:, None]
 
-        _each(fill, self.parts, self.count * len(steps))
+        spread(fill, self.parts, self.count * len(steps) >= _LEAST_FOR_THREADS)
         return result
 
     def _unstored(self, part: _Part, names: list[str], models: Memory, instance: Memory, answer: Array) -> Mask:
@@ -171,19 +169,3 @@ def _tables(module: Module) -> tuple[kernel.Layout, Indices, Indices]:
         np.array(pairs, np.intp).reshape(-1, 2),
         np.array(entries, np.intp).reshape(-1, 3),
     )
-
-
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _pool(_process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(cores())
-
-
-def _each(function: Callable[[Any], None], parts: Sequence[_Part], evaluations: int) -> None:
-    spread = evaluations >= _LEAST_FOR_THREADS and len(parts) > 1 and cores() > 1
-    list((_pool(os.getpid()).map if spread else map)(function, parts))
