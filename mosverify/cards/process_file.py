@@ -14,6 +14,7 @@ from mosverify.errors import InputError, unknown
 from mosverify.files import Strict, read_toml, validate
 from mosverify.models.base import Values
 from mosverify.models.bsim1 import MODEL
+from mosverify.models.bsim1.currents import SUBTHRESHOLD_OFF
 
 FORMAT = 1
 SUFFIX = ".process.toml"
@@ -28,6 +29,7 @@ ROWS = {
 _COLUMNS = {row: (name, f"L{name}", f"W{name}") for row, name in ROWS.items()} | {"MU0": ("MUZ", "DL", "DW")}
 _CONDITIONS = ("TOX", "TEMP", "VDD")
 _THE_54 = {*_CONDITIONS, *(name for names in _COLUMNS.values() for name in names)}
+_UNSAID = MODEL.defaults("n") | {"N0": float(SUBTHRESHOLD_OFF)}  # the report has no subthreshold current
 
 DeviceType = Literal[
     "NMOS enhancement", "NMOS depletion", "NMOS zero-threshold",
@@ -78,11 +80,11 @@ def other_convention(values: Mapping[str, Any], phi: Any) -> dict[str, Any]:
 
 def contents(values: Values) -> dict[str, Any]:
     """The fields of a `ProcessFile` that a card's values fill."""
-    turned, defaults = other_convention(values, values["PHI"]), MODEL.defaults("n")
+    turned = other_convention(values, values["PHI"])
     return {
         **{name.lower(): values[name] for name in _CONDITIONS},
         "parameters": {row: tuple(turned[name] for name in names) for row, names in _COLUMNS.items()},
-        "spice": {name: value for name, value in values.items() if name not in _THE_54 and value != defaults[name]},
+        "spice": {name: value for name, value in values.items() if name not in _THE_54 and value != _UNSAID[name]},
     }
 
 
@@ -98,5 +100,5 @@ def read_process_file(path: Path) -> Card:
     given = {name: x for row, names in _COLUMNS.items() for name, x in zip(names, stored.parameters[row], strict=True)}
     given |= {name: getattr(stored, name.lower()) for name in _CONDITIONS}
     polarity: Literal["n", "p"] = "n" if stored.device_type[0] == "N" else "p"
-    values = MODEL.defaults(polarity) | checked_values(MODEL, other_convention(given, given["PHI"]), path) | more
+    values = _UNSAID | checked_values(MODEL, other_convention(given, given["PHI"]), path) | more
     return Card(stored.name, MODEL, polarity, values, Provenance(fitted_range=stored.fitted_range))

@@ -32,7 +32,8 @@ def _table(file: ProcessFile, folded: bool) -> Table:
     title = f"{file.name}{SUFFIX}: {file.device_type}{f', die {file.die}' if file.die else ''}"
     note = (
         f"Tox = {file.tox:g} µm, {file.temp:g} °C, Vdd = {file.vdd:g} V. The row MU0 holds MU0, ΔL and ΔW (µm). "
-        "The error is in % of the parameter's RMS value over the devices, so it is large for one that hardly acts."
+        "The error is in % of the parameter's RMS value over the devices, so it is large for one that hardly "
+        "acts, or that trades off against another."
     )
     columns = ("Parameter", "P0", "PL", "PW", "Worst device", "Alone", "From the file", "Error (%)")
     return Table(title, columns, rows, note, folded)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mosverify.extract.methods.square_law_study import PARAMETERS, Study, compared, output_curve, output_curves
+from mosverify.extract.methods.square_law_study import Study, compared, output_curve, output_curves
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.figures import COLOURS, MUTED, finish, panels
 from mosverify.transistor import Array, Indices
@@ -16,7 +16,7 @@ _MAX_CURVES = 6
 
 def summary(name: str, study: Study) -> list[Block]:
     title = f"Square law of {name} near |Vgs| = {study.vgs:.3g} V, |Vds| = {study.vds:.3g} V"
-    rows = [(method, *(f"{values[key]:.4g}" for key in PARAMETERS)) for method, values in study.methods.items()]
+    rows = [(method, *(x and f"{x:.4g}" for x in values.values())) for method, values in study.methods.items()]
     columns = ("Method", "VTH0 (V)", "µCox (A/V²)", "γ (√V)", "λ (1/V)")
     return [Table(title, columns, rows, f"From {study.device}. The card holds the last row.")]
 

@@ -1,4 +1,3 @@
-import json
 import re
 import tomllib
 from dataclasses import replace
@@ -56,14 +55,10 @@ def test_ngspice_data_on_the_reports_grid_gives_its_parameters_back(polarity, su
         devices = report_grid(spice, polarity)
     assert (len(devices), sum(map(len, devices[0].curves))) == (17, 120)
     found = fit(devices)
-    main = ["MUZ", "DL", "DW", "PHI", *(size + name for size in ("", "L", "W") for name in ("VFB", "K1", "U0", "MUS"))]
-    assert {name: found.card.values[name] for name in main} == pytest.approx({n: BSIM1[n] for n in main}, rel=0.01)
-    # The terms in Vds rest on the step from 4.5 to 5 V alone.
-    assert {name: found.card.values[name] for name in BSIM1} == pytest.approx(
-        BSIM1 | {"N0": subthreshold["N0"]}, rel=0.1
-    )
+    expected = BSIM1 | subthreshold
+    assert {name: found.card.values[name] for name in expected} == pytest.approx(expected, rel=1e-3)
     worst = process(found).files[0].worst
-    assert all(worst[row].error < 3 for row in ("VFB", "K1", "MU0", "U0", "MU0SAT"))
+    assert all(worst[row].error < 1 for row in ("VFB", "PHIF2", "K1", "MU0"))
 
 
 def by_hand(card, w=10e-6, l=4e-6, phi=BSIM1["PHI"], gate=ALL_ON):
@@ -175,20 +170,21 @@ def test_types_are_told_apart_only_where_size_cannot_explain_the_step():
 @needs_ngspice
 def test_each_die_and_device_type_gets_its_process_file(tmp_path):
     devices = [d for polarity in "np" for shift in (0, -0.65, -3) for d in wafer(polarity, shift, 1)] + wafer("n", 0, 2)
-    data, out = synthetic.save(tmp_path / "data", devices), tmp_path / "out"
-    result = extract(data, out, model="bsim1", name="x", tox=TOX, each_die=True, screening=Screen(vdd=5))
-    files = [tomllib.loads(path.read_text()) | {"path": path} for path in out.glob("*.process.toml")]
+    result = extract(synthetic.save(tmp_path, devices), model="bsim1", name="x", tox=TOX, each_die=True)
+    files = [file for found in result.data.supplements["process_files"].values() for file in found.files]
     kinds = [f"{p}MOS {kind}" for p in "NP" for kind in ("enhancement", "zero-threshold", "depletion")]
     expected = [(kind, die) for kind in kinds for die in ("", "1,1")] + [("NMOS enhancement", "2,1")]
     assert result.passed
-    assert sorted((file["device_type"], file.get("die", "")) for file in files) == sorted(expected)
-    for file in files:
-        assert list(file["parameters"]) == list(file["worst"]) == list(ROWS)
-        card, back = load_card(out / f"{file['name']}.json"), load_card(file["path"])
+    assert sorted((file.device_type, file.die or "") for file in files) == sorted(expected)
+    for file, assessment in zip(files, result.data.cards, strict=True):
+        assert list(file.parameters) == list(file.worst) == list(ROWS)
+        (tmp_path / "x.toml").write_text(file.text())
+        card, back = assessment.fit.card, load_card(tmp_path / "x.toml")
         assert (back.polarity, back.values) == (card.polarity, pytest.approx(card.values, rel=1e-12, abs=1e-15))
-    assert len(json.loads((out / "result.json").read_text())["supplements"]["process_files"]) == 13
+        assert assessment.errors.mean["id"] < (0.1 if file.die else 3)  # a pooled card lies between its dies
 
 
+@needs_ngspice
 def test_each_bin_gets_its_process_file_and_range(tmp_path):
     data = synthetic.save(tmp_path / "data", report_grid(known_cards.card("bsim1"), microns=REPORT_SIZES[:7]))
     extract(data, tmp_path, model="bsim1", name="x", tox=TOX, bin_l=[8e-6, 20e-6])
@@ -209,6 +205,12 @@ def test_the_stored_process_file_plays_back_in_the_reports_convention():
     table = card.table(Points.of(w=10e-6, l=4e-6, vg=3, vd=vds, vb=vbs))
     assert eta > 0
     assert (table["vth"][0], table["leff"][0]) == pytest.approx((vth, leff * 1e-6), rel=1e-12, abs=0)
+
+
+def test_the_54_parameters_alone_have_no_subthreshold_current(tmp_path):
+    (tmp_path / "x.toml").write_text(re.sub(r"(?s)\[spice\].*?\n\n", "", STORED.read_text()))
+    off = Points.of(w=10e-6, l=4e-6, vg=0.4, vd=1)
+    assert load_card(tmp_path / "x.toml").table(off)["ids"] == 0 < load_card(STORED).table(off)["ids"]
 
 
 def test_playback_warns_outside_the_fitted_sizes_and_refuses_no_size(tmp_path):

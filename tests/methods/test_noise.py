@@ -63,6 +63,13 @@ def test_the_three_trap_terms_come_back(tmp_path, polarity, scatter, tolerance):
     assert found.bsim3 == pytest.approx(expected, rel=tolerance, abs=0)
 
 
+def test_the_noise_stays_positive_beyond_the_measured_biases(tmp_path):
+    card = synthetic.mm9(NFMOD=1, NFAR=3e22, NFBR=-2e5, NFCR=0)
+    spectra = read_spectra(write_spectra(tmp_path / "n.csv", card))
+    assert fit_flicker(card, spectra, 3.3, Overrides()).parameters["NFBR"] == pytest.approx(-2e5, rel=1e-2)
+    assert fit_flicker(card, spectra, 20, Overrides()).parameters["NFBR"] >= 0
+
+
 def test_the_user_chooses_the_form_and_fixes_terms(tmp_path):
     path = write_spectra(tmp_path / "n.csv", synthetic.mm9(**TRAPS))
     found, start = refit(path, user=Overrides(fixed=["NFMOD", "NFBR"])), synthetic.mm9().values

@@ -70,7 +70,9 @@ def test_a_point_that_cannot_serve_is_refused(facts, message):
 def test_scant_data_gives_what_it_can(wanted, methods):
     (device,) = synthetic.devices(known_cards.card("level1"), [(12, 3)], vdd=5)
     found = fit([replace(device, curves=tuple(filter(wanted, device.curves)))])
-    assert list(drawn_study(found).methods)[:2] == methods[:2]
+    result = drawn_study(found)
+    assert list(result.methods)[:2] == methods[:2]
+    assert (result.methods[methods[0]]["GAMMA"] is None) == ("Ratio method" in methods)
     assert found.card.values["VTO"] == pytest.approx(0.72, rel=1e-3)
 
 

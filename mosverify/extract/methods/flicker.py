@@ -91,14 +91,8 @@ def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overr
     if free("NFAR"):
         values |= dict.fromkeys(free("NFBR", "NFCR"), 0.0)
         values["NFAR"] = 1e22 / 10 ** misfit({"NFMOD": 1, "NFAR": 1e22, "NFBR": 0, "NFCR": 0})[near_threshold].mean()
-    carriers = OXIDE_PERMITTIVITY / (CHARGE * card.values["TOX"]) * _LOW_OVERDRIVE * vdd
-    scales = {"NFAR": 1.0, "NFBR": values["NFAR"] / carriers, "NFCR": values["NFAR"] / carriers**2}
-    variables = [
-        Variable(name, scales[name], values[name], *user.bounds.get(name, (-math.inf, math.inf)), log=name == "NFAR")
-        for name in free("NFAR", "NFBR", "NFCR")
-    ]
-    problem = _Problem(card, points, measured)
-    solution = solve(problem, values | {"NFMOD": 1}, variables, 1e-8, 200, 1e-9) if variables else Solution({})
+    carriers = OXIDE_PERMITTIVITY / (CHARGE * card.values["TOX"]) * vdd
+    solution = _trap_terms(_Problem(card, points, measured), values, free("NFAR", "NFBR", "NFCR"), carriers, user)
     values |= solution.values
 
     errors = {str(mode): float(np.sqrt(np.mean(misfit(values | {"NFMOD": mode}) ** 2))) for mode in (0, 1)}
@@ -109,6 +103,22 @@ def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overr
     factor = 0.01 * card.values["WER"] * card.values["LER"] * _OXIDE_ATTENUATION
     bsim3 = {f"NOI{term}": factor * values[f"NF{term}R"] for term in "ABC"}
     return FlickerFit({name: float(x) for name, x in values.items()}, bsim3, errors, lines, notes, solution)
+
+
+def _trap_terms(problem: "_Problem", values: Values, names: list[str], carriers: float, user: Overrides) -> Solution:
+    """NFBR and NFCR may be negative, unless that makes the noise negative at some density up to `carriers`."""
+    scales = {"NFAR": 1.0, "NFBR": values["NFAR"] / carriers, "NFCR": values["NFAR"] / carriers**2}
+    solution = Solution({})
+    for least in (-math.inf, 0) if names else ():
+        variables = [
+            Variable(name, scales[name], values[name], *user.bounds.get(name, (least, math.inf)), log=name == "NFAR")
+            for name in names
+        ]
+        solution = solve(problem, {**values, "NFMOD": 1}, variables, pull=1e-10, iterations=200, tolerance=1e-9)
+        found = {**values, **solution.values}
+        if np.polyval([found["NFCR"], found["NFBR"], found["NFAR"]], np.linspace(0, carriers)).min() > 0:
+            break
+    return solution
 
 
 def with_flicker(spectra: Sequence[Spectrum]) -> tuple[dict[Spectrum, tuple[float, float]], list[str]]:

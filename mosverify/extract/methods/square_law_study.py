@@ -49,7 +49,8 @@ class Study:
     device: str
     vgs: float
     vds: float
-    methods: dict[str, dict[str, float]]
+    methods: dict[str, dict[str, float | None]]
+    """None for a parameter that the data does not give."""
     away: list[Ring]
     modulation: list[Modulation]
     early_voltages: tuple[tuple[float, float], ...]
@@ -69,13 +70,17 @@ def study(card: Card, job: Job, state: State) -> Study | None:
     cards = state.cards | ({} if state.values in state.cards.values() else {WHOLE_RANGE: state.values})
     plain = replace(card.pieces()[0], name=card.name)
     currents = {name: s.direction * replace(plain, values=v).currents(s.points)[:, 0] for name, v in cards.items()}
+    from_data = {*job.overrides.start, *(name for record in state.records for name in record.parameters)}
     peers = {p.l: p for p in job.screening.kept[::-1] if (p.w, p.temp) == (specimen.w, specimen.temp)}
     curves = [(p, output_curve(p.sweeps, vgs)) for _, p in sorted((peers | {specimen.l: specimen}).items())]
     return Study(
         device=f"{specimen.label} ({specimen.device.size})",
         vgs=vgs,
         vds=vds,
-        methods={name: {key: values[key] for key in PARAMETERS} for name, values in cards.items()},
+        methods={
+            name: {key: values[key] if key in from_data else None for key in PARAMETERS}
+            for name, values in cards.items()
+        },
         away=_rings(specimen, currents, np.hypot(s.vgs - vgs, s.vds - vds), vdd * np.array(_RINGS)),
         modulation=[_modulation(p, at, vdd) for p, at in curves if len(at)],
         early_voltages=specimen.figures.early_voltages,

@@ -1,12 +1,12 @@
-"""SPICE's level 4 card, in its units. SPICE's defaults are all 0; the others here are ours."""
+"""SPICE's level 4 card, in its units. As in SPICE, what a card leaves out is 0; TOX, VDD and TEMP apart."""
 
 from mosverify.models.base import Parameter, by_name
 
 
-def _sized(name: str, default: float, unit: str, description: str, p_default: float | None = None) -> list[Parameter]:
+def _sized(name: str, unit: str, description: str) -> list[Parameter]:
     """P0, PL and PW of equation 4.3."""
     return [
-        Parameter(name, default, p_default, unit, description),
+        Parameter(name, 0, None, unit, description),
         *(Parameter(size + name, 0, None, f"{unit} um".strip(), f"{name} by 1/{size}") for size in "LW"),
     ]
 
@@ -17,26 +17,26 @@ PARAMETERS = by_name(
     Parameter("VDD", 5, None, "V", "drain voltage at which MUS, ETA and U1 hold", low=0.01),
     Parameter("DL", 0, None, "um", "length, drawn less effective"),
     Parameter("DW", 0, None, "um", "width, drawn less effective"),
-    *_sized("VFB", -0.4, "V", "flat-band voltage"),
-    *_sized("PHI", 0.7, "V", "surface potential in strong inversion"),
-    *_sized("K1", 0.6, "V^0.5", "body factor"),
-    *_sized("K2", 0, "", "charge sharing with source and drain"),
-    *_sized("ETA", 0, "", "drain-induced barrier lowering"),
-    *_sized("X2E", 0, "1/V", "ETA by Vbs"),
-    *_sized("X3E", 0, "1/V", "ETA by Vds"),
-    Parameter("MUZ", 600, 200, "cm^2/(V s)", "mobility at Vds = 0", low=0),
-    *_sized("X2MZ", 0, "cm^2/(V^2 s)", "MUZ by Vbs"),
-    *_sized("MUS", 600, "cm^2/(V s)", "mobility at Vds = VDD", p_default=200),
-    *_sized("X2MS", 0, "cm^2/(V^2 s)", "MUS by Vbs"),
-    *_sized("X3MS", 0, "cm^2/(V^2 s)", "MUS by Vds"),
-    *_sized("U0", 0, "1/V", "mobility reduction by the gate field"),
-    *_sized("X2U0", 0, "1/V^2", "U0 by Vbs"),
-    *_sized("U1", 0, "um/V", "velocity saturation"),
-    *_sized("X2U1", 0, "um/V^2", "U1 by Vbs"),
-    *_sized("X3U1", 0, "um/V^2", "U1 by Vds"),
-    *_sized("N0", 0, "", "subthreshold slope factor; 200 or more turns that current off"),
-    *_sized("NB", 0, "1/V", "N0 by Vbs"),
-    *_sized("ND", 0, "1/V", "N0 by Vds"),
+    *_sized("VFB", "V", "flat-band voltage"),
+    *_sized("PHI", "V", "surface potential in strong inversion"),
+    *_sized("K1", "V^0.5", "body factor"),
+    *_sized("K2", "", "charge sharing with source and drain"),
+    *_sized("ETA", "", "drain-induced barrier lowering"),
+    *_sized("X2E", "1/V", "ETA by Vbs"),
+    *_sized("X3E", "1/V", "ETA by Vds"),
+    Parameter("MUZ", 0, None, "cm^2/(V s)", "mobility at Vds = 0", low=0),
+    *_sized("X2MZ", "cm^2/(V^2 s)", "MUZ by Vbs"),
+    *_sized("MUS", "cm^2/(V s)", "mobility at Vds = VDD"),
+    *_sized("X2MS", "cm^2/(V^2 s)", "MUS by Vbs"),
+    *_sized("X3MS", "cm^2/(V^2 s)", "MUS by Vds"),
+    *_sized("U0", "1/V", "mobility reduction by the gate field"),
+    *_sized("X2U0", "1/V^2", "U0 by Vbs"),
+    *_sized("U1", "um/V", "velocity saturation"),
+    *_sized("X2U1", "um/V^2", "U1 by Vbs"),
+    *_sized("X3U1", "um/V^2", "U1 by Vds"),
+    *_sized("N0", "", "subthreshold slope factor; 200 or more turns that current off"),
+    *_sized("NB", "1/V", "N0 by Vbs"),
+    *_sized("ND", "1/V", "N0 by Vds"),
     Parameter("RSH", 0, None, "ohm", "sheet resistance; drain and source have one square each", low=0),
     # The rest go to the card as they are, and move no DC current of a device without junction areas.
     Parameter("TEMP", 27, None, "degC", "temperature of the measurements, as a record", low=-273),
