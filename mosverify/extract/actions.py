@@ -93,7 +93,8 @@ def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     record.structures = max(map(comparison.targets.count, step.targets))
     record.before = record.after = comparison.errors(state.values)
     if step.action == "fit" and (variables := [job.variable(n, state) for n in step.parameters if not job.held(n)]):
-        solution = solve(comparison, state.values, variables, job.pull(step), step.iterations, step.tolerance)
+        pull, way = job.pull(step, record.before), step.minimizer or job.recipe.minimizer
+        solution = solve(comparison, state.values, variables, pull, step.iterations, step.tolerance, minimizer=way)
         state.values = before | solution.values  # a parameter that was not fitted stays off the card
         record.solution, record.parameters = solution, list(solution.standard_errors)
         record.after = comparison.errors(state.values)
@@ -112,8 +113,9 @@ def fit_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None
         before.append(comparison.errors(miniset.values))
         variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]
         if variables and step.action == "fit":
+            pull = job.pull(step, before[-1])
             try:
-                solution = solve(comparison, miniset.values, variables, job.pull(step), step.iterations, step.tolerance)
+                solution = solve(comparison, miniset.values, variables, pull, step.iterations, step.tolerance)
             except InputError as error:
                 miniset.rejected = str(error)
                 continue
@@ -173,6 +175,6 @@ def fit_rules(job: Job, state: State, step: Step, record: StepRecord) -> None:
     w, l, temp = zip(*((s.w, s.l, s.temp) for s, _ in devices), strict=True)
     problem = _Rules(job.traced, job.screening.polarity, Points.of(w=w, l=l, temp=temp), rows)
     # Minisets scatter far more than currents do, so the pull is stronger here.
-    solution = solve(problem, state.values, variables, 100 * job.pull(step), step.iterations, step.tolerance)
+    solution = solve(problem, state.values, variables, 100 * job.pull(step, {}), step.iterations, step.tolerance)
     state.values |= solution.values
     record.structures, record.parameters = len(devices), list(solution.standard_errors)

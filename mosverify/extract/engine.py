@@ -62,7 +62,8 @@ def run(job: Job, progress: Callable[[str, int, int], None]) -> tuple[State, int
                     record.skipped = f"it needs {step.needs}"
             except InputError as error:
                 raise InputError(
-                    f'In the step "{title}", {error}. Check the sizes, and any --set, --fix or --bound.'
+                    f'In the step "{title}", {error}. Check the sizes, and any --set, --fix or --bound. '
+                    f"{job.model.complaint()}".rstrip()
                 ) from None
             state.records.append(replace(record, card_after=dict(state.values)))
             publish(checkpoint.parent, {checkpoint.name: _Saved.model_construct(state=state).model_dump_json()})

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pydantic
 
 from mosverify.errors import InputError, unknown
+from mosverify.extract.solver import Minimizer
 from mosverify.extract.targets import TARGETS
 from mosverify.files import Strict, read_toml, validate
 from mosverify.models.base import Model
@@ -48,8 +49,9 @@ class Step(Strict):
     tolerance: pydantic.PositiveFloat = 1e-3
     """The fit ends when an iteration gains less than this share of the error."""
     points_per_device: pydantic.PositiveInt | None = None
-    pull: pydantic.NonNegativeFloat | None = None
-    """In place of the recipe's."""
+    minimizer: Minimizer | None = None
+    pull: Formula | None = None
+    """In place of the recipe's. It may use `error`: the step's weighted error at its start."""
 
 
 class Stage(Strict):
@@ -67,6 +69,7 @@ class Recipe(Strict):
     repeat: int = pydantic.Field(1, ge=1, le=100)
     pull: pydantic.NonNegativeFloat = 1e-5
     """The error that it costs to move a parameter one `scale` from its start."""
+    minimizer: Minimizer = "lmfit"
     facts: dict[str, Formula] = {}
     lists: dict[str, list[str]] = {}
     parameters: dict[str, Setting] = {}

@@ -15,6 +15,7 @@ from mosverify.extract.expressions import evaluate, names
 from mosverify.extract.facts import Facts
 from mosverify.extract.recipe import Formula, Recipe, Setting, Step
 from mosverify.extract.solver import Solution, Variable
+from mosverify.extract.targets import TARGETS
 from mosverify.models.base import Model, Values
 from mosverify.models.traced import TracedModel
 from mosverify.transistor import Points
@@ -104,8 +105,11 @@ class Job:
     def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
         return float(evaluate(formula, variables or self.facts.process))
 
-    def pull(self, step: Step) -> float:
-        return self.recipe.pull if step.pull is None else step.pull
+    def pull(self, step: Step, errors: Mapping[str, float]) -> float:
+        """A pull in proportion to `errors` steadies a fit to scattered data, and fades on clean data."""
+        error = sum(step.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in errors.items())
+        pull = self.recipe.pull if step.pull is None else self.number(step.pull, self.facts.process | {"error": error})
+        return pull if pull > 0 else 0.0
 
     def tied(self, variables: Iterable[str]) -> list[str]:
         """The model's parameters that these names stand for."""
@@ -187,6 +191,7 @@ class Job:
                     raise InputError(unknown("action", step.action, actions))
                 for formula, facts in ((step.needs, self.facts.process), (step.devices, device), (step.points, points)):
                     evaluate(formula, facts)
+                self.pull(step, {})
                 local = [*step.parameters, *step.values] if stage.each_device else step.match
                 for name in local:
                     if name not in self.traced.miniset_names:

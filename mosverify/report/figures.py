@@ -35,6 +35,8 @@ def finish(axes: Axes, x: str, y: str, title: str = "", log: str = "", legend: b
     """Label a panel after its data is drawn. `log` names the logarithmic axes: "x", "y" or "xy"."""
     for name, axis, label in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
         axis.set_label_text(plain(label), fontsize=9)
+        if name in log and not (axis.get_data_interval()[1] > 0):
+            log = log.replace(name, "")  # there is nothing to take the logarithm of
         if name in log:
             axes.set(**{f"{name}scale": "log"})
             low, high = sorted(axis.get_view_interval())

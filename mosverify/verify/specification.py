@@ -61,11 +61,11 @@ class Sizes(Strict):
 class Ring(Strict):
     """Without sizes, its stages are the inverter of ratio 2."""
 
-    stages: int = pydantic.Field(31, ge=3, le=201)
+    stages: int = pydantic.Field(default=31, ge=3, le=201)
     wn: Metres | None = None
     wp: Metres | None = None
     l: Metres | None = None
-    load: float = pydantic.Field(0, ge=0, le=1e-6)
+    load: float = pydantic.Field(default=0, ge=0, le=1e-6)
 
     @pydantic.field_validator("stages")
     @classmethod

@@ -1,5 +1,6 @@
 from .acceptance import accept as accept
 from .arguments import InputError as InputError
+from .arguments import InstrumentError as InstrumentError
 from .arguments import Library as Library
 from .arguments import MosverifyError as MosverifyError
 from .arguments import Overrides as Overrides
@@ -13,12 +14,16 @@ from .comparison import compare as compare
 from .conversion import convert as convert
 from .cornering import corners as corners
 from .demonstration import demo as demo
+from .diagnosis import doctor as doctor
 from .evaluation import evaluate as evaluate
 from .extraction import extract as extract
 from .inspection import inspect as inspect
 from .measurement import measure as measure
 from .plotting import plot as plot
+from .regression import regress as regress
+from .regression import snapshot as snapshot
 from .rendering import render as render
 from .result import Result as Result
 from .sources import Simulated as Simulated
+from .suites import cmc as cmc
 from .verification import verify as verify

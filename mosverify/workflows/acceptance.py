@@ -86,7 +86,7 @@ def accept(
     )  # fmt: skip
     devices = dict(zip(names, load_devices(library, list(names.values())), strict=True))
 
-    figures, notes, plots = [], [], []
+    figures, notes, plots = [], list[str](), []
     for polarity, device in devices.items():
         if device.polarity != polarity:
             raise InputError(

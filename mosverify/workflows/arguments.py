@@ -3,11 +3,11 @@
 from mosverify.cards.library import Library
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening import Screen
-from mosverify.errors import InputError, MosverifyError, SetupError, SimulatorError
+from mosverify.errors import InputError, InstrumentError, MosverifyError, SetupError, SimulatorError
 from mosverify.extract.state import Overrides
 from mosverify.transistor import Points
 
 __all__ = [
-    "InputError", "Library", "MosverifyError", "Overrides", "Points", "ReadOptions", "Screen", "SetupError",
-    "SimulatorError",
+    "InputError", "InstrumentError", "Library", "MosverifyError", "Overrides", "Points", "ReadOptions", "Screen",
+    "SetupError", "SimulatorError",
 ]  # fmt: skip

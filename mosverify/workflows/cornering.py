@@ -24,7 +24,7 @@ from mosverify.errors import InputError
 from mosverify.extract.corners import corner, knobs, spread, stated_shifts
 from mosverify.files import publish, read_bytes
 from mosverify.report import envelope as pages
-from mosverify.report.document import Block, Report, Section, Table
+from mosverify.report.document import Block, Report, Rows, Section, Table
 from mosverify.report.screening import left_out
 from mosverify.simulators.library import load_device
 from mosverify.simulators.ngspice import Ngspice
@@ -128,7 +128,7 @@ def _three(
     """The cards by their letter."""
     if limits or not group:
         devices, vdd = _wide_and_short(card), render.valid_range(card).vdd
-        slow, fast = (stated_shifts(*limits or (0, 0), fast=way) for way in (False, True))
+        slow, fast = (stated_shifts(*(limits or (0, 0)), way) for way in (False, True))
     else:
         devices, vdd = [s.device for s in group.kept], group.vdd
         fast = sigma * FASTER * spread(card, devices, vdd)
@@ -209,7 +209,7 @@ def _report(outcome: Corners) -> Report:
     for card in outcome.cards:
         rows = [(name, *(f"{x:.5g}" for x in values.values())) for name, values in card.moved.items()]
         summary += [Table(f"Parameters moved in {card.name}", ("Parameter", "Slow", "Typical", "Fast"), rows)]
-        shifts = [(corner, 1e3 * vth, *currents) for corner, (vth, *currents) in card.shifts.items()]
+        shifts: Rows = [(corner, 1e3 * vth, *currents) for corner, (vth, *currents) in card.shifts.items()]
         columns = ("Corner", "Vth (mV)", "Idlin (%)", "Idsat (%)")
         summary += [Table(f"Shifts of the wide, short {card.name}", columns, shifts), *card.order_faults]
         if outcome.limits and abs(card.shifts["fast"][2] / outcome.limits[1] - 1) > 0.1:

@@ -125,7 +125,7 @@ def _fit_all(
 
 
 def _start(path: Path, model: Model, polarity: Polarity) -> Values:
-    if path.suffix.lower() != ".json":
+    if path.suffix.lower() not in (".json", ".toml"):
         return read_model_line(path, model, polarity)
     card = load_card(path)
     if (card.model.parameters.keys(), card.polarity) != (model.parameters.keys(), polarity):

@@ -74,9 +74,12 @@ def test_limits_narrower_than_the_data_fail_and_name_the_devices_outside(tmp_pat
 def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_path, model):
     cards = []
     for polarity, way in (("n", 1), ("p", -1)):
-        own = {"level1": {"VTO": 0.7 * way}, "bsim4": {"VTH0": 0.5 * way, "U0": 0.03}}.get(model, {})
-        own = synthetic.mm9(polarity).values if model == "mm9" else own
-        values = find_model(model).defaults(polarity) | own
+        own = {"level1": {"VTO": 0.7 * way}, "bsim4": {"VTH0": 0.5 * way, "U0": 0.03}}
+        own |= {
+            "bsim1": {"VFB": -0.4, "PHI": 0.7, "K1": 0.6, "MUZ": 400, "MUS": 400},
+            "mm9": synthetic.mm9(polarity).values,
+        }
+        values = find_model(model).defaults(polarity) | own.get(model, {})
         cards.append(replace(synthetic.mm9(polarity), model=find_model(model), values=values))
     result = workflows.corners([], tmp_path, params=[saved(card, tmp_path) for card in cards], vth=0.05, idsat=12)
     assert result.passed, result.report.summary
@@ -88,7 +91,8 @@ def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_p
     def currents(section):
         loads = "".join(f"pre_osdi {file.name}\n" for file in tmp_path.glob("*.osdi"))
         (tmp_path / "d.cir").write_text(
-            f"t\n.lib corners.lib {section}\nvn n 0 3.3\nvp p 0 -3.3\nx1 n n 0 0 nch w=5u l=1u\nx2 p p 0 0 pch w=5u l=1u\n"
+            f"t\n.lib corners.lib {section}\nvn n 0 3.3\nvp p 0 -3.3\n"
+            "x1 n n 0 0 nch w=5u l=1u\nx2 p p 0 0 pch w=5u l=1u\n"
             f".control\n{loads}op\nprint i(vn) i(vp)\n.endc\n.end\n"
         )
         text = subprocess.run(
