@@ -16,6 +16,8 @@ Error = Literal["relative", "log"]
 
 _LEAST_RATIO = 0.01  # the logarithm turns linear below this share of the measured gds, so any sign is allowed
 _LEAST_SLOPE = 1e-3  # of Id per volt; a smaller measured gds is instrument noise
+_WEAK_SHARE = 0.3  # of a thinned device's points, since at a high supply few lie in weak inversion
+_GOLDEN_RATIO = 0.618034
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,12 @@ def transistor_samples(specimen: Specimen, window: Mask, targets: Sequence[str],
 
 
 def _thinned(specimen: Specimen, chosen: Mask, budget: int | None) -> tuple[Indices, int]:
-    """Every n-th point of each curve, from a start that differs between curves."""
+    """Every n-th point of each curve, from starts that are spread evenly over the curves."""
     stride = max(1, math.ceil(chosen.sum() / budget)) if budget else 1
     at = np.flatnonzero(chosen)
-    return at[(at + specimen.sweeps.curve[at]) % stride == 0], stride
+    curve = specimen.sweeps.curve
+    first = np.searchsorted(curve, curve[at]) + (curve[at] * _GOLDEN_RATIO % 1 * stride).astype(int)
+    return at[(at - first) % stride == 0], stride
 
 
 def _drain_sample(specimen: Specimen, window: Mask, targets: list[str], budget: int | None) -> Sample:
@@ -86,7 +90,10 @@ def _drain_sample(specimen: Specimen, window: Mask, targets: list[str], budget: 
         "gm": s.on & s.sweeping("vg"),
         "gds": s.on & s.sweeping("vd"),
     }
-    at, stride = _thinned(specimen, window & specimen.usable & np.any([needed[name] for name in targets], 0), budget)
+    chosen = window & specimen.usable & np.any([needed[name] for name in targets], 0)
+    at, stride = _thinned(specimen, chosen, budget)
+    if budget and "sub" in targets and (weak := chosen & ~s.on).sum() < _WEAK_SHARE * chosen.sum():
+        at = np.union1d(at[s.on[at]], _thinned(specimen, weak, math.ceil(_WEAK_SHARE * budget))[0])
     current, direction, curve = s.current[at], s.direction[at], s.curve[at]
     rows = []
     for name in targets:
