@@ -97,9 +97,11 @@ def _model_line(card: Card, dialect: str, native: _Native | None) -> tuple[str, 
 def _model_file(card: Card, dialect: str) -> dict[str, str | bytes]:
     if dialect == "vacask" and (compiled := render.osdi_file(card)):
         return {f"{card.name}.osdi": read_bytes(compiled)}
-    if generated := render.verilog_a(card):
-        return {f"{card.name}.va": generated}
-    source = card.model.form.source if isinstance(card.model.form, Compiled) else None
-    if not source:
-        raise NoSuchCard(f"{dialect} cannot load an OSDI file. Give the model's Verilog-A as --model, in its place.")
-    return {f"{card.name}.va": read_bytes(source)}
+    own = card.model.form.source if isinstance(card.model.form, Compiled) else None
+    source = read_bytes(own) if own else render.verilog_a(card)
+    return {f"{card.name}.va": source} if source else {}
+
+
+def needs_source(card: Card, dialect: str) -> bool:
+    """Whether the card loads Verilog-A that mosverify has only in compiled form."""
+    return dialect in FILE_NAMES and (dialect, card.model.name) not in _NATIVE and not _model_file(card, dialect)

@@ -3,16 +3,14 @@
 import hashlib
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from mosverify.files import cache_directory, publish, read_bytes
 from mosverify.models.base import CAPACITANCES, Compiled, Evaluator, Model, Parameter, Values, gate_capacitance
 from mosverify.osdi.compiler import compile_file
 from mosverify.osdi.module import Module, messages
-from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
-
-if TYPE_CHECKING:
-    from mosverify.osdi.direct import Batch
+from mosverify.transistor import TERMINALS, Array, Mask, Points, Polarity, sign
 
 SUFFIXES = (".va", ".osdi")
 
@@ -73,36 +71,40 @@ class CompiledModel(Model):
         own = {self._own_names[name]: value for name, value in values.items()}
         return own | ({self._type: sign(polarity)} if self._type and polarity else {})
 
+    def refused(self, values: Values, points: Points) -> Mask:
+        """Where the simulator would refuse these values, although the compiled model does not."""
+        return np.zeros(len(points), bool)
+
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
-        return _batch(self.module, points, "currents")(self.module_values(values, polarity))
+        return _Direct(self, "currents", polarity, points)(values)
 
     def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
-        return _batch(self.module, points, "capacitances")(self.module_values(values, polarity)).reshape(-1, 4, 4)
+        return _Direct(self, "capacitances", polarity, points)(values).reshape(-1, 4, 4)
 
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
-        return _Direct(self, polarity, _batch(self.module, points, quantity))
-
-
-def _batch(module: Module, points: Points, quantity: str) -> "Batch":
-    from mosverify.osdi.direct import Batch  # numba takes a while to import
-
-    def pick(answers: Array) -> Array:
-        if quantity in CAPACITANCES:
-            return gate_capacitance(answers.reshape(-1, 4, 4), quantity).reshape(answers.shape[:-1])
-        return answers[..., TERMINALS.index(quantity[1])] if quantity[0] == "i" else answers
-
-    return Batch(module, points, quantity in (*CAPACITANCES, "capacitances"), pick)
+        return _Direct(self, quantity, polarity, points)
 
 
 class _Direct(Evaluator):
-    def __init__(self, model: CompiledModel, polarity: Polarity, batch: "Batch") -> None:
-        self.model, self.polarity, self.batch = model, polarity, batch
+    """`quantity` may also be all the "currents" or all the "capacitances"."""
+
+    def __init__(self, model: CompiledModel, quantity: str, polarity: Polarity, points: Points) -> None:
+        from mosverify.osdi.direct import Batch  # numba takes a while to import
+
+        def pick(answers: Array) -> Array:
+            if quantity in CAPACITANCES:
+                return gate_capacitance(answers.reshape(-1, 4, 4), quantity).reshape(answers.shape[:-1])
+            return answers[..., TERMINALS.index(quantity[1])] if quantity[0] == "i" else answers
+
+        self.model, self.polarity, self.points = model, polarity, points
+        self.batch = Batch(model.module, points, quantity in (*CAPACITANCES, "capacitances"), pick)
         self._last: tuple[Values, Array] | None = None
 
     def __call__(self, values: Values) -> Array:
         if self._last is None or self._last[0] != values:
             messages.clear()
             self._last = dict(values), self.batch(self.model.module_values(values, self.polarity))
+            self._last[1][self.model.refused(values, self.points)] = np.nan
         return self._last[1]
 
     def jacobian(self, values: Values, steps: Values) -> Array:

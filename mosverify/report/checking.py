@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from mosverify.cards.library_devices import Bin
-from mosverify.report.document import Block, Mark, Plot, Report, Section, Table
+from mosverify.report.document import Block, Cell, Mark, Plot, Report, Section, Table
 from mosverify.report.figures import BAD, COLOURS, finish, panels, plain
 from mosverify.report.junit import Case
 from mosverify.transistor import size_label
@@ -55,7 +55,7 @@ def _text(finding: Finding, with_device: bool) -> str:
 
 
 def _coverage(check: Check) -> Table:
-    rows = [
+    rows: list[Sequence[Cell]] = [
         (c.device, c.section, c.polarity, f"{c.vdd:g} V, from {c.vdd_source}",
          *(f"{low * 1e6:.4g} to {high * 1e6:.4g}" for low, high in (c.w, c.l)), c.bins, c.sizes, c.points)
         for c in check.coverage

@@ -61,5 +61,12 @@ def _plot(comparisons: Sequence[Comparison]) -> Figure:
             shown = each.errors > 0
             panel.plot(abs(each.expected[shown]), each.errors[shown].clip(max=2), ".", ms=3, color=colour, label=label)
         panel.axhline(RULES[kind][2], color=BAD, linewidth=1)
-        finish(panel, f"expected ({_UNITS[kind]})", "relative error", kind.upper(), log="xy", legend=True)
+        finish(
+            panel,
+            f"expected ({_UNITS[kind]})",
+            "relative error",
+            {"noise": "Noise"}.get(kind, kind.upper()),
+            log="xy",
+            legend=True,
+        )
     return figure

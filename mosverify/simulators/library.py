@@ -9,6 +9,7 @@ from pathlib import Path
 from mosverify.cards import library_netlist as netlist
 from mosverify.cards.library import Library
 from mosverify.cards.library_devices import Bin, Description, Span, compiled_module, device_names
+from mosverify.cards.library_subset import needed
 from mosverify.cards.library_text import Reader, Statement
 from mosverify.errors import InputError, SetupError, unknown
 from mosverify.files import read_bytes
@@ -98,7 +99,7 @@ def _load(library: Library, names: Sequence[str], section: str, top: netlist.Sco
     for name in names:
         if name.lower() not in top.subcircuits and name.lower() not in device_names(top):
             raise InputError(_not_found(library, name, section, top))
-    statements = netlist.needed(top, [name.lower() for name in names])
+    statements = needed(top, [name.lower() for name in names])
     options = netlist.options(top)
     descriptions = [Description(top, name.lower(), options.get("scale", 1.0)) for name in names]
     osdi, statements = _compiled_models(library, statements, {m for d in descriptions for m in d.live_models})
@@ -147,9 +148,9 @@ def _compiled_models(
 
 def _missing_modules(library: Library, missing: Mapping[Statement, str], live: set[Statement]) -> str:
     first = {module: model for model, module in reversed(list(missing.items()))}
-    needed = {module for model, module in missing.items() if model in live}
+    used = {module for model, module in missing.items() if model in live}
     listed = [
-        f"{module} ({model.place}{'' if module in needed else '; not used with the default instance parameters'})"
+        f"{module} ({model.place}{'' if module in used else '; not used with the default instance parameters'})"
         for module, model in sorted(first.items())
     ]
     looked = "No file given with --osdi holds them" if library.osdi else "No .osdi file beside the library holds them"

@@ -1,7 +1,7 @@
 """Models that exist only in ngspice. A fit keeps its circuit loaded in one worker a core, and alters parameters."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -26,8 +26,8 @@ _SHOWN_LETTERS = 11  # of a name, by `showmod`
 class Warm(Ngspice):
     """An ngspice that loads its circuit again only when the points, or the names of the parameters, change."""
 
-    def __init__(self, device: SpiceDevice) -> None:
-        super().__init__(device, OPTIONS)
+    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS) -> None:
+        super().__init__(device, options)
         self._header = ""
         self._values: dict[str, float] = {}
         self._loaded: tuple[Points, list[str], list[Any]] | None = None

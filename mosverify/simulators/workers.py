@@ -1,16 +1,17 @@
 """Where jobs run: in ngspice processes on this machine or on a Dask cluster, unless the cache has them."""
 
 import contextlib
-import os
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from typing import Protocol
+from pathlib import Path
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from mosverify.errors import SimulatorError
+from mosverify.osdi.cores import cores
 from mosverify.simulators import cache
 from mosverify.simulators.cluster import Cluster
 from mosverify.simulators.jobs import Answer, Job
@@ -18,6 +19,7 @@ from mosverify.simulators.session import Session, abilities
 from mosverify.transistor import Indices
 
 _MAX_LOCAL = 16
+_Outcome = TypeVar("_Outcome")
 
 
 class Workers(Protocol):
@@ -42,7 +44,7 @@ def run_jobs(
 ) -> tuple[list[Answer], Work]:
     split = [job.pieces() for job in jobs]
     pieces = [piece for parts in split for _, piece in parts]
-    workers: Workers = Cluster(scheduler) if scheduler else _Local()
+    workers: Workers = Cluster(scheduler) if scheduler else Local()
     with contextlib.closing(workers):
         simulator = f"ngspice {workers.version()}"
         keys = [piece.key(simulator) for piece in pieces]
@@ -68,12 +70,11 @@ def _joined(parts: list[tuple[Indices, Answer]]) -> Answer:
     return Answer(values, tuple(ignored), next((answer.complaint for answer in answers if answer.complaint), ""))
 
 
-class _Local:
+class Local:
     """A thread for each core, each feeding a warm ngspice process."""
 
     def __init__(self) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._threads = ThreadPoolExecutor(min(cores, _MAX_LOCAL))
+        self._threads = ThreadPoolExecutor(min(cores(), _MAX_LOCAL))
         self._sessions: dict[int, tuple[object, Session]] = {}
         self._closed = False
 
@@ -81,20 +82,24 @@ class _Local:
         return abilities().version
 
     def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Answer], None, None]:
-        places = {self._threads.submit(self._run, job): i for i, job in enumerate(jobs)}
+        places = {self.submit(job.run, job.device.osdi, job.device.hspice): i for i, job in enumerate(jobs)}
         for future in as_completed(places):
             yield places[future], future.result()
 
-    def _run(self, job: Job) -> Answer:
-        device, thread = job.device, threading.get_ident()
-        setting = (device.osdi, device.hspice, device.unit)
-        if thread in self._sessions and self._sessions[thread][0] != setting:
+    def submit(
+        self, task: Callable[[Session], _Outcome], osdi: tuple[Path, ...], hspice: bool = False
+    ) -> Future[_Outcome]:
+        return self._threads.submit(lambda: task(self._session(osdi, hspice)))
+
+    def _session(self, osdi: tuple[Path, ...], hspice: bool) -> Session:
+        thread = threading.get_ident()
+        if thread in self._sessions and self._sessions[thread][0] != (osdi, hspice):
             self._sessions.pop(thread)[1].close()
         if thread not in self._sessions:
-            self._sessions[thread] = setting, Session(device.osdi, device.hspice)
+            self._sessions[thread] = (osdi, hspice), Session(osdi, hspice)
         if self._closed:  # while the session was starting
             raise SimulatorError("The run was stopped.")
-        return job.run(self._sessions[thread][1])
+        return self._sessions[thread][1]
 
     def close(self) -> None:
         self._closed = True

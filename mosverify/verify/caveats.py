@@ -13,12 +13,17 @@ from mosverify.transistor import ROOM_TEMPERATURE, Mask, Points, sign
 _GNUCAP_THERMAL_VOLTAGE = 1.3806226e-23 / 1.6021918e-19 * 300.15
 
 
+def _everywhere(points: Points) -> Mask:
+    return np.ones(len(points), bool)
+
+
 @dataclass(frozen=True)
 class Caveat:
     reference: Card
     reference_name: str = "Python"
-    reach: Callable[[Points], Mask] = lambda points: np.ones(len(points), bool)
+    reach: Callable[[Points], Mask] = _everywhere
     notes: tuple[str, ...] = ()
+    reach_in_ac: Callable[[Points], Mask] = _everywhere
 
 
 def of(simulator: str, card: Card) -> Caveat:
@@ -33,4 +38,7 @@ def of(simulator: str, card: Card) -> Caveat:
     if (simulator, card.model.name) == ("vacask", "level1"):
         note = "VACASK's level 1 does not converge with the drain and source reversed, so that half was left out."
         return Caveat(card, reach=lambda points: sign(card.polarity) * (points.vd - points.vs) >= 0, notes=(note,))
+    if (simulator, card.model.name) == ("vacask", "bsim4"):
+        note = "VACASK's BSIM4 gives a junction at exactly 0 V no capacitance, so C was compared under body bias only."
+        return Caveat(card, notes=(note,), reach_in_ac=lambda points: points.vb != 0)
     return Caveat(card)

@@ -16,7 +16,7 @@ from mosverify.models.traced import TracedModel
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.gnucap import Gnucap
 from mosverify.simulators.ngspice import Ngspice
-from mosverify.simulators.session import abilities
+from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
 from mosverify.transistor import Array, Mask, Points, sign
 from mosverify.verify import agreement, caveats, written
@@ -157,7 +157,10 @@ def _against(points: Points, first: _Run, second: _Run) -> Agreement:
 def _in_ngspice(card: Card, points: Points, text: str | None) -> _Run:
     device, expected = spice_device(card, text), card.currents(points)
     portable = render.portable_subcircuit(card)
-    dc_only = bool(portable) and (not device.osdi or (text is not None and not written.has_model(text)))
+    with_model = text is not None and written.has_model(text)
+    if portable and with_model and not device.osdi:
+        raise SetupError(f"This ngspice has no OSDI, so give {card.name}_portable.lib as --card. {INSTALL_HINT}")
+    dc_only = bool(portable) and not (device.osdi and (text is None or with_model))
     with Ngspice(device, OPTIONS) as spice:
         found = spice.currents(points)
         checks = [agreement.currents(points, expected, found, "ngspice, portable card" if dc_only else "ngspice")]
@@ -183,7 +186,7 @@ def _elsewhere(name: str, card: Card, points: Points, text: str | None) -> _Run:
     checks = [agreement.currents(points[reached], expected, found, name, caveat.reference_name)]
     if isinstance(simulator, Vacask):
         few = sweep(card, fine=False)
-        checks += _capacitances(card, simulator, name, few[caveat.reach(few)])
+        checks += _capacitances(card, simulator, name, few[caveat.reach(few) & caveat.reach_in_ac(few)])
     return _Run(name, simulator.version(), reached, found, checks, simulator.ignored, list(caveat.notes))
 
 
@@ -219,6 +222,10 @@ def _oxide_capacitance(card: Card, points: Points) -> Array:
 def _proves(card: Card) -> str:
     if isinstance(card.model.form, Generated):
         return "Both sides come from one text, so agreement proves the card and the simulator, not the equations."
-    if isinstance(card.model.form, BuiltIn) and isinstance(card.model, TracedModel):
+    if isinstance(card.model.form, BuiltIn) and not card.model.form.independent:
+        return "The fit ran ngspice's own code too, so agreement proves only that the card holds what was fitted."
+    if isinstance(card.model.form, BuiltIn) and not isinstance(card.model, TracedModel):
+        return "The fit ran a translation of ngspice's code, so agreement proves the translation and the card."
+    if isinstance(card.model.form, BuiltIn):
         return "The simulator has its own code for this model, so agreement proves the equations and the card."
     return "Both sides run one compiled model, so agreement proves the card and the evaluation used in the fit."

@@ -84,6 +84,11 @@ def simulate(
     return results, work
 
 
+def unsolved(values: Array) -> np.ndarray:
+    """Which points of some `Readings.values` have no answer, shape (sizes, temperatures, biases)."""
+    return np.asarray(np.isnan(values).reshape(*values.shape[:3], -1).any(axis=3))
+
+
 def bins_of(device: LibraryDevice) -> tuple[Bin, ...]:
     """A device without bins has one, of its whole range."""
     return device.bins or (Bin("", device.w, device.l),)

@@ -194,6 +194,8 @@ def read(path: Path) -> tuple[list[Record], str]:
 
 
 def _record(entry: _Entry) -> Record:
+    if len(entry.dc.biases) < 2 * GATE_STEPS:
+        raise ValueError("no gate sweeps")
     grids, values = {}, {}
     for kind, sweep, driven, shape in (("dc", entry.dc, "", (4,)), ("ac", entry.ac, TERMINALS, (4, 4))):
         grids[kind] = Grid(entry.sizes, sweep.temperatures, np.array(sweep.biases), driven)

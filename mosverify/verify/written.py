@@ -23,7 +23,8 @@ def differences(card: Card, text: str) -> list[str]:
         expected = render.model_line(piece)[1]
         for name, value in expected.items() if found else ():
             label = f"{name} of {piece.name}" if card.bins else name
-            if name.lower() not in found and name.upper() != "LEVEL":
+            known = card.model.parameters.get(name)
+            if name.lower() not in found and known and value != known.default:
                 problems.append(f"{label} is in the parameter file, but not on the card.")
             elif (given := found.get(name.lower())) is not None and not math.isclose(given, value, rel_tol=RELATIVE):
                 problems.append(f"{label} is {given:.10g} on the card and {value:.10g} in the parameter file.")

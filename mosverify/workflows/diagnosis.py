@@ -52,10 +52,9 @@ class Diagnosis:
 
 def doctor(out: PathLike | None = None) -> Result[Diagnosis]:
     """Try each simulator and compiler on a small job. It passes if the main job can run."""
-    osdi = _try("ngspice with OSDI", "Verilog-A cards; without it, the portable card is verified", _osdi)
     tools = (
         _try("ngspice library", "every verification and library command", _ngspice, required=True),
-        osdi,
+        _try("ngspice with OSDI", "Verilog-A cards (or only the portable one is verified)", _osdi),
         _try("OpenVAF", "compiling Verilog-A", _compiler, required=_has_osdi()),
         _try("ngspice program", "running NAME_tb.cir", _program),
         _try("VACASK", "verify --simulator vacask", lambda: _other(Vacask)),

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from mosverify.cards.library import Library
 from mosverify.cards.library_list import libraries
 from mosverify.errors import InputError
@@ -17,6 +15,7 @@ from mosverify.simulators.library import LibraryDevice, load_corners
 from mosverify.simulators.workers import Work
 from mosverify.verify import drift
 from mosverify.verify import snapshot as snapshots
+from mosverify.verify.grid import unsolved
 from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
 
 
@@ -126,6 +125,6 @@ def _devices(library: Library | PathLike, progress: Progress) -> list[LibraryDev
 
 
 def _recorded(record: snapshots.Record) -> Recorded:
-    missing = [np.isnan(x).reshape(*x.shape[:3], -1).any(axis=3) for x in record.values.values()]
+    missing = list(map(unsolved, record.values.values()))
     counts = sum(x.size for x in missing), sum(int(x.sum()) for x in missing)
     return Recorded(record.device, record.section, record.vdd, len(record.grids["dc"].sizes), *counts)

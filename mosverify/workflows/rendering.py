@@ -28,6 +28,8 @@ def render(params: PathLike, out: PathLike, *, dialect: str = "ngspice") -> Resu
     card.check_sizes(sweep(card, fine=False))
     files = cards.files(card) if dialect == "ngspice" else dialects.files(card, dialect)
     advice = "`verify` checks it in the simulator." if dialect in SIMULATORS else "mosverify cannot run it: test it."
+    if dialects.needs_source(card, dialect):
+        advice += f" Put the model's Verilog-A beside it, as {card.name}.va."
     listing = Table("Files", ("File",), [(name,) for name in files])
     report = Report(f"Cards of {card.name}", True, f"{card.name} was rendered for {dialect}. {advice}", [listing])
     return conclude("render", Rendering(card.name, card.model.name, dialect, tuple(files)), report, out, files)

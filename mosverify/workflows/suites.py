@@ -1,13 +1,15 @@
 """`cmc`."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mosverify.osdi.compiler import compile_file
-from mosverify.report import cmc as pages
 from mosverify.report import junit
 from mosverify.simulators.session import Session
+from mosverify.simulators.workers import Local
 from mosverify.verify.cmc.comparison import Comparison, run_case
 from mosverify.verify.cmc.spec import read_spec
 from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
@@ -30,13 +32,19 @@ def cmc(
     """
     check_folder(out)
     path = Path(qaspec, "qaSpec") if Path(qaspec).is_dir() else Path(qaspec)
-    cases, comparisons = read_spec(path), []
+    cases = read_spec(path)
+    comparisons: list[Comparison] = []
     models = dict.fromkeys([*map(Path, osdi), *(case.verilog_a for case in cases if case.verilog_a)])
-    with Session([file if file.suffix == ".osdi" else compile_file(file) for file in models]) as session:
-        for i, case in enumerate(cases):
+    compiled = tuple(file if file.suffix == ".osdi" else compile_file(file) for file in models)
+    with closing(Local()) as workers:
+        running = [workers.submit(partial(run_case, case, path.parent / "reference"), compiled) for case in cases]
+        abilities = workers.submit(Session.abilities, compiled)
+        from mosverify.report import cmc as pages  # matplotlib loads while ngspice works
+
+        for i, (case, future) in enumerate(zip(cases, running, strict=True)):
             progress(case.name, i, len(cases))
-            comparisons += run_case(session, case, path.parent / "reference")
-        simulator = f"ngspice {session.abilities().version}"
+            comparisons += future.result()
+        simulator = f"ngspice {abilities.result().version}"
     matches = sum(each.passed for each in comparisons)
     outcome = Suite(simulator, matches, len(comparisons) - matches, tuple(comparisons))
     report = pages.report(path.resolve().parent.name, simulator, comparisons)

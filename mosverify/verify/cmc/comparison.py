@@ -1,6 +1,6 @@
 """The Coalition's rules for when two results match."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -56,10 +56,10 @@ def matching(a: Array, b: Array, kind: str) -> np.ndarray:
 
 
 def read_reference(path: Path) -> Columns:
-    header, *rows = [*lines.each(path)] or [None]
-    if not (header and rows):
+    found = list(lines.each(path))
+    if len(found) < 2:
         raise InputError(f"{path} holds no results. Is the file whole?")
-    names = tuple(header.text.split())
+    names, rows = tuple(found[0].text.split()), found[1:]
     for row in (row for row in rows if len(row.text.split()) != len(names)):
         raise row.error(f"this row does not have the header's {len(names)} columns. Is the file whole?")
     try:
@@ -68,15 +68,14 @@ def read_reference(path: Path) -> Columns:
         return Columns(names, np.array([list(map(row.value, row.text.split())) for row in rows]))
 
 
-def run_case(session: Session, case: Case, references: Path) -> Iterator[Comparison]:
+def run_case(case: Case, references: Path, session: Session) -> list[Comparison]:
     file, grounded = references / f"{case.name}.standard", bench.can_be_grounded(case)
     reference = read_reference(file) if file.exists() else f"{file} does not exist"
     standard = _simulate(session, case, "standard", False)
-    yield _compare(case, "standard", reference, standard)
+    first = _compare(case, "standard", reference, standard)
     if grounded and len(case.variants) > 1:
         standard = _simulate(session, case, "standard", True)
-    for variant in case.variants[1:]:
-        yield _compare(case, variant, standard, _simulate(session, case, variant, grounded))
+    return [first, *(_compare(case, v, standard, _simulate(session, case, v, grounded)) for v in case.variants[1:])]
 
 
 def _simulate(session: Session, case: Case, variant: str, grounded: bool) -> Columns | str:

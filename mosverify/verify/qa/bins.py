@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mosverify.transistor import Array
+from mosverify.transistor import Array, Indices
 from mosverify.verify.grid import INSET
 from mosverify.verify.qa.findings import Curves, Finding
 from mosverify.verify.qa.survey import Survey, shown, unit_of
@@ -60,7 +60,7 @@ def jumps(s: Survey) -> Iterator[Finding]:
                     yield s.finding(rule, sizes[edge, t], quantity, text, grid.sizes[row[i + 1]], temps[t], curves)
 
 
-def _unexplained(x: Array, y: Array, edges: Array) -> Array:
+def _unexplained(x: Array, y: Array, edges: Indices) -> Array:
     """The part of the step across each edge that the slopes on either side do not account for."""
     slopes = np.pad(np.diff(y, axis=0) / np.diff(x)[:, None], ((1, 1), (0, 0)))
     before, across, after = slopes[edges], slopes[edges + 1], slopes[edges + 2]

@@ -62,7 +62,9 @@ def check_devices(
     progress: Callable[[str, int, int], None],
 ) -> Check:
     """Each entry of `devices` is one device in its corners. One device's curves are in memory at a time."""
-    rules, findings, coverage, works, reasons = settings.rules(), [], [], [], []
+    findings: list[Finding] = []
+    coverage: list[Coverage] = []
+    rules, works, reasons = settings.rules(), [], []
     for corners in devices:
         plans = [(corner, plan(corner, settings.temperatures)) for corner in corners]
         readings, work = simulate(plans, scheduler, cache, progress)

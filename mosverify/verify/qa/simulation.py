@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mosverify.verify.grid import unsolved
 from mosverify.verify.qa.findings import Curves, Finding
 from mosverify.verify.qa.survey import FLOOR, MULTIPLIER, Survey
 
@@ -11,7 +12,7 @@ from mosverify.verify.qa.survey import FLOOR, MULTIPLIER, Survey
 def convergence(s: Survey) -> Iterator[Finding]:
     for readings in s.readings.values():
         grid = readings.grid
-        missing = np.isnan(readings.values).reshape(*readings.values.shape[:3], -1).any(axis=3)
+        missing = unsolved(readings.values)
         for i, t in s.over("convergence", missing.sum(axis=2)):
             vd, vg, vs, vb = grid.volts[first := missing[i, t].argmax()]
             text = (
@@ -19,7 +20,9 @@ def convergence(s: Survey) -> Iterator[Finding]:
                 f"{grid.instance and f' with {grid.instance}'}, first at Vgs = {vg - vs:.3g} V, Vds = {vd - vs:.3g} V, "
                 f"Vsb = {vs - vb + 0.0:.3g} V.{readings.complaint and f' ngspice says: {readings.complaint}'}"
             )
-            curves = Curves("Bias point", np.arange(len(grid.volts)) + 0.0, "Solved", {"": 1.0 - missing[i, t]}, first)
+            curves = Curves(
+                "Bias point", np.arange(len(grid.volts), dtype=float), "Solved", {"": 1.0 - missing[i, t]}, first
+            )
             yield s.finding("convergence", missing[i, t].sum(), "Id", text, grid.sizes[i], grid.temps[t], curves)
 
 

@@ -41,7 +41,7 @@ def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
         "origin": Grid(chosen, temps, np.vstack([biases(vg=vdd, vd=GUMMEL_VOLTS, vs=-GUMMEL_VOLTS), biases()])),
         "forward": Grid(chosen, temps, biases(vg=vdd, vd=vdd * _REVERSED)),
         "reverse": Grid(chosen, temps, biases(vg=vdd, vs=vdd * _REVERSED)),
-        "matrix": Grid(chosen, room, biases(vg=[[0], [vdd / 2], [vdd]], vd=[LINEAR_VDS, vdd]), TERMINALS),
+        "matrix": Grid(chosen, room, biases(vg=vdd * np.array([[0], [0.5], [1]]), vd=[LINEAR_VDS, vdd]), TERMINALS),
         "gate-cv": Grid(extremes, room, biases(vg=_steps(-vdd, vdd, 2 * _STEP), vd=LINEAR_VDS), "gd"),
         "drain-cv": Grid(extremes, room, biases(vd=drain, vg=vdd), "gd"),
         "cycle": Grid(extremes, room, _cycle(vdd), "gd"),
@@ -82,7 +82,7 @@ def _lattice(device: LibraryDevice) -> list[Size]:
         axes.append({x for low, middle, high in spans for x in (low, middle if high > 1.1 * low else low, high)})
     if len(axes[0]) * len(axes[1]) > _MAX_LATTICE * max(1, len(device.bins) // 400):  # bins that do not line up
         return sorted({size for each in device.bins for size in bin_sizes(device, each)})
-    return sorted(size for size in itertools.product(*axes) if device.bin_at(*size))
+    return sorted((w, l) for w, l in itertools.product(*axes) if device.bin_at(w, l))
 
 
 def _curve_sizes(device: LibraryDevice) -> list[Size]:

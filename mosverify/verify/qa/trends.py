@@ -40,7 +40,7 @@ def on_current_with_size(s: Survey) -> Iterator[Finding]:
         for row, x in s.lines(axis):
             y = s.figures[quantity][row]
             wrong = (sense * np.diff(y, axis=0) < 0) & (np.minimum(y[1:], y[:-1]) > FLOOR)
-            for t in np.flatnonzero(wrong.any(axis=0)):
+            for t in np.flatnonzero(wrong.any(axis=0)).tolist():
                 for a, b in np.flatnonzero(np.diff(wrong[:, t], prepend=False, append=False)).reshape(-1, 2):
                     if (change := 100 * abs(y[b, t] / y[a, t] - 1)) > s.rules[rule].warning:
                         text = (
