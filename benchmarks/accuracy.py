@@ -29,7 +29,15 @@ def extracted(folder: str, model: str, average: str) -> str:
         cost = timed("extract", MEASURED / folder, "--model", model, "--name", "x", *oxide, "-o", out)
         if cost.status:
             return f"| | {model} | failed with status {cost.status} | | | | | |"
-        command = [sys.executable, SHARED / "tools" / "score_card.py", MEASURED / folder, "--lib", "x.lib", "--device", "x"]
+        command = [
+            sys.executable,
+            SHARED / "tools" / "score_card.py",
+            MEASURED / folder,
+            "--lib",
+            "x.lib",
+            "--device",
+            "x",
+        ]
         command += [word for file in Path(out).glob("*.osdi") for word in ("--osdi", file)]
         scored = subprocess.run([*command, "--json"], cwd=out, stdout=subprocess.PIPE, check=True, timeout=TIME_LIMIT)
     errors = " | ".join(f"{value:#.3g}" for value in json.loads(scored.stdout)[average].values())

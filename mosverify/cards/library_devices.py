@@ -92,7 +92,8 @@ class Description:
         fitted = _FITTED.search(self.scope.header.comment) if self.scope and self.scope.header else None
         self.fitted = [self.globals.get(text) or 0.0 for text in fitted.groups()] if fitted else []
         self.fitted = self.fitted if all(value > 0 for value in self.fitted) else []
-        self.bins = self._numbered_bins() or self._conditional_bins()
+        numbered = self._numbered_bins()
+        self.bins, self.open_ended = numbered or self._conditional_bins(), not numbered
 
     @property
     def letter(self) -> str:

@@ -51,5 +51,7 @@ def main() -> None:
     try:
         app(prog_name="mosverify")
     except MosverifyError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        from mosverify.cli.printing import printable
+
+        print(printable(f"Error: {error}".expandtabs(4)), file=sys.stderr)
         sys.exit(2)

@@ -33,7 +33,7 @@ def progress_bar() -> Iterator[Progress]:
     )
     with rich.progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         line = bar.add_task("Starting", total=None)
-        yield lambda task, done, total: bar.update(line, description=_printable(task), completed=done, total=total)
+        yield lambda task, done, total: bar.update(line, description=printable(task), completed=done, total=total)
 
 
 def show(result: Result[Any]) -> NoReturn:
@@ -45,19 +45,19 @@ def show(result: Result[Any]) -> NoReturn:
         if isinstance(block, Table):
             console.print(_table(block), "")
         elif isinstance(block, str):
-            console.print(_printable(block), soft_wrap=True)
+            console.print(printable(block), soft_wrap=True)
     verdict = Text("PASSED: " if result.passed else "FAILED: ", "bold green" if result.passed else "bold red")
-    console.print(Text.assemble(verdict, _printable(result.report.verdict)), soft_wrap=True)
+    console.print(Text.assemble(verdict, printable(result.report.verdict)), soft_wrap=True)
     for page in result.files:
         if page.name == "report.html":
-            console.print(_printable(f"Report: {page}"), soft_wrap=True)
+            console.print(printable(f"Report: {page}"), soft_wrap=True)
     raise typer.Exit(0 if result.passed else 1)
 
 
 def _table(table: Table) -> rich.table.Table:
     hidden = len(table.rows) - _MAX_ROWS
     drawn = rich.table.Table(
-        title=Text(_printable(table.title), "bold"),
+        title=Text(printable(table.title), "bold"),
         caption=f"{hidden} more rows are in the report." if hidden > 0 else None,
         title_justify="left",
         caption_justify="left",
@@ -74,9 +74,9 @@ def _table(table: Table) -> rich.table.Table:
 
 
 def _cell(cell: Cell) -> Text:
-    return Text(_printable(cell_text(cell)), ("green" if cell.good else "red") if isinstance(cell, Mark) else "")
+    return Text(printable(cell_text(cell)), ("green" if cell.good else "red") if isinstance(cell, Mark) else "")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A name from a file must not send escape codes to the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

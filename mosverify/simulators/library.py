@@ -18,6 +18,8 @@ from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.transistor import Points, Polarity
 
+_BIN_TOLERANCE = 1e-9  # ngspice's own
+
 
 @dataclass(frozen=True)
 class LibraryDevice:
@@ -36,6 +38,8 @@ class LibraryDevice:
     spice: SpiceDevice = field(repr=False)
     statements: tuple[Statement, ...] = field(repr=False)
     """What `spice` is made of, with files and lines."""
+    open_ended: bool = False
+    """Its outer bins go on past `w` and `l`, as those that `.if` chooses do."""
 
     @property
     def parameters(self) -> set[str]:
@@ -49,6 +53,13 @@ class LibraryDevice:
 
     def bin_at(self, w: float, l: float) -> str:
         return next((each.name for each in self.bins if each.holds(w, l)), "")
+
+    def covers(self, w: float, l: float) -> bool:
+        """Whether ngspice has a model for this size."""
+        if self.open_ended:
+            w, l = (min(max(size, low), high) for size, (low, high) in ((w, self.w), (l, self.l)))
+        near = (-_BIN_TOLERANCE, 0, _BIN_TOLERANCE)
+        return not self.bins or any(self.bin_at(w + dw, l + dl) for dw in near for dl in near)
 
 
 def load_device(library: Library) -> LibraryDevice:
@@ -111,7 +122,11 @@ def _load(library: Library, names: Sequence[str], section: str, top: netlist.Sco
         vdd, source = (library.vdd, "--vdd") if library.vdd else found.supply()
         w, l = found.span("w"), found.span("l")
         polarity = found.polarity() or _polarity_by_trial(spice, w[1], l[1], vdd)
-        devices.append(LibraryDevice(name, section, polarity, vdd, source, w, l, found.bins, spice, tuple(statements)))
+        devices.append(
+            LibraryDevice(
+                name, section, polarity, vdd, source, w, l, found.bins, spice, tuple(statements), found.open_ended
+            )
+        )
     return devices
 
 

@@ -22,8 +22,6 @@ from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, 
 from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
 from mosverify.workflows.sources import Data, read_data
 
-_BIN_TOLERANCE = 1e-9  # ngspice's own
-
 
 @dataclass(frozen=True)
 class Comparison:
@@ -102,12 +100,7 @@ class _WithinBins:
         return self._ask("capacitances", points, np.full((len(points), 4, 4), np.nan))
 
     def _ask(self, question: str, points: Points, answers: Array) -> Array:
-        near = (-_BIN_TOLERANCE, 0, _BIN_TOLERANCE)
-        sizes = [
-            at
-            for (w, l), at in points.groups("w", "l")
-            if not self.device.bins or any(self.device.bin_at(w + dw, l + dl) for dw in near for dl in near)
-        ]
+        sizes = [at for (w, l), at in points.groups("w", "l") if self.device.covers(w, l)]
         pending = [sizes] if sizes else []
         while pending:
             at = np.concatenate(batch := pending.pop())

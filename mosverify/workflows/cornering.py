@@ -128,7 +128,8 @@ def _three(
     """The cards by their letter."""
     if limits or not group:
         devices, vdd = _wide_and_short(card), render.valid_range(card).vdd
-        slow, fast = (stated_shifts(*(limits or (0, 0)), way) for way in (False, True))
+        vth, idsat = limits or (0, 0)
+        slow, fast = (stated_shifts(vth, idsat, way) for way in (False, True))
     else:
         devices, vdd = [s.device for s in group.kept], group.vdd
         fast = sigma * FASTER * spread(card, devices, vdd)

@@ -101,4 +101,4 @@ def _grid(device: LibraryDevice) -> list[tuple[float, float]]:
         sorted({float(f"{x:.3g}") for x in np.geomspace(low, max(low, min(0.99 * high, _LARGE)), count)})
         for (low, high), count in ((device.w, 4), (device.l, 6))
     )
-    return [(w, l) for w, l in itertools.product(widths, lengths) if not device.bins or device.bin_at(w, l)]
+    return [(w, l) for w, l in itertools.product(widths, lengths) if device.covers(w, l)]

@@ -110,7 +110,9 @@ def test_the_sixteen_sections_run_in_order_and_recover_a_card():
     records, values = fit.state.records, fit.card.values
     assert [int(r.title.split()[0]) for r in records] == list(range(1, 17)) and not any(r.skipped for r in records)
     assert records[14].after and records[14].card_before == records[14].card_after
-    assert values["TOXO"] == values["TOXOVO"] == pytest.approx(7e-9, rel=0.01)
+    # The oxide is fitted before LAP and WOT are known, so it is that of the drawn 10 by 10 µm.
+    effective = (1 - 2 * PSP["LAP"] / 1e-5) * (1 - 2 * PSP["WOT"] / 1e-5)
+    assert values["TOXO"] == values["TOXOVO"] == pytest.approx(7e-9 / effective, rel=0.01)
     assert [values[name] for name in ("UO", "NSUBO")] == pytest.approx([PSP["UO"], PSP["NSUBO"]], rel=0.1)
     assert max(c.error for c in score_capacitors(fit.card, fit.job.screening.capacitors) if c.l > 5e-6) < 2
 

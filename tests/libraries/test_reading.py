@@ -87,9 +87,11 @@ def test_sections_that_define_the_device_are_corners_and_others_are_shared(tmp_p
 def test_bins_by_number_and_by_condition(tmp_path):
     numbered = load_device(library(tmp_path, two_bins()))
     assert [(each.name, each.l) for each in numbered.bins] == [("core.1", (0.5e-6, 2e-6)), ("core.2", (2e-6, 10e-6))]
-    chooser = ".subckt dut d g s b w=1u l=1u\n.if (l < 3u)\nm1 d g s b a w=w l=l\n.else\nm1 d g s b b w=w l=l\n.endif\n.ends\n"
+    chooser = ".subckt dut d g s b w=1u l=1u\n.if (l < 3u)\nm1 d g s b a w=w l=l\n"
+    chooser += ".else\nm1 d g s b b w=w l=l\n.endif\n.ends\n"
     chosen = load_device(library(tmp_path, chooser + model("a") + model("b")))
     assert (chosen.bin_at(2e-6, 2.9e-6), chosen.bin_at(2e-6, 3.1e-6)) == ("a", "b")
+    assert chosen.covers(1e-3, 1e-3) and not numbered.covers(2e-6, 11e-6) and numbered.covers(2e-6, 10.0005e-6)
 
 
 @needs_ngspice

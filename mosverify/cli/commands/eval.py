@@ -16,9 +16,10 @@ def eval(
     Example:
       mosverify eval out/pch.json points.csv > answers.csv
     """
+    from mosverify.cli.printing import printable
     from mosverify.workflows import evaluation
 
     answers = evaluation.evaluate(params, points)
     print(answers.to_csv(), end="")
     for warning in answers.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(printable(f"Warning: {warning}"), file=sys.stderr)

@@ -24,17 +24,17 @@ def measure(
       mosverify measure --simulate -o wafer
       mosverify measure plan.toml -o wafer7
     """
-    from mosverify.cli.printing import _printable, show
+    from mosverify.cli.printing import printable, show
     from mosverify.errors import InputError
     from mosverify.workflows import measurement
 
     def confirm(instruction: str) -> None:
-        print(_printable(f"{instruction} Then press Enter."), file=sys.stderr)
+        print(printable(f"{instruction} Then press Enter."), file=sys.stderr)
         if not sys.stdin.readline():
             raise InputError("Nobody is there to press Enter. Only a new automatic run can do without, with --yes.")
 
     def progress(task: str, done: int, total: int) -> None:
-        print(_printable(f"[{done}/{total}] {task}"), file=sys.stderr)
+        print(printable(f"[{done}/{total}] {task}"), file=sys.stderr)
 
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal must switch the outputs off too
