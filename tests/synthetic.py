@@ -56,8 +56,8 @@ def save(folder, found):
     return folder
 
 
-def fit(found, model="mm9", recipe=None, overrides=None, start=None, progress=quiet, tox=7.5e-9):
+def fit(found, model="mm9", recipe=None, overrides=None, start=None, progress=quiet, tox=7.5e-9, repeat=None):
     model = find_model(model)
-    steps = read_recipe(locate(model, recipe), model)
+    steps = read_recipe(locate(model, recipe), model, repeat)
     method = Method(model, steps, tox, (overrides or Overrides()).spelt(model, steps), start, Edges())
     return method.fit("x", screen(found), progress)

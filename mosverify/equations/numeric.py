@@ -30,7 +30,7 @@ _CALLS = {
 
 def to_function(outputs: Sequence[Expr]) -> Function:
     """Maps symbol names to numbers or arrays, and returns one value for each output."""
-    order = in_order(outputs)
+    order, wanted = in_order(outputs), set(outputs)
     last_use = {arg: node for node in order for arg in node.args}
     names: dict[Expr, str] = {}
     spare: list[str] = []  # reusing a variable frees its array, which keeps the work in the cache
@@ -47,7 +47,7 @@ def to_function(outputs: Sequence[Expr]) -> Function:
         else:
             text = f"{node.op}({', '.join(args)})"
         for arg in dict.fromkeys(node.args):
-            if last_use[arg] is node and arg.op != "number" and arg not in outputs:
+            if last_use[arg] is node and arg.op != "number" and arg not in wanted:
                 spare.append(names[arg])
         names[node] = spare.pop() if spare else f"x{len(names)}"
         lines.append(f"  {names[node]} = {text}\n")

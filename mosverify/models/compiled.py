@@ -75,6 +75,10 @@ class CompiledModel(Model):
         """Where the simulator would refuse these values, although the compiled model does not."""
         return np.zeros(len(points), bool)
 
+    def corrections(self, own: Values, kelvin: float) -> Values:
+        """The values that the simulator would replace, although the compiled model does not; by the module's names."""
+        return {}
+
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
         return _Direct(self, "currents", polarity, points)(values)
 
@@ -97,7 +101,7 @@ class _Direct(Evaluator):
             return answers[..., TERMINALS.index(quantity[1])] if quantity[0] == "i" else answers
 
         self.model, self.polarity, self.points = model, polarity, points
-        self.batch = Batch(model.module, points, quantity in (*CAPACITANCES, "capacitances"), pick)
+        self.batch = Batch(model.module, points, quantity in (*CAPACITANCES, "capacitances"), pick, model.corrections)
         self._last: tuple[Values, Array] | None = None
 
     def __call__(self, values: Values) -> Array:

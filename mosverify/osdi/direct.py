@@ -34,13 +34,18 @@ class Batch:
     """Fixed points, for many sets of parameter values.
 
     `pick` takes answers of shape (..., points, 4) for currents, or (..., points, 16) for capacitances,
-    and keeps what is wanted of the last axis.
+    and keeps what is wanted of the last axis. `corrections` gives the values to replace at a temperature in kelvin.
     """
 
     def __init__(
-        self, module: Module, points: Points, capacitive: bool, pick: Callable[[Array], Array] = np.asarray
+        self,
+        module: Module,
+        points: Points,
+        capacitive: bool,
+        pick: Callable[[Array], Array],
+        corrections: Callable[[Mapping[str, float], float], Mapping[str, float]],
     ) -> None:
-        self.module, self.count, self.pick = module, len(points), pick
+        self.module, self.count, self.pick, self.corrections = module, len(points), pick, corrections
         self.width = 16 if capacitive else 4
         self.flags = osdi.ANALYSIS_DC | osdi.CALC_RESIST | osdi.CALC_REACT * capacitive
         volts = points.voltages()
@@ -53,15 +58,14 @@ class Batch:
 
     def __call__(self, values: Mapping[str, float]) -> Array:
         """NaN where the model rejects the values, or its internal nodes do not converge."""
-        result, model = self.pick(np.full((self.count, self.width), np.nan)).copy(), self.module.model(values)
+        result, by_kelvin = self.pick(np.full((self.count, self.width), np.nan)).copy(), self._models(values, {})
 
         def fill(part: _Part) -> None:
-            instances, accepted = self._set_up(models, part)
+            instances, accepted = self._set_up(models := by_kelvin[part.kelvin], part)
             if accepted[0]:
                 result[part.at] = self._solve(models, instances, part.volts)[0]
 
-        if model is not None:
-            models = model[None]
+        if by_kelvin:
             spread(fill, self.parts, self.count >= _LEAST_FOR_THREADS)
         return result
 
@@ -72,15 +76,11 @@ class Batch:
         So for each size only those steps are evaluated that move the instance in a new direction, and the
         others are combined from them.
         """
-        result, base = np.full((len(steps), self.count), np.nan), self.module.model(values)
-        if base is None:
-            return result
-        moved = [self.module.model({name: values[name] + step}, base) for name, step in steps.items()]
-        models = np.array([base, *(base if model is None else model for model in moved)])
+        result, by_kelvin = np.full((len(steps), self.count), np.nan), self._models(values, steps)
         names, sizes = list(steps), np.array(list(steps.values()))
 
         def fill(part: _Part) -> None:
-            instances, accepted = self._set_up(models, part)
+            instances, accepted = self._set_up(models := by_kelvin[part.kelvin], part)
             if not accepted[0]:
                 return
             instances[~accepted] = instances[0]
@@ -90,8 +90,24 @@ class Batch:
             changes = self._solve(models[1 + chosen], instances[1 + chosen], part.volts) - answer
             result[:, part.at] = mixture @ np.nan_to_num(changes) / sizes[:, None]
 
-        spread(fill, self.parts, self.count * len(steps) >= _LEAST_FOR_THREADS)
+        if by_kelvin:
+            spread(fill, self.parts, self.count * len(steps) >= _LEAST_FOR_THREADS)
         return result
+
+    def _models(self, values: Mapping[str, float], steps: Mapping[str, float]) -> dict[float, Memory]:
+        """For each temperature: the model, then the model after each step. Empty if it rejects the values."""
+        if (base := self.module.model(values)) is None:
+            return {}
+
+        def changed(model: Memory, changes: Mapping[str, float]) -> Memory:
+            return model if not changes or (new := self.module.model(changes, model)) is None else new
+
+        moves = [{}, *({name: values[name] + step} for name, step in steps.items())]
+        models = [(changed(base, move), {**values, **move}) for move in moves]
+        return {
+            kelvin: np.array([changed(model, self.corrections(own, kelvin)) for model, own in models])
+            for kelvin in {part.kelvin for part in self.parts}
+        }
 
     def _unstored(self, part: _Part, names: list[str], models: Memory, instance: Memory, answer: Array) -> Mask:
         """The parameters that act without passing through the instance.

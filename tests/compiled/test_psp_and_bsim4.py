@@ -62,7 +62,8 @@ def with_capacitors(truth, devices):
     [
         ("psp", "n", {}),
         ("psp", "p", NETWORK),
-        ("bsim4", "n", {"ALPHA1": 1, "BETA0": 20}),
+        ("bsim4", "n", {"ALPHA1": 1, "BETA0": 20, "PRT": 200}),  # ngspice clips its effect in the cold
+        ("bsim4", "n", {"PRT": -200, "RDSWMIN": 20, "TNOM": 25}),  # and here in the heat
         ("bsim4", "p", {"RDSMOD": 1}),
     ],
 )
@@ -79,8 +80,8 @@ def test_bsim4_is_rendered_as_a_native_card():
 
 @pytest.mark.parametrize("model", ["psp", "bsim4"])
 def test_the_reduced_jacobian_equals_plain_differences(model):
-    own = card(model)
-    evaluator = own.model.evaluator("id", "n", GRID[::10])
+    own = card(model, **{"psp": {}, "bsim4": {"PRT": 200, "RDSWMIN": 10}}[model])
+    evaluator = own.model.evaluator("id", "n", Points.join([GRID[::10], replace(GRID, temp=GRID.temp - 60)[::10]]))
     steps = {name: 1e-5 * abs(value) for name, value in own.values.items()}
     scale = 1e5 * np.array(list(steps.values()))[:, None] / (evaluator(own.values) + 1e-12)
     expected = Evaluator.jacobian(evaluator, own.values, steps) * scale
@@ -114,7 +115,10 @@ def test_the_sixteen_sections_run_in_order_and_recover_a_card():
     effective = (1 - 2 * PSP["LAP"] / 1e-5) * (1 - 2 * PSP["WOT"] / 1e-5)
     assert values["TOXO"] == values["TOXOVO"] == pytest.approx(7e-9 / effective, rel=0.01)
     assert [values[name] for name in ("UO", "NSUBO")] == pytest.approx([PSP["UO"], PSP["NSUBO"]], rel=0.1)
-    assert max(c.error for c in score_capacitors(fit.card, fit.job.screening.capacitors) if c.l > 5e-6) < 2
+
+    again = synthetic.fit(devices, "psp", Path("psp_sequence"), given, tox=None, repeat=3)
+    assert again.card.values["TOXO"] == pytest.approx(7e-9, rel=0.01)
+    assert max(c.error for c in score_capacitors(again.card, fit.job.screening.capacitors) if c.l > 5e-6) < 2
 
 
 def test_sections_without_data_are_skipped():
