@@ -1,5 +1,6 @@
 """What the benchmarks share. They read the measurements in ../shared."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -28,7 +29,7 @@ class Cost:
     status: int
     seconds: float
     megabytes: float
-    """The peak of the resident memory of the program and its workers together."""
+    """The peak resident memory of the program and its workers together, with shared pages counted once."""
 
 
 def timed(*arguments: object) -> Cost:
@@ -42,10 +43,11 @@ def timed(*arguments: object) -> Cost:
             if time.perf_counter() - start > TIME_LIMIT:
                 process.terminate()
             try:
-                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
+                peak = max(peak, sum(p.memory_full_info().pss for p in (process, *process.children(recursive=True))))
             except psutil.Error:
                 continue  # a worker ended while it was counted
-            time.sleep(0.05)
+            with contextlib.suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
         log.seek(0)
         sys.stderr.write(log.read().decode())
     return Cost(process.returncode, time.perf_counter() - start, peak / 2**20)

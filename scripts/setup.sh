@@ -54,6 +54,7 @@ extras=$([[ $job == test ]] && echo '[test]' || true)
 echo "Installing mosverify$extras and its Python packages (OpenVAF among them) into .venv"
 [[ -x .venv/bin/pip ]] || python3 -m venv .venv
 .venv/bin/pip install --quiet --editable ".$extras"
+.venv/bin/python -m compileall -q mosverify
 
 if [[ $job == test ]]; then
     exec .venv/bin/pytest --numprocesses auto

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from mosverify.cores import forked_map
 from mosverify.data.screening import Specimen
 from mosverify.errors import InputError
 from mosverify.extract.expressions import evaluate
@@ -102,29 +104,43 @@ def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
 
 def fit_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """Each device alone. One that fails is rejected, and the rest go on."""
-    model, polarity = job.traced, job.screening.polarity
-    before, after = [], []
-    for specimen, miniset in minisets(job, state, step):
-        if not (samples := samples_of(job, step, specimen)):
-            continue
-        comparison = Comparison(
-            samples, step.targets, lambda quantity, points: MinisetEvaluator(model, quantity, polarity, points)
-        )
-        before.append(comparison.errors(miniset.values))
-        variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]
-        if variables and step.action == "fit":
-            pull = job.pull(step, before[-1])
-            try:
-                solution = solve(comparison, miniset.values, variables, pull, step.iterations, step.tolerance)
-            except InputError as error:
-                miniset.rejected = str(error)
-                continue
-            miniset.values |= solution.values
-            miniset.fitted = sorted({*miniset.fitted, *solution.values})
-        after.append(comparison.errors(miniset.values))
-        miniset.error = after[-1].get("id", miniset.error)
+    devices, before, after = list(minisets(job, state, step)), [], []
+    outcomes = forked_map(lambda device: _fit_alone(job, step, *device), devices)
+    for (_, miniset), outcome in zip(devices, outcomes, strict=True):
+        if isinstance(outcome, InputError):
+            miniset.rejected = str(outcome)
+        elif outcome:
+            miniset.values |= outcome.values
+            miniset.fitted = sorted({*miniset.fitted, *outcome.values})
+            miniset.error = outcome.after.get("id", miniset.error)
+            before.append(outcome.before)
+            after.append(outcome.after)
     record.structures, record.before, record.after = len(after), _mean(before), _mean(after)
     record.parameters, record.skipped = list(step.parameters), None if after else NO_DATA
+
+
+class _Alone(NamedTuple):
+    before: dict[str, float]
+    values: dict[str, float]
+    after: dict[str, float]
+
+
+def _fit_alone(job: Job, step: Step, specimen: Specimen, miniset: Miniset) -> _Alone | InputError | None:
+    """None for a device without data for the step."""
+    if not (samples := samples_of(job, step, specimen)):
+        return None
+    comparison = Comparison(
+        samples, step.targets, lambda quantity, at: MinisetEvaluator(job.traced, quantity, job.screening.polarity, at)
+    )
+    before, moved = comparison.errors(miniset.values), {}
+    variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]
+    if variables and step.action == "fit":
+        pull = job.pull(step, before)
+        try:
+            moved = solve(comparison, miniset.values, variables, pull, step.iterations, step.tolerance).values
+        except InputError as error:
+            return error
+    return _Alone(before, moved, comparison.errors(miniset.values | moved))
 
 
 def _mean(errors: list[dict[str, float]]) -> dict[str, float]:

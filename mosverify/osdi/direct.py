@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 import scipy.linalg
 
+from mosverify.cores import spread
 from mosverify.osdi import interface as osdi
 from mosverify.osdi import kernel
-from mosverify.osdi.cores import spread
 from mosverify.osdi.module import SIMULATOR, Memory, Module, free
 from mosverify.transistor import ZERO_CELSIUS, Array, Indices, Mask, Points
 

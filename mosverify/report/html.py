@@ -5,6 +5,7 @@ import base64
 import jinja2
 
 from mosverify import __version__
+from mosverify.cores import forked_map
 from mosverify.files import bundled
 from mosverify.report.document import Mark, Plot, Report, Table, cell_text
 
@@ -17,7 +18,9 @@ def page(report: Report) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cell": cell_text, "png": _png}
+    plots = list(report.plots().values())
+    pictures = dict(zip(plots, forked_map(_png, plots), strict=True))
+    environment.filters |= {"cell": cell_text, "png": lambda plot: pictures.get(plot) or _png(plot)}
     environment.tests |= {
         "table": lambda block: isinstance(block, Table),
         "plot": lambda block: isinstance(block, Plot),

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mosverify.cards.templating import number
+from mosverify.cores import cores, spread
 from mosverify.errors import InputError, SimulatorError
 from mosverify.models.base import CAPACITANCES, BuiltIn, Evaluator, Model, Parameter, Values, by_name, gate_capacitance
-from mosverify.osdi.cores import cores, spread
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.simulators.session import Session

@@ -10,8 +10,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from mosverify.cores import cores
 from mosverify.errors import SimulatorError
-from mosverify.osdi.cores import cores
 from mosverify.simulators import cache
 from mosverify.simulators.cluster import Cluster
 from mosverify.simulators.jobs import Answer, Job

@@ -8,6 +8,7 @@ import pytest
 import synthetic
 from support import SHARED, needs_ngspice, needs_osdi, needs_shared
 
+from mosverify import cores
 from mosverify.cards import render
 from mosverify.cards.card import Card
 from mosverify.catalog import find_model
@@ -18,7 +19,6 @@ from mosverify.data.screening import screen
 from mosverify.errors import InputError
 from mosverify.extract.state import Overrides
 from mosverify.models.base import Evaluator, gate_capacitance
-from mosverify.osdi import cores
 from mosverify.transistor import Points, sign
 from mosverify.verify.crosscheck import crosscheck
 from mosverify.verify.score import score, score_capacitors, summarise
