@@ -57,7 +57,7 @@ echo "Installing mosverify$extras and its Python packages (OpenVAF among them) i
 .venv/bin/python -m compileall -q mosverify
 
 if [[ $job == test ]]; then
-    exec .venv/bin/pytest --numprocesses auto
+    exec .venv/bin/pytest --numprocesses auto --dist loadfile
 fi
 .venv/bin/mosverify demo -o out
 echo "To use the mosverify command in this shell: source .venv/bin/activate"

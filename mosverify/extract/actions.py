@@ -59,8 +59,7 @@ def card_comparison(job: Job, step: Step, samples: Sequence[Sample]) -> Comparis
 def set_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """Direct estimates. One that the data cannot give is passed over."""
     for name, formula in step.values.items():
-        known = {key: p.default for key, p in job.model.parameters.items()} | state.values | job.facts.process
-        value = job.number(formula, known)
+        value = job.number(formula, job.with_parameters(state.values))
         if math.isfinite(value) and not job.held(name) and name not in job.overrides.start:
             low, high = job.overrides.bounds.get(name, (value, value))
             job.assign(state.values, name, min(max(value, low), high))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import ndtr, stdtrit
 
 from mosverify.cards.card import Card
 from mosverify.data.device import Device
@@ -55,10 +56,11 @@ def knobs(card: Card, devices: Sequence[Device], own: Sequence[str] = ()) -> lis
     return [*shifted, Knob(tuple(map(card.model.spelling, table["gain"])), multiplies=True)]
 
 
-def spread(card: Card, devices: Sequence[Device], vdd: float) -> Array:
-    """The standard deviation of each monitor about the card, at each device's size.
+def reach(card: Card, devices: Sequence[Device], vdd: float, sigma: float) -> Array:
+    """How far each monitor may lie from the card at each device's size, at `sigma` standard deviations.
 
-    Its square is a sum of a constant and terms in 1/L², 1/W² and 1/(W L), fitted by maximum likelihood.
+    The variance is a constant plus terms in 1/L², 1/W² and 1/(W L), fitted by maximum likelihood. It is only an
+    estimate, so Student's t gives the multiple that holds the same share as `sigma` does of a known spread.
     """
     distance = monitors(devices, vdd) - monitors(devices, vdd, card)
     structures = len(
@@ -72,7 +74,7 @@ def spread(card: Card, devices: Sequence[Device], vdd: float) -> Array:
     w, l = (np.array([getattr(d, name) for d in devices]) for name in "wl")
     terms = np.column_stack([np.ones(len(w)), 1 / l**2, 1 / w**2, 1 / (w * l)])
     terms /= terms.max(axis=0)
-    sigma = np.full(distance.shape, np.nan)
+    found = np.full(distance.shape, np.nan)
     for i, squares in enumerate(distance.T**2):
         if (known := np.isfinite(squares)).sum() >= LEAST_DEVICES:
             least = max(_LEAST_VARIANCE * squares[known].mean(), _LEAST_SIGMA**2)
@@ -80,8 +82,9 @@ def spread(card: Card, devices: Sequence[Device], vdd: float) -> Array:
             for _ in range(8):
                 weights = nnls((terms / variance[:, None])[known], (squares / variance)[known])[0]
                 variance = np.maximum(terms @ weights, least)
-            sigma[:, i] = np.sqrt(variance)
-    return sigma
+            freedom = structures - np.count_nonzero(weights)
+            found[:, i] = -stdtrit(freedom, ndtr(-sigma)) * np.sqrt(variance)
+    return found
 
 
 def corner(card: Card, turnable: Sequence[Knob], devices: Sequence[Device], vdd: float, wanted: Array) -> Card:

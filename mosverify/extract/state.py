@@ -105,6 +105,10 @@ class Job:
     def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
         return float(evaluate(formula, variables or self.facts.process))
 
+    def with_parameters(self, values: Values) -> dict[str, float]:
+        """The process facts, and the card's parameters by name."""
+        return {name: p.default for name, p in self.model.parameters.items()} | dict(values) | self.facts.process
+
     def pull(self, step: Step, errors: Mapping[str, float]) -> float:
         """A pull in proportion to `errors` steadies a fit to scattered data, and fades on clean data."""
         error = sum(step.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in errors.items())
@@ -125,7 +129,9 @@ class Job:
         values = self.model.defaults(self.screening.polarity) | dict(self.start or {})
         if self.start is None:
             for name, setting in self.recipe.parameters.items():
-                if setting.start is not None and math.isfinite(value := self.number(setting.start)):
+                if setting.start is not None and math.isfinite(
+                    value := self.number(setting.start, self.with_parameters(values))
+                ):
                     self.assign(values, name, value)
         for name, value in self.overrides.start.items():
             self.assign(values, name, value)
@@ -144,11 +150,12 @@ class Job:
         for tied in setting.sets:
             state.values[tied] = value
         anchor = state.anchors.setdefault(limits.name, value)
-        low, high = self._bounds(setting, self.facts.process)
+        facts = self.with_parameters(state.anchors)
+        low, high = self._bounds(setting, facts)
         if self.start is not None or name in self.overrides.start:
             low, high = min(low, anchor), max(high, anchor)
         low, high = self.overrides.bounds.get(name, (low, high))
-        return self._variable(name, setting, anchor, max(low, limits.low), min(high, limits.high), self.facts.process)
+        return self._variable(name, setting, anchor, max(low, limits.low), min(high, limits.high), facts)
 
     def miniset_variable(self, name: str, anchor: float, specimen: Specimen) -> Variable:
         setting, facts = self.recipe.miniset.get(name, Setting()), self.facts.of_device(specimen)
@@ -181,7 +188,7 @@ class Job:
         """Refuse a faulty recipe now, not at its last step."""
         specimen = self.screening.kept[0]
         device, points = self.facts.of_device(specimen), self.facts.of_points(specimen)
-        for settings, facts in ((self.recipe.parameters, self.facts.process), (self.recipe.miniset, device)):
+        for settings, facts in ((self.recipe.parameters, self.with_parameters({})), (self.recipe.miniset, device)):
             for setting in settings.values():
                 for formula in (setting.start, setting.scale, setting.min, setting.max):
                     evaluate(formula or 0, facts)

@@ -68,9 +68,9 @@ def _coverage(check: Check) -> Table:
 
 def _rule(check: Check, name: str, found: list[Finding], several: bool) -> list[Block]:
     rule, count = check.rules[name], _SHOWN[found[0].severity]
-    columns = ("", "Severity", f"Size ({rule.unit})", "Cases", "Finding")
+    columns = ("", "Severity", f"Amount ({rule.unit})", "Cases", "Finding")
     rows = [(i, _severity(f), f.magnitude, f.count, _text(f, several)) for i, f in enumerate(found, 1)]
-    blocks: list[Block] = [Table(rule.expects, columns, rows[:count])]
+    blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:count])]
     if drawn := [(i, finding) for i, finding in enumerate(found[:count], 1) if finding.evidence]:
         blocks.append(Plot(name, "The red line marks the place.", partial(_plot, drawn)))
     return blocks + [Table("More places", columns, rows[count:], folded=True)] * (len(rows) > count)

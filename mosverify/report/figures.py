@@ -40,7 +40,8 @@ def finish(axes: Axes, x: str, y: str, title: str = "", log: str = "", legend: b
         if name in log:
             axes.set(**{f"{name}scale": "log"})
             low, high = sorted(axis.get_view_interval())
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=7))
+            decades = LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=7)
+            axis.set_major_locator(decades if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.set_minor_locator(NullLocator())
         elif axis.get_major_locator().__class__.__name__ == "AutoLocator":
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))

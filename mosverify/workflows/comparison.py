@@ -140,7 +140,7 @@ def _report(
         Section("Measured against the card", [*pages.curves(shown, group), *pages.capacitances(outcome.capacitors)])
     ]
     if outcome.envelope:
-        verdict += f" The corners hold {outcome.envelope.share_inside:.0%} of the usable devices."
+        verdict += f" The corners hold {100 * outcome.envelope.share_inside:.3g} % of the usable devices."
         summary += bands.summary(outcome.envelope, device.name)
         sections.insert(0, Section("Corners", [bands.plot(outcome.envelope, device.name)]))
     sections += [Section("Screening", blocks)] if (blocks := left_out(group, "Devices that are not usable")) else []

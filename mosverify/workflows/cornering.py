@@ -21,7 +21,7 @@ from mosverify.data.monitors import FASTER, MONITORS, in_units, monitors
 from mosverify.data.screening import Screen, Screening, screen
 from mosverify.data.simulated import bias_plan, blank_devices
 from mosverify.errors import InputError
-from mosverify.extract.corners import corner, knobs, spread, stated_shifts
+from mosverify.extract.corners import corner, knobs, reach, stated_shifts
 from mosverify.files import publish, read_bytes
 from mosverify.report import envelope as pages
 from mosverify.report.document import Block, Report, Rows, Section, Table
@@ -132,7 +132,7 @@ def _three(
         slow, fast = (stated_shifts(vth, idsat, way) for way in (False, True))
     else:
         devices, vdd = [s.device for s in group.kept], group.vdd
-        fast = sigma * FASTER * spread(card, devices, vdd)
+        fast = FASTER * reach(card, devices, vdd, sigma)
         slow = -fast
     turnable = knobs(card, devices, move)
     return {"t": card, "s": corner(card, turnable, devices, vdd, slow), "f": corner(card, turnable, devices, vdd, fast)}
@@ -220,9 +220,9 @@ def _report(outcome: Corners) -> Report:
         if card.envelope and card.screening and outcome.least_share is not None:
             summary += pages.summary(card.envelope, card.name)
             sections.append(Section(card.name, [pages.plot(card.envelope, card.name), *left_out(card.screening)]))
-            verdict += f", and hold {card.envelope.share_inside:.0%} of {card.envelope.devices} devices"
+            verdict += f", and hold {100 * card.envelope.share_inside:.3g} % of {card.envelope.devices} devices"
             if short := [name for name, band in card.envelope.bands.items() if band.share_inside < outcome.least_share]:
-                verdict += f": under {outcome.least_share:.0%} on {' and '.join(short)}"
+                verdict += f": under {100 * outcome.least_share:.3g} % on {' and '.join(short)}"
                 passed = False
         verdicts.append(verdict + ".")
     letters = " The first letter is the n-channel device, the second the p-channel one." * (len(outcome.cards) > 1)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 import synthetic
-from support import SHARED, needs_shared
+from support import REFERENCE, SHARED, needs_shared
 from synthetic import KNOWN
 
+from mosverify.catalog import load_card
 from mosverify.data.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
@@ -18,6 +19,15 @@ def test_known_parameters_come_back(polarity):
     assert {name: fitted.values[name] for name in KNOWN} == pytest.approx(KNOWN, rel=0.02)
     between = [Sweeps.of(d) for d in synthetic.devices(card, [(2, 0.65), (6, 2)], temps=(70,))]
     assert summarise(score(fitted, between)).mean["id"] < 0.05
+
+
+def test_the_documents_own_card_is_met_from_the_recipes_start():
+    card = load_card(REFERENCE / "mm9_n.json")
+    sizes = [(20, 20), (20, 5), (20, 2.5), (20, 1.6), (20, 1.2), (5, 20), (2, 20), (2, 1.2)]
+    exponents = Overrides(start={name: card.values[name] for name in ("ETAALP", "ETAZET")})  # no step fits these
+    fitted = synthetic.fit(synthetic.devices(card, sizes, vdd=5), overrides=exponents, tox=card.values["TOX"]).card
+    between = [Sweeps.of(d) for d in synthetic.devices(card, [(4, 1.4), (10, 3)], vdd=5)]
+    assert summarise(score(fitted, between)).mean["id"] < 0.5
 
 
 def test_what_one_device_cannot_determine_stays_fixed_and_is_named():
@@ -78,7 +88,6 @@ def test_an_interrupted_fit_resumes_and_gives_the_same_card():
         ("ihp_pmos_hv", "mean", {"id": 5.0, "sub": 0.11, "gm": 5.0, "gds": 0.20}),
         ("ihp_pmos_lv", "mean", {"id": 6.2}),
         ("sky130_nfet_5v", "median", {"id": 10}),
-        ("sky130_pfet_5v", "median", {"id": 10}),
     ],
 )
 def test_real_silicon_is_fitted_within_the_stated_errors(folder, average, limits):

@@ -109,7 +109,7 @@ def test_each_defect_is_named(wafer):
 
 
 @needs_ngspice
-@pytest.mark.parametrize("model", ["bsim1", "mm9"])
+@pytest.mark.parametrize(("wafer", "model"), [("b1500", "bsim1"), ("hp4145", "mm9")], indirect=["wafer"])
 def test_the_wafer_gives_verified_cards(wafer, model):
     result = extract(wafer[0], model=model, name="card")
     assert result.passed

@@ -11,6 +11,7 @@ from mosverify import workflows
 from mosverify.catalog import find_model, load_card
 from mosverify.data.monitors import monitors
 from mosverify.errors import InputError
+from mosverify.extract.corners import reach
 
 pytestmark = needs_ngspice
 
@@ -45,6 +46,14 @@ def test_corners_recover_a_known_spread_and_hold_the_share_of_their_sigma(tmp_pa
     for name, band in result.data.cards[0].envelope.bands.items():
         if vth or name != "Vth":
             assert band.share_inside == pytest.approx(share, abs=3 * math.sqrt(share * (1 - share) / count)), name
+
+
+def test_the_corners_of_small_lots_hold_new_devices_as_often_as_their_sigma_says():
+    card, count = synthetic.mm9(), 8
+    devices = lot(card, 40 * count, 0.02, 0)
+    reaches = np.array([reach(card, devices[i : i + count], 3.3, 2)[0, 0] for i in range(0, len(devices), count)])
+    missed = np.mean([math.erfc(x / 0.02 / math.sqrt(2)) for x in reaches])
+    assert missed == pytest.approx(0.0455, abs=0.02)  # two measured deviations would miss 0.081
 
 
 def test_too_few_devices_are_refused(tmp_path):
