@@ -129,9 +129,8 @@ class Job:
         values = self.model.defaults(self.screening.polarity) | dict(self.start or {})
         if self.start is None:
             for name, setting in self.recipe.parameters.items():
-                if setting.start is not None and math.isfinite(
-                    value := self.number(setting.start, self.with_parameters(values))
-                ):
+                formula = math.nan if setting.start is None else setting.start
+                if math.isfinite(value := self.number(formula, self.with_parameters(values))):
                     self.assign(values, name, value)
         for name, value in self.overrides.start.items():
             self.assign(values, name, value)

@@ -13,7 +13,7 @@ def _many(metavar: str, text: str, **more: Any) -> Any:
 
 
 def extract(
-    model: Annotated[str, typer.Option(metavar="M", help="mm9, mm7, bsim1, level1, psp, bsim4, or a .va or .osdi.")],
+    model: Annotated[str, typer.Option(metavar="M", help="psp, bsim4, mm9, mm7, bsim1, level1, or a .va or .osdi.")],
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The card's name.")],
     out: o.Out,
     data: Annotated[list[Path] | None, typer.Argument(metavar="DATA...", help="Files, or folders of them.")] = None,
