@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from support import run
 from typer.testing import CliRunner
 
 from mosverify.cli import commands
@@ -24,3 +25,8 @@ def test_help_imports_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60).stdout.split()
     assert "typer" in loaded
     assert {"numpy", "matplotlib", "lmfit", "pydantic", "numba", "pyvisa"}.isdisjoint(loaded)
+
+
+def test_an_ascii_terminal_gets_the_result(demo, tmp_path):
+    done = run("inspect", demo / "data", "-o", tmp_path, env={"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0 and "PASSED" in done.stdout

@@ -33,3 +33,15 @@ def test_a_faulty_file_is_refused(tmp_path, old, new, message):
     (tmp_path / "x.json").write_text(STORED.read_text().replace(old, new))
     with pytest.raises(workflows.InputError, match=message):
         load_card(tmp_path / "x.json")
+
+
+@pytest.mark.parametrize(
+    "table", ["vd,vg,vb,temp\n1.5,2.5,-0.5,85", "Vds,Vgs,Vbs,T\n1,2,-1,85", "vd,Vsg,Vsb,T (K)\n1.5,-2,1,358.15"]
+)
+def test_points_may_count_from_the_source(tmp_path, table):
+    names, values = table.split("\n")
+    (tmp_path / "p.csv").write_text(f"w,l,vs,{names}\n1e-5,1e-6,0.5,{values}\n")
+    answers = workflows.evaluate(STORED, tmp_path / "p.csv")
+    assert [answers.columns[name][0] for name in ("vd", "vg", "vb", "temp")] == pytest.approx([1.5, 2.5, -0.5, 85])
+    (tmp_path / "p.csv").write_text(answers.to_csv())
+    assert workflows.evaluate(STORED, tmp_path / "p.csv").to_csv() == answers.to_csv()

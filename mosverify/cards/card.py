@@ -135,12 +135,12 @@ class Card:
         return json.dumps(content, indent=1) + "\n"
 
 
-def check_name(name: str) -> None:
+def check_name(name: str, source: Path | None = None) -> None:
     """A name goes into file names, cards and decks, so it may hold nothing that they would act on."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name) or name.lower() == "result":
         raise InputError(
-            f"{name!r} cannot name a card. Use a letter, then up to 63 letters, digits or underscores; "
-            '"result" is taken by result.json.'
+            f"{f'{source}: ' * bool(source)}{name!r} cannot name a card. "
+            'Use a letter, then up to 63 letters, digits or underscores; "result" is taken by result.json.'
         )
 
 
@@ -164,6 +164,7 @@ def checked_values(model: Model, given: Values, source: Path | str) -> dict[str,
 
 def read_card(path: Path, find_model: Callable[[str, Path], Model]) -> Card:
     stored = validate(_File, read_json(path), path, FORMAT)
+    check_name(stored.name, path)
     model = find_model(stored.model, path.parent)
     values = model.defaults(stored.polarity) | checked_values(model, stored.parameters, path)
     card = Card(stored.name, model, stored.polarity, values, stored.provenance)

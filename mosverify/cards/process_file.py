@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pydantic
 
-from mosverify.cards.card import Card, FittedRange, Provenance, checked_values
+from mosverify.cards.card import Card, FittedRange, Provenance, check_name, checked_values
 from mosverify.cards.templating import fill
 from mosverify.errors import InputError, unknown
 from mosverify.files import Strict, read_toml, validate
@@ -101,4 +101,5 @@ def read_process_file(path: Path) -> Card:
     given |= {name: getattr(stored, name.lower()) for name in _CONDITIONS}
     polarity: Literal["n", "p"] = "n" if stored.device_type[0] == "N" else "p"
     values = _UNSAID | checked_values(MODEL, other_convention(given, given["PHI"]), path) | more
+    check_name(stored.name, path)
     return Card(stored.name, MODEL, polarity, values, Provenance(fitted_range=stored.fitted_range))

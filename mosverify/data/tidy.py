@@ -14,17 +14,29 @@ from mosverify.data.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
 from mosverify.transistor import ZERO_CELSIUS, Array
 
+_FROM_SOURCE = {
+    "vds": ("vd", 1),
+    "vgs": ("vg", 1),
+    "vbs": ("vb", 1),
+    "vsd": ("vd", -1),
+    "vsg": ("vg", -1),
+    "vsb": ("vb", -1),
+}
+
 
 def read_columns(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Array]:
-    """The named numeric columns of a table, however it was saved; other columns are ignored."""
+    """The named numeric columns of a table, however it was saved; other columns are ignored.
+
+    A terminal's voltage may be given against the source, as Vbs or Vsb.
+    """
     wanted = (*required, *optional)
     candidates = (
-        (sheet, at, [_heading(cell, wanted) for cell in row.cells])
+        (sheet, at, _headings(row.cells, wanted))
         for sheet in read_sheets(path)
         for at, row in enumerate(sheet.rows[:500])
     )
-    best = max(candidates, key=lambda c: len({h.name for h in c[2]} & set(required)), default=None)
-    names = [heading.name for heading in best[2]] if best else []
+    best = max(candidates, key=lambda c: len({_column(h)[0] for h in c[2]} & set(required)), default=None)
+    names = [_column(heading)[0] for heading in best[2]] if best else []
     if (missing := [name for name in required if name not in names]) or not best:
         raise InputError(f"{path} has no column {', '.join(missing)}. Name it in the first line, and use SI units.")
     sheet, at, found = best
@@ -40,11 +52,27 @@ def read_columns(path: Path, required: Sequence[str], optional: Sequence[str] = 
         values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
         cells.require_filled(sheet, rows, values, header.cells[i])
         columns[name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
+    for name, i in used.items():
+        if way := _column(found[i])[1]:
+            columns[name] = columns.get("vs", 0.0) + way * columns[name]
     return columns
+
+
+def _column(heading: headings.Heading) -> tuple[str, int]:
+    """The column that a heading gives, and its sign if it counts from the source."""
+    return _FROM_SOURCE.get(heading.name, (heading.name, 0))
+
+
+def _headings(row: Sequence[str], wanted: Sequence[str]) -> list[headings.Heading]:
+    """Vds is passed over beside Vd, so that the output of `eval` reads back."""
+    found = [_heading(cell, wanted) for cell in row]
+    plain = {heading.name for heading in found} - _FROM_SOURCE.keys()
+    return [headings.Heading("?") if _column(h)[1] and _column(h)[0] in plain else h for h in found]
 
 
 def _heading(cell: str, wanted: Sequence[str]) -> headings.Heading:
     name = headings.plain(cell).lstrip("# ")
+    name = "temp" if name == "t" else name
     return headings.Heading(name) if name in wanted else headings.parse(cell, {}) or headings.Heading("?")
 
 

@@ -23,7 +23,7 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            raise SetupError('--scheduler needs Dask. Run `pip install "mosverify[dask]"`.') from None
+            raise SetupError('--scheduler needs Dask. Run `pip install "dask[distributed]"`.') from None
         self.address, self.dask = address, distributed
         try:
             self.client = distributed.Client(address, timeout=min(_CONNECT_SECONDS, time_limit()), set_as_default=False)

@@ -59,7 +59,7 @@ def doctor(out: PathLike | None = None) -> Result[Diagnosis]:
         _try("ngspice program", "running NAME_tb.cir", _program),
         _try("VACASK", "verify --simulator vacask", lambda: _other(Vacask)),
         _try("gnucap", "verify --simulator gnucap", lambda: _other(Gnucap)),
-        _try("Dask", "--scheduler", lambda: _package("distributed", "mosverify[dask]")),
+        _try("Dask", "--scheduler", lambda: _package("distributed", "dask[distributed]")),
         _try("PyVISA-py", "measure, without a vendor's VISA library", lambda: _package("pyvisa-py", "pyvisa-py")),
         _try("cache", "compiled models and finished jobs", _cache, required=True),
     )

@@ -31,7 +31,10 @@ def evaluate(params: PathLike, points: PathLike | Points) -> Evaluation:
     """
     card = load_card(Path(params))
     if not isinstance(points, Points):
-        points = Points.of(**read_columns(Path(points), ["w", "l", "vd", "vg"], ["temp", "vs", "vb"]))
+        columns = read_columns(Path(points), ["w", "l", "vd", "vg"], ["temp", "vs", "vb", "m"])
+        if np.any(columns.pop("m", 1) != 1):
+            raise InputError(f"{points} has a multiplier m, and the answers are for one device. Remove that column.")
+        points = Points.of(**columns)
     for i in np.flatnonzero(~((points.w > 0) & (points.l > 0) & (points.temp > -ZERO_CELSIUS)))[:1]:
         raise InputError(f"Point {i + 1} ({points.describe(int(i))}) needs sizes above 0 and a temperature above 0 K.")
     card.check_sizes(points)
