@@ -49,7 +49,8 @@ def forked_map(function: Callable[[Item], Answer], items: Sequence[Item]) -> lis
 
     with ExitStack() as stack:
         others = [stack.enter_context(_in_child(partial(share, k))) for k in range(count - 1)]
-        for collect in (partial(share, count - 1), *others):
+        answers |= share(count - 1)
+        for collect in others:
             answers |= collect()
     return [answers[i] for i in range(len(items))]
 

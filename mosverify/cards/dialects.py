@@ -72,7 +72,7 @@ def subcircuit(card: Card, dialect: str) -> str:
     """Raises `NoSuchCard` with the reason."""
     native = _NATIVE.get((dialect, card.model.name))
     if not native and (dialect == "gnucap" or isinstance(card.model.form, BuiltIn)):
-        raise NoSuchCard(f"{dialect} has no {card.model.title} that takes this card's parameters.")
+        raise NoSuchCard(f"{dialect} has no {card.model.title} with ngspice's parameters. Use the ngspice dialect.")
     if card.bins and (dialect == "gnucap" or (dialect == "xyce" and not native)):
         raise NoSuchCard(f"{dialect} cannot choose among bins of {card.model.title}. Extract a card without bins.")
     bins = [

@@ -1,6 +1,7 @@
 """Tables of measurements as devices: analyzers' exports, spreadsheets and tidy CSV."""
 
 import re
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -19,6 +20,8 @@ _OVERFLOW = 1e15
 """Analyzers write 7e22, 9.91e37 or 199.999e99 where they have no reading."""
 _ANY_CHANNEL = {str(number): "d" for number in range(1, 11)} | {"a": "d"}
 _PLAIN_SHEET = re.compile(r"^(sheet|list|data|run|append|tabelle|feuil|hoja)[\W\d]*$", re.I)
+
+_WANDER = 2.0  # kelvin
 
 
 class NoTable(InputError):
@@ -205,8 +208,27 @@ def _by_device(table: Table, group: Group, rows: Sequence[int]) -> Iterator[tupl
     found: dict[tuple[str, ...], list[int]] = {}
     for i in rows:
         found.setdefault(tuple(map(table.rows[i].cell, places)), []).append(i)
-    for own in found.values():
-        yield facts.in_row(table.sheet, table.rows[own[0]], {i: table.columns[i] for i in places}, lenient=True), own
+    columns = {i: table.columns[i] for i in places}
+    parts = [(facts.in_row(table.sheet, table.rows[own[0]], columns, lenient=True), own) for own in found.values()]
+    yield from _at_steady_temperatures(parts)
+
+
+def _at_steady_temperatures(parts: list[tuple[facts.Facts, list[int]]]) -> list[tuple[facts.Facts, list[int]]]:
+    """A logged chuck temperature wanders. Rows that differ only by that are one device, at their median temperature."""
+    set_points: dict[float, float] = {}
+    for temp in sorted({float(own["temp"]) for own, _ in parts if "temp" in own}):
+        last = next(reversed(set_points.values()), -np.inf)
+        set_points[temp] = last if temp - last <= _WANDER else temp
+    devices: dict[tuple[object, ...], list[tuple[facts.Facts, list[int]]]] = {}
+    for own, rows in parts:
+        key = tuple((name, set_points[float(x)] if name == "temp" else x) for name, x in own.items())
+        devices.setdefault(key, []).append((own, rows))
+    merged = []
+    for same in devices.values():
+        temps = [float(own["temp"]) for own, rows in same if "temp" in own for _ in rows]
+        typical = {"temp": statistics.median_low(temps)} if temps else {}
+        merged.append(({**same[0][0], **typical}, sorted(i for _, rows in same for i in rows)))
+    return merged
 
 
 def _curves(columns: dict[str, Array], status: list[str], limits: Mapping[str, float], path: Path) -> Iterator[Curve]:

@@ -9,7 +9,7 @@ from mosverify.transistor import ZERO_CELSIUS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
 _SWEEP = rf"[_\- .]?{_START}(ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output){_END}"
-_BIAS = rf"[_\- .]?{_START}v[dgb]s?=?-?\d+([p.]\d+)?(m?v)?{_END}"
+_BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sb)=?-?\d+([p.]\d+)?(m?v)?{_END}"
 
 
 def facts(path: Path) -> Facts:
@@ -27,6 +27,11 @@ def facts(path: Path) -> Facts:
     elif match := re.search(r"(?:^|[_~ ])T?=?(m|-)?(\d{1,3})(?:°|deg)?C(?![A-Za-z0-9])", path.stem):
         found["temp"] = float(match[2]) * (-1 if match[1] else 1)
     return found
+
+
+def unclear_bias(path: Path) -> re.Match[str] | None:
+    """A body bias without a unit or an equals sign: `Vbs-2` may be -2 V, or the second sweep."""
+    return re.search(rf"{_START}v(?:bs?|sb)-?(?=[p.0]*[1-9])\d+(?:[p.]\d+)?(?![p.]\d){_END}", path.stem, re.I)
 
 
 def structure(path: Path) -> str:

@@ -36,7 +36,7 @@ _OTHER = {word: name for name, words in _OTHERS.items() for word in words.split(
 _UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
 _UNIT = rf"[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
 _BIAS = re.compile(
-    rf"(?<![a-z])(?P<name>[vu]_?[a-z]{{1,9}})\s*(?:\((?P<first>m?v)\))?\s*"
+    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}})\s*(?:\((?P<first>m?v)\))?\s*"
     rf"(?:[=:]\s*|[_ ]?(?=-?[\dp.]+m?v(?![a-z])))(?P<value>(?>-?\d+p\d+|{DIGITS}))\s*+(?P<unit>m?v(?![a-z]))?+"
     r"(?![a-z]|\s*(?:to\b|\.\.|[:~–-]\s*-?\d|[,;/]\s*[-+]?\d))"  # a range or a list is no fixed bias
 )

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from mosverify.data import exports, facts, filenames, headings, manifest, mdm, signs
 from mosverify.data.device import Dataset, Device, ReadOptions
 from mosverify.errors import InputError, unknown
@@ -92,11 +94,23 @@ def _read_file(
     else:
         bias = headings.biases(file.stem, channels) | {name: v for name, v in listed.items() if name[0] == "v"}
         devices = exports.read(file, channels, bias, notes)
+        at_source = all(np.array_equal(c["vb"], c["vs"]) for device in devices for c in device.curves)
+        if at_source and not bias.keys() & {"vb", "vbs", "vsb"} and (word := filenames.unclear_bias(file)):
+            raise InputError(
+                f'{file}: "{word[0]}" may be a body bias. Write it with its unit, as in {word[0]}V, '
+                "or give `vb` in the manifest."
+            )
     given = {name: value for name in ("w", "l", "temp") if (value := getattr(options, name)) is not None}
     defaults = {"m": 1.0, "device": filenames.structure(file)} | given | filenames.facts(file)
+    for name in sorted(filenames.facts(file).keys() & {"temp", "m"} - listed.keys()):
+        if any(name not in facts.of(device) for device in devices):
+            fact = {"temp": "temperature of {:g} °C", "m": "multiplier of {:g}"}[name].format(defaults[name])
+            notes.append(f"A {fact} was taken from a file's name. A manifest overrules that.")
     devices = [facts.device(defaults | facts.of(device) | listed, device.curves) for device in devices]
     for device in devices:
         _check(device, file)
+        if device.temp > 220:
+            notes.append(f'A temperature of {device.temp:g} is taken as °C. If it is kelvin, name the column "T (K)".')
         overruled = (name for name, value in given.items() if getattr(device, name) != value)
         notes += [f"--{name} was not used for the files that give their own." for name in overruled]
     return devices

@@ -91,8 +91,12 @@ def polarities(devices: Sequence[Device]) -> list[Polarity]:
 def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Screen | None = None) -> Screening:
     """Screen the devices of one polarity, which need not be named if there is only one."""
     user, found = user or Screen(), polarities(devices)
-    if not found or (polarity and polarity not in found):
-        raise InputError(f"The data holds no I-V curves of {polarity + '-channel ' if polarity else ''}transistors.")
+    if not found:
+        raise InputError("The data holds no I-V curves of transistors.")
+    if polarity and polarity not in found:
+        raise InputError(
+            f"The data holds no I-V curves of {polarity}-channel transistors, only {found[0]}-channel ones."
+        )
     if len(found) > 1 and not polarity:
         raise InputError("The data holds both n- and p-channel devices. Choose with --polarity n or --polarity p.")
     polarity = polarity or found[0]

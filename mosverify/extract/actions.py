@@ -84,6 +84,10 @@ def restart_minisets(job: Job, state: State, step: Step, record: StepRecord) -> 
         record.structures += 1
 
 
+def _variables(job: Job, state: State, step: Step) -> list[Variable]:
+    return [job.variable(name, state) for name in step.parameters if not (job.held(name) or job.lacks_data(name))]
+
+
 def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     """A `check` only records the errors."""
     samples = card_samples(job, step)
@@ -93,7 +97,7 @@ def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     comparison, before = card_comparison(job, step, samples), dict(state.values)
     record.structures = max(map(comparison.targets.count, step.targets))
     record.before = record.after = comparison.errors(state.values)
-    if step.action == "fit" and (variables := [job.variable(n, state) for n in step.parameters if not job.held(n)]):
+    if step.action == "fit" and (variables := _variables(job, state, step)):
         pull, way = job.pull(step, record.before), step.minimizer or job.recipe.minimizer
         solution = solve(comparison, state.values, variables, pull, step.iterations, step.tolerance, minimizer=way)
         state.values = before | solution.values  # a parameter that was not fitted stays off the card
@@ -132,7 +136,8 @@ def _fit_alone(job: Job, step: Step, specimen: Specimen, miniset: Miniset) -> _A
         samples, step.targets, lambda quantity, at: MinisetEvaluator(job.traced, quantity, job.screening.polarity, at)
     )
     before, moved = comparison.errors(miniset.values), {}
-    variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in step.parameters]
+    names = [name for name in step.parameters if not job.lacks_data(name)]
+    variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in names]
     if variables and step.action == "fit":
         pull = job.pull(step, before)
         try:
@@ -183,7 +188,7 @@ def fit_rules(job: Job, state: State, step: Step, record: StepRecord) -> None:
         for name in step.match
         if name in miniset.fitted
     ]
-    variables = [job.variable(name, state) for name in step.parameters if not job.held(name)]
+    variables = _variables(job, state, step)
     if not rows or not variables:
         record.skipped = NO_DATA
         return

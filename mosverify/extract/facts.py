@@ -16,6 +16,7 @@ from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, ZERO_CELS
 _THICKNESS_PER_VOLT = 2.2e-9  # oxides are run at 4 to 5 MV/cm
 _VOLTS_PER_KELVIN = 8.617333e-5
 _AS_LARGE = 0.3  # a device with this share of the large one's width is wide; likewise long
+_HIGH_VDS = 0.15  # of the supply
 _FALLBACKS = {"gamma": 0.5, "swing": 0.09}
 
 
@@ -108,11 +109,18 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
         "overlap": capacitors.overlap_capacitance(screening.capacitors),
         "capacitors": len(screening.capacitors),
         "avalanche": sum(bool(transistor_samples(s, s.usable, ["ib"], None)) for s in room),
+        "saturation": sum(bool((s.sweeps.vds[s.usable] > _HIGH_VDS * vdd).any()) for s in kept),
+        "body_biases": len(np.unique(np.concatenate([s.sweeps.vsb[s.usable].round(1) for s in kept]))),
     }
     for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
         values = {float(f"{getattr(s, name):.3g}") for s in kept}
         process |= {f"{name}min": min(values), f"{name}max": max(values), count: len(values)}
-    return Facts(process), [note]
+    process["temperatures"] = len({round((s.temp - troom) / 10) for s in kept})  # a few kelvin show no trend
+    lacking = {"a high Vds": not process["saturation"], "a second body bias": process["body_biases"] < 2}
+    guesses = [
+        f"The data has no points at {words}, so the card is a guess there." for words in lacking if lacking[words]
+    ]
+    return Facts(process), [note, *guesses]
 
 
 def _square_law(specimen: Specimen) -> dict[str, float]:

@@ -49,7 +49,9 @@ class Fit:
 
     def estimates(self) -> list[Estimate]:
         """The last step that tried a parameter speaks for it."""
-        found: dict[str, tuple[str, float | None]] = {}
+        listed = [name for stage in self.job.recipe.stage for step in stage.step for name in step.parameters]
+        lacking = self.job.tied(filter(self.job.lacks_data, listed))
+        found: dict[str, tuple[str, float | None]] = dict.fromkeys(lacking, ("undetermined", None))
         for record in self.state.records:
             if record.solution is None and not record.each_device:
                 found |= dict.fromkeys(self.job.tied(record.parameters), ("estimated", None))

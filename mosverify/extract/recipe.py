@@ -72,6 +72,8 @@ class Recipe(Strict):
     minimizer: Minimizer = "lmfit"
     facts: dict[str, Formula] = {}
     lists: dict[str, list[str]] = {}
+    needs: dict[str, list[str]] = {}
+    """For each condition on the process facts, the parameters that no step fits without it. `*` is a wildcard."""
     parameters: dict[str, Setting] = {}
     miniset: dict[str, Setting] = {}
     stage: list[Stage]

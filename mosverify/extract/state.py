@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from fnmatch import fnmatchcase
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,15 @@ class Job:
     def held(self, name: str) -> bool:
         return not {*self.tied([name])}.isdisjoint(self.tied(self.overrides.fixed))
 
+    @cached_property
+    def _unmet(self) -> list[str]:
+        conditions = self.recipe.needs.items()
+        return [p for need, names in conditions for p in self.recipe.expand(names) if not self.number(need)]
+
+    def lacks_data(self, name: str) -> bool:
+        """For a parameter of the card or of a miniset. A user's --free overrules it."""
+        return name not in self.overrides.free and any(fnmatchcase(name, pattern) for pattern in self._unmet)
+
     def assign(self, values: dict[str, float], name: str, value: float) -> None:
         values.update(dict.fromkeys(self.tied([name]), value))
 
@@ -191,6 +201,9 @@ class Job:
             for setting in settings.values():
                 for formula in (setting.start, setting.scale, setting.min, setting.max):
                     evaluate(formula or 0, facts)
+        for need, listed in self.recipe.needs.items():
+            self.number(need)
+            self.recipe.expand(listed)
         for stage, step, title in self.recipe.sequence(from_scratch=True):
             try:
                 if step.action not in (actions := device_actions if stage.each_device else card_actions):

@@ -29,7 +29,7 @@ def error_table(title: str, summaries: Mapping[str, Summary]) -> Table:
 def headline(summary: Summary) -> str:
     mean, median = summary.mean["id"], summary.median["id"]
     if math.isnan(mean):
-        return "No point in strong inversion could be scored."
+        return "No point could be scored: that takes a Vds of 40 mV, and a current of 1 µA W/L."
     devices = f"{summary.devices} device{'s' * (summary.devices != 1)}"
     return f"The RMS error of the drain current over {devices} is {mean:.1f} % (mean), {median:.1f} % (median)."
 

@@ -21,6 +21,7 @@ def verdict(verification: Verification, name: str) -> str:
     failed = sorted((check for check in verification.checks if not check.passed), key=lambda check: -check.worst)
     agrees = not failed and not verification.problems
     text = f"{name} {'agrees' if agrees else 'does not agree'} with {verification.simulator}."
+    text += "".join(f" {problem}" for problem in verification.problems[:1])
     text += f" Worst point: {failed[0].worst_point}." if failed else ""
     return text + "".join(f" {each.simulator} could not run." for each in verification.not_run)
 

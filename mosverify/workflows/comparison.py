@@ -132,7 +132,8 @@ def _report(
             Table("Not simulated: outside the library's sizes, or not converging", ("Device", "Size"), missing)
         )
     if limit is not None and not outcome.usable.mean["id"] <= limit:
-        verdict += f" The mean of the usable ones, {outcome.usable.mean['id']:.1f} %, is over the limit of {limit:g} %."
+        mean = outcome.usable.mean["id"]
+        verdict += f" The mean of the usable ones, {mean:.1f} %, is over the limit of {limit:g} %." * (mean > limit)
         passed = False
     ran = [(s, score) for s, score in zip(group.specimens, outcome.devices, strict=True) if score.ran]
     shown = [score for s, score in ran if s.kept] or [score for _, score in ran]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.cards.library import Library
-from mosverify.data.device import Dataset, Device, ReadOptions
+from mosverify.data.device import Curve, Dataset, Device, ReadOptions
 from mosverify.data.device_types import by_type
 from mosverify.data.load import load
 from mosverify.data.screening import Screen, Screening, polarities, screen
@@ -89,11 +89,18 @@ def _simulate(source: Simulated) -> Dataset:
     blanks = blank_devices(Points.of(w=w, l=l, temp=temp), device.polarity, plan)
     with Ngspice(device.spice) as spice:
         devices = replay(spice, blanks)
-    for d in devices:
-        if not all(np.isfinite(curve["id"]).all() for curve in d.curves):
-            raise SimulatorError(f"ngspice has no answer for {device.label} at {d.size}. Choose another size.")
+    devices = [replace(d, curves=tuple(_answered(device, d, curve) for curve in d.curves)) for d in devices]
     note = f"The data is simulated: {device.label} of {Path(source.library.file).name}, up to {device.vdd:g} V."
     return Dataset(tuple(devices), (), (note,))
+
+
+def _answered(source: LibraryDevice, device: Device, curve: Curve) -> Curve:
+    """Some models do not settle at Vds = 0, which no fit uses."""
+    known = np.isfinite(curve["id"])
+    for i in np.flatnonzero(~known & (curve["vd"] != curve["vs"]))[:1]:
+        place = device.points([curve]).describe(int(i))
+        raise SimulatorError(f"ngspice has no answer for {source.label} at {place}. Choose another --size or --vdd.")
+    return replace(curve, columns={name: column[known] for name, column in curve.columns.items()})
 
 
 def _grid(device: LibraryDevice) -> list[tuple[float, float]]:

@@ -362,3 +362,27 @@ def test_the_sample_exports():
         assert points(convert(file, reading=options).devices, names) == expected, file
     (device,) = convert(folder / "kite_nmos_idvd.xls").devices
     assert [(len(c), c["vg"][0], c["vd"][1]) for c in device.curves] == [(51, vg, 0.2) for vg in range(7)]
+
+
+@pytest.mark.parametrize(
+    "name", ["t_w10u_l2u_Vb-0.9V", "t_Vb-0p9V_w10u_l2u", "t_l2u_w10u_Vsb900mV", "t_w10um_l2um_vbs=-0.9"]
+)
+def test_a_bias_is_read_wherever_it_stands_in_a_name(tmp_path, name):
+    (tmp_path / f"{name}.csv").write_text("vd,vg,id\n" + long("{d},{g},{i}"))
+    (device,) = load([tmp_path]).devices
+    assert (device.w, device.l, {float(v) for c in device.curves for v in c["vb"]}) == (10e-6, 2e-6, {-0.9})
+
+
+def test_a_body_bias_without_a_unit_is_refused_and_a_temperature_from_a_name_is_noted(tmp_path):
+    for name in ("t_Vbs-2.csv", "t_85C_Vbs0.csv"):
+        (tmp_path / name).write_text("vd,vg,id\n" + long("{d},{g},{i}"))
+    with pytest.raises(InputError, match='"Vbs-2" may be a body bias'):
+        convert(tmp_path / "t_Vbs-2.csv")
+    assert "85 °C was taken from a file's name" in " ".join(convert(tmp_path / "t_85C_Vbs0.csv").notes)
+
+
+def test_a_wandering_temperature_does_not_split_a_device(tmp_path):
+    wander = (0, 0.1, -0.1, 0, 0.2, 0)
+    rows = [f"{d},{g},{i},{t + dt}\n" for t in (27, 85) for (d, g, i), dt in zip(POINTS, wander, strict=True)]
+    (tmp_path / "t.csv").write_text("vd,vg,id,temp\n" + "".join(rows))
+    assert [(d.temp, [len(c) for c in d.curves]) for d in convert(tmp_path).devices] == [(27, [3, 3]), (85, [3, 3])]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import synthetic
@@ -9,6 +11,7 @@ from mosverify.catalog import find_model
 from mosverify.errors import InputError
 from mosverify.extract.expressions import evaluate
 from mosverify.extract.recipe import read_recipe
+from mosverify.transistor import Points
 
 STORED = ROOT / "tests" / "stored" / "recipe_1.toml"
 
@@ -79,3 +82,27 @@ def test_any_text_is_evaluated_or_refused(text):
         assert np.shape(evaluate(text, {"x": 2.0})) == ()
     except InputError as error:
         assert text in str(error)
+
+
+@pytest.mark.parametrize(
+    ("model", "held"),
+    [
+        ("mm9", ["LAP", "WOT", "STVTO", "KOR", "THE3R", "GAMOOR"]),
+        ("mm7", ["LAP", "WTOL", "TCVT", "KON", "TH3N"]),
+        ("bsim1", ["DL", "DW"]),
+        ("level1", ["LD", "LAMBDA", "GAMMA"]),
+        ("psp", ["LAP", "WOT", "STVFBO", "NSUBO", "THESATL", "CFL"]),
+        ("bsim4", ["LINT", "WINT", "UTE", "K1", "K2", "VSAT", "ETA0"]),
+    ],
+)
+def test_one_linear_curve_moves_nothing_that_it_cannot_show(model, held):
+    (large,) = synthetic.devices(synthetic.mm9(), [(10, 10)])
+    fit = synthetic.fit([replace(large, curves=large.curves[:1])], model)
+    start = fit.job.initial_state().values
+    assert {name: fit.card.values[name] for name in held} == {name: start[name] for name in held}
+    assert "no points at a high Vds" in " ".join(fit.notes)
+    points = Points.of(w=10e-6, l=10e-6, vg=3.3, vd=[0.05, 3.3])
+    linear, saturated = fit.card.currents(points)[:, 0] / synthetic.mm9().currents(points)[:, 0]
+    assert linear == pytest.approx(1, abs=0.15)
+    if model != "level1":  # it has neither bulk charge nor mobility reduction
+        assert saturated == pytest.approx(1, abs=0.35)
