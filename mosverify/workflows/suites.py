@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from mosverify.osdi.compiler import compile_file
+from mosverify.report import cmc as pages
 from mosverify.report import junit
 from mosverify.simulators.session import Session
 from mosverify.simulators.workers import Local
@@ -39,8 +40,6 @@ def cmc(
     with closing(Local()) as workers:
         running = [workers.submit(partial(run_case, case, path.parent / "reference"), compiled) for case in cases]
         abilities = workers.submit(Session.abilities, compiled)
-        from mosverify.report import cmc as pages  # matplotlib loads while ngspice works
-
         for i, (case, future) in enumerate(zip(cases, running, strict=True)):
             progress(case.name, i, len(cases))
             comparisons += future.result()

@@ -1,7 +1,7 @@
 """The Coalition's rules for when two results match."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +37,6 @@ class Comparison:
     """The largest relative error among the values that differ."""
     largest_gap: float = 0.0
     worst_point: str = ""
-    expected: Array | None = field(default=None, repr=False)
-    errors: Array | None = field(default=None, repr=False)
 
 
 def relative_errors(a: Array, b: Array) -> Array:
@@ -108,7 +106,6 @@ def _compare(case: Case, variant: str, expected: Columns | str, found: Columns |
     return Comparison(
         case.name, variant, case.kind, not wrong.any(), "", wrong.size, int(wrong.sum()), int(as_printed.sum()),
         float(errors[wrong].max(initial=0)), float(abs(a - b)[wrong].max(initial=0)), point if wrong.any() else "",
-        a, np.where(wrong, errors, np.nan),
     )  # fmt: skip
 
 
