@@ -1,3 +1,4 @@
+import contextlib
 import json
 import shutil
 import signal
@@ -156,15 +157,28 @@ def test_a_simulator_past_its_time_limit_loses_no_fit(wafer, tmp_path):
     assert np.isfinite(list(load_card(tmp_path / "x.json").values.values())).all()
 
 
+def ngspice_workers(program):
+    for child in program.children():
+        with contextlib.suppress(psutil.NoSuchProcess):  # helpers such as ldconfig end within milliseconds
+            if "ngspice_worker" in str(child.cmdline()):
+                yield child
+
+
 @pytest.mark.parametrize("crash", [False, True])
 def test_a_crash_of_ngspice_or_ctrl_c_leaves_no_worker_and_no_part_of_a_file(wafer, tmp_path, crash):
     command = [sys.executable, "-m", "mosverify", "extract", wafer, "--model", "mm7", "--name", "x", "-o", tmp_path]
-    program = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    workers, deadline = [], time.monotonic() + 120
-    while len(workers) < 2 and time.monotonic() < deadline:  # the first only asks for ngspice's version
-        workers += [
-            c for c in program.children() if c not in workers and "ngspice_worker" in str(c.as_dict()["cmdline"])
-        ]
+    program = psutil.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background job ignores it
+    )
+    workers = []
+    while len(workers) < 2:  # the first only asks for ngspice's version
+        assert program.poll() is None
+        workers += [worker for worker in ngspice_workers(program) if worker not in workers]
+        time.sleep(0.005)
     workers[-1].send_signal(signal.SIGSEGV) if crash else program.send_signal(signal.SIGINT)
     said = program.communicate(timeout=120)[1]
     assert "Traceback" not in said and not any(worker.is_running() for worker in workers)
