@@ -18,11 +18,11 @@ from mosverify.catalog import load_card
 from mosverify.data.load import load
 from mosverify.data.screening import screen
 from mosverify.models.base import Evaluator
+from mosverify.progress import quiet
 from mosverify.simulators import ngspice
 from mosverify.simulators.warm import Warm
 from mosverify.transistor import Points
 from mosverify.verify.crosscheck import spice_device
-from mosverify.workflows.result import quiet
 
 FOLDER, REPEATS = "ihp_pmos_hv", 5
 

@@ -11,8 +11,8 @@ from common import MEASURED, method, require_data
 
 from mosverify.data.load import load
 from mosverify.data.screening import screen
+from mosverify.progress import quiet
 from mosverify.verify.score import score, summarise
-from mosverify.workflows.result import quiet
 
 FOLDS = 3
 

@@ -9,7 +9,7 @@ from mosverify.data.load import load
 from mosverify.data.screening import screen
 from mosverify.extract.actions import card_comparison, card_samples
 from mosverify.extract.solver import solve
-from mosverify.workflows.result import quiet
+from mosverify.progress import quiet
 
 FOLDER, STEP = "ihp_pmos_hv", "Currents, gm and gds"
 

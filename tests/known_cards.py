@@ -9,9 +9,9 @@ from mosverify.cards.card import Card
 from mosverify.catalog import find_model, load_card
 from mosverify.data.device import VOLTAGES, Curve
 from mosverify.data.simulated import blank_devices, replay
-from mosverify.simulators.ngspice import Ngspice
+from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice
 from mosverify.transistor import Points, sign
-from mosverify.verify.crosscheck import OPTIONS, spice_device
+from mosverify.verify.crosscheck import spice_device
 
 LEVEL1 = {"VTO": 0.72, "KP": 9e-5, "GAMMA": 0.55, "PHI": 0.6, "LAMBDA": 0.04}
 
@@ -38,7 +38,7 @@ def card(model, polarity="n", **changes):
 
 
 def in_ngspice(known):
-    return Ngspice(spice_device(known), OPTIONS)
+    return Ngspice(spice_device(known), TIGHT_OPTIONS)
 
 
 def report_grid(transistor, polarity="n", microns=REPORT_SIZES, gate=(1, 2, 3, 4, 5)):

@@ -14,8 +14,8 @@ from mosverify.extract.fitting import Method
 from mosverify.extract.recipe import locate, read_recipe
 from mosverify.extract.state import Overrides
 from mosverify.files import publish
+from mosverify.progress import quiet
 from mosverify.transistor import Points
-from mosverify.workflows.result import quiet
 
 SIZES = [(10, 10), (10, 3), (10, 1.5), (10, 0.8), (10, 0.5), (3, 10), (1, 10), (1, 0.5)]
 
@@ -56,8 +56,10 @@ def save(folder, found):
     return folder
 
 
-def fit(found, model="mm9", recipe=None, overrides=None, start=None, progress=quiet, tox=7.5e-9, repeat=None):
+def fit(
+    found, model="mm9", recipe=None, overrides=None, start=None, progress=quiet, tox=7.5e-9, repeat=None, saved=None
+):
     model = find_model(model)
     steps = read_recipe(locate(model, recipe), model, repeat)
-    method = Method(model, steps, tox, (overrides or Overrides()).spelt(model, steps), start, Edges())
+    method = Method(model, steps, tox, (overrides or Overrides()).spelt(model, steps), start, Edges(), saved)
     return method.fit("x", screen(found), progress)

@@ -137,10 +137,10 @@ class Card:
 
 def check_name(name: str, source: Path | None = None) -> None:
     """A name goes into file names, cards and decks, so it may hold nothing that they would act on."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name) or name.lower() == "result":
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name) or name.lower() in ("result", "temper"):
         raise InputError(
-            f"{f'{source}: ' * bool(source)}{name!r} cannot name a card. "
-            'Use a letter, then up to 63 letters, digits or underscores; "result" is taken by result.json.'
+            f"{f'{source}: ' if source else ''}{name!r} cannot name a card. "
+            'Use a letter, then up to 63 letters, digits or underscores. "result" and "temper" are reserved.'
         )
 
 

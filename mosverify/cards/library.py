@@ -1,6 +1,7 @@
 """Where a device is to be found: the LIBRARY of the command line."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,10 @@ from typing import Literal
 from mosverify.errors import InputError, unknown
 
 MAX_SUPPLY = 1000.0
+_SPEEDS = {
+    "slow": r"ss+|slow|wc|worst|ws", "typical": r"tt+|typ(ical)?|nom(inal)?|tm", "fast": r"ff+|fast|bc|best|wp",
+    "skewed": r"sf|fs|snfp|fnsp|wo|wz",
+}  # fmt: skip
 _Path = str | os.PathLike[str]
 
 
@@ -41,3 +46,10 @@ class Library:
                 f"A supply of {self.vdd:g} V cannot be used. Give its size, from 0.1 to {MAX_SUPPLY:g} V, "
                 "without a sign."
             )
+
+
+def speed(section: str) -> str | None:
+    """What a section's name says: `ss`, `mos_tt`, `typical` or `ffg_3v3`, for instance."""
+    words = re.findall(r"[a-z]+", section.lower())
+    found = {name for name, form in _SPEEDS.items() for word in words if re.fullmatch(rf"({form})g?", word)}
+    return found.pop() if len(found) == 1 else None

@@ -16,7 +16,8 @@ from rich.text import Text
 from mosverify.report.document import Cell, Mark, Table, cell_text
 
 if TYPE_CHECKING:
-    from mosverify.workflows.result import Progress, Result
+    from mosverify.progress import Progress
+    from mosverify.workflows.result import Result
 
 _MAX_ROWS = 25
 

@@ -31,7 +31,7 @@ def _before_the_rise(s: Sweeps, at: Indices) -> Indices:
 def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask]:
     """Masks by reason. A point is counted under the first that applies."""
     found = {
-        "in compliance or flagged": _limited(s) & (not all_points),
+        "in compliance or flagged": limited(s) & (not all_points),
         f"at Vds under {MIN_VDS * 1e3:g} mV": s.vds < min(MIN_VDS, s.linear_vds),
         "under the noise floor": s.current * s.device.m < floor,
         "leakage, not channel current": _leakage(s) & (not all_points),
@@ -42,19 +42,20 @@ def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask
     return found
 
 
-def _limited(s: Sweeps) -> Mask:
-    limited = np.zeros(len(s.current), bool)
+def limited(s: Sweeps) -> Mask:
+    """Points at which the instrument, not the transistor, set the current."""
+    found = np.zeros(len(s.current), bool)
     for curve, at in s.each():
         rows = s.row[at]
         if curve.flagged is not None:
-            limited[at] |= curve.flagged[rows]
+            found[at] |= curve.flagged[rows]
         for name, limit in curve.compliance.items():
-            limited[at] |= abs(curve[name][rows]) >= 0.99 * limit
+            found[at] |= abs(curve[name][rows]) >= 0.99 * limit
     # Where no file states the limit, it shows as a flat top that the gate voltage does not move.
     top = abs(s.current) >= 0.9995 * abs(s.current).max()
     if top.sum() >= 3 and np.ptp(s.vgs[top]) > 0.05 * np.ptp(s.vgs) > 0:
-        limited |= top
-    return limited
+        found |= top
+    return found
 
 
 def _leakage(s: Sweeps) -> Mask:

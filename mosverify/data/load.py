@@ -18,12 +18,12 @@ SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".
 MAX_POINTS = 20_000_000
 
 
-def load(paths: Sequence[Path], options: ReadOptions | None = None, need_sizes: bool = True) -> Dataset:
+def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     """Read every data file under `paths`, and merge the files of each device."""
     dataset = read(paths, options)
     for device in dataset.devices:
         for name, word in (("w", "width"), ("l", "length")):
-            if need_sizes and device.of_kind("iv") and not getattr(device, name) > 0:
+            if device.of_kind("iv") and not getattr(device, name) > 0:
                 raise InputError(
                     f"{device.curves[0].source} gives no channel {word}. "
                     f"Pass --{name}, or add a `{name}` column to the manifest."
@@ -31,7 +31,7 @@ def load(paths: Sequence[Path], options: ReadOptions | None = None, need_sizes: 
     devices = [replace(d, temp=ROOM_TEMPERATURE) if math.isnan(d.temp) else d for d in dataset.devices]
     assumed = sum(math.isnan(device.temp) for device in dataset.devices)
     note = f"No temperature is given for {assumed} of {len(devices)} devices: {ROOM_TEMPERATURE:g} °C is taken."
-    return Dataset(_merged(devices), dataset.files, dataset.notes + (note,) * bool(assumed))
+    return Dataset(_merged(devices), dataset.files, dataset.notes + ((note,) if assumed else ()))
 
 
 def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:

@@ -73,6 +73,7 @@ class Screening:
     """Structures other than transistors that cannot be used."""
     notes: tuple[str, ...]
     capacitors: tuple[Capacitor, ...] = field(repr=False)
+    user: Screen = field(default=Screen(), repr=False)
 
     @property
     def simulated(self) -> bool:
@@ -82,6 +83,11 @@ class Screening:
     @property
     def kept(self) -> list[Specimen]:
         return [specimen for specimen in self.specimens if specimen.kept]
+
+    @property
+    def reasons(self) -> str:
+        """Why the first few devices were left out."""
+        return "; ".join([f"{s.label}: {s.reason}" for s in self.specimens if not s.kept][:3])
 
 
 def polarities(devices: Sequence[Device]) -> list[Polarity]:
@@ -112,7 +118,7 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
     if junctions := len({curve.source for device in chosen for curve in device.of_kind("junction")}):
         notes.append(f"{junctions} diode and junction capacitance files were set aside: junctions are not fitted.")
     set_aside = tuple(SetAside(device.label, reason) for device, reason in bad)
-    return Screening(polarity, vdd, tuple(specimens), set_aside, tuple(notes), tuple(good))
+    return Screening(polarity, vdd, tuple(specimens), set_aside, tuple(notes), tuple(good), user)
 
 
 def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Specimen]:

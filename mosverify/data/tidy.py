@@ -8,24 +8,17 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from mosverify.data import cells, facts, headings
+from mosverify.data import cells, curves, facts, headings
 from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device
 from mosverify.data.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
 from mosverify.transistor import ZERO_CELSIUS, Array
 
-_FROM_SOURCE = {
-    "vds": ("vd", 1),
-    "vgs": ("vg", 1),
-    "vbs": ("vb", 1),
-    "vsd": ("vd", -1),
-    "vsg": ("vg", -1),
-    "vsb": ("vb", -1),
-}
 
-
-def read_columns(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Array]:
-    """The named numeric columns of a table, however it was saved; other columns are ignored.
+def read_columns(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), ignored: list[str] | None = None
+) -> dict[str, Array]:
+    """The named numeric columns of a table, however it was saved. The headings of the others go into `ignored`.
 
     A terminal's voltage may be given against the source, as Vbs or Vsb.
     """
@@ -35,8 +28,8 @@ def read_columns(path: Path, required: Sequence[str], optional: Sequence[str] = 
         for sheet in read_sheets(path)
         for at, row in enumerate(sheet.rows[:500])
     )
-    best = max(candidates, key=lambda c: len({_column(h)[0] for h in c[2]} & set(required)), default=None)
-    names = [_column(heading)[0] for heading in best[2]] if best else []
+    best = max(candidates, key=lambda c: len({_column(h) for h in c[2]} & set(required)), default=None)
+    names = [_column(heading) for heading in best[2]] if best else []
     if (missing := [name for name in required if name not in names]) or not best:
         raise InputError(f"{path} has no column {', '.join(missing)}. Name it in the first line, and use SI units.")
     sheet, at, found = best
@@ -46,28 +39,28 @@ def read_columns(path: Path, required: Sequence[str], optional: Sequence[str] = 
     if not rows:
         raise sheet.error(header, "there are no rows below the column names. Is the file truncated?")
     used = {name: names.index(name) for name in wanted if name in names}
+    if ignored is not None:
+        ignored += [cell for i, cell in enumerate(header.cells) if cell and i not in used.values()]
     cells.check_shape(sheet, header, rows, list(used.values()))
     columns = {}
-    for name, i in used.items():
+    for i in used.values():
         values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
         cells.require_filled(sheet, rows, values, header.cells[i])
-        columns[name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
-    for name, i in used.items():
-        if way := _column(found[i])[1]:
-            columns[name] = columns.get("vs", 0.0) + way * columns[name]
-    return columns
+        columns[found[i].name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
+    columns = curves.at_terminals(columns)
+    return {name: columns[name] for name in used}
 
 
-def _column(heading: headings.Heading) -> tuple[str, int]:
-    """The column that a heading gives, and its sign if it counts from the source."""
-    return _FROM_SOURCE.get(heading.name, (heading.name, 0))
+def _column(heading: headings.Heading) -> str:
+    """The column that a heading gives: vg for Vgs."""
+    return f"v{curves.voltage_terminal(heading.name)}" if heading.name[0] == "v" else heading.name
 
 
 def _headings(row: Sequence[str], wanted: Sequence[str]) -> list[headings.Heading]:
     """Vds is passed over beside Vd, so that the output of `eval` reads back."""
     found = [_heading(cell, wanted) for cell in row]
-    plain = {heading.name for heading in found} - _FROM_SOURCE.keys()
-    return [headings.Heading("?") if _column(h)[1] and _column(h)[0] in plain else h for h in found]
+    named = {heading.name for heading in found}
+    return [headings.Heading("?") if h.name != _column(h) and _column(h) in named else h for h in found]
 
 
 def _heading(cell: str, wanted: Sequence[str]) -> headings.Heading:
@@ -96,7 +89,7 @@ def _columns(device: Device, curve: Curve, one_of_several: bool) -> dict[str, An
     if curve.status:
         letters = zip(*curve.status.values(), strict=True)
         table["status"] = (min(point, key=STATUS_LETTERS.find) for point in letters)
-    implied = ("tox",) + ("m",) * (device.m == 1) + ("device", "polarity") * (not one_of_several)
+    implied = ("tox",) + (("m",) if device.m == 1 else ()) + (("device", "polarity") if not one_of_several else ())
     return table | {name: repeat(_text(fact)) for name, fact in facts.of(device).items() if name not in implied}
 
 

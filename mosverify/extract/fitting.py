@@ -1,7 +1,6 @@
 """From screened devices to a card: one run of a recipe, and one more for each bin."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,14 +10,14 @@ from mosverify.cards.card import Card, FittedRange, Provenance
 from mosverify.data.screening import Screening
 from mosverify.errors import InputError, unknown
 from mosverify.extract import engine
+from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.facts import gather
 from mosverify.extract.recipe import Recipe
 from mosverify.extract.solver import Solution
 from mosverify.extract.state import Job, Overrides, State
 from mosverify.models.base import Model, Values
+from mosverify.progress import Progress
 from mosverify.transistor import Array, Points
-
-Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
@@ -97,18 +96,19 @@ class Method:
     overrides: Overrides
     start: Values | None
     edges: Edges
+    checkpoints: Checkpoints | None = None
 
     def fit(self, name: str, screening: Screening, progress: Progress) -> Fit:
         if not screening.kept:
-            reasons = "; ".join(f"{s.label}: {s.reason}" for s in screening.specimens[:3])
-            raise InputError(f"Screening left no device to fit ({reasons}). Overrule it with --keep.")
+            raise InputError(f"Screening left no device to fit ({screening.reasons}). Overrule it with --keep.")
         job, notes = self._job(screening)
         ranges = self.edges.ranges() if self.edges != Edges() else []
         parts = [_within(screening, sizes) for sizes in ranges]
-        state, resumed = engine.run(job, progress)
+        state, resumed = engine.run(job, progress, self.checkpoints)
         if resumed:
-            notes.append(f"The first {resumed} steps were taken over from an interrupted run.")
-        bins = [engine.run(replace(job, screening=part, start=state.values), progress)[0].values for part in parts]
+            notes.append(f"The first {resumed} steps were taken over from an unfinished run of the same fit.")
+        refits = [replace(job, screening=part, start=state.values) for part in parts]
+        bins = [engine.run(refit, progress, self.checkpoints)[0].values for refit in refits]
         provenance = Provenance(fitted_range=_fitted_range(screening), recipe=self.recipe.title)
         card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
         return Fit(card, job, state, tuple(notes))

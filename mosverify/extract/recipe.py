@@ -1,6 +1,6 @@
 """A recipe: the TOML file that says what is fitted to which data, in which order."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -52,6 +52,10 @@ class Step(Strict):
     minimizer: Minimizer | None = None
     pull: Formula | None = None
     """In place of the recipe's. It may use `error`: the step's weighted error at its start."""
+
+    def weighted(self, errors: Mapping[str, float]) -> float:
+        """The sum of errors by target, each in its target's unit."""
+        return sum(self.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in errors.items())
 
 
 class Stage(Strict):

@@ -16,7 +16,6 @@ from mosverify.extract.expressions import evaluate, names
 from mosverify.extract.facts import Facts
 from mosverify.extract.recipe import Formula, Recipe, Setting, Step
 from mosverify.extract.solver import Solution, Variable
-from mosverify.extract.targets import TARGETS
 from mosverify.models.base import Model, Values
 from mosverify.models.traced import TracedModel
 from mosverify.transistor import Points
@@ -87,7 +86,7 @@ class State:
     """Cards that steps kept along the way, by the name of their method."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     model: Model
     recipe: Recipe
@@ -112,7 +111,7 @@ class Job:
 
     def pull(self, step: Step, errors: Mapping[str, float]) -> float:
         """A pull in proportion to `errors` steadies a fit to scattered data, and fades on clean data."""
-        error = sum(step.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in errors.items())
+        error = step.weighted(errors)
         pull = self.recipe.pull if step.pull is None else self.number(step.pull, self.facts.process | {"error": error})
         return pull if pull > 0 else 0.0
 
@@ -133,7 +132,7 @@ class Job:
         return name not in self.overrides.free and any(fnmatchcase(name, pattern) for pattern in self._unmet)
 
     def assign(self, values: dict[str, float], name: str, value: float) -> None:
-        values.update(dict.fromkeys(self.tied([name]), value))
+        values.update(dict.fromkeys(self.tied([name]), float(value)))
 
     def initial_state(self) -> State:
         values = self.model.defaults(self.screening.polarity) | dict(self.start or {})

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from mosverify.data import mdm_writer
@@ -15,6 +15,7 @@ from mosverify.measure.diagnosis import diagnose
 from mosverify.measure.electroglas import DieNotReached
 from mosverify.measure.journal import Journal, Outcome
 from mosverify.measure.plan import Plan, Site
+from mosverify.progress import Progress
 
 _ATTEMPTS = 2
 
@@ -28,9 +29,7 @@ def pending(plan: Plan, journal: Journal, retry_bad: bool = False) -> list[Site]
     return [site for site in plan.sites() if not is_finished(journal.outcome(site))]
 
 
-def run(
-    bench: Bench, journal: Journal, sites: Sequence[Site], progress: Callable[[str, int, int], None], notes: list[str]
-) -> None:
+def run(bench: Bench, journal: Journal, sites: Sequence[Site], progress: Progress, notes: list[str]) -> None:
     """A bad device or an unreachable die is recorded and passed over. A failing instrument ends the run."""
     total, started = len(bench.plan.dies) * len(bench.plan.device), time.monotonic()
     unreachable, failed_before = {}, False
@@ -51,7 +50,7 @@ def run(
         if failed and failed_before:
             raise InstrumentError(f"{outcome.evidence} That is two devices in a row.")
         failed_before, left = failed, len(sites) - count
-        time_left = f"; {_duration((time.monotonic() - started) / count * left)} left" * bool(left)
+        time_left = f"; {_duration((time.monotonic() - started) / count * left)} left" if left else ""
         progress(f"{site}: {outcome.verdict}{time_left}", total - left, total)
 
 

@@ -1,20 +1,23 @@
 """What every model provides, whether its equations are in Python or in a compiled file."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from mosverify.errors import InputError, unknown
-from mosverify.transistor import TERMINALS, Array, Points, Polarity
+from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 Values = Mapping[str, float]
 
 CAPACITANCES = {"cgg": "g", "cgd": "d", "cgc": "ds", "cgb": "b"}
 """Measured capacitances: the gate is driven, and the charge is sensed on these terminals."""
+
+_VOLTAGE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class Model(ABC):
     def defaults(self, polarity: Polarity) -> dict[str, float]:
         """The values that a card holds when nothing sets them."""
         return {
-            name: p.default if polarity == "n" or p.p_default is None else p.p_default
+            name: float(p.default if polarity == "n" or p.p_default is None else p.p_default)
             for name, p in self.parameters.items()
         }
 
@@ -130,9 +133,23 @@ class Model(ABC):
         """One of `quantities`, prepared for many calls."""
 
     def table(self, values: Values, polarity: Polarity, points: Points) -> dict[str, Array]:
-        """The columns that `eval` prints."""
-        currents = self.currents(values, polarity, points)
-        return {f"i{terminal}": currents[:, i] for i, terminal in enumerate(TERMINALS)}
+        """The columns that `eval` prints. Where Vds < 0 the conductances take the source for the drain."""
+        currents, way = self.currents(values, polarity, points), sign(polarity)
+        forward = way * (points.vd - points.vs) >= 0
+        table = {f"i{terminal}": currents[:, i] for i, terminal in enumerate(TERMINALS)}
+        table |= {"vds": points.vd - points.vs, "vgs": points.vg - points.vs, "vsb": points.vs - points.vb}
+
+        def slope(terminal: str) -> Array:
+            volts = getattr(points, f"v{terminal}")
+            moved = (replace(points, **{f"v{terminal}": volts + step}) for step in (_VOLTAGE_STEP, -_VOLTAGE_STEP))
+            up, down = (self.currents(values, polarity, each) for each in moved)
+            return np.where(forward, (up - down)[:, 0], (up - down)[:, 2]) / (2 * _VOLTAGE_STEP)
+
+        table |= {"gm": slope("g"), "gmb": slope("b"), "gds": np.where(forward, slope("d"), slope("s"))}
+        matrix = self.capacitances(values, polarity, points)
+        for (i, x), (j, y) in itertools.product(enumerate(TERMINALS), repeat=2):
+            table[f"c{x}{y}"] = matrix[:, i, j] if i == j else -matrix[:, i, j]
+        return table
 
 
 def gate_capacitance(matrix: Array, quantity: str) -> Array:

@@ -30,7 +30,7 @@ def report(check: Check) -> Report:
     verdict += f" {len(check.waived)} more waived." if check.waived else ""
     several = len(names) > 1
     rows = [(rule, _severity(found[0]), len(found), _text(found[0], several)) for rule, found in by_rule.items()]
-    summary = [_coverage(check), *[Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows)] * bool(rows)]
+    summary = [_coverage(check), *([Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows)] if rows else [])]
     sections = [Section(rule, _rule(check, rule, found, several)) for rule, found in by_rule.items()]
     if check.waived:
         waived = [(f.rule, _text(f, several), f.count, f.waiver) for f in check.waived]
@@ -73,7 +73,7 @@ def _rule(check: Check, name: str, found: list[Finding], several: bool) -> list[
     blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:count])]
     if drawn := [(i, finding) for i, finding in enumerate(found[:count], 1) if finding.evidence]:
         blocks.append(Plot(name, "The red line marks the place.", partial(_plot, drawn)))
-    return blocks + [Table("More places", columns, rows[count:], folded=True)] * (len(rows) > count)
+    return blocks + ([Table("More places", columns, rows[count:], folded=True)] if len(rows) > count else [])
 
 
 def _rules(check: Check, by_rule: dict[str, list[Finding]]) -> Table:

@@ -27,7 +27,7 @@ def report(name: str, simulator: str, comparisons: Sequence[Comparison]) -> Repo
         Table("Each that fails", ("Test", "Variant", "Values off", "Of", "Largest gap", "Worst"), details)
     ]
     problems = list(dict.fromkeys(f"Not compared: {each.problem.rstrip('.')}." for each in failed if each.problem))
-    sections = [Section("Differences", blocks)] * bool(failed)
+    sections = [Section("Differences", blocks)] if failed else []
     return Report(f"CMC suite {name}", not failed, verdict, [*summary, *problems[:10]], sections)
 
 

@@ -41,7 +41,11 @@ def _story(drift: Drift, count: int) -> list[str]:
 
     sizes = [f"{size_label(move.w, move.l)} ({_amount(move)})" for move in drift.moved]
     story = [f"{drift.label} moved at {listed(sizes)}" if sizes else f"{drift.label}: no simulated point moved."]
-    return [*story, *[f"Changed: {listed(list(map(str, drift.parameters)))}"] * bool(drift.parameters), *drift.problems]
+    return [
+        *story,
+        *([f"Changed: {listed(list(map(str, drift.parameters)))}"] if drift.parameters else []),
+        *drift.problems,
+    ]
 
 
 def _amount(move: Move) -> str:
@@ -67,7 +71,9 @@ def _details(drift: Drift, number: int) -> list[Block]:
     ]
     columns = ("W (µm)", "L (µm)", "Bin", "ΔVth (mV)", "ΔIdsat (%)", "Worst change", "At", "Points")
     blocks: list[Block] = [
-        Table(title, names, rows[:_MAX_ROWS], "result.json has the rest." * (len(rows) > _MAX_ROWS), len(rows) > 20)
+        Table(
+            title, names, rows[:_MAX_ROWS], "result.json has the rest." if len(rows) > _MAX_ROWS else "", len(rows) > 20
+        )
         for title, names, rows in (
             ("Parameters that changed", ("In", "Parameter", "Before", "After", "Statement"), changes),
             ("Sizes that moved", columns, moves),

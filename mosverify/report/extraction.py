@@ -32,7 +32,7 @@ def report(
         summary.append(
             Table("Cards of single dies", ("Card", "Die", "Devices", *scores.HEADINGS.values(), "SPICE"), rows)
         )
-    title = f"{name}: {main[0].fit.card.model.title}{', on simulated data' * main[0].screening.simulated}"
+    title = f"{name}: {main[0].fit.card.model.title}{', on simulated data' if main[0].screening.simulated else ''}"
     verdict = " ".join(map(_verdict, [*main, *(card for card in dies if not card.passed)]))
     return Report(title, all(card.passed for card in cards), verdict, [*summary, *extra, *notes], [*sections, *more])
 
@@ -42,16 +42,16 @@ def _verdict(card: Assessment) -> str:
         return f"{card.name} was fitted and saved, but is not verified: {card.simulator_error}"
     agrees = f"{card.verification.simulator} {'agrees' if card.passed else 'does not agree'} with {card.name}."
     poor = card.errors.median["id"] > POOR_FIT
-    return f"{agrees} {scores.headline(card.errors)}{' That is a poor fit: look at the curves.' * poor}"
+    return f"{agrees} {scores.headline(card.errors)}{' That is a poor fit: look at the curves.' if poor else ''}"
 
 
 def _summary(card: Assessment, several: bool) -> list[Block]:
     summaries = {"Fitted devices": card.errors}
-    if card.errors_with_screened.devices > card.errors.devices:
+    if card.errors_with_screened.differs(card.errors):
         summaries["With those left out"] = card.errors_with_screened
     blocks: list[Block] = [scores.error_table(f"{card.name} against the data", summaries)]
     blocks += verification.summary(card.verification) if card.verification else []
-    blocks += screening.left_out(card.screening, f"Devices left out{f' of {card.name}' * several}")
+    blocks += screening.left_out(card.screening, f"Devices left out of {card.name}" if several else "Devices left out")
     for status, words in (("undetermined", "Not determined by the data, so left fixed"), ("on a bound", "On a bound")):
         if names := [estimate.name for estimate in card.parameters if estimate.status == status]:
             blocks.append(f"{words}: {', '.join(names)}.")
@@ -59,7 +59,7 @@ def _summary(card: Assessment, several: bool) -> list[Block]:
 
 
 def _sections(card: Assessment, several: bool) -> list[Section]:
-    prefix = f"{card.name}-" * several
+    prefix = f"{card.name}-" if several else ""
     contents = {
         "Measured against fitted": [
             *scores.curves(card.kept, card.screening, prefix),
@@ -72,7 +72,9 @@ def _sections(card: Assessment, several: bool) -> list[Section]:
         "Program against SPICE": verification.details(card.verification) if card.verification and not several else [],
         "Screening": screening.details(card.screening, prefix),
     }
-    return [Section(f"{card.name}: " * several + title, blocks) for title, blocks in contents.items() if blocks]
+    return [
+        Section((f"{card.name}: " if several else "") + title, blocks) for title, blocks in contents.items() if blocks
+    ]
 
 
 def _scaling(card: Assessment, prefix: str) -> list[Block]:

@@ -24,8 +24,9 @@ def report(plan: Plan, outcomes: Sequence[Outcome], folder: Path, simulated: boo
     counts = Counter(outcome.verdict for outcome in outcomes)
     good, missed = counts["good"], counts["not measured"]
     verdict = f"{good} of {len(outcomes)} devices are good and saved; {len(outcomes) - good - missed} are defective."
-    verdict += f" {missed} were not measured: run the same command again to resume." * bool(missed)
-    summary: list[Block] = [_SIMULATED] * simulated
+    if missed:
+        verdict += f" {missed} were not measured: run the same command again to resume."
+    summary: list[Block] = [_SIMULATED] if simulated else []
     if bad := [outcome for outcome in outcomes if outcome.verdict != "good" and outcome.evidence]:
         rows = [(_die(o), o.device, Mark(o.verdict, False), o.evidence) for o in bad]
         summary.append(Table("Devices without data", ("Die", "Device", "Verdict", "Evidence"), rows))
@@ -40,7 +41,7 @@ def report(plan: Plan, outcomes: Sequence[Outcome], folder: Path, simulated: boo
         Plot(f"curves-{i}", f"{o.device} on die {_die(o)}", partial(_curves, [folder / name for name in o.files]))
         for i, o in enumerate(leaders, 1)
     ]
-    sections = [Section("Curves", curves)] * bool(curves) + [
+    sections = ([Section("Curves", curves)] if curves else []) + [
         Section("The run", [_plan(plan), _devices(plan, outcomes)])
     ]
     title = f"{'Simulated wafer' if simulated else 'Wafer'} run: lot {plan.lot}, wafer {plan.wafer}"

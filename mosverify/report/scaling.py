@@ -82,7 +82,9 @@ def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str
             own = {name: column[row.members] for name, column in minisets.items()}
             draw(sizes[row.members], own, color=colour, ls="", marker="o", ms=3.5)
     for panel, name in zip(axes, minisets, strict=True):
-        finish(panel, f"1 / {axis.upper()}eff (1/µm)", "1 / " * (name in inverted) + name, legend=panel is axes[0])
+        finish(
+            panel, f"1 / {axis.upper()}eff (1/µm)", ("1 / " if name in inverted else "") + name, legend=panel is axes[0]
+        )
     return figure
 
 

@@ -41,7 +41,9 @@ def curves(scores: Sequence[DeviceScore], screening: Screening, prefix: str = ""
     blocks: list[Block] = ["Circles are measured, lines are the card. Grey dots were left out by the screening."]
     for number, i in enumerate(dict.fromkeys([*representatives([s.sweeps for s in scores]), worst]), 1):
         s = scores[i]
-        caption = f"{s.label}: Id error {s.errors['id']:.1f} %{', the worst of all' * (i == worst and len(scores) > 1)}"
+        caption = f"{s.label}: Id error {s.errors['id']:.1f} %"
+        if i == worst and len(scores) > 1:
+            caption += ", the worst of all"
         playback = Playback(s.sweeps, s.simulated, usable.get(s.sweeps))
         blocks.append(Plot(f"{prefix}curves-{number}", caption, partial(device_figure, playback)))
     rows: Rows = [(s.label, s.w * 1e6, s.l * 1e6, f"{s.m:g}", *s.errors.values()) for s in scores]

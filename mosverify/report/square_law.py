@@ -78,10 +78,10 @@ def _modulation_figure(study: Study) -> Figure:
     figure, (by_length, by_drain, early) = panels(3)
     lengths, table = [m.l * 1e6 for m in study.modulation], np.array([m.lambdas for m in study.modulation])
     table[~(table > 0)] = np.nan
-    log = "y" * bool(np.isfinite(table).any())
+    log = "y" if np.isfinite(table).any() else ""
     for colour, vds, column in zip(COLOURS, study.modulation[0].vds, table.T, strict=False):
         by_length.plot(lengths, column, "o-", ms=3.5, lw=1, color=colour, label=f"|Vds| = {vds:g} V")
-    finish(by_length, "L (µm)", "λ (1/V)", log="x" * bool(log) + log, legend=True)
+    finish(by_length, "L (µm)", "λ (1/V)", log="xy" if log else "", legend=True)
     for i, (m, row) in enumerate(zip(study.modulation, table, strict=True)):
         by_drain.plot(m.vds, row, "o-", ms=3.5, lw=1, color=COLOURS[i % len(COLOURS)], label=f"L = {m.l * 1e6:g} µm")
     finish(by_drain, "|Vds| (V)", "λ (1/V)", log=log, legend=True)

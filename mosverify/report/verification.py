@@ -29,7 +29,9 @@ def verdict(verification: Verification, name: str) -> str:
 def summary(verification: Verification) -> list[Block]:
     """The table of checks, and each fault by name."""
     note = "Shown for information: the verdict rests on the table above."
-    between = [_table("Simulators against each other", verification.between, False, note)] * bool(verification.between)
+    between = (
+        [_table("Simulators against each other", verification.between, False, note)] if verification.between else []
+    )
     return [
         _table(f"Program against {verification.simulator}", verification.checks),
         *between,

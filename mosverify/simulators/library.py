@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mosverify.cards import library_netlist as netlist
-from mosverify.cards.library import Library
+from mosverify.cards.library import Library, speed
 from mosverify.cards.library_devices import Bin, Description, Span, compiled_module, device_names
 from mosverify.cards.library_subset import needed
 from mosverify.cards.library_text import Reader, Statement
@@ -90,20 +90,28 @@ def _corners(library: Library, device: str) -> dict[str, netlist.Scope]:
     read = {section.lower(): reader.read(file, section) for section in library.sections}
     if len(read) == 1:
         return {section: netlist.build(first + statements) for section, statements in read.items()}
-    alone = {section: netlist.build(statements) for section, statements in read.items()}
-    corners = [section for section, top in alone.items() if _defines(top, device)]
-    if len(corners) < 2:  # sections that set the same parameters are corners of a model that stands elsewhere
-        names = {section: top.values().texts.keys() for section, top in alone.items()}
-        rivals = {a for a, b in itertools.permutations(read, 2) if names[a] & names[b] and not {a, b} & {*corners}}
-        corners = [section for section in read if section in rivals] or corners or [*read][:1]
+    corners = _corner_names({section: netlist.build(statements) for section, statements in read.items()}, device)
     return {
         corner: netlist.build(first + [s for name in read if name == corner or name not in corners for s in read[name]])
         for corner in corners
     }
 
 
-def _defines(top: netlist.Scope, device: str) -> bool:
-    return device in top.subcircuits or device in top.models
+def _corner_names(alone: Mapping[str, netlist.Scope], device: str) -> list[str]:
+    """The sections that each define the device or, where it stands elsewhere, that set the same parameters."""
+    defining = [section for section, top in alone.items() if device in top.subcircuits or device in top.models]
+    if len(defining) > 1:
+        return defining
+    names = {section: top.values().texts.keys() for section, top in alone.items()}
+    rivals = [(a, b) for a, b in itertools.permutations(alone, 2) if names[a] & names[b]]
+    for a, b in rivals:
+        if a in defining and speed(a) and speed(b) and speed(a) != speed(b):
+            raise InputError(
+                f"The section {b} sets parameters of {a}, but only {a} defines {device}, so they are not two corners. "
+                "Put the device into a section of its own, and give that with --section too."
+            )
+    others = [a for a, b in rivals if a not in defining and b not in defining]
+    return list(dict.fromkeys(others)) or defining or list(alone)[:1]
 
 
 def _load(library: Library, names: Sequence[str], section: str, top: netlist.Scope) -> list[LibraryDevice]:

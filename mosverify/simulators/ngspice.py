@@ -1,7 +1,7 @@
 """A device inside ngspice, as a `Transistor`."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +14,8 @@ from mosverify.transistor import TERMINALS, Array, Indices, Points
 
 # Tighter tolerances make foundry cards grind through gmin stepping; the default gmin adds 1 pA/V.
 OPTIONS = {"gmin": 1e-15, "reltol": 1e-5, "abstol": 1e-12}
+TIGHT_OPTIONS = {"gmin": 1e-18, "reltol": 1e-8, "abstol": 1e-14, "vntol": 1e-10}
+"""For cross-checks and finite differences, which must see the model and not the solver."""
 _LANES = 128  # instances in a deck; the solver slows down with many more
 _MAX_RESTARTS = 20
 _LEAP = 0.45  # volts: ngspice takes a larger change of bias in several iterations
@@ -128,6 +130,18 @@ class Ngspice:
 
 def ignored_in(log: list[str]) -> set[str]:
     return set(_IGNORED.findall("\n".join(log)))
+
+
+def ignored_text(names: Iterable[str], simulator: str = "ngspice") -> str:
+    """A sentence on the parameters that a simulator went on without, or nothing."""
+    listed = sorted({name.upper() for name in names})
+    plural = len(listed) > 1
+    words = (
+        f"parameters {', '.join(listed)}, and ignored them"
+        if plural
+        else f"parameter {''.join(listed)}, and ignored it"
+    )
+    return f"{simulator} does not know the {words}." if listed else ""
 
 
 def _schedule(temp: Array, by_size: list[Indices]) -> tuple[list[_Block], Indices]:

@@ -13,12 +13,10 @@ from mosverify.cores import cores, spread
 from mosverify.errors import InputError, SimulatorError
 from mosverify.models.base import CAPACITANCES, BuiltIn, Evaluator, Model, Parameter, Values, by_name, gate_capacitance
 from mosverify.simulators.device import SpiceDevice
-from mosverify.simulators.ngspice import Ngspice
+from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice
 from mosverify.simulators.session import Session
 from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, Points, Polarity
 
-# Tight, so that finite differences see the model and not the solver.
-OPTIONS = {"gmin": 1e-18, "reltol": 1e-8, "abstol": 1e-14, "vntol": 1e-10}
 _NAME = "warm"
 _SHOWN_LETTERS = 11  # of a name, by `showmod`
 
@@ -26,7 +24,7 @@ _SHOWN_LETTERS = 11  # of a name, by `showmod`
 class Warm(Ngspice):
     """An ngspice that loads its circuit again only when the points, or the names of the parameters, change."""
 
-    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS) -> None:
+    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = TIGHT_OPTIONS) -> None:
         super().__init__(device, options)
         self._header = ""
         self._values: dict[str, float] = {}

@@ -12,6 +12,7 @@ import numpy as np
 
 from mosverify.cores import cores
 from mosverify.errors import SimulatorError
+from mosverify.progress import Progress
 from mosverify.simulators import cache
 from mosverify.simulators.cluster import Cluster
 from mosverify.simulators.jobs import Answer, Job
@@ -40,7 +41,7 @@ class Work:
 
 
 def run_jobs(
-    jobs: Sequence[Job], scheduler: str | None, use_cache: bool, progress: Callable[[str, int, int], None]
+    jobs: Sequence[Job], scheduler: str | None, use_cache: bool, progress: Progress
 ) -> tuple[list[Answer], Work]:
     split = [job.pieces() for job in jobs]
     pieces = [piece for parts in split for _, piece in parts]

@@ -7,7 +7,7 @@ from mosverify.errors import SetupError, SimulatorError
 from mosverify.extract.fitting import Estimate, Fit
 from mosverify.extract.state import StepRecord
 from mosverify.verify.crosscheck import Verification, crosscheck
-from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, summarise
+from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,7 @@ class Assessment:
     errors: Summary
     """Over the devices that were fitted."""
     errors_with_screened: Summary
+    """With the devices that were left out, and the points in compliance."""
     devices: list[DeviceScore]
     capacitors: list[CapacitorScore]
     parameters: list[Estimate]
@@ -42,20 +43,25 @@ class Assessment:
 def assess(fit: Fit) -> Assessment:
     """A simulator that fails is recorded, not raised, so that the fit can still be saved."""
     card, screening = fit.card, fit.job.screening
-    scores = score(card, [s.sweeps for s in screening.specimens])
+    raw = score(card, [s.sweeps for s in screening.specimens], screening.user.floor)
+    scores = [
+        screened(each, screening.user) if s.kept else each for each, s in zip(raw, screening.specimens, strict=True)
+    ]
     capacitors = [c for c in screening.capacitors if c.quantity in card.model.quantities]
     try:
         verification, failure = crosscheck(card), None
     except (SimulatorError, SetupError) as error:
         verification, failure = None, str(error)
     unused = len(screening.capacitors) - len(capacitors)
-    note = [f"{unused} C-V curves gave direct estimates only: {card.model.title} is not fitted to them."] * bool(unused)
+    note = (
+        [f"{unused} C-V curves gave direct estimates only: {card.model.title} is not fitted to them."] if unused else []
+    )
     return Assessment(
         name=card.name,
         polarity=card.polarity,
         die=fit.die,
         errors=summarise([device for device, s in zip(scores, screening.specimens, strict=True) if s.kept]),
-        errors_with_screened=summarise(scores),
+        errors_with_screened=summarise(raw),
         devices=scores,
         capacitors=score_capacitors(card, capacitors),
         parameters=fit.estimates(),

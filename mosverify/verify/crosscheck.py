@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mosverify.models.base import BuiltIn, Generated
 from mosverify.models.traced import TracedModel
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.gnucap import Gnucap
-from mosverify.simulators.ngspice import Ngspice
+from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice, ignored_text
 from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
 from mosverify.transistor import Array, Mask, Points, sign
@@ -23,10 +23,9 @@ from mosverify.verify import agreement, caveats, written
 from mosverify.verify.agreement import Agreement
 
 SIMULATORS = ("ngspice", "vacask", "gnucap")
-# The solver must be well inside the limits that are checked.
-OPTIONS = {"gmin": 1e-18, "reltol": 1e-8, "abstol": 1e-14, "vntol": 1e-10}
 _NOISE_FREQUENCIES = (10.0, 1e9)  # one where flicker noise leads, one where thermal noise does
 _BELOW_EDGE = 0.999
+_MULTIPLIER = 3
 
 
 @dataclass(frozen=True)
@@ -104,17 +103,19 @@ def _between(low: float, high: float) -> float:
     return float(f"{math.sqrt(low * high):.4g}")
 
 
-def spice_device(card: Card, text: str | None = None) -> SpiceDevice:
-    """The rendered card, or `text` in its place, ready for ngspice. Without OSDI it is the portable one."""
+def spice_device(card: Card) -> SpiceDevice:
+    """The rendered card, ready for ngspice. Without OSDI it is the portable one."""
     portable = None if abilities().osdi else render.portable_subcircuit(card)
     if portable:
-        return SpiceDevice(text or portable, card.name)
+        return SpiceDevice(portable, card.name)
     osdi = render.osdi_file(card)
-    return SpiceDevice(text or render.subcircuit(card), card.name, osdi=(osdi,) if osdi else ())
+    return SpiceDevice(render.subcircuit(card), card.name, osdi=(osdi,) if osdi else ())
 
 
-def crosscheck(card: Card, text: str | None = None, *, simulators: Sequence[str] = ("ngspice",)) -> Verification:
-    """`text` is a user's copy of the card, simulated in place of a fresh one. Raises if no simulator runs."""
+def crosscheck(
+    card: Card, copy: SpiceDevice | None = None, *, simulators: Sequence[str] = ("ngspice",)
+) -> Verification:
+    """`copy` is a user's copy of the card, simulated in place of a fresh one. Raises if no simulator runs."""
     names = list(dict.fromkeys(name.lower() for name in simulators)) or ["ngspice"]
     for name in set(names) - set(SIMULATORS):
         raise InputError(unknown("simulator", name, SIMULATORS))
@@ -123,18 +124,14 @@ def crosscheck(card: Card, text: str | None = None, *, simulators: Sequence[str]
     runs, errors = [], {}
     for name in names:
         try:
-            runs.append(_in_ngspice(card, points, text) if name == "ngspice" else _elsewhere(name, card, points, text))
+            runs.append(_in_ngspice(card, points, copy) if name == "ngspice" else _elsewhere(name, card, points, copy))
         except (NoSuchCard, SetupError, SimulatorError) as error:
             errors[name] = error
     if not runs:
         raise type(errors[names[0]])("\n".join(map(str, errors.values())))
     checks = tuple(check for run in runs for check in run.checks)
-    problems = [
-        f"{run.name} does not know the parameter {name.upper()}, and ignored it."
-        for run in runs
-        for name in sorted(run.ignored)
-    ]
-    problems += written.differences(card, text) if text is not None else []
+    problems = [ignored_text(run.ignored, run.name) for run in runs if run.ignored]
+    problems += written.differences(card, copy.definitions) if copy else []
     not_run = tuple(NotRun(name, str(error), not isinstance(error, NoSuchCard)) for name, error in errors.items())
     return Verification(
         simulator=", ".join(f"{run.name} {run.version}" for run in runs),
@@ -154,31 +151,39 @@ def _against(points: Points, first: _Run, second: _Run) -> Agreement:
     return agreement.currents(points[both], expected, found, second.name, first.name)
 
 
-def _in_ngspice(card: Card, points: Points, text: str | None) -> _Run:
-    device, expected = spice_device(card, text), card.currents(points)
+def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
+    device, expected = copy or spice_device(card), card.currents(points)
     portable = render.portable_subcircuit(card)
-    with_model = text is not None and written.has_model(text)
+    with_model = copy and written.has_model(copy.definitions)
     if portable and with_model and not device.osdi:
         raise SetupError(f"This ngspice has no OSDI, so give {card.name}_portable.lib as --card. {INSTALL_HINT}")
-    dc_only = bool(portable) and not (device.osdi and (text is None or with_model))
-    with Ngspice(device, OPTIONS) as spice:
+    dc_only = bool(portable) and not (device.osdi and (not copy or with_model))
+    with Ngspice(device, TIGHT_OPTIONS) as spice:
         found = spice.currents(points)
-        checks = [agreement.currents(points, expected, found, "ngspice, portable card" if dc_only else "ngspice")]
+        subject = "ngspice, portable card" if dc_only else "ngspice"
+        checks = [agreement.currents(points, expected, found, subject), _multiplied(card, spice, subject)]
         if not dc_only:
             checks += _capacitances(card, spice, "ngspice", sweep(card, fine=False)) + _noise(card, spice)
     run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored)
     if portable and not device.osdi:
         run.notes.append("This ngspice has no OSDI, so only the portable card's DC currents were verified.")
-    elif portable and text is None:
-        with Ngspice(SpiceDevice(portable, card.name), OPTIONS) as spice:
+    elif portable and not copy:
+        with Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS) as spice:
             checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
     return run
 
 
-def _elsewhere(name: str, card: Card, points: Points, text: str | None) -> _Run:
-    if text is not None:
+def _multiplied(card: Card, spice: Ngspice, subject: str) -> Agreement:
+    points = sweep(card, fine=False)
+    several = Ngspice(replace(spice.device, instance=f"m={_MULTIPLIER}"), TIGHT_OPTIONS, spice.session)
+    expected = _MULTIPLIER * card.currents(points)
+    return agreement.currents(points, expected, several.currents(points), f"{subject}, m = {_MULTIPLIER}")
+
+
+def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
+    if copy:
         raise NoSuchCard(f"{name} cannot run the file given with --card, which is in ngspice's dialect.")
-    simulator = Vacask(card, OPTIONS) if name == "vacask" else Gnucap(card, OPTIONS)
+    simulator = Vacask(card, TIGHT_OPTIONS) if name == "vacask" else Gnucap(card, TIGHT_OPTIONS)
     caveat = caveats.of(name, card)
     reached = caveat.reach(points)
     found = simulator.currents(points[reached])

@@ -7,9 +7,10 @@ import numpy as np
 
 from mosverify.cards.library_expressions import number
 from mosverify.data import merit
+from mosverify.data.simulated import LINEAR_VDS
 from mosverify.simulators.library import LibraryDevice
+from mosverify.simulators.ngspice import ignored_text
 from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array
-from mosverify.verify.grid import LINEAR_VDS
 from mosverify.verify.snapshot import GATE_STEPS, Parameters, Record
 
 TOLERANCE = 1e-3
@@ -80,15 +81,17 @@ def compare(device: LibraryDevice, before: Record, after: Record, tolerance: flo
         moved = sorted(
             _moves(device, before, after, tolerance), key=lambda move: -np.nan_to_num(abs(move.change), nan=1e99)
         )
-    problems = [f"It was {before.polarity}-channel, and is {after.polarity}-channel."] * (
-        before.polarity != after.polarity
-    )
+    problems = []
+    if before.polarity != after.polarity:
+        problems.append(f"It was {before.polarity}-channel, and is {after.polarity}-channel.")
     if abs(before.vdd - after.vdd) > 1e-9 and device.vdd_source == "--vdd":
         problems.append(f"The baseline was taken at {before.vdd:g} V, not at {after.vdd:g} V. Take it again.")
     sizes = before.grids["dc"].sizes
     if new := [each.name for each in device.bins if not any(each.holds(*size) for size in sizes)]:
         problems.append(f"The baseline has no size in {len(new)} of the bins, such as {new[0]}. Take it again.")
     changes = tuple(_changes(device, before.parameters, after.parameters))
+    if unknown := after.ignored & {change.parameter for change in changes if change.after}:
+        problems.append(ignored_text(unknown))
     return Drift(
         device.name,
         device.section,
@@ -114,15 +117,21 @@ def _moves(device: LibraryDevice, before: Record, after: Record, tolerance: floa
         if excess[kind][i].max() > 1:
             at = (i, *np.unravel_index(excess[kind][i].argmax(), excess[kind][i].shape))
             old, new, grid = before.values[kind][at], after.values[kind][at], before.grids[kind]
-            vd, vg, vs, vb = grid.volts[at[2]]
             (vth0, idsat0), (vth1, idsat1) = (_figures(each, i) for each in (before, after))
             yield Move(
-                w, l, device.bin_at(w, l), ("I" if kind == "dc" else "C") + "".join(TERMINALS[k] for k in at[3:]),
-                grid.temps[at[1]], f"Vgs = {vg - vs:.3g} V, Vds = {vd - vs:.3g} V, Vsb = {vs - vb + 0.0:.3g} V",
-                float(old), float(new), float((new - old) / scales[kind][at] * (np.sign(old) or 1)),
-                sum(int((x[i] > 1).reshape(*x.shape[1:3], -1).any(axis=2).sum()) for x in excess.values()),
-                vth1 - vth0, float(idsat1 / idsat0 - 1),
-            )  # fmt: skip
+                w=w,
+                l=l,
+                bin=device.bin_at(w, l),
+                quantity=("I" if kind == "dc" else "C") + "".join(TERMINALS[k] for k in at[3:]),
+                temp=grid.temps[at[1]],
+                bias=grid.describe(at[2]),
+                before=float(old),
+                after=float(new),
+                change=float((new - old) / scales[kind][at] * (np.sign(old) or 1)),
+                points=sum(int((x[i] > 1).reshape(*x.shape[1:3], -1).any(axis=2).sum()) for x in excess.values()),
+                vth_shift=vth1 - vth0,
+                idsat_change=float(idsat1 / idsat0 - 1),
+            )
 
 
 def gate_sweeps(record: Record, size: int) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mosverify.cards.library_devices import Bin, Span
 from mosverify.errors import SimulatorError
+from mosverify.progress import Progress
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.library import LibraryDevice
 from mosverify.simulators.workers import Work, run_jobs
@@ -18,7 +19,6 @@ from mosverify.transistor import Array, Points, sign
 Size = tuple[float, float]
 
 TEMPERATURES = (-40.0, 27.0, 125.0)
-LINEAR_VDS = 0.05
 INSET = 2e-9
 """How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
 
@@ -40,6 +40,10 @@ class Grid:
         vd, vg, vs, vb = sign(device.polarity) * self.volts.T + 0.0
         return Points.of(w=w, l=l, temp=np.array(self.temps)[:, None], vd=vd, vg=vg, vs=vs, vb=vb)
 
+    def describe(self, bias: int) -> str:
+        vd, vg, vs, vb = self.volts[bias]
+        return f"Vgs = {vg - vs:.3g} V, Vds = {vd - vs:.3g} V, Vsb = {vs - vb + 0.0:.3g} V"
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -59,7 +63,7 @@ def simulate(
     plans: Sequence[tuple[LibraryDevice, Mapping[str, Grid]]],
     scheduler: str | None,
     cache: bool,
-    progress: Callable[[str, int, int], None],
+    progress: Progress,
 ) -> tuple[list[dict[str, Readings]], Work]:
     """Each device on each of its grids. Raises if a device gives no answer at all."""
     jobs = [

@@ -6,11 +6,13 @@ A point is strong from 1 µA W/L.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mosverify.data.bad_points import limited
 from mosverify.data.capacitors import Capacitor
+from mosverify.data.screening import Screen
 from mosverify.data.sweeps import MIN_VDS, Sweeps
 from mosverify.models.base import gate_capacitance
 from mosverify.transistor import Array, Points, Transistor
@@ -55,6 +57,10 @@ class Summary:
     mean: dict[str, float]
     median: dict[str, float]
 
+    def differs(self, other: "Summary") -> bool:
+        own, others = ([*summary.mean.values(), summary.devices] for summary in (self, other))
+        return not np.array_equal(own, others, equal_nan=True)
+
 
 def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | None = None) -> list[DeviceScore]:
     """Without a `floor` it is 0.1 nA where the source current shows what is leakage, and otherwise 20 nA."""
@@ -62,14 +68,22 @@ def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | Non
     scores = []
     for s, answer in zip(measured, np.split(drain, np.cumsum([len(s.points) for s in measured])[:-1]), strict=True):
         d, simulated, ran = s.device, s.direction * answer, bool(np.isfinite(answer).all())
-        limit = (floor or (1e-10 if "is" in s.curves[0].columns else 2e-8)) / d.m
-        errors = _errors(s, simulated, limit) if ran else dict.fromkeys(METRICS, math.nan)
+        errors = _errors(s, s.current, simulated, floor) if ran else dict.fromkeys(METRICS, math.nan)
         scores.append(DeviceScore(d.label, d.w, d.l, d.temp, d.m, ran, errors, s, simulated))
     return scores
 
 
-def _errors(s: Sweeps, model: Array, floor: float) -> dict[str, float]:
-    data = s.current
+def screened(raw: DeviceScore, user: Screen) -> DeviceScore:
+    """Without the points in compliance, where the model is not to blame."""
+    if user.all_points or not raw.ran or not (bad := limited(raw.sweeps)).any():
+        return raw
+    data = np.where(bad, np.nan, raw.sweeps.current)
+    return replace(raw, errors=_errors(raw.sweeps, data, raw.simulated, user.floor))
+
+
+def _errors(s: Sweeps, data: Array, model: Array, floor: float | None) -> dict[str, float]:
+    """NaN in `data` is no point."""
+    floor = (floor or (1e-10 if "is" in s.curves[0].columns else 2e-8)) / s.device.m
     usable = (s.vds >= MIN_VDS) & (data >= floor)
     on = usable & s.on
     weak = usable & ~on & ~(abs(s.column("id") + s.column("is")) >= 0.1 * data)
@@ -85,7 +99,8 @@ def _errors(s: Sweeps, model: Array, floor: float) -> dict[str, float]:
         x = getattr(s.points, curve.swept)[at]
         slope, model_slope = (np.gradient(s.direction[at] * y[at], x) for y in (data, model))
         if curve.swept == "vg":
-            residuals["gm"].append(100 * (model_slope - slope)[on[at]] / abs(slope[on[at]]).max())
+            keep = on[at] & np.isfinite(slope)
+            residuals["gm"].append(100 * (model_slope - slope)[keep] / abs(slope[keep]).max(initial=0))
         else:  # below 0.1 % of Id per volt, a measured slope is instrument noise
             keep = on[at] & (slope > 1e-3 * data[at])
             residuals["gds"].append(np.log10(np.maximum(model_slope[keep] / slope[keep], 0.01)))

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import lzma
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -13,12 +13,14 @@ import numpy as np
 import pydantic
 
 from mosverify import __version__
+from mosverify.data.simulated import LINEAR_VDS
 from mosverify.errors import InputError
 from mosverify.files import MAX_FILE_BYTES, Strict, read_bytes, read_json, validate
+from mosverify.progress import Progress
 from mosverify.simulators.library import LibraryDevice
 from mosverify.simulators.workers import Work
 from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, Polarity
-from mosverify.verify.grid import LINEAR_VDS, TEMPERATURES, Grid, biases, bin_sizes, bins_of, extreme_sizes, simulate
+from mosverify.verify.grid import TEMPERATURES, Grid, biases, bin_sizes, bins_of, extreme_sizes, simulate
 
 Parameters = dict[str, dict[str, str]]
 """The text of each parameter, by the model, element or scope that sets it."""
@@ -64,6 +66,8 @@ class Record:
     grids: dict[str, Grid]
     values: dict[str, Array]
     parameters: Parameters
+    ignored: frozenset[str] = frozenset()
+    """Parameters that ngspice does not know. They are not stored."""
 
     @property
     def label(self) -> str:
@@ -95,7 +99,7 @@ def record(
     plans: Sequence[tuple[LibraryDevice, dict[str, Grid]]],
     scheduler: str | None,
     cache: bool,
-    progress: Callable[[str, int, int], None],
+    progress: Progress,
 ) -> tuple[list[Record], Work]:
     """Values are rounded as the file holds them, so that an unchanged library compares as equal."""
     labels = [device.label.lower() for device, _ in plans]
@@ -112,6 +116,7 @@ def record(
             grids,
             {k: _rounded(r.values) for k, r in found.items()},
             _parameters(d),
+            frozenset(name.lower() for r in found.values() for name in r.ignored),
         )
         for (d, grids), found in zip(plans, readings, strict=True)
     ]

@@ -15,15 +15,16 @@ from mosverify.data.simulated import bias_plan, blank_devices, replay
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
 from mosverify.files import bundled
+from mosverify.progress import Progress, quiet
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.figures import COLOURS, finish, panels
 from mosverify.simulators.library import LibraryDevice, load_devices
-from mosverify.simulators.ngspice import Ngspice
-from mosverify.transistor import OXIDE_PERMITTIVITY, Points, sign
+from mosverify.simulators.ngspice import Ngspice, ignored_text
+from mosverify.transistor import OXIDE_PERMITTIVITY, Points, Polarity, sign
 from mosverify.verify import circuits
 from mosverify.verify.circuits import Bench, Waves
 from mosverify.verify.specification import Limit, Specification, read_specification
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 _TITLES = {"n": "n-channel", "p": "p-channel", "circuit": "Circuits"}
 _GATE_STEPS = 240
@@ -47,6 +48,8 @@ class Judged:
 class Acceptance:
     figures: list[Judged]
     notes: list[str]
+    ignored: list[str]
+    """Parameters that ngspice does not know."""
 
 
 def accept(
@@ -86,30 +89,31 @@ def accept(
     )  # fmt: skip
     devices = dict(zip(names, load_devices(library, list(names.values())), strict=True))
 
-    figures, notes, plots = [], list[str](), []
+    figures, notes, plots, ignored = [], list[str](), [], set[str]()
     for polarity, device in devices.items():
         if device.polarity != polarity:
             raise InputError(
                 f"{device.name} is {device.polarity}-channel, but was given as the {polarity}-channel device."
             )
         progress(f"Sweeping {device.name}", 0, 1)
-        figures += _judge(polarity, _transistor(device, wanted), ACCEPTANCE_UNITS, wanted)
+        with Ngspice(device.spice) as spice:
+            figures += _judge(polarity, _transistor(spice, device.polarity, wanted), ACCEPTANCE_UNITS, wanted)
+        ignored |= spice.ignored
     if len(devices) == 2:
         progress("Simulating the circuits", 0, 1)
         inverters, ring = _circuits(devices["n"], devices["p"], wanted, notes)
         figures += _judge("circuit", inverters.figures | ring.figures, circuits.UNITS, wanted)
         plots.append(Plot("circuits", "The inverters, and one node of the ring.", partial(_figure, inverters, ring)))
-    outcome = Acceptance(figures, notes)
+    outcome = Acceptance(figures, notes, sorted(ignored))
     return conclude("accept", outcome, _report(wanted, devices, outcome, plots), out)
 
 
-def _transistor(device: LibraryDevice, spec: Specification) -> dict[str, float]:
+def _transistor(spice: Ngspice, polarity: Polarity, spec: Specification) -> dict[str, float]:
     """Without a stated oxide, the mobility uses the large device's Cgg with the gate at the supply."""
     w, l = np.array([spec.sizes.minimum, spec.sizes.short, spec.sizes.large]).T
-    sizes = Points.of(w=w, l=l, temp=spec.temp, vg=sign(device.polarity) * spec.vdd)
-    with Ngspice(device.spice) as spice:
-        swept = replay(spice, blank_devices(sizes, device.polarity, bias_plan(device.polarity, spec.vdd, _GATE_STEPS)))
-        per_area = spice.capacitances(sizes[2])[0, 1, 1] / (w[2] * l[2])
+    sizes = Points.of(w=w, l=l, temp=spec.temp, vg=sign(polarity) * spec.vdd)
+    swept = replay(spice, blank_devices(sizes, polarity, bias_plan(polarity, spec.vdd, _GATE_STEPS)))
+    per_area = spice.capacitances(sizes[2])[0, 1, 1] / (w[2] * l[2])
     minimum, short, large = map(Sweeps.of, swept)
     return acceptance(
         minimum, short, large, spec.vdd, spec.tox or (OXIDE_PERMITTIVITY / per_area if per_area else math.nan)
@@ -171,10 +175,14 @@ def _report(
             if f.group == group
         ]
         heading = f"{title}: {devices[group].label}" if group in devices else title
-        summary += [Table(heading, ("Figure", "Simulated", "Target", "Min", "Max", "Unit", ""), rows)] * bool(rows)
+        if rows:
+            summary.append(Table(heading, ("Figure", "Simulated", "Target", "Min", "Max", "Unit", ""), rows))
     judged = [f for f in outcome.figures if f.passed is not None]
     missed = [f"{f.group}.{f.name}" for f in judged if not f.passed]
-    verdict = f"{len(judged) - len(missed)} of {len(judged)} figures are within their limits."
-    verdict = verdict + f" Missed: {', '.join(missed)}." * bool(missed) if judged else "The file sets no limits."
-    sections = [Section("Circuits", plots)] * bool(plots)
-    return Report(spec.title, not missed, verdict, [*summary, *outcome.notes], sections)
+    count = f"{len(judged) - len(missed)} of {len(judged)} figures are within their limits."
+    faults = [f"Missed: {', '.join(missed)}."] if missed else []
+    if outcome.ignored:
+        faults.append(ignored_text(outcome.ignored))
+    verdict = " ".join([count if judged else "The file sets no limits.", *faults])
+    sections = [Section("Circuits", plots)] if plots else []
+    return Report(spec.title, not faults, verdict, [*summary, *outcome.notes], sections)

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from mosverify.cards.library import Library
 from mosverify.cards.library_list import libraries
+from mosverify.progress import Progress, quiet
 from mosverify.report import checking as pages
 from mosverify.report import junit
 from mosverify.simulators.library import load_corners
 from mosverify.verify.qa.checking import Check, check_devices
 from mosverify.verify.qa.settings import Settings
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
 def check(

@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mosverify.cards.library import Library
+from mosverify.cards.library import Library, speed
 from mosverify.data.device import ReadOptions
-from mosverify.data.screening import Screen, Screening, screen
+from mosverify.data.screening import Screen, Screening
 from mosverify.errors import InputError, SimulatorError
+from mosverify.progress import Progress, quiet
 from mosverify.report import envelope as bands
 from mosverify.report import scores as pages
 from mosverify.report.document import Block, Report, Section, Table
 from mosverify.report.screening import left_out
 from mosverify.simulators.library import LibraryDevice, load_corners
-from mosverify.simulators.ngspice import Ngspice
+from mosverify.simulators.ngspice import Ngspice, ignored_text
 from mosverify.transistor import Array, Points
 from mosverify.verify.envelope import Envelope, envelope
-from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, summarise
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
-from mosverify.workflows.sources import Data, read_data
+from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
+from mosverify.workflows.sources import Data, read_data, screen_for
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,13 @@ class Comparison:
     """Over all devices that ngspice simulated, screened out or not; likewise `median`."""
     median: dict[str, float]
     usable: Summary
-    """Over those that pass the screening."""
+    """Over those that pass the screening, without their points in compliance."""
     devices: list[DeviceScore]
     not_simulated: list[str]
     capacitors: list[CapacitorScore]
     envelope: Envelope | None
+    ignored: list[str]
+    """Parameters that ngspice does not know."""
 
 
 def compare(
@@ -52,24 +55,25 @@ def compare(
 ) -> Result[Comparison]:
     """Score a library's device against measurements, in ngspice.
 
-    It fails if a device cannot be simulated, or if the mean error of the usable devices' drain current is
-    above `max_error` (%). With several corners, the typical one is scored and the devices between them counted.
+    It fails if a device cannot be simulated or scored, if ngspice ignores a parameter, or if the mean error of the
+    usable devices' drain current is above `max_error` (%). With several corners, the typical one (or else the first)
+    is scored, and the devices between them are counted.
     """
     check_folder(out)
     corners = load_corners(library)
-    typical = next((c for c in corners if "tt" in c.section.split("_") or c.section.startswith("typ")), corners[0])
+    typical = next((c for c in corners if speed(c.section) == "typical"), corners[0])
     dataset, user = read_data(data, reading, die), screening or Screen()
     user.check(dataset.devices)
-    group = screen(dataset.devices, typical.polarity, replace(user, vdd=user.vdd or library.vdd))
 
     progress(f"Simulating {typical.label}", 0, 1)
     with ExitStack() as stack:
         spice = {c.section: _WithinBins(c, stack.enter_context(Ngspice(c.spice))) for c in corners}
         scored = spice[typical.section]
+        group = screen_for(scored, typical.polarity, dataset.devices, replace(user, vdd=user.vdd or library.vdd))
         devices = score(scored, [s.sweeps for s in group.specimens], user.floor)
         if not any(device.ran for device in devices):
             raise InputError(f"ngspice simulated no device of the data with {typical.label}. Are their sizes in range?")
-        usable = {s: device for s, device in zip(group.specimens, devices, strict=True) if s.kept and device.ran}
+        usable = {s: screened(d, user) for s, d in zip(group.specimens, devices, strict=True) if s.kept and d.ran}
         everything = summarise(devices)
         outcome = Comparison(
             device=typical.name,
@@ -81,6 +85,7 @@ def compare(
             not_simulated=[device.label for device in devices if not device.ran],
             capacitors=score_capacitors(scored, group.capacitors),
             envelope=envelope(list(usable), group.vdd, spice, typical.section) if len(corners) > 1 and usable else None,
+            ignored=sorted({name for each in spice.values() for name in each.spice.ignored}),
         )
     report = _report(outcome, everything, group, typical, max_error, [*dataset.notes, *group.notes])
     return conclude("compare", outcome, report, out)
@@ -121,11 +126,12 @@ def _report(
     limit: float | None,
     notes: Sequence[str],
 ) -> Report:
-    summaries = {"All devices": everything} | (
-        {"Usable devices": outcome.usable} if outcome.usable != everything else {}
-    )
+    summaries = {"All devices": everything}
+    if outcome.usable.differs(everything):
+        summaries["Usable devices"] = outcome.usable
     summary: list[Block] = [pages.error_table(f"{device.label} against the data", summaries)]
-    verdict, passed = pages.headline(everything), not outcome.not_simulated
+    verdict = f"{pages.headline(everything)} {ignored_text(outcome.ignored)}".strip()
+    passed = everything.devices > 0 and not outcome.not_simulated and not outcome.ignored
     if missing := [(s.label, s.sweeps.device.size) for s in outcome.devices if not s.ran]:
         verdict += f" {len(missing)} devices could not be simulated."
         summary.append(
@@ -133,10 +139,11 @@ def _report(
         )
     if limit is not None and not outcome.usable.mean["id"] <= limit:
         mean = outcome.usable.mean["id"]
-        verdict += f" The mean of the usable ones, {mean:.1f} %, is over the limit of {limit:g} %." * (mean > limit)
+        if mean > limit:
+            verdict += f" The mean of the usable ones, {mean:.1f} %, is over the limit of {limit:g} %."
         passed = False
     ran = [(s, score) for s, score in zip(group.specimens, outcome.devices, strict=True) if score.ran]
-    shown = [score for s, score in ran if s.kept] or [score for _, score in ran]
+    shown = [screened(score, group.user) for s, score in ran if s.kept] or [score for _, score in ran]
     sections = [
         Section("Measured against the card", [*pages.curves(shown, group), *pages.capacitances(outcome.capacitors)])
     ]

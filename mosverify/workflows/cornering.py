@@ -18,11 +18,12 @@ from mosverify.cards.templating import fill
 from mosverify.catalog import load_card
 from mosverify.data.device import Device, ReadOptions
 from mosverify.data.monitors import FASTER, MONITORS, in_units, monitors
-from mosverify.data.screening import Screen, Screening, screen
+from mosverify.data.screening import Screen, Screening
 from mosverify.data.simulated import bias_plan, blank_devices
 from mosverify.errors import InputError
 from mosverify.extract.corners import corner, knobs, reach, stated_shifts
 from mosverify.files import publish, read_bytes
+from mosverify.progress import Progress, quiet
 from mosverify.report import envelope as pages
 from mosverify.report.document import Block, Report, Rows, Section, Table
 from mosverify.report.screening import left_out
@@ -31,8 +32,8 @@ from mosverify.simulators.ngspice import Ngspice
 from mosverify.simulators.session import abilities
 from mosverify.transistor import Points, Transistor, size_label
 from mosverify.verify.envelope import Envelope, envelope
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
-from mosverify.workflows.sources import Data, read_data
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
+from mosverify.workflows.sources import Data, read_data, screen_for
 
 LIBRARY = "corners.lib"
 _ENOUGH = 0.95
@@ -72,6 +73,7 @@ def corners(
     vth: float | None = None,
     idsat: float | None = None,
     move: Sequence[str] = (),
+    die: str | None = None,
     reading: ReadOptions | None = None,
     screening: Screen | None = None,
     progress: Progress = quiet,
@@ -84,9 +86,9 @@ def corners(
     check_folder(out)
     cards = _cards([params] if isinstance(params, str | os.PathLike) else params)
     limits = _limits(sigma, vth, idsat)
-    devices = read_data(data, reading).devices if data or not limits else ()
+    devices = read_data(data, reading, die).devices if data or not limits else ()
     (screening or Screen()).check(devices)
-    groups = [screen(devices, card.polarity, screening) if devices else None for card in cards]
+    groups = [screen_for(card, card.polarity, devices, screening) if devices else None for card in cards]
     made = []
     for i, (card, group) in enumerate(zip(cards, groups, strict=True)):
         progress(f"Moving {card.name}", i, len(cards))
@@ -154,11 +156,12 @@ def _files(made: Sequence[Mapping[str, Card]], sections: Sequence[str], basis: s
     def text(card: Card) -> str:
         return (portable and render.portable_subcircuit(card)) or render.subcircuit(card)
 
-    compiled = {path: f"{c.name}.osdi" for c in reversed(cards) if not portable and (path := render.osdi_file(c))}
+    compiled = {f"{c.name}.osdi": path for c in cards if not portable and (path := render.osdi_file(c))}
+    to_load = {path: name for name, path in reversed(compiled.items())}  # one module may be loaded only once
     texts = {s: [text(three[s["np".index(three["t"].polarity)]]) for three in made] for s in sections}
     return {
-        LIBRARY: fill("corners.lib.j2", cards=cards, basis=basis, sections=texts, osdi=compiled.values()),
-        **{name: read_bytes(path) for path, name in compiled.items()},
+        LIBRARY: fill("corners.lib.j2", cards=cards, basis=basis, sections=texts, osdi=to_load.values()),
+        **{name: read_bytes(path) for name, path in compiled.items()},
         **{f"{three[x].name}_{x}{x}.json": three[x].to_json() for three in made for x in "sf"},
     }
 
@@ -204,6 +207,12 @@ def _least_share(sigma: float, devices: int) -> float:
     return min(share - 3 * math.sqrt(share * (1 - share) / devices), _ENOUGH)
 
 
+def _meets(card: CardCorners, vth: float, idsat: float) -> bool:
+    """To a tenth of each limit."""
+    found = [[card.shifts[corner][i] for i in (0, 2)] for corner in ("slow", "fast")]
+    return np.allclose(found, [[vth, -idsat], [-vth, idsat]], rtol=0.1, atol=0)
+
+
 def _report(outcome: Corners) -> Report:
     summary: list[Block] = []
     sections, verdicts, passed = [], [], True
@@ -213,19 +222,22 @@ def _report(outcome: Corners) -> Report:
         shifts: Rows = [(corner, 1e3 * vth, *currents) for corner, (vth, *currents) in card.shifts.items()]
         columns = ("Corner", "Vth (mV)", "Idlin (%)", "Idsat (%)")
         summary += [Table(f"Shifts of the wide, short {card.name}", columns, shifts), *card.order_faults]
-        if outcome.limits and abs(card.shifts["fast"][2] / outcome.limits[1] - 1) > 0.1:
-            summary.append(f"Both limits cannot be met in {card.name}: Vth alone moves Idsat past its limit.")
-        verdict = f"The corners of {card.name} are {'not ' * bool(card.order_faults)}in order"
+        if outcome.limits and not _meets(card, *outcome.limits):
+            verdicts.append(f"{card.name} cannot reach both limits at once. Widen --idsat, or narrow --vth.")
+            passed = False
+        verdict = f"The corners of {card.name} are {'not ' if card.order_faults else ''}in order"
         passed &= not card.order_faults
         if card.envelope and card.screening and outcome.least_share is not None:
-            summary += pages.summary(card.envelope, card.name)
+            summary += [*pages.summary(card.envelope, card.name), *card.screening.notes]
             sections.append(Section(card.name, [pages.plot(card.envelope, card.name), *left_out(card.screening)]))
             verdict += f", and hold {100 * card.envelope.share_inside:.3g} % of {card.envelope.devices} devices"
             if short := [name for name, band in card.envelope.bands.items() if band.share_inside < outcome.least_share]:
                 verdict += f": under {100 * outcome.least_share:.3g} % on {' and '.join(short)}"
                 passed = False
         verdicts.append(verdict + ".")
-    letters = " The first letter is the n-channel device, the second the p-channel one." * (len(outcome.cards) > 1)
+    letters = (
+        " The first letter is the n-channel device, the second the p-channel one." if len(outcome.cards) > 1 else ""
+    )
     summary.append(f"{LIBRARY} has the sections {', '.join(outcome.sections)}, {outcome.basis}.{letters}")
     return Report(
         "Corners of " + " and ".join(c.name for c in outcome.cards), passed, " ".join(verdicts), summary, sections

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from mosverify.files import bundled, publish, read_bytes
+from mosverify.progress import Progress, quiet
 from mosverify.workflows.extraction import Extraction, extract
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, quiet
+from mosverify.workflows.result import PathLike, Result, check_folder
 
 
 def demo(out: PathLike | None = None, *, progress: Progress = quiet) -> Result[Extraction]:

@@ -16,11 +16,11 @@ from mosverify.osdi.compiler import compile_text, openvaf
 from mosverify.report.document import Mark, Report, Table
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.gnucap import Gnucap
-from mosverify.simulators.ngspice import Ngspice
+from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice
 from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
 from mosverify.transistor import Array, Points
-from mosverify.verify.crosscheck import OPTIONS, spice_device
+from mosverify.verify.crosscheck import spice_device
 from mosverify.workflows.result import PathLike, Result, conclude
 
 _POINT = Points.of(w=1e-5, l=1e-5, vd=1, vg=2)
@@ -121,7 +121,7 @@ def _program() -> str:
 
 
 def _other(simulator: type[Vacask] | type[Gnucap]) -> str:
-    _confirm(simulator(_square_law(), OPTIONS).currents(_POINT))
+    _confirm(simulator(_square_law(), TIGHT_OPTIONS).currents(_POINT))
     return f"version {simulator.version()}"
 
 

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.cards.card import Card
 from mosverify.catalog import load_card
+from mosverify.data.facts import LARGEST
 from mosverify.data.tidy import read_columns
 from mosverify.errors import InputError
 from mosverify.transistor import ZERO_CELSIUS, Array, Points
@@ -29,13 +31,25 @@ def evaluate(params: PathLike, points: PathLike | Points) -> Evaluation:
 
     `points` is a `Points`, or a CSV file with the columns w, l, vd and vg, and perhaps temp, vs and vb.
     """
-    card = load_card(Path(params))
+    card, ignored = load_card(Path(params)), list[str]()
     if not isinstance(points, Points):
-        columns = read_columns(Path(points), ["w", "l", "vd", "vg"], ["temp", "vs", "vb", "m"])
+        columns = read_columns(Path(points), ["w", "l", "vd", "vg"], ["temp", "vs", "vb", "m"], ignored)
         if np.any(columns.pop("m", 1) != 1):
             raise InputError(f"{points} has a multiplier m, and the answers are for one device. Remove that column.")
         points = Points.of(**columns)
-    for i in np.flatnonzero(~((points.w > 0) & (points.l > 0) & (points.temp > -ZERO_CELSIUS)))[:1]:
-        raise InputError(f"Point {i + 1} ({points.describe(int(i))}) needs sizes above 0 and a temperature above 0 K.")
+    check_points(card, points)
+    table, warnings = card.table(points), card.outside_fit(points)
+    if unknown := [name for name in ignored if name.lower() not in table]:
+        warnings.append(f"These columns were ignored: {', '.join(unknown)}.")
+    return Evaluation(points.columns() | table, tuple(warnings))
+
+
+def check_points(card: Card, points: Points) -> None:
+    sized = (points.w > 0) & (points.l > 0) & (points.w < LARGEST["w"]) & (points.l < LARGEST["l"])
+    if not (sound := sized & (points.temp > -ZERO_CELSIUS)).all():
+        first = int(sound.argmin())
+        raise InputError(
+            f"Point {first + 1} ({points.describe(first)}) needs sizes above 0, in metres like 0.35u, "
+            "and a temperature above 0 K."
+        )
     card.check_sizes(points)
-    return Evaluation(points.columns() | card.table(points), tuple(card.outside_fit(points)))

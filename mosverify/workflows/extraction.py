@@ -18,18 +18,21 @@ from mosverify.catalog import find_model, load_card
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening import Screen, Screening
 from mosverify.errors import InputError, SimulatorError
+from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.fitting import Fit, Method
 from mosverify.extract.recipe import locate, read_recipe
 from mosverify.extract.state import Overrides
 from mosverify.files import read_bytes, validate
 from mosverify.models.base import Model, Values
+from mosverify.progress import Progress, quiet
 from mosverify.report import extraction as pages
 from mosverify.simulators.session import abilities
 from mosverify.transistor import Polarity
 from mosverify.verify.assessment import Assessment, assess
 from mosverify.workflows.evaluation import Evaluation
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
-from mosverify.workflows.sources import Data, Simulated, by_die, read_data, screen_each
+from mosverify.workflows.rendering import left_over
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
+from mosverify.workflows.sources import Data, Simulated, by_die, check_oxide, read_data, screen_each
 from mosverify.workflows.supplements import read_noise, supplement
 
 
@@ -70,12 +73,12 @@ def extract(
     """
     check_name(name)
     check_folder(out)
-    if tox is not None and not 2e-10 <= tox <= 2e-6:
-        raise InputError(f"An oxide thickness of {tox:g} m cannot be right. Give it in metres, like 7n.")
+    check_oxide(tox)
     found = find_model(str(model))
     steps = read_recipe(locate(found, Path(recipe) if recipe else None), found, repeat)
     edges = validate(Edges, {"l": sorted(bin_l), "w": sorted(bin_w)}, "The bin edges")
-    method = Method(found, steps, tox, (overrides or Overrides()).spelt(found, steps), None, edges)
+    checkpoints = Checkpoints()
+    method = Method(found, steps, tox, (overrides or Overrides()).spelt(found, steps), None, edges, checkpoints)
     osdi = abilities().osdi  # a missing simulator is named now, not after the fit
 
     progress("Reading", 0, 1)
@@ -83,7 +86,10 @@ def extract(
     if isinstance(data, Simulated) and {"op_vgs", "op_vds"} <= (facts := method.overrides.facts).keys():
         data = replace(data, through=(abs(facts["op_vgs"]), abs(facts["op_vds"])))
     dataset = read_data(data, reading, die)
-    fits, notes = _fit_all(name, screen_each(dataset, reading, screening), method, start, each_die, progress)
+    groups = screen_each(dataset, reading, screening)
+    if osdi:  # likewise a missing compiler
+        render.osdi_file(Card(name, found, "n", {}))
+    fits, notes = _fit_all(name, groups, method, start, each_die, progress)
     added = supplement(name, fits, spectra)
     cards, files, inputs = [], dict(added.files), _hashes([*dataset.files, *map(Path, noise)])
     for i, fit in enumerate(added.fits):
@@ -93,9 +99,10 @@ def extract(
         cards.append(assess(fit))
 
     progress("Writing the report", 0, 1)
-    notes = [*dataset.notes, *notes]
+    notes = [*dataset.notes, *notes, *left_over(out, [card.name for card in cards], files)]
     report = pages.report(name, cards, notes, added.summary, added.sections)
     result = conclude("extract", Extraction(found.name, cards, notes, added.data), report, out, files)
+    checkpoints.clear()
     for card in cards:
         if card.simulator_error:
             raise SimulatorError(card.simulator_error + (f" The fit is saved in {out}, not verified." if out else ""))
@@ -105,11 +112,14 @@ def extract(
 def _fit_all(
     name: str, groups: dict[str, Screening], method: Method, start: PathLike | None, each_die: bool, progress: Progress
 ) -> tuple[list[Fit], list[str]]:
-    """The pooled fit of each polarity, then each die's. A die that cannot be fitted does not stop the rest."""
+    """The pooled fit of each polarity, then each die's. A part without usable devices does not stop the rest."""
     if each_die and not by_die([s.device for group in groups.values() for s in group.specimens]):
         raise InputError("The data names no dies. Leave out --by-die.")
     pooled, single, notes = [], [], []
     for ending, screened in groups.items():
+        if not screened.kept and any(group.kept for group in groups.values()):
+            notes.append(f"{name}{ending} was not fitted: screening left no device ({screened.reasons}).")
+            continue
         own = replace(method, start=_start(Path(start), method.model, screened.polarity) if start else None)
         card_name = name + ending
         pooled.append(own.fit(card_name, screened, progress))

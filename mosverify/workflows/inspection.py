@@ -12,7 +12,7 @@ from mosverify.report import screening as pages
 from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
 from mosverify.report.document import Block, Plot, Report, Section, Table
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-from mosverify.workflows.sources import Data, read_data, screen_each
+from mosverify.workflows.sources import Data, check_oxide, read_data, screen_each
 
 
 @dataclass(frozen=True)
@@ -35,17 +35,19 @@ def inspect(
 ) -> Result[Inspection]:
     """Preview data without a fit: curves, verdicts and figures. It passes if some device is usable."""
     check_folder(out)
+    check_oxide(tox)
     dataset = read_data(data, reading, die)
     named = screen_each(dataset, reading, screening)
     groups = list(named.values())
     summary: list[Block] = []
     sections, figures = [], {}
     for ending, group in named.items():
-        prefix = f"{ending[1:]}-" * bool(ending)
+        prefix = f"{ending[1:]}-" if ending else ""
         kind = f"{group.polarity}-channel{ending.removeprefix('_' + group.polarity).replace('_', ' ')}"
         figures[kind] = found = _acceptance(group, tox)
         rows = [(name, value, ACCEPTANCE_UNITS[name]) for name, value in found.items()]
-        summary += [Table(f"Acceptance figures of {kind} devices", ("Figure", "Value", "Unit"), rows)] * bool(rows)
+        if rows:
+            summary.append(Table(f"Acceptance figures of {kind} devices", ("Figure", "Value", "Unit"), rows))
         summary += [*pages.left_out(group, f"{kind} devices left out"), pages.figures_table(group, f"{kind} devices")]
         summary += group.notes
         sections.append(Section(f"Curves of {kind} devices", _plots(group, prefix)))

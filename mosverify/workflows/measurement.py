@@ -13,8 +13,9 @@ from mosverify.measure.plan import Site
 from mosverify.measure.plan_checks import read_plan
 from mosverify.measure.run import pending, run
 from mosverify.measure.simulated.station import Station
+from mosverify.progress import Progress, quiet
 from mosverify.report.measurement import report
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def measure(
             except InstrumentError as error:
                 failure = error
     outcomes = [journal.outcome(site) or Outcome.missed(site, "") for site in checked.sites()]
-    notes += [f"The run stopped. {failure}"] * bool(failure)
+    if failure:
+        notes.append(f"The run stopped. {failure}")
     pages = report(checked, outcomes, folder, simulate, notes)
     example = {} if plan or (folder / "plan.toml").exists() else {"plan.toml": read_text(path)}
     result = conclude("measure", Measurement(simulate, outcomes, notes), pages, out, example)

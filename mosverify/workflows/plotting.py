@@ -1,5 +1,6 @@
 """`plot`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from mosverify.cards.card import Card
 from mosverify.cards.render import valid_range
 from mosverify.catalog import load_card
 from mosverify.data.device import Device, ReadOptions
-from mosverify.data.screening import matches, screen
+from mosverify.data.screening import Screen, matches, screen
 from mosverify.data.simulated import bias_plan, blank_devices, replay
 from mosverify.data.sweeps import Sweeps
 from mosverify.data.tidy import read_columns
@@ -21,7 +22,8 @@ from mosverify.report import scaling
 from mosverify.report.curves import KINDS, Playback, device_figure
 from mosverify.report.figures import image
 from mosverify.transistor import ROOM_TEMPERATURE, Points
-from mosverify.verify.score import score
+from mosverify.verify.score import score, screened
+from mosverify.workflows.evaluation import check_points
 from mosverify.workflows.result import PathLike
 from mosverify.workflows.sources import Data, read_data
 
@@ -48,6 +50,7 @@ def plot(
     temp: float | None = None,
     show: str = "both",
     against: str = "l",
+    reading: ReadOptions | None = None,
 ) -> Picture:
     """One plot of a card, saved in `out` if that names a PNG or SVG file.
 
@@ -64,10 +67,11 @@ def plot(
     if kind.lower() not in KINDS:
         picture = Picture(_parameter(card, Path(params), kind, against.lower()), {}, [])
     elif data:
-        picture = _playback(card, _choose(card, data, device, w, l, temp), kind.lower(), show)
+        measured = read_data(data, reading or ReadOptions(w, l, temp)).devices
+        picture = _playback(card, _choose(card, measured, device, w, l, temp), kind.lower(), show)
     elif w and l and show != "measured":
         size = Points.of(w=w, l=l, temp=ROOM_TEMPERATURE if temp is None else temp)
-        card.check_sizes(size)
+        check_points(card, size)
         plan = bias_plan(card.polarity, valid_range(card).vdd, steps=120)
         picture = _playback(card, replay(card, blank_devices(size, card.polarity, plan))[0], kind.lower(), "simulated")
         picture.errors.clear()
@@ -80,9 +84,10 @@ def plot(
     return picture
 
 
-def _choose(card: Card, data: Data, name: str | None, w: float | None, l: float | None, temp: float | None) -> Device:
-    devices = read_data(data, ReadOptions(w, l, temp)).devices
-    devices = tuple(d for d in devices if d.of_kind("iv") and d.polarity == card.polarity)
+def _choose(
+    card: Card, measured: Sequence[Device], name: str | None, w: float | None, l: float | None, temp: float | None
+) -> Device:
+    devices = [d for d in measured if d.of_kind("iv") and d.polarity == card.polarity]
     wanted = {"w": w, "l": l, "temp": temp}
     found = [
         d
@@ -105,7 +110,7 @@ def _choose(card: Card, data: Data, name: str | None, w: float | None, l: float 
 def _playback(card: Card, device: Device, kind: str, show: str) -> Picture:
     sweeps = Sweeps.of(device)
     card.check_sizes(sweeps.points[:1])
-    (scored,) = score(card, [sweeps])
+    scored = screened(score(card, [sweeps])[0], Screen())
     usable = None if show == "simulated" else screen([device]).specimens[0].usable
     playback = Playback(sweeps, None if show == "measured" else scored.simulated, usable, show != "simulated")
     if not playback.curves(kind):

@@ -8,15 +8,17 @@ from mosverify.cards.library import Library
 from mosverify.cards.library_list import libraries
 from mosverify.errors import InputError
 from mosverify.files import publish, read_text
+from mosverify.progress import Progress, quiet
 from mosverify.report import drift as pages
 from mosverify.report import junit
 from mosverify.report.document import Report, Table
 from mosverify.simulators.library import LibraryDevice, load_corners
+from mosverify.simulators.ngspice import ignored_text
 from mosverify.simulators.workers import Work
 from mosverify.verify import drift
 from mosverify.verify import snapshot as snapshots
 from mosverify.verify.grid import unsolved
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,11 @@ def snapshot(
     table = Table(
         f"Recorded in {work.simulator}", ("Device", "Section", "Supply (V)", "Sizes", "Points", "Missing"), rows
     )
-    verdict = f"Wrote {path}." + f" {missing} points have no solution: `check` says where." * bool(missing)
+    verdict = f"Wrote {path}."
+    if missing:
+        verdict += f" {missing} points have no solution: `check` says where."
+    if ignored := ignored_text(name for record in records for name in record.ignored):
+        verdict += f" {ignored}"
     result = conclude(
         "snapshot", Snapshot(path, recorded, work), Report("Snapshot", not missing, verdict, [table]), out
     )

@@ -1,5 +1,6 @@
 """`render`."""
 
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,5 +32,16 @@ def render(params: PathLike, out: PathLike, *, dialect: str = "ngspice") -> Resu
     if dialects.needs_source(card, dialect):
         advice += f" Put the model's Verilog-A beside it, as {card.name}.va."
     listing = Table("Files", ("File",), [(name,) for name in files])
-    report = Report(f"Cards of {card.name}", True, f"{card.name} was rendered for {dialect}. {advice}", [listing])
+    notes = left_over(out, [card.name], files) if dialect == "ngspice" else []
+    report = Report(
+        f"Cards of {card.name}", True, f"{card.name} was rendered for {dialect}. {advice}", [listing, *notes]
+    )
     return conclude("render", Rendering(card.name, card.model.name, dialect, tuple(files)), report, out, files)
+
+
+def left_over(out: PathLike | None, names: Sequence[str], files: Container[str]) -> list[str]:
+    """A note on an earlier card's files that the new ones will not replace. They may be the user's, so they stay."""
+    usual = [name + ending for name in names for ending in ("_portable.lib", ".osdi")]
+    if stale := [file for file in usual if out is not None and file not in files and Path(out, file).exists()]:
+        return [f"Left in the folder by an earlier card, and not part of this one: {', '.join(stale)}."]
+    return []

@@ -6,7 +6,7 @@ import dataclasses
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -25,13 +25,6 @@ if TYPE_CHECKING:
 
 Data = TypeVar("Data")
 PathLike = str | os.PathLike[str]
-
-Progress = Callable[[str, int, int], None]
-"""Called with what is being done, how many parts of it are finished, and how many there are."""
-
-
-def quiet(task: str, done: int, total: int) -> None:
-    """The `Progress` that shows nothing."""
 
 
 @dataclass(frozen=True)

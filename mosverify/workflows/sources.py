@@ -12,12 +12,13 @@ from mosverify.cards.library import Library
 from mosverify.data.device import Curve, Dataset, Device, ReadOptions
 from mosverify.data.device_types import by_type
 from mosverify.data.load import load
+from mosverify.data.monitors import monitors
 from mosverify.data.screening import Screen, Screening, polarities, screen
 from mosverify.data.simulated import around, bias_plan, blank_devices, replay
 from mosverify.errors import InputError, SimulatorError, unknown
 from mosverify.simulators.library import LibraryDevice, load_device
-from mosverify.simulators.ngspice import Ngspice
-from mosverify.transistor import ROOM_TEMPERATURE, Points
+from mosverify.simulators.ngspice import Ngspice, ignored_text
+from mosverify.transistor import ROOM_TEMPERATURE, Points, Polarity, Transistor
 from mosverify.workflows.result import PathLike
 
 _LARGE = 20e-6
@@ -40,6 +41,8 @@ Data = PathLike | Sequence[PathLike] | Simulated
 
 def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -> Dataset:
     if isinstance(data, Simulated):
+        if die is not None:
+            raise InputError("A library device has no dies. Leave out --die.")
         return _simulate(data)
     paths = [data] if isinstance(data, str | os.PathLike) else data
     if not paths:
@@ -62,12 +65,39 @@ def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | No
     wanted = [options.polarity] if options and options.polarity else polarities(dataset.devices)
     groups = {}
     for pooled in [screen(dataset.devices, p, user) for p in wanted] or [screen(dataset.devices, None, user)]:
-        suffix, families = f"_{pooled.polarity}" * (len(wanted) > 1), by_type(pooled)
-        others = [device for device in dataset.devices if not device.of_kind("iv")]
-        for i, (kind, devices) in enumerate(families.items()):
-            own = pooled if len(families) == 1 else screen([*devices, *others], pooled.polarity, user)
-            groups[suffix + f"_{kind.replace('-', '_')}" * (i > 0)] = own
+        suffix = f"_{pooled.polarity}" if len(wanted) > 1 else ""
+        for i, (kind, own) in enumerate(_each_type(pooled, dataset.devices).items()):
+            groups[f"{suffix}_{kind.replace('-', '_')}" if i else suffix] = own
     return groups
+
+
+def screen_for(transistor: Transistor, polarity: Polarity, devices: Sequence[Device], user: Screen | None) -> Screening:
+    """The devices that a card stands for: those of its polarity and, of several types, the nearest in threshold."""
+    pooled = screen(devices, polarity, user)
+    types = _each_type(pooled, devices)
+    if len(types) == 1:
+        return pooled
+
+    def distance(kind: str) -> float:
+        own = [s.device for s in types[kind].kept]
+        gaps = [abs(monitors(own, pooled.vdd) - monitors(own, pooled.vdd, transistor))[:, 0]] if own else []
+        return float(np.median(np.nan_to_num(gaps or np.inf, nan=np.inf)))
+
+    nearest = min(types, key=distance)
+    note = f"The data holds devices of several types. The {nearest} ones were taken, as the nearest to the card."
+    return replace(types[nearest], notes=(*types[nearest].notes, note))
+
+
+def _each_type(pooled: Screening, devices: Sequence[Device]) -> dict[str, Screening]:
+    families, others = by_type(pooled), [device for device in devices if not device.of_kind("iv")]
+    if len(families) == 1:
+        return dict.fromkeys(families, pooled)
+    return {kind: screen([*own, *others], pooled.polarity, pooled.user) for kind, own in families.items()}
+
+
+def check_oxide(tox: float | None) -> None:
+    if tox is not None and not 2e-10 <= tox <= 2e-6:
+        raise InputError(f"An oxide thickness of {tox:g} m cannot be right. Give it in metres, like 7n.")
 
 
 def by_die(devices: Sequence[Device]) -> dict[str, list[Device]]:
@@ -76,7 +106,7 @@ def by_die(devices: Sequence[Device]) -> dict[str, list[Device]]:
     dies: dict[str, list[Device]] = {}
     for d in devices:
         if d.die:
-            dies.setdefault(f"{d.wafer}/" * several + f"{d.die[0]},{d.die[1]}", []).append(d)
+            dies.setdefault((f"{d.wafer}/" if several else "") + f"{d.die[0]},{d.die[1]}", []).append(d)
     return dies
 
 
@@ -91,7 +121,7 @@ def _simulate(source: Simulated) -> Dataset:
         devices = replay(spice, blanks)
     devices = [replace(d, curves=tuple(_answered(device, d, curve) for curve in d.curves)) for d in devices]
     note = f"The data is simulated: {device.label} of {Path(source.library.file).name}, up to {device.vdd:g} V."
-    return Dataset(tuple(devices), (), (note,))
+    return Dataset(tuple(devices), (), (note, ignored_text(spice.ignored)) if spice.ignored else (note,))
 
 
 def _answered(source: LibraryDevice, device: Device, curve: Curve) -> Curve:

@@ -7,13 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from mosverify.osdi.compiler import compile_file
+from mosverify.progress import Progress, quiet
 from mosverify.report import cmc as pages
 from mosverify.report import junit
 from mosverify.simulators.session import Session
 from mosverify.simulators.workers import Local
 from mosverify.verify.cmc.comparison import Comparison, run_case
 from mosverify.verify.cmc.spec import read_spec
-from mosverify.workflows.result import PathLike, Progress, Result, check_folder, conclude, quiet
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from mosverify.cards.card import Card
 from mosverify.cards.library import Library
 from mosverify.catalog import load_card
 from mosverify.errors import SimulatorError
 from mosverify.report import verification as pages
 from mosverify.report.document import Report, Section
+from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.library import load_device
 from mosverify.verify.crosscheck import Verification, crosscheck, spice_device
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
@@ -27,10 +29,9 @@ def verify(
     written, and then `SimulatorError` is raised.
     """
     check_folder(out)
-    fitted, text = load_card(Path(params)), None
-    if card is not None:
-        text = load_device(Library(card, fitted.name, osdi=spice_device(fitted).osdi)).spice.definitions
-    outcome = crosscheck(fitted, text, simulators=[simulators] if isinstance(simulators, str) else simulators)
+    fitted = load_card(Path(params))
+    copy = None if card is None else _read_copy(fitted, Path(card))
+    outcome = crosscheck(fitted, copy, simulators=[simulators] if isinstance(simulators, str) else simulators)
     sections = [Section("Program against SPICE", pages.details(outcome))]
     verdict = pages.verdict(outcome, fitted.name)
     report = Report(f"Verification of {fitted.name}", outcome.passed, verdict, pages.summary(outcome), sections)
@@ -38,3 +39,10 @@ def verify(
     if broken := [each.reason for each in outcome.not_run if each.broken]:
         raise SimulatorError("\n".join(broken) + (f"\nThe other simulators' results are in {out}." if out else ""))
     return result
+
+
+def _read_copy(card: Card, file: Path) -> SpiceDevice:
+    """With the compiled model that lies beside it, if there is one: that is what its users will load."""
+    fresh, beside = spice_device(card), file.with_name(f"{card.name}.osdi")
+    text = load_device(Library(file, card.name, osdi=fresh.osdi)).spice.definitions
+    return SpiceDevice(text, card.name, osdi=(beside,) if fresh.osdi and beside.is_file() else fresh.osdi)

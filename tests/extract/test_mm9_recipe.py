@@ -8,6 +8,7 @@ from mosverify.catalog import load_card
 from mosverify.data.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
+from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.state import Overrides
 from mosverify.verify.score import score, summarise
 
@@ -74,9 +75,9 @@ def test_an_interrupted_fit_resumes_and_gives_the_same_card():
 
     whole = synthetic.fit(found)
     with pytest.raises(KeyboardInterrupt):
-        synthetic.fit(found, progress=interrupt)
+        synthetic.fit(found, progress=interrupt, saved=Checkpoints())
     steps = []
-    resumed = synthetic.fit(found, progress=lambda task, done, total: steps.append(done))
+    resumed = synthetic.fit(found, progress=lambda task, done, total: steps.append(done), saved=Checkpoints())
     assert steps[0] == 14
     assert resumed.card.values == whole.card.values
 

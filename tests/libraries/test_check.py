@@ -9,13 +9,12 @@ from planted import corners, device, library, model, two_bins
 from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify.cards import render
-from mosverify.cards.library import Library
+from mosverify.cards.library import Library, speed
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish
 from mosverify.verify.qa.currents import kinks
 from mosverify.verify.qa.rules import RULES
 from mosverify.verify.qa.settings import Settings
-from mosverify.verify.qa.trends import speed
 from mosverify.workflows.checking import check
 
 pytestmark = needs_ngspice
@@ -94,7 +93,7 @@ def test_planted_defect_is_found(name, tmp_path):
 
 def test_every_rule_has_a_planted_defect():
     planted = {rule for _, expected in DEFECTS.values() for rule in expected}
-    assert RULES.keys() - planted == {"corner-order", "corner-skew", "stale-waiver"}  # tested below
+    assert RULES.keys() - planted == {"corner-order", "corner-same", "corner-skew", "stale-waiver"}  # tested below
 
 
 def test_the_manual_lists_every_rule():
@@ -194,6 +193,11 @@ def test_kinks_measure_a_step_and_pass_a_parabola():
     x = np.linspace(0, 1, 101)
     assert kinks(x**2).max() < 1e-9
     assert kinks(np.where(x > 0.5, 1, 0.8)).max() == pytest.approx(20)
+
+
+def test_corners_that_are_all_the_same_fail(tmp_path):
+    result = check(library(tmp_path, corners(ss=0.35, tt=0.35), ["ss", "tt"]))
+    assert severities(result)["corner-same"] == "error" and not result.passed
 
 
 def test_corner_names():

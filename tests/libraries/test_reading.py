@@ -158,3 +158,9 @@ def test_missing_compiled_models_give_one_message(tmp_path):
     assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
     assert all(word in done.stderr for word in (" psp103va", "pspnqs103va", "--osdi"))
     assert not (tmp_path / "out").exists()
+
+
+def test_a_corner_that_only_overrides_another_is_not_merged_into_it(tmp_path):
+    text = ".lib tt\n.param dv=0\n.model dut nmos vto={0.7+dv}\n.endl\n.lib ss\n.param dv=0.1\n.endl\n"
+    with pytest.raises(InputError, match="only tt defines dut"):
+        load_corners(library(tmp_path, text, ["tt", "ss"]))

@@ -114,3 +114,10 @@ def test_gf180_repeats_and_shows_5_mv_in_one_bin(tmp_path):
     (found,) = json.loads((tmp_path / "result.json").read_text())["devices"]
     assert {move["bin"] for move in found["moved"]} == {"nmos_3p3.5"}
     assert "vth0" in ElementTree.parse(tmp_path / "junit.xml").find(".//failure").text
+
+
+def test_an_ignored_parameter_is_named_and_fails_when_it_is_new(tmp_path):
+    found = drift(tmp_path, device(), device(dvtt0=3))
+    assert not found.passed and "DVTT0" in found.problems[0]
+    assert "DVTT0" in snapshot(library(tmp_path, device(dvtt0=3)), tmp_path / "baseline.json").report.verdict
+    assert drift(tmp_path, device(dvtt0=3), device(dvtt0=3)).passed

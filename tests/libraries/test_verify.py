@@ -69,7 +69,7 @@ def test_model_9_agrees_in_ngspice_and_vacask(tmp_path):
 @needs_gnucap
 def test_bsim1_in_gnucap_differs_from_ngspice_only_by_its_constants(tmp_path):
     outcome = verify(saved(card("bsim1", N0=1.5), tmp_path), simulators=ALL).data
-    assert outcome.passed and [check.subject for check in outcome.checks] == ["ngspice", "gnucap"]
+    assert outcome.passed and [check.subject for check in outcome.checks] == ["ngspice", "ngspice, m = 3", "gnucap"]
     assert 1 < outcome.between[0].worst < 100
 
 
@@ -124,7 +124,10 @@ def test_without_osdi_the_portable_card_is_verified(tmp_path, monkeypatch):
     monkeypatch.setattr(crosscheck, "abilities", lambda: replace(session.abilities(), osdi=False))
     known = card("mm7")
     outcome = verify(saved(known, tmp_path)).data
-    assert outcome.passed and [check.subject for check in outcome.checks] == ["ngspice, portable card"]
+    assert outcome.passed and [check.subject for check in outcome.checks] == [
+        "ngspice, portable card",
+        "ngspice, portable card, m = 3",
+    ]
     assert "no OSDI" in outcome.notes[0]
 
 
@@ -227,3 +230,19 @@ endmodule
     assert verify(file, simulators=["ngspice", "vacask"]).passed
     render_files(file, tmp_path / "out", dialect="spectre")
     assert (tmp_path / "out" / "known.va").read_text() == source
+
+
+def test_a_card_that_drops_its_multiplier_fails(tmp_path):
+    known = card("level1")
+    checks = verify(saved(known, tmp_path), card=edited(known, tmp_path, r" m=\{m\}", "")).data.checks
+    assert [check.subject for check in checks if not check.passed] == ["ngspice, m = 3"]
+
+
+@needs_osdi
+def test_the_compiled_model_beside_a_card_is_the_one_that_is_loaded(tmp_path):
+    known = card("mm7")
+    publish(tmp_path, render.files(known))
+    assert verify(tmp_path / "known.json", card=tmp_path / "known.lib").passed
+    (tmp_path / "known.osdi").write_text("damaged")
+    with pytest.raises(SimulatorError, match=r"cannot load .*known\.osdi"):
+        verify(tmp_path / "known.json", card=tmp_path / "known.lib")

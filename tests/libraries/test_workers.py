@@ -16,13 +16,13 @@ from support import needs_ngspice
 
 from mosverify.errors import SetupError
 from mosverify.files import cache_directory
+from mosverify.progress import quiet
 from mosverify.simulators import cache
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.library import load_device
 from mosverify.simulators.session import Session
 from mosverify.simulators.workers import run_jobs
 from mosverify.transistor import Points
-from mosverify.workflows.result import quiet
 
 pytestmark = needs_ngspice
 

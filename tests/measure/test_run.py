@@ -21,9 +21,9 @@ from mosverify.measure.journal import Journal
 from mosverify.measure.plan_checks import read_plan
 from mosverify.measure.run import pending, run
 from mosverify.measure.simulated.station import Station
+from mosverify.progress import quiet
 from mosverify.workflows.extraction import extract
 from mosverify.workflows.measurement import measure
-from mosverify.workflows.result import quiet
 
 PLANS = ROOT / "reference_data" / "plans"
 STORED = ROOT / "tests" / "stored"

@@ -22,10 +22,10 @@ from mosverify.extract.methods.bsim1_process import develop
 from mosverify.extract.recipe import locate, read_recipe
 from mosverify.extract.state import Overrides
 from mosverify.models.bsim1 import MODEL
+from mosverify.progress import quiet
 from mosverify.transistor import OXIDE_PERMITTIVITY, Points
 from mosverify.workflows.extraction import extract
 from mosverify.workflows.plotting import plot
-from mosverify.workflows.result import quiet
 
 TOX = 30e-9
 FEW = [(50, 25), (50, 5), (50, 3), (5, 10), (2.5, 10)]

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from support import REFERENCE, run
 
+from mosverify import workflows
+from mosverify.catalog import load_card
+from mosverify.models.base import Model
 from mosverify.models.mm9 import MODEL
-from mosverify.transistor import Points
+from mosverify.transistor import Points, sign
 
 
 @pytest.mark.parametrize("name", ["mm9_n", "mm9_p", "mm9_n_pockets", "mm7_n"])
@@ -37,3 +40,25 @@ def test_model_9_scales_its_geometrical_defaults_to_its_electrical_ones(column, 
     miniset = MODEL.minisets(MODEL.defaults(polarity), Points.of(w=20e-6, l=1.5e-6, temp=35.85))
     expected = {name: pair[column] for name, pair in ELECTRICAL_DEFAULTS.items()}
     assert {name: miniset[name][0] for name in expected} == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("polarity", "np")
+def test_the_operating_point_of_any_model_follows_model_9_s_conventions(polarity):
+    values, way = (
+        load_card(REFERENCE / f"mm9_{polarity}.json").values | {"A1R": 0, "SLA1": 0, "SWA1": 0},
+        sign(polarity),
+    )
+    points = Points.of(w=10e-6, l=2e-6, vg=2 * way, vd=way * np.array([0.3, 2, -0.4]), vb=-way)
+    exact, general = MODEL.table(values, polarity, points), Model.table(MODEL, values, polarity, points)
+    for name in ("vds", "vgs", "vsb", "gm", "gmb", "gds"):
+        np.testing.assert_allclose(general[name], exact[name], rtol=1e-5, err_msg=name)
+    np.testing.assert_allclose(general["cgd"][:2], (exact["cgd"] + exact["cgdol"])[:2], rtol=1e-9)
+
+
+def test_eval_refuses_microns_and_names_the_columns_that_it_ignores(tmp_path):
+    (tmp_path / "p.csv").write_text("w,l,vd,vg,id,Tamb\n1e-5,1e-6,1,1,0,125\n")
+    assert workflows.evaluate(REFERENCE / "mm9_n.json", tmp_path / "p.csv").warnings == (
+        "These columns were ignored: Tamb.",
+    )
+    with pytest.raises(workflows.InputError, match="in metres"):
+        workflows.evaluate(REFERENCE / "mm9_n.json", Points.of(w=10, l=1))

@@ -58,6 +58,12 @@ def test_a_miss_or_a_ring_that_cannot_run_exits_with_1(spec, tmp_path):
     assert json.loads((tmp_path / "result.json").read_text())["passed"] is False
 
 
+def test_an_ignored_parameter_fails(spec):
+    spec.with_name("process.lib").write_text(PROCESS.replace("level=1", "level=1 vtoo=1", 1))
+    result = workflows.accept(spec)
+    assert not result.passed and result.data.ignored == ["vtoo"]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import synthetic
@@ -79,3 +80,26 @@ def test_a_plot_is_saved_and_warns_outside_the_fitted_sizes(demo, tmp_path):
     (axes,) = workflows.plot(demo / "nch.json", tmp_path / "b.png", kind="bet", against="w").figure.axes
     assert axes.get_ylabel() == "1 / BET" and {line.get_marker() for line in axes.lines} == {"o", "None"}
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_misspelt_parameter_fails_and_so_does_data_that_cannot_be_scored(tmp_path):
+    (device,) = synthetic.devices(synthetic.mm9(), [(10, 10)])
+    data, card = synthetic.save(tmp_path / "data", [device]), workflows.Library(tmp_path / "a.lib", "q")
+    card.file.write_text(".model q nmos level=1 vtoo=0.6\n")
+    result = workflows.compare(data, library=card)
+    assert not result.passed and result.data.ignored == ["vtoo"] and "VTOO" in result.report.verdict
+    card.file.write_text(".model q nmos level=1 vto=0.6\n")
+    assert workflows.compare(data, library=card).passed
+    (tmp_path / "low.csv").write_text("w,l,vd,vg,id\n" + "".join(f"1e-5,1e-5,0.01,{v},{v}e-6\n" for v in range(1, 5)))
+    assert not workflows.compare(tmp_path / "low.csv", library=card).passed
+
+
+def test_the_typical_corner_and_the_devices_of_the_card_s_type_are_scored(tmp_path):
+    sizes = [(10, 10), (10, 5), (5, 10), (5, 5)]
+    depleted = [replace(d, name=f"d{d.name}") for d in synthetic.devices(synthetic.mm9(VTOR=-1.5), sizes[:3])]
+    data = synthetic.save(tmp_path / "data", [*synthetic.devices(synthetic.mm9(), sizes), *depleted])
+    sections = {"ss": -1.3, "nom": -1.5}
+    text = "".join(f".lib {name}\n.model q nmos level=1 vto={vto} kp=1e-4\n.endl\n" for name, vto in sections.items())
+    (tmp_path / "a.lib").write_text(text)
+    found = workflows.compare(data, library=workflows.Library(tmp_path / "a.lib", "q", list(sections))).data
+    assert found.section == "nom" and {d.label for d in found.devices} == {d.label for d in depleted}

@@ -112,3 +112,8 @@ def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_p
     typical = currents("tt")
     for section in ("ss", "ff", "sf", "fs"):
         assert "".join("f" if faster else "s" for faster in currents(section) > typical) == section
+
+
+def test_limits_that_exclude_each_other_fail(tmp_path):
+    result = workflows.corners([], params=saved(synthetic.mm9(), tmp_path), vth=0.3, idsat=2)
+    assert not result.passed and "cannot reach both limits" in result.report.verdict

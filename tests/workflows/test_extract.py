@@ -1,5 +1,6 @@
 import contextlib
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ import synthetic
 from support import ROOT, needs_ngspice, needs_osdi, run
 
 from mosverify import workflows
+from mosverify.cards import render
 from mosverify.catalog import load_card
 from mosverify.data.load import load
 from mosverify.errors import InputError
@@ -38,7 +40,7 @@ def test_the_demo_writes_every_file_and_says_that_its_data_is_simulated(demo):
     assert result["passed"] is True and card["errors"]["mean"]["id"] < 4
     assert [s["reason"][:4] for s in card["screening"]["specimens"] if not s["kept"]] == ["dead"]
     page = (demo / "report.html").read_text()
-    assert "on simulated data" in page and "http" not in page.replace("http-equiv", "").split("base64")[0]
+    assert "on simulated data" in page and not re.search("http(?!-equiv)", re.sub('base64,[^"]*', "", page))
     assert str(ROOT) not in (demo / "nch.json").read_text()
 
 
@@ -119,6 +121,46 @@ def test_names_stay_text_in_the_report_and_on_the_terminal(wafer, tmp_path):
     assert run("extract", wafer, "--model", "mm9", "--name", "a\n.control", "-o", tmp_path).returncode == 2
 
 
+def test_points_in_compliance_are_not_held_against_the_card(tmp_path):
+    card, limit = synthetic.mm9(), 1e-4
+    (device,) = synthetic.devices(card, [(10, 10)])
+    data = synthetic.save(tmp_path / "data", [synthetic.with_current(device, lambda c: np.minimum(c["id"], limit))])
+    (tmp_path / "true.lib").write_text(render.portable_subcircuit(card))
+    scored = workflows.compare(data, library=workflows.Library(tmp_path / "true.lib", "nch"), max_error=0.01)
+    assert scored.passed and scored.data.mean["id"] > 10 and max(scored.data.usable.mean.values()) < 0.01
+    (fitted,) = workflows.extract(data, model="level1", name="x").data.cards
+    assert fitted.errors.mean["id"] < fitted.errors_with_screened.mean["id"]
+
+
+def test_a_polarity_without_a_working_device_does_not_stop_the_other(wafer, tmp_path):
+    (dead,) = synthetic.devices(synthetic.mm9("p"), [(7, 7)])
+    synthetic.save(tmp_path, [synthetic.with_current(dead, lambda c: 1e-13 * c["vd"])])
+    result = workflows.extract([wafer, tmp_path], model="level1", name="x")
+    assert [card.name for card in result.data.cards] == ["x_n"]
+    assert any(note.startswith("x_p was not fitted") and "dead" in note for note in result.data.notes)
+
+
+def test_a_fit_is_kept_until_its_card_is_saved(wafer, tmp_path, monkeypatch):
+    def interrupt(task, done, total):
+        if task.startswith("Verifying"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setenv("MOSVERIFY_CACHE", str(tmp_path))
+    with pytest.raises(KeyboardInterrupt):
+        workflows.extract(wafer, model="level1", name="x", progress=interrupt)
+    tasks = []
+    workflows.extract(wafer, model="level1", name="x", progress=lambda task, *_: tasks.append(task))
+    assert tasks == ["Reading", "Verifying x", "Writing the report"] and not list(tmp_path.glob("unfinished/*"))
+
+
+def test_a_cache_that_cannot_be_written_and_an_earlier_card_s_files_do_no_harm(wafer, tmp_path, monkeypatch):
+    (tmp_path / "x_portable.lib").write_text("old")
+    monkeypatch.setenv("MOSVERIFY_CACHE", str(tmp_path / "x_portable.lib"))
+    result = workflows.extract(wafer, tmp_path, model="level1", name="x")
+    assert result.passed and (tmp_path / "x_portable.lib").read_text() == "old"
+    assert result.data.notes[-1].endswith("not part of this one: x_portable.lib.")
+
+
 def truncated(folder):
     file = next(folder.iterdir())
     file.write_text(file.read_text()[:-200])
@@ -138,6 +180,8 @@ def without_size(folder):
         (lambda _: (["--fix", "LD=0.3u"], {}), "effective length"),
         (lambda _: (["--fix", "VTOO"], {}), "not a known parameter"),
         (lambda _: (["--tox", "7"], {}), "metres"),
+        (lambda _: (["--model", "mm7"], {"MOSVERIFY_OPENVAF": "/absent"}), "OpenVAF compiler is not at"),
+        (lambda _: (["--name", "temper"], {}), "reserved"),
         (lambda _: ([], {"NGSPICE_LIBRARY_PATH": "/absent/libngspice.so"}), "cannot be loaded"),
     ],
 )

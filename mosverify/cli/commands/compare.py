@@ -22,6 +22,7 @@ def compare(
     keep: o.Keep = None,
     drop: o.Drop = None,
     floor: o.Floor = None,
+    all_points: o.AllPoints = False,
     w: o.Width = None,
     l: o.Length = None,
     temp: o.Temperature = None,
@@ -43,6 +44,6 @@ def compare(
         result = comparison.compare(
             data, out, library=lib.library(file, device, sections, includes, osdi, compat, vdd), max_error=max_error,
             die=die, reading=o.reading(w, l, temp, polarity, terminals, manifest),
-            screening=Screen(keep or (), drop or (), floor), progress=progress,
+            screening=Screen(keep or (), drop or (), floor, all_points=all_points), progress=progress,
         )  # fmt: skip
     show(result)

@@ -14,12 +14,16 @@ def corners(
     vth: Annotated[float | None, typer.Option(parser=o.number, metavar="V", help="A stated ± limit on Vth.")] = None,
     idsat: Annotated[float | None, typer.Option(metavar="PERCENT", help="A stated ± limit on Idsat.")] = None,
     move: Annotated[list[str] | None, typer.Option(metavar="P", help="Move these, not the usual parameters.")] = None,
+    die: o.Die = None,
     keep: o.Keep = None,
     drop: o.Drop = None,
+    floor: o.Floor = None,
+    all_points: o.AllPoints = False,
     vdd: o.Vdd = None,
     w: o.Width = None,
     l: o.Length = None,
     temp: o.Temperature = None,
+    polarity: o.Polarity = None,
     terminals: o.Terminals = None,
     manifest: o.Manifest = None,
 ) -> None:
@@ -35,8 +39,8 @@ def corners(
 
     with progress_bar() as progress:
         result = cornering.corners(
-            data or (), out, params=params, sigma=sigma, vth=vth, idsat=idsat, move=move or (),
-            reading=o.reading(w, l, temp, None, terminals, manifest),
-            screening=Screen(keep or (), drop or (), vdd=vdd), progress=progress,
+            data or (), out, params=params, sigma=sigma, vth=vth, idsat=idsat, move=move or (), die=die,
+            reading=o.reading(w, l, temp, polarity, terminals, manifest),
+            screening=Screen(keep or (), drop or (), floor, vdd, all_points), progress=progress,
         )  # fmt: skip
     show(result)

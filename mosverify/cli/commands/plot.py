@@ -19,6 +19,9 @@ def plot(
     temp: Annotated[float | None, typer.Option(metavar="C", help="Temperature.")] = None,
     show: Annotated[str, typer.Option(help="measured, simulated or both.")] = "both",
     against: Annotated[str, typer.Option(metavar="l|w", help="For a parameter: 1/Leff or 1/Weff.")] = "l",
+    polarity: o.Polarity = None,
+    terminals: o.Terminals = None,
+    manifest: o.Manifest = None,
 ) -> None:
     """Save one plot: a device's curves, or a parameter against size.
 
@@ -29,8 +32,9 @@ def plot(
     from mosverify.workflows import plotting
 
     picture = plotting.plot(
-        params, out, kind=kind, data=data or (), device=device, w=w, l=l, temp=temp, show=show, against=against
-    )
+        params, out, kind=kind, data=data or (), device=device, w=w, l=l, temp=temp, show=show, against=against,
+        reading=o.reading(w, l, temp, polarity, terminals, manifest),
+    )  # fmt: skip
     for warning in picture.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if not math.isnan(error := picture.errors.get("id", math.nan)):

@@ -13,7 +13,6 @@ from mosverify.extract.methods.common import estimate, require, window
 from mosverify.extract.methods.regression import regress
 from mosverify.extract.recipe import Step
 from mosverify.extract.state import Job, Miniset, State, StepRecord
-from mosverify.extract.targets import TARGETS
 from mosverify.models.bsim1 import MODEL
 from mosverify.models.bsim1.currents import SUBTHRESHOLD_OFF
 from mosverify.models.bsim1.scaling import MICRON, STRAIGHT, gain_per_mobility, in_card_terms
@@ -87,7 +86,7 @@ def subthreshold_switch(job: Job, state: State, step: Step, record: StepRecord) 
     def error(n0: float) -> float:
         trial, outcome = {i: Miniset(m.values | {"N0": n0}) for i, m in enumerate(largest)}, StepRecord("", "")
         fit_minisets(few, replace(state, minisets=trial), step, outcome)
-        return sum(step.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in outcome.after.items())
+        return step.weighted(outcome.after)
 
     record.structures = len(specimens)
     if error(SUBTHRESHOLD_OFF) < _CLEARLY_BETTER * error(state.values["N0"]):

@@ -45,7 +45,7 @@ class SimulatedHP4145(Instrument):
         try:
             if self.kind == "hp4155" and message in ("CMD?", ":SYST:LANG COMP"):
                 self.in_4145_syntax |= message != "CMD?"
-                self.replies.extend([str(2 * self.in_4145_syntax)] * (message == "CMD?"))
+                self.replies.extend([str(2 * self.in_4145_syntax)] if message == "CMD?" else [])
             elif not self.in_4145_syntax:
                 raise Refused(_SYNTAX)
             else:

@@ -128,5 +128,5 @@ def _place(case: Case, found: Columns, row: int) -> str:
         row, (len(case.temperatures), len(biases), len(found.rows) // len(biases) // len(case.temperatures))
     )
     volts = [f"V({pin}) = {biases[k][pin]:g} V" for pin in (*case.stepped, *case.swept)]
-    frequency = [f"{found.rows[row, 0]:.4g} Hz"] * (found.names[0] == "Freq")
+    frequency = [f"{found.rows[row, 0]:.4g} Hz"] if found.names[0] == "Freq" else []
     return ", ".join([f"{case.temperatures[t]:g} °C", *volts, *frequency])

@@ -64,7 +64,8 @@ def read(path: Path) -> list[Line]:
     for count, line in enumerate(_expand(path, {"ngspice"}, ())):
         if count > MAX_LINES:
             raise InputError(f"{path} expands to over {MAX_LINES:,} lines. Split the suite.")
-        found += [line] * (line.keyword[0] != "`")
+        if line.keyword[0] != "`":
+            found.append(line)
     return found
 
 
@@ -78,7 +79,8 @@ def _expand(path: Path, defined: set[str], chain: tuple[Path, ...]) -> Iterator[
             if not opened:
                 raise line.error(f"{keyword} belongs to no `ifdef. Check the lines above it.")
             start, reading = opened.pop()
-            opened += [(start, not reading)] * (keyword == "`else")
+            if keyword == "`else":
+                opened.append((start, not reading))
         elif all(reading for _, reading in opened):
             yield line
             if keyword in ("`define", "`undef"):

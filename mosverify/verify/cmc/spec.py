@@ -53,8 +53,8 @@ class Case:
 
     @property
     def variants(self) -> list[str]:
-        flips = ["Flip_N"] * bool(self.symmetric) + ["noFlip_P"] * self.check_polarity
-        return ["standard", *flips, *["Flip_P"] * (len(flips) == 2), *self.scalings]
+        flips = (["Flip_N"] if self.symmetric else []) + (["noFlip_P"] if self.check_polarity else [])
+        return ["standard", *flips, *(["Flip_P"] if len(flips) == 2 else []), *self.scalings]
 
     def biases(self) -> list[dict[str, float]]:
         """The voltage of each pin that is not floating. The sweep changes fastest."""

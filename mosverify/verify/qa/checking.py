@@ -1,12 +1,13 @@
 """All rules on all corners of some devices."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mosverify.cards.library_devices import Span
+from mosverify.progress import Progress
 from mosverify.simulators.library import LibraryDevice
 from mosverify.simulators.workers import Work
 from mosverify.transistor import Polarity
@@ -59,7 +60,7 @@ def check_devices(
     settings: Settings,
     scheduler: str | None,
     cache: bool,
-    progress: Callable[[str, int, int], None],
+    progress: Progress,
 ) -> Check:
     """Each entry of `devices` is one device in its corners. One device's curves are in memory at a time."""
     findings: list[Finding] = []
@@ -102,6 +103,7 @@ def _not_run(surveys: list[Survey], settings: Settings) -> Iterator[tuple[str, s
         "bin-": not any(s.device.bins for s in surveys) and "no bins",
         "temperature-": len(settings.temperatures) < 2 and "one temperature",
         "corner-order": "corner-order" not in compared and "needs two sections named like ss, tt and ff",
+        "corner-same": "corner-order" not in compared and "needs two sections named like ss, tt and ff",
         "corner-skew": "corner-skew" not in compared and "needs sections named like sf or fs, and ss or ff",
         "mult-": "current*mult" not in surveys[0].readings and "no such parameter",
         "stale-": not settings.waivers and "no waivers",

@@ -68,7 +68,8 @@ def grouped(findings: Iterable[Finding], rules: Mapping[str, Rule]) -> list[Find
         if lesser and len(kept) == MAX_WARNINGS_PER_RULE:
             ranked[kept[0]] = replace(ranked[kept[0]], count=ranked[kept[0]].count + worst.count)
         else:
-            kept += [len(ranked)] * lesser
+            if lesser:
+                kept.append(len(ranked))
             ranked.append(worst)
     return ranked
 

@@ -39,6 +39,7 @@ RULES = {
     "body-vth": Rule("Vth rises with reverse body bias.", "mV", 5, 25),
     "body-current": Rule("Idlin, Idsat and the channel's Ioff fall with reverse body bias.", "%", 2, NEVER),
     "corner-order": Rule("Slow is below typical, and typical below fast.", "%", 0, 1),
+    "corner-same": Rule("Slow, typical and fast are not one and the same.", "sizes", 0, 0),
     "corner-skew": Rule("Skewed corners lie between slow and fast.", "%", 2, NEVER),
     "gm-sign": Rule("The current rises with Vgs.", "%", 1, 10),
     "gds-sign": Rule("The current rises with Vds.", "%", 0.05, 1),

@@ -14,11 +14,11 @@ def convergence(s: Survey) -> Iterator[Finding]:
         grid = readings.grid
         missing = unsolved(readings.values)
         for i, t in s.over("convergence", missing.sum(axis=2)):
-            vd, vg, vs, vb = grid.volts[first := missing[i, t].argmax()]
+            first = missing[i, t].argmax()
             text = (
                 f"no {'AC' if grid.driven else 'DC'} solution at {missing[i, t].sum()} of {len(grid.volts)} biases"
-                f"{grid.instance and f' with {grid.instance}'}, first at Vgs = {vg - vs:.3g} V, Vds = {vd - vs:.3g} V, "
-                f"Vsb = {vs - vb + 0.0:.3g} V.{readings.complaint and f' ngspice says: {readings.complaint}'}"
+                f"{grid.instance and f' with {grid.instance}'}, first at {grid.describe(first)}."
+                f"{readings.complaint and f' ngspice says: {readings.complaint}'}"
             )
             curves = Curves(
                 "Bias point", np.arange(len(grid.volts), dtype=float), "Solved", {"": 1.0 - missing[i, t]}, first

@@ -9,9 +9,10 @@ import numpy as np
 
 from mosverify.cards.library_devices import Bin
 from mosverify.data import merit
+from mosverify.data.simulated import LINEAR_VDS
 from mosverify.simulators.library import LibraryDevice
 from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, size_label
-from mosverify.verify.grid import LINEAR_VDS, Grid, Readings, Size, biases, bin_sizes, bins_of, extreme_sizes, inside
+from mosverify.verify.grid import Grid, Readings, Size, biases, bin_sizes, bins_of, extreme_sizes, inside
 from mosverify.verify.qa.findings import Curves, Finding
 from mosverify.verify.qa.rules import Rule
 

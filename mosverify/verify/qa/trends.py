@@ -1,21 +1,17 @@
 """Rules on how Vth, Idlin, Idsat and Ioff move with size, temperature, body bias and corner."""
 
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mosverify.cards.library import speed
 from mosverify.transistor import Array
 from mosverify.verify.qa.bins import against_size
 from mosverify.verify.qa.findings import Curves, Finding
 from mosverify.verify.qa.survey import BODY_SHARES, FLOOR, Survey, figures_of, shown, unit_of
 
 _STRONG_DRIVE = 1.0  # volts above threshold; with less, the current may well rise with temperature
-_SPEEDS = {
-    "slow": r"ss+|slow|wc|worst|ws", "typical": r"tt+|typ(ical)?|nom(inal)?|tm", "fast": r"ff+|fast|bc|best|wp",
-    "skewed": r"sf|fs|snfp|fnsp|wo|wz",
-}  # fmt: skip
 
 
 def switching(s: Survey) -> Iterator[Finding]:
@@ -123,13 +119,6 @@ def _moves(name: str, pair: Array, places: list[str]) -> str:
     return f"{name} {'rises' if pair[1] > pair[0] else 'falls'} from {first} to {second}."
 
 
-def speed(section: str) -> str | None:
-    """What a section's name says: `ss`, `mos_tt`, `typical` or `ffg_3v3`, for instance."""
-    words = re.findall(r"[a-z]+", section.lower())
-    found = {name for name, form in _SPEEDS.items() for word in words if re.fullmatch(rf"({form})g?", word)}
-    return found.pop() if len(found) == 1 else None
-
-
 def corner_pairs(corners: Sequence[Survey]) -> Iterator[tuple[str, Survey, Survey]]:
     """The rule, a corner, and one that must be stronger. Libraries disagree on which half of `sf` is slow."""
     order = {("slow", "typical"), ("typical", "fast"), ("slow", "fast")}
@@ -149,6 +138,11 @@ def with_corner(corners: Sequence[Survey]) -> Iterator[Finding]:
             low, high = (
                 s.figures[quantity][list(at)] for s, at in zip((weak, strong), zip(*shared, strict=True), strict=True)
             )
+            if rule == "corner-order" and np.allclose(low, high, rtol=1e-9, atol=0):
+                if len(shared) > blamed.rules["corner-same"].warning:
+                    text = f"{quantity} is the same in {weak.device.section} and {strong.device.section} at every size."
+                    yield blamed.finding("corner-same", len(shared), quantity, text)
+                continue
             excess = np.where(high > FLOOR, 100 * (low / high - 1) + 1e-9, np.nan)  # equal corners count too
             for i, t in blamed.over(rule, excess):
                 text = (
