@@ -33,6 +33,8 @@ class Library:
     compat: Literal["hspice"] | None = None
     vdd: float | None = None
     """The size of the supply, also for a p-channel device. Without it, one is inferred and reported."""
+    least_size: tuple[float, float] | None = None
+    """The least W and L in metres, for a device without bins. Without it, they too are inferred and reported."""
 
     def __post_init__(self) -> None:
         for name in ("sections", "includes", "osdi"):
@@ -41,6 +43,8 @@ class Library:
             object.__setattr__(self, name, tuple(dict.fromkeys(items)))
         if self.compat not in (None, "hspice"):
             raise InputError(unknown("compatibility mode", str(self.compat), ["hspice"]))
+        if self.least_size and not all(5e-9 <= size <= 1e-4 for size in self.least_size):
+            raise InputError("The least width and length must be from 5 nm to 100 µm, and in metres.")
         if self.vdd is not None and not 0.1 <= self.vdd <= MAX_SUPPLY:
             raise InputError(
                 f"A supply of {self.vdd:g} V cannot be used. Give its size, from 0.1 to {MAX_SUPPLY:g} V, "

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from mosverify.cards.library_expressions import COMPARISONS, Unknown, Values, branches, parse
 from mosverify.cards.library_netlist import Scope, condition, is_element
 from mosverify.cards.library_text import Statement
+from mosverify.errors import InputError
 from mosverify.transistor import Polarity
 
 Span = tuple[float, float]
@@ -16,9 +17,11 @@ Span = tuple[float, float]
 MAX_CELLS = 10_000
 _LARGEST = 100e-6  # where an open-ended bin is taken to end
 _UNSTATED = (2e-6, 20e-6)
+_OXIDES = {"l": 50, "w": 200}  # thicknesses in the shortest channel, and in a narrow one
 _DIGITS = r"([-+.\de]+)"
 _FITTED = re.compile(rf"Fitted for w = {_DIGITS} to {_DIGITS}, l = {_DIGITS} to {_DIGITS},.* up to {_DIGITS} V")
 _SUPPLY_BY_OXIDE = ((1.9e-9, 1.0), (3.2e-9, 1.2), (4.8e-9, 1.8), (6.4e-9, 2.5), (9.5e-9, 3.3), (math.inf, 5.0))
+_PINS = {word: word[0] for word in ("d", "g", "s", "b", "drain", "gate", "source", "bulk", "body")}
 _SPICE_TYPES = {"nmos", "pmos", "vdmos", "nsoi", "psoi"}
 
 
@@ -46,6 +49,17 @@ class _Channel:
         given = self.models[0].parameters
         return next((self.values.get(given[name]) for name in names if name in given), None)
 
+    def oxide(self) -> float | None:
+        thickness = self.number("toxe", "toxo", "tox")
+        return thickness and (thickness * 1e-6 if thickness > 1e-4 else thickness)  # BSIM1 gives microns
+
+    def likely_least(self, axis: str) -> float:
+        """By the oxide, as processes scale; and well clear of the model's own offsets."""
+        offset = self.number(*{"l": ("lint", "ld", "lap"), "w": ("wint", "wd", "wot")}[axis]) or 0
+        lost = 2 * offset - (self.number(f"x{axis}") or 0) + 1e-6 * (self.number(f"d{axis}") or 0)
+        oxide = self.oxide()
+        return float(f"{max(_OXIDES[axis] * oxide, 1.8 * lost):.2g}") if oxide else math.inf
+
 
 def model_name(model: Statement) -> str:
     return model.words[0]
@@ -71,6 +85,9 @@ def _objection(scope: Scope) -> str | None:
     name, *pins = scope.header.words
     if len(pins) != 4:
         return f"{name} has {len(pins)} pins. Wrap it in a subcircuit with the pins d g s b."
+    roles = [_PINS.get(pin) for pin in pins]
+    if set(roles) == set("dgsb") and roles[1::2] != ["g", "b"]:
+        return f"{name} has its pins in the order {' '.join(pins)}. Wrap it in a subcircuit with the pins d g s b."
     if not {"w", "l"} <= scope.values().texts.keys():
         return f"{name} has no parameters w and l, so its size cannot be set. Wrap it in a subcircuit that has."
     return None
@@ -79,8 +96,9 @@ def _objection(scope: Scope) -> str | None:
 class Description:
     """Subcircuit parameters other than w and l keep their defaults."""
 
-    def __init__(self, top: Scope, name: str, scale: float) -> None:
+    def __init__(self, top: Scope, name: str, scale: float, least_size: Span | None = None) -> None:
         self.top, self.name, self.scale = top, name, scale
+        self.least = dict(zip("wl", least_size or (), strict=False))
         self.scope = top.subcircuits[name][0] if name in top.subcircuits else None
         if self.scope and self.scope.header and (objection := _objection(self.scope)):
             raise self.scope.header.error(objection)
@@ -94,6 +112,8 @@ class Description:
         self.fitted = self.fitted if all(value > 0 for value in self.fitted) else []
         numbered = self._numbered_bins()
         self.bins, self.open_ended = numbered or self._conditional_bins(), not numbered
+        if numbered and least_size:
+            raise InputError(f"The bins of {name} give its sizes. Leave out --least-size.")
 
     @property
     def letter(self) -> str:
@@ -125,9 +145,8 @@ class Description:
                 return volts, "the device's name"
         if self.channel and (stated := abs(self.channel.number("vdd") or 0)):
             return stated, "the model's VDD"
-        if self.channel and (oxide := self.channel.number("toxe", "toxo", "tox")):
-            metres = oxide * 1e-6 if oxide > 1e-4 else oxide  # BSIM1 gives microns
-            return next(volts for limit, volts in _SUPPLY_BY_OXIDE if metres < limit), "the oxide thickness"
+        if self.channel and (oxide := self.channel.oxide()):
+            return next(volts for limit, volts in _SUPPLY_BY_OXIDE if oxide < limit), "the oxide thickness"
         return 3.3, "a guess"
 
     def _channel(self, sizes: dict[str, float]) -> _Channel | None:
@@ -167,12 +186,14 @@ class Description:
         return (second - first) / default, 2 * first - second
 
     def _stated_span(self, axis: str) -> Span:
-        if self.fitted:
-            return (self.fitted[0], self.fitted[1]) if axis == "w" else (self.fitted[2], self.fitted[3])
         low, high = (self.channel and self.channel.number(axis + end) for end in ("min", "max"))
-        default = self.scope and self.scope.values(self.globals).get(axis)
-        if not low or low < 5e-9:
-            low = default * self.unit if default and 5e-9 < default * self.unit < _UNSTATED[0] else _UNSTATED[0]
+        if self.fitted:
+            low, high = self.fitted[0:2] if axis == "w" else self.fitted[2:4]
+            return self.least.get(axis, low), max(high, self.least.get(axis, low))
+        if not (low := self.least.get(axis, low)) or low < 5e-9:
+            default = self.unit * ((self.scope and self.scope.values(self.globals).get(axis)) or 0)
+            likely = self.channel.likely_least(axis) if self.channel else math.inf
+            low = min(size for size in (default, likely, _UNSTATED[0]) if size > 5e-9)
         return low, high if high and low <= high <= 1.01 * _LARGEST else max(_UNSTATED[1], 2 * low)
 
     def _numbered_bins(self) -> tuple[Bin, ...]:

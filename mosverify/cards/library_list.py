@@ -18,6 +18,7 @@ class _Entry(Strict):
     osdi: list[str] = []
     compat: Literal["hspice"] | None = None
     vdd: float | None = None
+    least_size: tuple[float, float] | None = None
 
 
 class _File(Strict):
@@ -39,6 +40,7 @@ def libraries(source: Library | str | os.PathLike[str]) -> list[Library]:
             [path.parent / name for name in entry.osdi],
             entry.compat,
             entry.vdd,
+            entry.least_size,
         )
         for entry in validate(_File, read_toml(path), path).libraries
         for device in entry.devices

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mosverify.cards.library import Library
+from mosverify.cli.options import width_and_length
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library.")]
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]
@@ -20,6 +21,9 @@ Osdi = Annotated[
     typer.Option("--osdi", metavar="FILE", help="A compiled model, or Verilog-A (default: beside the library)."),
 ]
 Compat = Annotated[str | None, typer.Option("--compat", metavar="hspice", help="Read the library as HSPICE does.")]
+LeastSize = Annotated[
+    str | None, typer.Option("--least-size", metavar="W/L", help="Of a device without bins, like 0.2u/45n (inferred).")
+]
 
 Baseline = Annotated[Path, typer.Option("--baseline", metavar="FILE", help="The snapshot file.")]
 OptionalOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="Also write a report here.")]
@@ -35,8 +39,10 @@ def library(
     osdi: list[Path] | None,
     compat: Any,
     vdd: float | None,
+    least_size: str | None = None,
 ) -> Library:
-    return Library(file, device, sections or (), includes or (), osdi or (), compat, vdd)
+    least = width_and_length(least_size) if least_size else None
+    return Library(file, device, sections or (), includes or (), osdi or (), compat, vdd, least)
 
 
 def library_or_list(file: Path, device: str | None, *options: Any) -> Library | Path:

@@ -25,6 +25,13 @@ def size(text: str | float) -> float:
     return metres
 
 
+def width_and_length(text: str) -> tuple[float, float]:
+    w, _, l = text.partition("/")
+    if not (w and l):
+        raise typer.BadParameter("A size needs both a width and a length, like 12u/3u.")
+    return size(w), size(l)
+
+
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Folder for result.json and report.html.")]
 Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="A parameter file, NAME.json.")]
 Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Measurement files, or folders of them.")]

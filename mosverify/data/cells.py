@@ -6,11 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mosverify.data.device import STATUS_LETTERS
 from mosverify.data.numbers import engineering
 from mosverify.data.sheets import Row, Sheet
 from mosverify.transistor import Array
 
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
+_NO_READING = re.compile(r"nan|#?n/?a|#[a-z/0]+[!?]?|--+", re.I)
+_STATUS_MARK = re.compile(rf"^([{STATUS_LETTERS}]) ?(?=[-+ ]\d)")
 
 
 def check_shape(sheet: Sheet, header: Row, rows: Sequence[Row], used: Sequence[int]) -> None:
@@ -46,22 +49,29 @@ def _starts_with_digit(cell: str) -> bool:
 
 
 def numbers(sheet: Sheet, rows: Sequence[Row], index: int, title: str, unit: str = "", exponent: int = 0) -> Array:
-    """One column in SI units; an empty cell is NaN."""
+    """One column in SI units. An empty cell is NaN, and so is a current that is marked as missing."""
     texts = [row.cells[index].replace(",", ".") for row in rows]
     values = None if exponent else _plain_numbers(texts)
     if values is None:
+        if unit == "a":
+            texts = ["" if _NO_READING.fullmatch(text) else _STATUS_MARK.sub("", text) for text in texts]
         values = np.empty(len(rows))
         for i, text in enumerate(texts):
             try:
                 values[i] = engineering(text, unit, exponent) if text else math.nan
             except ValueError:
                 cell = rows[i].cells[index][:40]
-                raise sheet.error(rows[i], f'"{cell}" in column "{title}" is not a number.') from None
+                raise sheet.error(rows[i], f'"{cell}" in column "{title}" is not a number. Mend or empty it.') from None
     # A file that stops within an exponent leaves a number that is valid, and far too large.
     ends_file = len(rows) > 5 and rows[-1].line == sheet.open_line and index == len(rows[-1].cells) - 1
     if ends_file and "e" in texts[-2].lower() and abs(values[-1]) > 100 * np.nan_to_num(abs(values[:-1])).max() > 0:
         raise sheet.error(rows[-1], f'the file stops within "{texts[-1]}": it is truncated. Copy it again.')
     return values
+
+
+def status_mark(cell: str) -> str:
+    """The letter that an analyzer puts before a reading, as in "C +1.0E-2"."""
+    return mark[1] if (mark := _STATUS_MARK.match(cell)) else ""
 
 
 def _plain_numbers(texts: list[str]) -> Array | None:

@@ -9,7 +9,7 @@ from mosverify.transistor import Array, Indices
 
 _JITTER = 0.1
 """A held voltage that was measured wanders by less than this share of the sweep's step."""
-_MOST_JITTER = 0.005
+MOST_JITTER = 0.005
 
 
 def voltage_terminal(name: str) -> str:
@@ -48,7 +48,7 @@ def _runs(volts: Array, order: Indices) -> Iterator[tuple[str, Indices]]:
     while start < len(order):
         first = steps[start] if start < len(steps) else [0, 1, 0, 0]
         swept = max((1, 0, 2, 3), key=lambda i: round(abs(first[i]), 9))
-        still = min(_JITTER * abs(first[swept]), _MOST_JITTER)
+        still = min(_JITTER * abs(first[swept]), MOST_JITTER)
         # The other voltages are held, or keep pace with the swept one.
         paces = [step / first[swept] if abs(step) > still else 0 for step in first]
         end, longest = start, abs(first[swept])

@@ -29,15 +29,24 @@ def starts_record(row: Row) -> bool:
 
 
 def parameters(rows: Sequence[Row]) -> str:
-    """An application test's "Name" and "Value" lines, as a text like "Lg=1e-06; Vd=0.05"."""
+    """The device's name, and an application test's "Name" and "Value" lines, as a title like "Lg=1e-06; Vd=0.05"."""
     pairs: dict[str, str] = {}
     for names, values in pairwise(rows):
         if (names.cell(1).lower(), values.cell(1).lower()) == ("name", "value"):
             pairs |= dict(zip(names.cells[2:], values.cells[2:], strict=False))
-    if facts.stated("; ".join(f"{name}={text}" for name, text in pairs.items())).get("polarity") == "p":
-        # Such a test may or may not turn the signs of its voltages itself.
-        pairs = {name: text for name, text in pairs.items() if name[:1].lower() != "v"}
-    return "; ".join(f"{name}={text}" for name, text in pairs.items())
+    volts = {name.lower(): x for name, text in pairs.items() if name[:1] in "Vv" and (x := setting(text)) is not None}
+    words = [f"{name}={text}" for name, text in pairs.items() if name.lower() not in volts]
+    # For a pMOS, a test either takes true signs or forces the opposite of each value. Its drain voltage tells which.
+    drain = sum(x for name, x in volts.items() if re.fullmatch("vd(s|rain)?(start|stop)?", name))
+    way = -1 if facts.stated("; ".join(words)).get("polarity") == "p" and drain > 0 else 1
+    for name, x in volts.items():
+        stem = name.removesuffix("start")
+        if stem != name and f"{stem}stop" in volts:
+            words.append(f"{stem}={way * x} to {way * volts[f'{stem}stop']} in {volts.get(f'{stem}step', 0)}")
+        else:
+            words.append(f"{name}={way * x}")
+    target = _Settings(rows).text("testrecordtesttarget")
+    return "; ".join([f"Device: {target}", *words] if target else words)
 
 
 class _Settings:
@@ -82,7 +91,12 @@ def _channel(settings: _Settings, i: int) -> Channel:
     elif function == "VAR1":
         channel = Channel(names, labels, "swept", _primary(settings, i), settings.number("primarycompliance", i, "a"))
     elif function.startswith("VAR1"):
-        channel = Channel(names, labels, "swept", None)
+        primary, ratio, offset = (
+            _primary(settings, i),
+            *(settings.number(f"subordinate{x}") for x in ("ratio", "offset")),
+        )
+        follower = None if primary is None or ratio is None or offset is None else ratio * primary + offset
+        channel = Channel(names, labels, "swept", follower)
     else:
         volts = staircase(settings.number("biassource", i), 0, 1)
         channel = Channel(names, labels, "fixed", volts, settings.number("biascompliance", i, "a"))

@@ -4,20 +4,18 @@ import re
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from mosverify.data import cells, curves, easyexpert, facts, filenames, headings, keithley, layout
+from mosverify.data.columns import sweep_columns
 from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
 from mosverify.data.layout import Group, Table
 from mosverify.data.sheets import Sheet, looks_numeric, read_sheets
 from mosverify.errors import InputError
 from mosverify.transistor import Array
 
-_OVERFLOW = 1e15
-"""Analyzers write 7e22, 9.91e37 or 199.999e99 where they have no reading."""
 _ANY_CHANNEL = {str(number): "d" for number in range(1, 11)} | {"a": "d"}
 _PLAIN_SHEET = re.compile(r"^(sheet|list|data|run|append|tabelle|feuil|hoja)[\W\d]*$", re.I)
 
@@ -36,7 +34,9 @@ def read(path: Path, channels: Mapping[str, str], bias: Mapping[str, float], not
     for sheet in book:
         if (from_keithley and headings.key(sheet.name) in ("settings", "calc")) or _is_setup(sheet) or not sheet.rows:
             continue
-        tables = layout.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book), notes)
+        tables = list(layout.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book, notes), notes))
+        if len({table.titles.label for table in tables}) > 1:  # a lone label may be "nMOS", which names no one device
+            tables = list(map(_named_by_label, tables))
         if devices := [device for table in tables for device in _devices(table, channels, bias, notes)]:
             found[sheet.name] = devices
         else:
@@ -49,6 +49,12 @@ def read(path: Path, channels: Mapping[str, str], bias: Mapping[str, float], not
     if len(set(names.values())) == 1:
         names = dict.fromkeys(names, "")
     return [replace(device, name=device.name or names[sheet]) for sheet, own in found.items() for device in own]
+
+
+def _named_by_label(table: Table) -> Table:
+    label = table.titles.label
+    about = filenames.facts(label) | {"device": label} | table.titles.about
+    return replace(table, titles=replace(table.titles, about=about))
 
 
 def _is_setup(sheet: Sheet) -> bool:
@@ -67,7 +73,7 @@ def _why_no_table(path: Path, sheets: Sequence[Sheet]) -> InputError:
         for table in layout.tables(sheet, _ANY_CHANNEL, None, []):
             return sheet.error(
                 table.header,
-                f"the channels are numbered ({_listed(table.header.filled)}), and none is known as the drain. "
+                f"the channels are numbered ({headings.listed(table.header.filled)}), and none is known as the drain. "
                 "Name them, as in --terminals d=3,g=2,s=4,b=1.",
             )
         rows = [row for row in sheet.rows[:5000] if not easyexpert.is_setting(row)]
@@ -76,14 +82,11 @@ def _why_no_table(path: Path, sheets: Sequence[Sheet]) -> InputError:
             names = [cell for row in rows[max(first - 2, 0) : first] if len(row.filled) > 1 for cell in row.filled]
             return NoTable(
                 f"{sheet.place}, line {rows[max(first - 1, 0)].line}: no column is a drain current in A, mA, µA, nA or "
-                f"pA (found: {_listed(names) or 'no names'}). Name the columns Vd, Vg and Id, or pass --terminals."
+                f"pA (found: {headings.listed(names) or 'no names'}). "
+                "Name the columns Vd, Vg and Id, or pass --terminals."
             )
     last = max((sheet.rows[-1].line for sheet in sheets), default=1)
     return NoTable(f"{path}, line {last}: the file ends without a table of numbers. Is it empty or truncated?")
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(name[:30] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
 def _devices(
@@ -94,17 +97,17 @@ def _devices(
     cells.check_shape(sheet, header, table.rows, numeric)
     ignored = [cell for i, cell in enumerate(header.cells) if i not in table.columns]
     if ignored := [cell for cell in ignored if headings.key(cell) not in ("", "dataname")]:
-        notes.append(f"{sheet.place}: these columns were ignored: {_listed(ignored)}.")
-    stated = filenames.facts(Path(f"{sheet.name}.sheet")) | table.titles.about
+        notes.append(f"{sheet.place}: these columns were ignored: {headings.listed(ignored)}.")
+    stated = filenames.facts(sheet.name) | table.titles.about
     fixed = {**bias, **headings.biases(sheet.name, channels), **table.titles.bias}
     limits = {f"i{c.terminal(channels)}": abs(c.compliance) for c in table.setup.channels if c.compliance}
     groups = layout.groups(table)
     _check_groups(table, groups)
     for group in groups:
-        columns = _columns(table, group, channels, fixed, notes)
+        columns, letters = sweep_columns(table, group, channels, fixed, notes), _status(table, group, notes)
         for own, rows in _by_device(table, group, _with_readings(table, group, columns, notes)):
             part = {name: column[rows] for name, column in columns.items()}
-            status = [table.rows[i].cell(group.places["status"]) for i in rows] if "status" in group.places else []
+            status = [letters[i] for i in rows] if letters else []
             yield facts.device(stated | own, tuple(_curves(part, status, limits, sheet.path)))
 
 
@@ -116,69 +119,26 @@ def _check_groups(table: Table, groups: Sequence[Group]) -> None:
             table.rows[-1], f"the header promises {promised} points and the file holds {count}: it is truncated."
         )
     voltages = {(*(i for name, i in g.places.items() if name[0] == "v"), *g.bias.items()) for g in groups}
-    if len(voltages) < len(groups) and setup.steps < len(groups):
+    steps = max([setup.steps, *map(len, table.titles.ranges.values())])
+    if len(voltages) < len(groups) and steps < len(groups):
         raise table.sheet.error(
             table.header,
             'several columns hold a drain current at the same voltages. Keep one, or name them like "Id (Vg=1V)".',
         )
 
 
-def _columns(
-    table: Table, group: Group, channels: Mapping[str, str], fixed: Mapping[str, float], notes: list[str]
-) -> dict[str, Array]:
-    """Voltages come from a column, else its heading, else the analyzer's set-up, else a title or the file's name."""
-    sheet, count = table.sheet, len(table.rows)
-    columns = {}
-    for name, i in group.places.items():
-        if name not in facts.NAMES + headings.TEXTS:
-            heading = table.columns[i]
-            values = cells.numbers(sheet, table.rows, i, table.header.cells[i], heading.base_unit, heading.exponent)
-            columns[name] = np.where(
-                abs(values) < _OVERFLOW, _as_programmed(values) if name[0] == "v" else values, np.nan
-            )
-
-    def lacks(voltage: str) -> bool:
-        return curves.voltage_terminal(voltage) not in {
-            curves.voltage_terminal(name) for name in columns if name[0] == "v"
-        }
-
-    columns |= {name: np.full(count, volts) for name, volts in group.bias.items() if lacks(name)}
-    for channel in table.setup.channels:
-        volts, terminal = table.setup.volts(channel, count, group.step), channel.terminal(channels)
-        if terminal and lacks(f"v{terminal}") and volts is not None:
-            columns[f"v{terminal}"] = volts
-    columns |= {name: np.full(count, volts) for name, volts in fixed.items() if lacks(name)}
-    _check_voltages(table, [name for name in VOLTAGES if lacks(name)], channels, notes)
-    columns = curves.at_terminals(columns)
-    return {"vd": columns["vs"], "vb": columns["vs"]} | columns
-
-
-def _as_programmed(volts: Array) -> Array:
-    """A Keithley stores 0.2 V in single precision, as 0.20000000298."""
-    single = np.where(abs(volts) < _OVERFLOW, volts, np.nan).astype(np.float32)
-    return single.astype(str).astype(float) if np.array_equal(single, volts, equal_nan=True) else volts
-
-
-def _check_voltages(table: Table, missing: Sequence[str], channels: Mapping[str, str], notes: list[str]) -> None:
-    needed = ["vd", "vg"] if {"id", "isd"} & {heading.name for heading in table.columns.values()} else ["vg"]
-    for channel in table.setup.channels:
-        terminal, at_rest = channel.terminal(channels), channel.volts is not None and not channel.volts.any()
-        if not terminal and missing and not at_rest and channel.volts is not None:
-            raise table.sheet.error(
-                table.header,
-                f'channel "{channel.names[0] or channel.labels[0]}" is biased, and its terminal is not known. '
-                "Name the channels, as in --terminals d=3,g=2,s=4,b=1.",
-            )
-        if f"v{terminal}" in missing and channel.role != "fixed":
-            needed.append(f"v{terminal}")
-        elif f"v{terminal}" in missing:
-            notes.append(f"{table.sheet.place}: the set-up gives no V{terminal}; it is taken as that of the source.")
-    for name in (name for name in needed if name in missing):
-        raise table.sheet.error(
-            table.header,
-            f"nothing gives V{name[1]} (the columns are {_listed(table.header.filled)}). Add such a column, a line "
-            f'like "V{name[1]} = 0.1 V" above the table or a `{name}` column to the manifest, or pass --terminals.',
+def _status(table: Table, group: Group, notes: list[str]) -> str:
+    """The analyzer's letter for each row, from its own column or from before the drain current; or nothing."""
+    if "status" in group.places:
+        letters = [row.cell(group.places["status"]).upper() for row in table.rows]
+    else:
+        letters = (
+            [cells.status_mark(row.cell(group.places["id"])) for row in table.rows] if "id" in group.places else []
         )
+    if not set(letters) <= {"", *STATUS_LETTERS}:
+        notes.append(f"{table.sheet.place}: the status column was ignored. Its letters are {STATUS_LETTERS}.")
+        return ""
+    return "".join(letter or "N" for letter in letters) if any(letters) else ""
 
 
 def _with_readings(table: Table, group: Group, columns: Mapping[str, Array], notes: list[str]) -> list[int]:
@@ -232,15 +192,12 @@ def _at_steady_temperatures(parts: list[tuple[facts.Facts, list[int]]]) -> list[
 
 
 def _curves(columns: dict[str, Array], status: list[str], limits: Mapping[str, float], path: Path) -> Iterator[Curve]:
-    readings = [name for name in ("id", *headings.CAPACITANCES) if name in columns]
-    kinds = np.argmax([~np.isnan(columns[name]) for name in readings], axis=0)
-    letters = re.fullmatch(f"[{STATUS_LETTERS}]+", "".join(status)) and all(len(letter) == 1 for letter in status)
-    for kind, run in groupby(range(len(kinds)), key=kinds.__getitem__):
-        at, reading = np.array(list(run)), readings[kind]
-        for swept, rows in curves.sweeps({name: columns[name][at] for name in VOLTAGES}):
+    for reading in (name for name in ("id", *headings.CAPACITANCES) if name in columns):
+        at = np.flatnonzero(~np.isnan(columns[reading]))
+        for swept, rows in curves.sweeps({name: columns[name][at] for name in VOLTAGES}) if len(at) else ():
             names = (*VOLTAGES, *(CURRENTS if reading == "id" else [reading]))
             own = {name: columns[name][at[rows]] + 0.0 for name in names if name in columns}
             own = {name: column for name, column in own.items() if not np.isnan(column).all()}
-            marks = {reading: "".join(status[i] for i in at[rows])} if letters else {}
+            marks = {reading: "".join(status[i] for i in at[rows])} if status else {}
             compliance = {name: limit for name, limit in limits.items() if name in own}
             yield Curve("iv" if reading == "id" else "cv", swept, own, path, compliance, flagged_by(marks), marks)

@@ -69,7 +69,8 @@ def stated(text: str) -> Facts:
     for name, number in pairs:
         heading = headings.parse("temp" if name == "t" and number[-1] in "ck" else name, {})
         try:
-            if heading and heading.name in ("w", "l", "temp", "polarity"):
+            beside_size = heading and heading.name == "m" and number.isdigit() and found.keys() & LARGEST.keys()
+            if heading and (heading.name in ("w", "l", "temp", "polarity") or beside_size):
                 found[heading.name] = value(heading, number)
         except ValueError:
             continue  # titles are free text, and may mean something else

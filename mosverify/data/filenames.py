@@ -9,29 +9,38 @@ from mosverify.transistor import ZERO_CELSIUS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
 _SWEEP = rf"[_\- .]?{_START}(ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output){_END}"
-_BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sb)=?-?\d+([p.]\d+)?(m?v)?{_END}"
+_BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sub|sb)[=_]?[-mn]?\d+([p.]\d+)?(m?v)?{_END}"
 
 
-def facts(path: Path) -> Facts:
+def facts(name: str) -> Facts:
     """Size, multiplier, temperature and type: `w0p42u`, `W10u0`, `L=180nm`, `u_m12`, `300K`, `85C`, `pmos`."""
-    found: Facts = {"polarity": kind} if (kind := polarity(path.stem)) else {}
+    found: Facts = {"polarity": kind} if (kind := polarity(name)) else {}
     for size in "wl":
         start = rf"(?:{_START}|(?<=\d[uµn])|(?<=\d[uµn]m))"
         pattern = rf"{start}{size}[=_]?(\d{{1,6}})(?:[p.](\d+))?([uµμn])(?:m|(\d+))?(?=l\d|w\d|{_END})"
-        if match := re.search(pattern, path.stem, re.I):
+        if match := re.search(pattern, name, re.I):
             found[size] = engineering(f"{match[1]}.{match[2] or match[4] or 0}{match[3].lower()}")
-    if "l" in found and (match := re.search(rf"[un]m?_m([1-9]\d*){_END}", path.stem, re.I)):
+    if "l" in found and (match := re.search(rf"[un]m?_m([1-9]\d*){_END}", name, re.I)):
         found["m"] = float(match[1])
-    if match := re.search(rf"{_START}T?(\d{{2,3}})K{_END}", path.stem):
-        found["temp"] = float(round(int(match[1]) - ZERO_CELSIUS))
-    elif match := re.search(r"(?:^|[_~ ])T?=?(m|-)?(\d{1,3})(?:°|deg)?C(?![A-Za-z0-9])", path.stem):
-        found["temp"] = float(match[2]) * (-1 if match[1] else 1)
-    return found
+    return found | temperature(name)
+
+
+def temperature(name: str) -> Facts:
+    """`300K`, `4.2K`, `85C`, `m40C`. A hyphen is a minus only in a name that parts its words otherwise."""
+    if match := re.search(rf"(?<![a-z0-9.,])T?(\d{{2,3}}|\d{{1,3}}[p.,]\d+)K{_END}", name):
+        kelvin = float(re.sub("[p,]", ".", match[1]))
+        return {"temp": float(round(kelvin - ZERO_CELSIUS, 0 if match[1].isdigit() else 2))}
+    start = "(?:^|[_~ ]|(?=-))" if "_" in name and name.count("-") == 1 else "(?:^|[_~ ])"
+    if match := re.search(
+        rf"{start}T?=?(m|-)?(\d{{1,3}}(?:[p.,]\d+)?)(?:°|deg)?(?:C|(?<=[\d.]\d)c)(?![A-Za-z0-9])", name
+    ):
+        return {"temp": float(re.sub("[p,]", ".", match[2])) * (-1 if match[1] else 1)}
+    return {}
 
 
 def unclear_bias(path: Path) -> re.Match[str] | None:
     """A body bias without a unit or an equals sign: `Vbs-2` may be -2 V, or the second sweep."""
-    return re.search(rf"{_START}v(?:bs?|sb)-?(?=[p.0]*[1-9])\d+(?:[p.]\d+)?(?![p.]\d){_END}", path.stem, re.I)
+    return re.search(rf"{_START}v(?:bs?|sub|sb)_?[-mn]?(?=[p.0]*[1-9])\d+(?:[p.]\d+)?(?![p.]\d){_END}", path.stem, re.I)
 
 
 def structure(path: Path) -> str:

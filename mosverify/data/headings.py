@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from mosverify.data.numbers import DIGITS, PREFIXES, engineering
 from mosverify.errors import InputError
@@ -12,7 +12,7 @@ from mosverify.transistor import TERMINALS
 CAPACITANCES = ("cgg", "cgc", "cgd")
 TEXTS = ("device", "wafer", "polarity", "status", "file")
 
-_WORDS = {"d": "d drain", "g": "g gate", "s": "s source", "b": "b bulk body sub subs substrate well"}
+_WORDS = {"d": "d drain", "g": "g gate", "s": "s source", "b": "b bb bulk body sub subs substrate well nwell pwell"}
 _TERMINAL = {word: terminal for terminal, words in _WORDS.items() for word in words.split()}
 _PAIRS = {
     f"{first}{to}{second}": _TERMINAL[first] + _TERMINAL[second]
@@ -36,10 +36,14 @@ _OTHER = {word: name for name, words in _OTHERS.items() for word in words.split(
 _UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
 _UNIT = rf"[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
 _BIAS = re.compile(
-    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}})\s*(?:\((?P<first>m?v)\))?\s*"
-    rf"(?:[=:]\s*|[_ ]?(?=-?[\dp.]+m?v(?![a-z])))(?P<value>(?>-?\d+p\d+|{DIGITS}))\s*+(?P<unit>m?v(?![a-z]))?+"
+    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}}|[a-z]{{3,9}}[ _]?(?:voltage|bias))\s*"
+    r"(?:\((?P<first>m?v)\))?\s*"
+    rf"(?:[=:]\s*|[_ ]?(?=-?[\dp.]+m?v(?![a-z])|-?\d+p\d))"
+    rf"(?P<value>(?>-?\d+p\d+|{DIGITS}))\s*+(?P<unit>m?v(?![a-z]))?+"
     r"(?![a-z]|\s*(?:to\b|\.\.|[:~–-]\s*-?\d|[,;/]\s*[-+]?\d))"  # a range or a list is no fixed bias
 )
+MINUS_LETTER = re.compile(r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?)[mn](?=\d)", re.I)
+"""As in "Vbm1V", for names that may hold no sign."""
 
 
 @dataclass(frozen=True)
@@ -81,19 +85,20 @@ def is_unit(text: str) -> bool:
 def parse_terminals(text: str | None) -> dict[str, str]:
     """ "d=3,g=2" as the terminal of each channel."""
     pairs = [[key(word) for word in part.split("=")] for part in text.split(",")] if text else []
-    channels = {_channel(pair[1]): _TERMINAL.get(pair[0], "") for pair in pairs if len(pair) == 2 and pair[1]}
+    channels = {channel(pair[1]): _TERMINAL.get(pair[0], "") for pair in pairs if len(pair) == 2 and pair[1]}
     if len(set(channels.values()) & set(TERMINALS)) != len(pairs):
         raise InputError(f'--terminals "{text}" cannot be read. Name each channel once, as in d=3,g=2,s=4,b=1.')
     return channels
 
 
-def _channel(word: str) -> str:
-    return re.sub(r"^(smu|channel|ch)(?=\d+$)", "", word)
+def channel(word: str) -> str:
+    """ "SMU3" and "3" are one channel."""
+    return re.sub(r"^(smu|channel|ch)(?=\d+$)", "", key(word))
 
 
 def terminal(word: str, channels: Mapping[str, str]) -> str | None:
     """Of "Drain", or of "SMU3" where the user has named that channel."""
-    return channels.get(_channel(key(word))) or _TERMINAL.get(key(word))
+    return channels.get(channel(word)) or _TERMINAL.get(key(word))
 
 
 def quantity(text: str, channels: Mapping[str, str]) -> str | None:
@@ -116,7 +121,7 @@ def biases(text: str, channels: Mapping[str, str]) -> dict[str, float]:
 
 
 def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[str, float]]:
-    found = {}
+    found, text = {}, MINUS_LETTER.sub(r"\1-", text)
     for match in _BIAS.finditer(text):
         if (name := quantity(match["name"], channels)) and name[0] == "v" and len(match["value"]) < 30:
             number = re.sub("[p,]", ".", match["value"])
@@ -145,7 +150,38 @@ def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
     return None
 
 
+def parse_row(texts: Sequence[str], channels: Mapping[str, str]) -> dict[int, Heading]:
+    """The known columns by their place. "|Id|", "-Vgs" or "Id_meas" serves where no plain one does."""
+    found = {i: heading for i, text in enumerate(texts) if text and (heading := parse(text, channels))}
+    taken = {_subject(heading.name) for heading in found.values()}
+    for i, text in enumerate(texts):
+        heading = None if i in found or not text else _roundabout(plain(text), channels)
+        if heading and heading.name[0] in "vi" and _subject(heading.name) not in taken:
+            found[i] = heading
+            if heading.step is None and not heading.bias:
+                taken.add(_subject(heading.name))
+    return dict(sorted(found.items()))
+
+
+def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
+    if text.startswith("-"):
+        heading = parse(text[1:], channels)
+        opposite = heading and {"vgs": "vsg", "vds": "vsd", "vbs": "vsb", "id": "isd"}.get(heading.name)
+        return replace(heading, name=opposite) if heading and opposite else None
+    bare = re.sub(r"abs\((\w+)\)|\|(\w+)\||[ _]?(?:meas(?:ured)?|set|forced?)(?![a-z])", r"\1\2", text)
+    return parse(bare, channels) if bare != text else None
+
+
+def _subject(name: str) -> str:
+    """One name for Vg, Vgs and Vsg, and for Id and Isd."""
+    return name[0] + (name[1:].replace("s", "") or "s") if name[0] in "vi" else name
+
+
 def _fits(heading: Heading) -> bool:
     if heading.name == "temp":
         return heading.unit[-1:] in ("", "c", "k")
     return heading.unit[-1:] in ("", heading.base_unit) and heading.unit[:-1] in PREFIXES
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(name[:30] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")

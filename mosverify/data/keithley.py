@@ -12,7 +12,7 @@ from mosverify.errors import InputError
 _Block = dict[str, Row]
 
 
-def setup(sheet: Sheet, book: Sequence[Sheet]) -> Setup | None:
+def setup(sheet: Sheet, book: Sequence[Sheet], notes: list[str]) -> Setup | None:
     """That of the run whose data is in `sheet`."""
     settings = next((other for other in book if key(other.name) == "settings"), None)
     runs = {name: _setup(block) for name, block in _blocks(settings.rows if settings else []).items()}
@@ -24,6 +24,8 @@ def setup(sheet: Sheet, book: Sequence[Sheet]) -> Setup | None:
     spare = [run for name, run in runs.items() if name not in {key(other.name) for other in book}] or [*runs.values()]
     if len(set(map(repr, spare))) > 1:
         raise InputError(f"{sheet.place} matches no run in the Settings sheet. Give it the name of its run.")
+    if key(sheet.name).startswith("append"):
+        notes.append(f"{sheet.place} has no settings of its own, so it was given those of the other run.")
     return spare[0]
 
 

@@ -6,25 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from mosverify.data import easyexpert, facts, headings
+from mosverify.data import easyexpert, headings
 from mosverify.data.headings import Heading
 from mosverify.data.setups import Setup
 from mosverify.data.sheets import Row, Sheet, is_remark, looks_numeric
+from mosverify.data.titles import Titles, unclear
 
 Columns = dict[int, Heading]
 
 _MAX_TITLE_ROWS = 5000
-
-
-@dataclass(frozen=True)
-class Titles:
-    """What the text above a table has said so far."""
-
-    about: facts.Facts = field(default_factory=dict)
-    bias: dict[str, float] = field(default_factory=dict)
-
-    def after(self, text: str, channels: Mapping[str, str]) -> "Titles":
-        return Titles(self.about | facts.stated(text), self.bias | headings.biases(text, channels))
 
 
 @dataclass(frozen=True)
@@ -64,16 +54,24 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
             settings.append(row)
         elif found := _table_at(sheet, at - 1, titles, settings, channels, setup):
             table, at = found
-        elif (told := titles.after(_title_text(row), channels)) != titles:
-            table, titles = table and replace(table, titles=told, rows=[]), told
-        elif table:
-            notes.append(f"{sheet.place}, line {row.line}: a line of text was passed over.")
+        else:
+            place, text = f"{sheet.place}, line {row.line}", _title_text(row)
+            notes += [
+                f'{place}: "{words}" was not used. Give its unit, or use a manifest.'
+                for words in unclear(text).values()
+            ]
+            if (told := titles.after(text, channels)) != titles:
+                table, titles = table and replace(table, titles=told, rows=[]), told
+            elif table:
+                notes.append(f"{place}: a line of text was passed over.")
         if before and before.rows and before is not table:
             yield before
     if table and table.rows:
         yield table
     elif tests > 1:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
+    elif table:
+        notes.append(f"{sheet.place}, line {sheet.rows[-1].line}: the text below the last table was not used.")
 
 
 def _is_data(row: Row, table: Table) -> bool:
@@ -108,20 +106,38 @@ def _table_at(
         return None
     setup = setup or easyexpert.setup(settings)
     names = setup.names(channels)
-    if any(any(h and h.is_reading and not h.bias for h in _parsed(row.cells, names)) for row in below[:depth]):
+    under, above = below[:depth], sheet.rows[max(at - 2, 0) : at]
+    if any(h.is_reading and not h.bias for row in under for h in headings.parse_row(row.cells, names).values()):
         return None  # the true header is further down
-    texts = _heading_texts(header, sheet.rows[max(at - 1, 0) : at], below[:depth], names)
-    columns = {i: heading for i, heading in enumerate(_parsed(texts, names)) if heading}
+    under = [_aligned(row, header, sheet) for row in under if len(row.filled) > 1 or not row.cells[0]]
+    under += [row for row in above if _has_units(row, header, names)]
+    columns = headings.parse_row(_heading_texts(header, above[-1:], under, names), names)
     if not any(heading.is_reading for heading in columns.values()):
         return None
     if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
         return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
     titles = titles.after(easyexpert.parameters(settings), channels)
+    columns = {
+        i: replace(h, unit=h.unit or titles.current_unit) if h.base_unit == "a" else h
+        for i, h in columns.items()
+        if not setup.is_formula(header.cells[i], h, header.cells)
+    }
+    for row in below[:depth]:
+        if len(row.filled) == 1 and len(columns) > 1:  # "# Vg = 1" between the header and its first block
+            titles = titles.after(row.filled[0], channels)
     return Table(sheet, titles, setup, header, columns), at + 1 + depth
 
 
-def _parsed(texts: Sequence[str], names: Mapping[str, str]) -> list[Heading | None]:
-    return [headings.parse(text, names) if text else None for text in texts]
+def _aligned(row: Row, header: Row, sheet: Sheet) -> Row:
+    """Between spaces, the missing unit of a leading count such as "NO." leaves no empty cell."""
+    short = sheet.separator == " " and len(row.cells) == len(header.cells) - 1 and all(map(headings.is_unit, row.cells))
+    return Row(row.line, ["", *row.cells]) if short and not headings.parse(header.cells[0], {}) else row
+
+
+def _has_units(row: Row, header: Row, names: Mapping[str, str]) -> bool:
+    """Whether a row above the header holds a unit for each voltage and current, as LabVIEW writes it."""
+    measured = [i for i, heading in headings.parse_row(header.cells, names).items() if heading.base_unit]
+    return len(measured) > 1 and all(headings.is_unit(row.cell(i)) for i in measured)
 
 
 def _heading_texts(header: Row, above: Sequence[Row], below: Sequence[Row], names: Mapping[str, str]) -> list[str]:
@@ -132,6 +148,10 @@ def _heading_texts(header: Row, above: Sequence[Row], below: Sequence[Row], name
         texts = [corner[1], *(text and f"{corner[2]}{corner[3]}={text}" for text in texts[1:])]
     repeats = len(set(header.filled)) < len(header.filled)
     for row in above:
+        if repeats and (h := headings.parse(row.cells[0], names)) and all(map(looks_numeric, row.filled[1:])):
+            row = Row(
+                row.line, ["", *(cell and f"{h.name}={cell}{h.unit}" for cell in row.cells[1:])]
+            )  # "Vg (V), 1, 2"
         spread: Iterator[str] = accumulate(map(row.cell, range(len(texts))), lambda left, cell: cell or left)
         for i, cell in enumerate(spread):
             if repeats and headings.biases(cell, names):

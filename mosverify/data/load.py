@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.data import exports, facts, filenames, headings, manifest, mdm, signs
-from mosverify.data.device import Dataset, Device, ReadOptions
+from mosverify.data.device import VOLTAGES, Dataset, Device, ReadOptions
 from mosverify.errors import InputError, unknown
 from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods")
 """Those that are read in a folder. A file that is named may have any."""
 MAX_POINTS = 20_000_000
+_REPEATABLE = 0.05
+_NOISE = 1e-7
 
 
 def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
@@ -31,7 +33,7 @@ def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     devices = [replace(d, temp=ROOM_TEMPERATURE) if math.isnan(d.temp) else d for d in dataset.devices]
     assumed = sum(math.isnan(device.temp) for device in dataset.devices)
     note = f"No temperature is given for {assumed} of {len(devices)} devices: {ROOM_TEMPERATURE:g} °C is taken."
-    return Dataset(_merged(devices), dataset.files, dataset.notes + ((note,) if assumed else ()))
+    return Dataset(_merged(devices), dataset.files, (*dataset.notes, note) if assumed else dataset.notes)
 
 
 def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
@@ -63,6 +65,7 @@ def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     unused = (entry for own in entries.values() for entry in own if not any(map(entry.matches, files)))
     notes += [f'{entry.place}: "{entry.pattern}" matches no file that was read.' for entry in unused]
     merged = _merged(_told_apart(_with_true_signs(devices, options, notes)))
+    notes += filter(None, map(_contradiction, merged))
     return Dataset(merged, tuple(used), _shortened(list(dict.fromkeys(notes))))
 
 
@@ -91,6 +94,8 @@ def _read_file(
     """The manifest overrules the file, the file its name, and the name the options."""
     if mdm.is_mdm(file):
         devices = mdm.read(file, channels)
+        if "w" in listed and "m" not in listed and any(device.m > 1 for device in devices):
+            notes.append(f"{file} has fingers in parallel, so the manifest's width is taken as that of one finger.")
     else:
         bias = headings.biases(file.stem, channels) | {name: v for name, v in listed.items() if name[0] == "v"}
         devices = exports.read(file, channels, bias, notes)
@@ -101,11 +106,13 @@ def _read_file(
                 "or give `vb` in the manifest."
             )
     given = {name: value for name in ("w", "l", "temp") if (value := getattr(options, name)) is not None}
-    defaults = {"m": 1.0, "device": filenames.structure(file)} | given | filenames.facts(file)
-    for name in sorted(filenames.facts(file).keys() & {"temp", "m"} - listed.keys()):
+    by_folder = {} if "temp" in given else filenames.temperature(file.absolute().parent.name)
+    named = by_folder | filenames.facts(file.stem)
+    defaults = {"m": 1.0, "device": filenames.structure(file)} | given | named
+    for name in sorted(named.keys() & {"temp", "m"} - listed.keys()):
         if any(name not in facts.of(device) for device in devices):
             fact = {"temp": "temperature of {:g} °C", "m": "multiplier of {:g}"}[name].format(defaults[name])
-            notes.append(f"A {fact} was taken from a file's name. A manifest overrules that.")
+            notes.append(f"A {fact} was taken from a file's name or folder. A manifest overrules that.")
     devices = [facts.device(defaults | facts.of(device) | listed, device.curves) for device in devices]
     for device in devices:
         _check(device, file)
@@ -164,6 +171,20 @@ def _merged(devices: Sequence[Device]) -> tuple[Device, ...]:
     for device in devices:
         parts[_identity(device)].append(device)
     return tuple(replace(same[0], curves=tuple(c for part in same for c in part.curves)) for same in parts.values())
+
+
+def _contradiction(device: Device) -> str | None:
+    """Two sweeps at the same voltages with different currents show that something about them was not read."""
+    peaks: dict[bytes, float] = {}
+    for curve in device.of_kind("iv"):
+        peak = float(abs(curve["id"]).max())
+        first = peaks.setdefault(b"".join(curve[name].round(3).tobytes() for name in VOLTAGES), peak)
+        if abs(peak - first) > max(_REPEATABLE * first, _NOISE):
+            return (
+                f"{curve.source} repeats a sweep, with a peak current of {peak:.3g} A for {first:.3g} A. "
+                "Is a voltage, a temperature or a device's name missing?"
+            )
+    return None
 
 
 def _shortened(notes: list[str]) -> tuple[str, ...]:

@@ -59,10 +59,16 @@ def read(path: Path, channels: Mapping[str, str]) -> list[Device]:
         )
     curves: dict[tuple[tuple[str, float], ...], list[Curve]] = {}
     for block in blocks:
-        curve = _curve(path, header, block)
-        own = ((name.upper(), column) for name, column in block.columns.items() if name.upper() in SWEPT_FACTS)
-        curves.setdefault(tuple((name, float(column[0])) for name, column in own), []).append(curve)
+        _complete(path, header, block)
+        curves.setdefault(_identity(header, block), []).extend(_curves(path, header, block))
     return [facts.device(device_facts(path, header, dict(own)), tuple(same)) for own, same in curves.items()]
+
+
+def _identity(header: Header, block: _Block) -> tuple[tuple[str, float], ...]:
+    """What sets a block's device apart from the file's others."""
+    stepped = {name for name, source in header.inputs.items() if source.by_user and source.count > 1 and name[0] != "v"}
+    own = (name for name in block.columns if name in stepped or name.upper() in SWEPT_FACTS)
+    return tuple((name.upper(), float(block.columns[name][0])) for name in own)
 
 
 def _blocks(path: Path, header: Header, lines: Lines, header_end: int) -> list[_Block]:
@@ -117,8 +123,9 @@ def _row(path: Path, number: int, words: list[str], names: list[str]) -> list[fl
         raise at_line(path, number, f"{error}. Mend the value.") from None
 
 
-def _curve(path: Path, header: Header, block: _Block) -> Curve:
-    swept, first = next(iter(block.columns.items()))
+def _complete(path: Path, header: Header, block: _Block) -> None:
+    """Add the inputs that stand only in the header."""
+    first = next(iter(block.columns.values()))
     for name, source in header.inputs.items():
         if name not in block.columns and source.constant is not None:
             block.columns[name] = np.full(len(first), source.constant)
@@ -127,19 +134,42 @@ def _curve(path: Path, header: Header, block: _Block) -> Curve:
             block.columns.setdefault(name, source.follows[0] * block.columns[leader] + source.follows[1])
         if name not in block.columns and name[0] == "v":
             raise at_line(path, block.line, f"this block gives no value for {name}. Export the file again.")
+
+
+def _curves(path: Path, header: Header, block: _Block) -> list[Curve]:
+    swept, first = next(iter(block.columns.items()))
     columns = at_terminals(block.columns)
-    voltages = {name: columns.get(name, columns["vs"] if "id" in columns else 0 * first) for name in VOLTAGES}
-    if capacitance := next((name for name in _CAPACITANCES if name in columns and swept in header.inputs), None):
-        return _gate_capacitance(path, header, capacitance, block.columns, voltages)
-    numbered = [name for name in columns if re.fullmatch(r"i\d+", name)]
-    if "id" not in columns and (not numbered or len(header.inputs) < 3):
-        return Curve("junction", swept, block.columns | voltages, path)
+    voltages = {name: columns.get(name, 0 * first) for name in VOLTAGES}
+    found = [
+        _gate_capacitance(path, header, name, block.columns, voltages)
+        for name in _CAPACITANCES
+        if name in columns and swept in header.inputs
+    ]
+    unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 3
+    if "id" in columns or (unnamed and not found):
+        found.append(_currents(path, header, block, columns))
+    return found or [Curve("junction", swept, block.columns | voltages, path)]
+
+
+def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Array]) -> Curve:
+    swept = next(iter(block.columns))
     if missing := [name for name in ("vd", "vg", "id") if name not in columns]:
         raise at_line(
             path,
             block.line,
-            f"there is no {' or '.join(missing)}. Use those names, or pass --terminals d=3,g=2,s=4,b=1.",
+            f"there is no {' or '.join(missing)} among {', '.join(block.columns)}. "
+            "Use those names, or pass --terminals d=3,g=2,s=4,b=1.",
         )
+    voltages = {name: columns.get(name, columns["vs"]) for name in VOLTAGES}
+    for name, source in header.inputs.items():
+        if name in VOLTAGES and "vs" in header.inputs and source.nodes[1] == header.inputs["vs"].nodes[0] != "":
+            voltages[name] = np.round(columns[name] + columns["vs"], 12)  # it is forced against the source's node
+        elif source.nodes[0] and name not in VOLTAGES and "vb" not in columns and columns.get(name, np.zeros(1)).any():
+            raise at_line(
+                path,
+                block.line,
+                f'"{name}" is biased, and its terminal is not known. Name it, as in --terminals b={name}.',
+            )
     currents = {name: columns[name] for name in CURRENTS if name in columns}
     limits = {f"i{name[1:2]}": source.compliance for name, source in header.inputs.items()}
     compliance = {name: abs(limit) for name, limit in limits.items() if limit and name in currents}

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-from mosverify.data import facts, headings
+from mosverify.data import facts, filenames, headings
 from mosverify.data.numbers import engineering
 from mosverify.data.setups import setting
 from mosverify.errors import at_line
@@ -15,8 +15,8 @@ Lines = list[tuple[int, str]]
 
 _SWEEPS = ("LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "PULSE", "PWL", "SIN", "EXP", "SFFM", "HB")
 _FACTS = {
-    "w": ("MAIN.W", "W", "WIDTH"),
-    "l": ("MAIN.L", "L", "LENGTH"),
+    "w": ("MAIN.W", "W", "WG", "WIDTH"),
+    "l": ("MAIN.L", "L", "LG", "LENGTH"),
     "m": ("MAIN.M", "M", "MULT"),
     "nf": ("MAIN.NF", "NF"),
     "temp": ("TEMP", "TEMPERATURE"),
@@ -36,6 +36,7 @@ class _Input:
     compliance: float | None = None
     count: int = 1
     constant: float | None = None
+    by_user: bool = False
     follows: tuple[float, float, str] | None = None
     """The ratio to another input, the offset from it, and its name."""
 
@@ -65,7 +66,7 @@ def read_header(path: Path, lines: Lines, channels: Mapping[str, str]) -> Header
             if name.upper() in ("USER_INPUTS", "ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES"):
                 section = name.upper()
             elif section.endswith("_INPUTS"):
-                header.inputs[header.name(name)] = _input(words)
+                header.inputs[header.name(name)] = replace(_input(words), by_user=section == "USER_INPUTS")
             elif section == "ICCAP_VALUES":
                 text = line[len(name) :].strip().removeprefix('"').removesuffix('"')
                 header.values[name.upper()] = number, text.strip()
@@ -87,6 +88,8 @@ def _input(words: list[str]) -> _Input:
         source.follows = mdm_number(words[at + 1]), mdm_number(words[at + 2]), words[at + 3]
     elif upper[at] in ("LIN", "LIST"):
         source.count = int(mdm_number(words[at + (4 if upper[at] == "LIN" else 2)]))
+    elif upper[at] == "LOG" and upper[at + 5 : at + 6] in (["D"], ["O"]) and len(words) > at + 6:
+        source.count = int(mdm_number(words[at + 6]))
     return source
 
 
@@ -95,18 +98,21 @@ def mdm_number(word: str) -> float:
 
 
 def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> facts.Facts:
-    found: facts.Facts = {}
+    """An input that the user swept, and that is no size or temperature, goes into the device's name."""
+    found: facts.Facts = {"temp": swept["T"]} if "T" in swept else {}
     for name, spellings in _FACTS.items():
         written = next((s for s in spellings if s in swept or header.values.get(s, (0, ""))[1]), "")
         if written in swept:
             found[name] = swept[written]
-        elif written:
+        elif written and name not in found:
             number, text = header.values[written]
             try:
                 found[name] = facts.value(headings.Heading(name), text)
             except ValueError as error:
                 if name != "polarity":  # TYPE has other uses
                     raise at_line(path, number, f"{written}: {error}. Mend the value.") from None
+    if others := [f"{name}={value:g}" for name, value in swept.items() if name not in (*SWEPT_FACTS, "T")]:
+        found["device"] = " ".join([found.get("device") or filenames.structure(path), *others])
     if (fingers := found.pop("nf", 1) or 1) != 1:  # W is the width of all fingers together
         found |= {"w": found.get("w", math.nan) / fingers, "m": found.get("m", 1) * fingers}
     return found

@@ -23,9 +23,11 @@ class Channel:
     compliance: float | None = None
 
     def terminal(self, channels: Mapping[str, str]) -> str | None:
+        """The user's word on its unit comes first: a column "BV" may be a gate."""
+        by_user = (channels[unit] for unit in map(headings.channel, self.labels) if unit in channels)
         by_name = (name[1] for text in self.names if (name := headings.quantity(text, channels)) and name[0] in "vi")
         by_label = (found for text in self.labels if (found := headings.terminal(text, channels)))
-        return next(by_name, None) or next(by_label, None)
+        return next(by_user, None) or next(by_name, None) or next(by_label, None)
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,17 @@ class Setup:
 
     def names(self, channels: Mapping[str, str]) -> dict[str, str]:
         """The user's names for channels, and each column name whose terminal the set-up gives away."""
-        unknown = ((name, c.terminal(channels)) for c in self.channels for name in c.names)
-        found = {headings.key(name): at for name, at in unknown if at and not headings.quantity(name, channels)}
+        found = {}
+        for name, at in ((name, c.terminal(channels)) for c in self.channels for name in c.names):
+            if at and (headings.quantity(name, channels) or "")[1:2] != at:
+                found[headings.key(name)] = at
         return found | dict(channels)
+
+    def is_formula(self, text: str, heading: headings.Heading, beside: Sequence[str]) -> bool:
+        """Whether a column only resembles a channel's current, which stands `beside` it under its own name."""
+        measured = {name for c in self.channels for name in c.names if headings.quantity(name, {}) == heading.name}
+        stems = {cell.partition("(")[0] for cell in beside}
+        return bool(measured & stems) and text.partition("(")[0] not in measured
 
     def volts(self, channel: Channel, count: int, step: int | None) -> Array | None:
         """For `count` rows that hold all steps one below the other, or only the one numbered `step` from 0."""

@@ -40,6 +40,9 @@ def corrected(device: Device, notes: list[str]) -> Device:
         notes.append(f"{file} is said to be {device.polarity}-channel, but is biased as {looks}-channel. Check it.")
     elif device.polarity is None and looks == "n" and conducts and (hint := _pmos_hint(device)):
         notes.append(f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p.")
+    if conducts and looks == "p" and _gate_is_magnitude(device):
+        notes.append(f"{file} is a pMOS that conducts more as its gate rises: the gate voltages were negated.")
+        device = replace(device, curves=tuple(_negated(curve, ["vg"]) for curve in device.curves))
     if conducts and _against(current, vds):
         notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
         device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
@@ -63,9 +66,17 @@ def _pmos_hint(device: Device) -> str | None:
     return next((text for text, holds in hints.items() if holds), None)
 
 
-def _falls_with_gate(device: Device) -> bool:
-    current, vgs = abs(_all(device, "id")), _all(device, "vg")
-    return bool(current[vgs < vgs.mean()].sum() > 2 * current[vgs >= vgs.mean()].sum() > 0)
+def _gate_is_magnitude(device: Device) -> bool:
+    """An nMOS with a drain a little below its source looks the same, so the type must be stated or beyond doubt."""
+    certain = device.polarity == "p" or (_all(device, "vd") - _all(device, "vb")).min() <= -_JUNCTION_TURNS_ON
+    grounded = not any(curve["vs"].any() for curve in device.curves)
+    return certain and grounded and _all(device, "vg").mean() > 0 and _falls_with_gate(device, way=-1)
+
+
+def _falls_with_gate(device: Device, way: int = 1) -> bool:
+    current, vgs = abs(_all(device, "id")), way * _all(device, "vg")
+    low = vgs < vgs.mean() - 1e-9
+    return bool(low.any() and current[low].mean() > 2 * current[~low].mean() > 0)
 
 
 def _against(current: Array, volts: Array) -> bool:

@@ -30,7 +30,13 @@ def report(check: Check) -> Report:
     verdict += f" {len(check.waived)} more waived." if check.waived else ""
     several = len(names) > 1
     rows = [(rule, _severity(found[0]), len(found), _text(found[0], several)) for rule, found in by_rule.items()]
-    summary = [_coverage(check), *([Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows)] if rows else [])]
+    summary: list[Block] = [_coverage(check)]
+    if rows:
+        summary.append(Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows))
+    if len(ignored := by_rule.get("ignored-parameter", [])) > 1:
+        summary.append(f"Ignored parameters: {', '.join(dict.fromkeys(f.quantity for f in ignored))}.")
+    if len(check.coverage) > len(names) and "corner-order" in check.not_run:
+        summary.append(f"The order of the corners was not checked: that {check.not_run['corner-order']}.")
     sections = [Section(rule, _rule(check, rule, found, several)) for rule, found in by_rule.items()]
     if check.waived:
         waived = [(f.rule, _text(f, several), f.count, f.waiver) for f in check.waived]
@@ -73,7 +79,9 @@ def _rule(check: Check, name: str, found: list[Finding], several: bool) -> list[
     blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:count])]
     if drawn := [(i, finding) for i, finding in enumerate(found[:count], 1) if finding.evidence]:
         blocks.append(Plot(name, "The red line marks the place.", partial(_plot, drawn)))
-    return blocks + ([Table("More places", columns, rows[count:], folded=True)] if len(rows) > count else [])
+    if len(rows) > count:
+        blocks.append(Table("More places", columns, rows[count:], folded=True))
+    return blocks
 
 
 def _rules(check: Check, by_rule: dict[str, list[Finding]]) -> Table:

@@ -41,11 +41,9 @@ def _story(drift: Drift, count: int) -> list[str]:
 
     sizes = [f"{size_label(move.w, move.l)} ({_amount(move)})" for move in drift.moved]
     story = [f"{drift.label} moved at {listed(sizes)}" if sizes else f"{drift.label}: no simulated point moved."]
-    return [
-        *story,
-        *([f"Changed: {listed(list(map(str, drift.parameters)))}"] if drift.parameters else []),
-        *drift.problems,
-    ]
+    if drift.parameters:
+        story.append(f"Changed: {listed(list(map(str, drift.parameters)))}")
+    return [*story, *drift.problems]
 
 
 def _amount(move: Move) -> str:

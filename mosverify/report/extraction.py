@@ -13,9 +13,6 @@ from mosverify.report.wafer import WaferMap, wafer_maps
 from mosverify.verify.assessment import Assessment
 from mosverify.verify.score import DeviceScore
 
-POOR_FIT = 25.0
-"""A median error of the drain current (%) above this draws a warning."""
-
 
 def report(
     name: str, cards: Sequence[Assessment], notes: Sequence[str], extra: Sequence[Block], more: Sequence[Section]
@@ -41,8 +38,7 @@ def _verdict(card: Assessment) -> str:
     if card.verification is None:
         return f"{card.name} was fitted and saved, but is not verified: {card.simulator_error}"
     agrees = f"{card.verification.simulator} {'agrees' if card.passed else 'does not agree'} with {card.name}."
-    poor = card.errors.median["id"] > POOR_FIT
-    return f"{agrees} {scores.headline(card.errors)}{' That is a poor fit: look at the curves.' if poor else ''}"
+    return f"{agrees} {scores.headline(card.errors)}"
 
 
 def _summary(card: Assessment, several: bool) -> list[Block]:

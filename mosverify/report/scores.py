@@ -14,6 +14,7 @@ from mosverify.report.figures import COLOURS, finish, panels
 from mosverify.verify.score import METRICS, CapacitorScore, DeviceScore, Summary
 
 HEADINGS = {"id": "Id (%)", "sub": "Subthreshold (dec)", "gm": "gm (%)", "gds": "gds (dec)"}
+_POOR_FIT = 25.0  # % of the drain current
 
 
 def error_table(title: str, summaries: Mapping[str, Summary]) -> Table:
@@ -31,7 +32,8 @@ def headline(summary: Summary) -> str:
     if math.isnan(mean):
         return "No point could be scored: that takes a Vds of 40 mV, and a current of 1 µA W/L."
     devices = f"{summary.devices} device{'s' * (summary.devices != 1)}"
-    return f"The RMS error of the drain current over {devices} is {mean:.1f} % (mean), {median:.1f} % (median)."
+    text = f"The RMS error of the drain current over {devices} is {mean:.1f} % (mean), {median:.1f} % (median)."
+    return f"{text} That is a poor fit: look at the curves." if median > _POOR_FIT else text
 
 
 def curves(scores: Sequence[DeviceScore], screening: Screening, prefix: str = "") -> list[Block]:

@@ -120,7 +120,7 @@ def _load(library: Library, names: Sequence[str], section: str, top: netlist.Sco
             raise InputError(_not_found(library, name, section, top))
     statements = needed(top, [name.lower() for name in names])
     options = netlist.options(top)
-    descriptions = [Description(top, name.lower(), options.get("scale", 1.0)) for name in names]
+    descriptions = [Description(top, name.lower(), options.get("scale", 1.0), library.least_size) for name in names]
     osdi, statements = _compiled_models(library, statements, {m for d in descriptions for m in d.live_models})
     lines = [f".option {name}={value!r}" for name, value in options.items()] + [s.text for s in statements]
     shared = SpiceDevice("\n".join(lines), "", osdi=osdi, hspice=library.compat == "hspice")

@@ -19,6 +19,7 @@ from mosverify.transistor import Array, Points, sign
 Size = tuple[float, float]
 
 TEMPERATURES = (-40.0, 27.0, 125.0)
+_FEW_BINS = 32
 INSET = 2e-9
 """How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
 
@@ -113,6 +114,13 @@ def bin_sizes(device: LibraryDevice, each: Bin) -> list[Size]:
     if not device.bins:
         widths, lengths = (*widths[:2], device.w[1]), (*lengths[:2], device.l[1])
     return list(itertools.product(widths, lengths))
+
+
+def sample_sizes(device: LibraryDevice, of_many: Sequence[int]) -> list[Size]:
+    """The extremes, and some `bin_sizes` of each bin: all of one bin, three of few, and `of_many` of many."""
+    bins = bins_of(device)
+    picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= _FEW_BINS else of_many
+    return sorted({bin_sizes(device, each)[i] for each in bins for i in picks} | {*extreme_sizes(device)})
 
 
 def extreme_sizes(device: LibraryDevice) -> list[Size]:

@@ -20,7 +20,7 @@ from mosverify.progress import Progress
 from mosverify.simulators.library import LibraryDevice
 from mosverify.simulators.workers import Work
 from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, Polarity
-from mosverify.verify.grid import TEMPERATURES, Grid, biases, bin_sizes, bins_of, extreme_sizes, simulate
+from mosverify.verify.grid import TEMPERATURES, Grid, biases, sample_sizes, simulate
 
 Parameters = dict[str, dict[str, str]]
 """The text of each parameter, by the model, element or scope that sets it."""
@@ -75,10 +75,7 @@ class Record:
 
 
 def plan(device: LibraryDevice) -> dict[str, Grid]:
-    """Two sizes of every bin, and more of them where the bins are few."""
-    bins, vdd = bins_of(device), device.vdd
-    picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= 32 else (0, 4)
-    sizes = sorted({bin_sizes(device, each)[i] for each in bins for i in picks} | {*extreme_sizes(device)})
+    sizes, vdd = sample_sizes(device, of_many=(0, 4)), device.vdd
     dc = [
         biases(vg=vdd * np.linspace(-0.1, 1, GATE_STEPS), vd=[[LINEAR_VDS], [vdd]]),
         biases(vg=vdd * np.array([0.25, 0.5, 0.75, 1]), vd=[[LINEAR_VDS], [vdd]], vb=-vdd / 2),

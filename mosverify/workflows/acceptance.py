@@ -20,7 +20,7 @@ from mosverify.report.document import Block, Plot, Report, Section, Table, pass_
 from mosverify.report.figures import COLOURS, finish, panels
 from mosverify.simulators.library import LibraryDevice, load_devices
 from mosverify.simulators.ngspice import Ngspice, ignored_text
-from mosverify.transistor import OXIDE_PERMITTIVITY, Points, Polarity, sign
+from mosverify.transistor import OXIDE_PERMITTIVITY, Points, Polarity, sign, size_label
 from mosverify.verify import circuits
 from mosverify.verify.circuits import Bench, Waves
 from mosverify.verify.specification import Limit, Specification, read_specification
@@ -95,6 +95,9 @@ def accept(
             raise InputError(
                 f"{device.name} is {device.polarity}-channel, but was given as the {polarity}-channel device."
             )
+        for w, l in (wanted.sizes.minimum, wanted.sizes.short, wanted.sizes.large):
+            if not device.covers(w, l):
+                raise InputError(f"{path}: no bin of {device.label} holds {size_label(w, l)}. Change [sizes].")
         progress(f"Sweeping {device.name}", 0, 1)
         with Ngspice(device.spice) as spice:
             figures += _judge(polarity, _transistor(spice, device.polarity, wanted), ACCEPTANCE_UNITS, wanted)

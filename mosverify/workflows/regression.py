@@ -15,6 +15,7 @@ from mosverify.report.document import Report, Table
 from mosverify.simulators.library import LibraryDevice, load_corners
 from mosverify.simulators.ngspice import ignored_text
 from mosverify.simulators.workers import Work
+from mosverify.transistor import size_label
 from mosverify.verify import drift
 from mosverify.verify import snapshot as snapshots
 from mosverify.verify.grid import unsolved
@@ -70,10 +71,20 @@ def snapshot(
     written = publish(path.parent, {path.name: snapshots.to_json(records, work.simulator)})
     recorded = tuple(map(_recorded, records))
     missing = sum(each.missing for each in recorded)
-    rows = [(each.device, each.section, each.vdd, each.sizes, each.points, each.missing) for each in recorded]
-    table = Table(
-        f"Recorded in {work.simulator}", ("Device", "Section", "Supply (V)", "Sizes", "Points", "Missing"), rows
-    )
+    rows = [
+        (
+            each.device,
+            each.section,
+            each.vdd,
+            size_label(device.w[0], device.l[0]),
+            each.sizes,
+            each.points,
+            each.missing,
+        )
+        for each, (device, _) in zip(recorded, plans, strict=True)
+    ]
+    columns = ("Device", "Section", "Supply (V)", "From", "Sizes", "Points", "Missing")
+    table = Table(f"Recorded in {work.simulator}", columns, rows)
     verdict = f"Wrote {path}."
     if missing:
         verdict += f" {missing} points have no solution: `check` says where."

@@ -82,6 +82,16 @@ LAYOUTS = {
     "commented header": "# sweep\n# Drain voltage [V]\tDrain current (Vg = 1) [A]\tDrain current (Vg = 2) [A]\n"
     + wide("{d}\t{0}\t{1}"),
     "quoted names": '"NO." "VD" "VG" "ID"\n"" "V" "V" "A"\n' + long("1 {d:+.4E} {g} {i:+.6E}"),
+    "gate row above": "Vg (V),1,2\nVd,Id,Id\n" + wide("{d},{0},{1}"),
+    "bias without a unit": "Vd,Id_Vg1p0,Id_Vg2p0\n" + wide("{d},{0},{1}"),
+    "steps in a title": "VD = 0 V to 1 V in 500 mV steps\nVG = 1 to 2 in 1 step\nVD,ID\n" + long("{d},{i}"),
+    "gnuplot": "# Vd Id\n" + "".join(f"# Vg = {g}\n{block(g)}\n".replace(",", " ") for g in VG),
+    "a count without a unit": "NO. VD VG ID\n    V  V  uA\n" + long("1 {d} {g} {u}"),
+    "units above": "Y_Unit_Label\tV\tV\tuA\n***End***\nX_Value\tVd\tVg\tId\n" + long("0\t{d}\t{g}\t{u}"),
+    "unit in a title": "All currents in uA\nVd,Vg,Id\n" + long("{d},{g},{u}"),
+    "set and measured": "Vd_set,Vd_meas,Vg_set,|Id|\n" + long("{d},9,{g},{i}"),
+    "easyexpert application test with steps": "SetupTitle, Id-Vd\nTestParameter, Name, VgStart, VgStop, VgStep\n"
+    "TestParameter, Value, 1, 2, 1\nDataName, Vdrain, Idrain\n" + long("DataValue, {d}, {i}"),
     "easyexpert": EASYEXPERT,
     "easyexpert, one block": EASYEXPERT.replace("1, 3, 3", "1, 6, 6").replace("2, 2, 2", "2, 1, 1"),
     "easyexpert, stopped early": EASYEXPERT.replace("Count, 2", "Count, 5"),
@@ -163,7 +173,7 @@ def test_what_only_resembles_a_quantity_is_not_taken_for_it(text):
     ("text", "message"),
     [
         (CLEAN.replace("1.4e-05", "1.2.3"), 'line 4: "1.2.3" in column "id" is not a number'),
-        (CLEAN.replace("1.4e-05", "NaN"), 'line 4: "NaN" in column "id"'),
+        (CLEAN.replace("1,1,1.4", "1,NaN,1.4"), 'line 4: "NaN" in column "vg"'),
         (CLEAN.replace("1,1,1.4", "n/a,1,1.4"), 'line 4: "n/a" in column "vd"'),
         (CLEAN.replace("1,1,1.4", ",1,1.4"), 'line 4: the cell in column "vd" is empty'),
         (CLEAN.replace("0.5,1,", "0,5,1,"), "line 3: 4 cells for 3 columns"),
@@ -175,7 +185,7 @@ def test_what_only_resembles_a_quantity_is_not_taken_for_it(text):
         ("vd\tvg\tid (uA)\n1\t1\t1,250\n2\t1\t1,300\n", 'line 2: the mark in "1,250" could be'),
         ("vd;vg;id (uA)\n0,5;1;1.250\n", 'line 2: the mark in "1.250" could be'),
         ("vd,id\n" + block(1), "line 1: nothing gives Vg"),
-        ("Vg = 1 to 3 V\nvd,id\n" + block(1), "line 2: nothing gives Vg"),
+        ("Vg = 1 to 3 V\nvd,id\n" + block(1), "line 2: the text above gives Vg as a range"),
         ("vd,vg,Id,Ids\n" + long("{d},{g},{i},{i}"), "line 1: several columns hold a drain current"),
         ("vd,vg,Vg,id\n" + long("{d},{g},{g},{i}"), "line 1: it is not clear"),
         ("vd,vg,Id (mA/mm)\n" + long("{d},{g},{i}"), r"line 1: no column is a drain current .* Id \(mA/mm\)"),
@@ -267,6 +277,8 @@ def test_measured_voltages_and_shuffled_rows_still_make_sweeps(read):
         ("P-channel, die 3\n" + CLEAN, "t4.csv", {}, True),
         ("vd,vg,id\n" + long("-{d},-{g},{i}"), "t4.csv", {}, True),
         ("vd,vg,id\n" + long("{d},-{g},{i}"), "pfet.csv", {}, True),
+        ("vd,vg,id\n" + long("-{d},{g},-{i}"), "t4.csv", {}, True),
+        ("-Vds,-Vgs,-Id\n" + long("{d},{g},{i}"), "t4.csv", {}, False),
         ("Vsd,Vsg,Isd\n" + long("{d},{g},{i}"), "t4.csv", {}, False),
     ],
 )
@@ -289,6 +301,7 @@ def test_the_polarity_option_leaves_the_nmos_of_a_mixed_folder_alone(tmp_path):
         ("W/L = 20/0.5 um\nTemperature (K),358.15\n", "t4.csv", {}),
         ("", "nfet_w20u_l0p5u_85C.csv", {}),
         ("", "W20umL500nm_358K.csv", {}),
+        ("", "W20u_L0.5u_85.0c.csv", {}),
         ("W = 20\n", "t4.csv", {"w": 20e-6, "l": 0.5e-6, "temp": 85}),
     ],
 )
@@ -365,7 +378,8 @@ def test_the_sample_exports():
 
 
 @pytest.mark.parametrize(
-    "name", ["t_w10u_l2u_Vb-0.9V", "t_Vb-0p9V_w10u_l2u", "t_l2u_w10u_Vsb900mV", "t_w10um_l2um_vbs=-0.9"]
+    "name",
+    ["t_w10u_l2u_Vb-0.9V", "t_Vb-0p9V_w10u_l2u", "t_l2u_w10u_Vsb900mV", "t_w10um_l2um_vbs=-0.9", "t_w10u_l2u_Vbm0p9V"],
 )
 def test_a_bias_is_read_wherever_it_stands_in_a_name(tmp_path, name):
     (tmp_path / f"{name}.csv").write_text("vd,vg,id\n" + long("{d},{g},{i}"))
@@ -386,3 +400,61 @@ def test_a_wandering_temperature_does_not_split_a_device(tmp_path):
     rows = [f"{d},{g},{i},{t + dt}\n" for t in (27, 85) for (d, g, i), dt in zip(POINTS, wander, strict=True)]
     (tmp_path / "t.csv").write_text("vd,vg,id,temp\n" + "".join(rows))
     assert [(d.temp, [len(c) for c in d.curves]) for d in convert(tmp_path).devices] == [(27, [3, 3]), (85, [3, 3])]
+
+
+@pytest.mark.parametrize("mark", ["NaN", "#REF!", "#REF", "--", "N/A"])
+def test_a_current_marked_as_missing_is_left_out_with_a_note(read, mark):
+    result = read(CLEAN.replace("1.4e-05", mark))
+    assert points(result.devices) == POINTS[:2] + POINTS[3:] and "line 4: no reading" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "vd,vg,id,status\n" + long("{d},{g},{i},").replace("1.4e-05,", "1.4e-05,c"),
+        CLEAN.replace("1.4e-05", "C +1.4e-05"),
+    ],
+)
+def test_status_letters_flag_their_points(read, text):
+    (device,) = read(text).devices
+    assert points([device]) == POINTS and [c.status["id"] for c in device.curves] == ["NNC", "NNN"]
+
+
+def test_every_reading_of_a_row_is_kept(read):
+    (device,) = read("vd,vg,id,cgg,cgd\n" + long("{d},{g},{i},3e-12,1e-12")).devices
+    assert [next(name for name in c.columns if name[0] != "v") for c in device.curves[::2]] == ["id", "cgg", "cgd"]
+
+
+@pytest.mark.parametrize("title", ["Substrate bias: -1 V", "# Body voltage = -1000 mV", "Vbb = -1"])
+def test_a_body_bias_in_words(read, title):
+    assert set(points(read(f"{title}\n{CLEAN}").devices, ["vb"])) == {(-1,)}
+
+
+def test_a_body_bias_that_a_title_steps_is_read_or_refused(read):
+    rows = "Vg,Vd,Id\n" + "".join(f"{g},1,{g}e-6\n" for _ in range(2) for g in (1, 2, 3))
+    assert points(read("VB = 0 to -1 in -1 step\n" + rows).devices, ["vb"]) == [(0,)] * 3 + [(-1,)] * 3
+    with pytest.raises(InputError, match="Vb as a range that does not fit"):
+        read("VB = 0 to -2 in -1 step\n" + rows)
+
+
+def test_a_p_channel_application_test_forces_the_opposite_of_its_values(read):
+    head = "TestParameter, Name, Vd, Vsubs, Polarity\nTestParameter, Value, 0.1, -1, -1\nDataName, Vgate, Idrain\n"
+    text = head + "".join(f"DataValue, -{g}, -{g}e-6\n" for g in (1, 2, 3))
+    assert set(points(read(text).devices, ["vd", "vb"])) == {(-0.1, 1)}
+
+
+def test_labels_tell_the_devices_of_one_file_apart(read):
+    records = (
+        EASYEXPERT.replace("Dimension1", f"MetaData, TestRecord.TestTarget, {x}\nDimension1") for x in ("w1u", "w2u")
+    )
+    assert [(d.name, d.w) for d in read("".join(records)).devices] == [("w1u", 1e-6), ("w2u", 2e-6)]
+    assert [d.name for d in read(f"Device: T1\n{CLEAN}Device: T2\n{CLEAN}").devices] == ["T1", "T2"]
+    assert [d.name for d in read(f"Device: nMOS\n{CLEAN}").devices] == ["t4"]
+
+
+def test_what_may_have_been_meant_and_was_not_read_is_noted(read):
+    result = read(f"W = 10 um, L = 1 um, M = 4\n{CLEAN}W = 10 um, L = 5\n{CLEAN}Vb = -1 V\n")
+    assert [(d.l if d.l > 0 else None, d.m) for d in result.devices] == [(1e-6, 4), (None, 4)]
+    assert '"l = 5" was not used' in result.notes[0] and "below the last table" in result.notes[1]
+    (note,) = read(CLEAN + long("{d},{g},{u}e-5")).notes[:1]
+    assert "repeats a sweep" in note

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -139,3 +140,34 @@ def test_all_measured_files_are_read():
     }  # fmt: skip
     assert 1290 in {device.m for device in found["sky130_nfet_1v8", "n"]}
     assert {curve.kind for device in dataset.devices for curve in device.curves} == {"iv", "cv", "junction"}
+
+
+def read(folder, text, **options):
+    (folder / "t.mdm").write_text(text)
+    return load([folder], ReadOptions(**options)).devices
+
+
+def test_a_voltage_forced_against_the_source_counts_from_it(tmp_path):
+    device, _ = read(tmp_path, TEXT.replace("VGS", "VG").replace("VDS", "VD"))
+    assert [device.curves[0][name][2] for name in VOLTAGES] == [1.05, 3, 1, 0]
+
+
+def test_an_unknown_input_or_output_is_named_and_not_dropped(tmp_path):
+    text = TEXT.replace("VB V B GROUND SMU4 0.1 SYNC 1 -1 VS", "VX V B GROUND SMU4 0.1 CON -2")
+    with pytest.raises(InputError, match='"vx" is biased'):
+        read(tmp_path, text)
+    assert read(tmp_path, text, terminals="b=vx")[0].curves[0]["vb"][0] == -2
+    with pytest.raises(InputError, match=r"no id among .*idmeas"):
+        read(tmp_path, TEXT.replace("IDS", "idmeas"))
+    stepped = TEXT.replace("L LIST", "SA LIST").replace("USER_VAR L", "USER_VAR SA")
+    assert [device.name for device in read(tmp_path, stepped, l=1e-6)] == ["t SA=1e-06", "t SA=2e-06"]
+
+
+def test_a_capacitance_beside_the_current_costs_neither(tmp_path):
+    text = re.sub(r"(e-0\d\d)\n", r"\1 1e-12\n", TEXT).replace("#VGS IDS", "#VGS IDS cgg")
+    assert [curve.kind for curve in read(tmp_path, text)[0].curves] == ["cv", "iv"]
+
+
+def test_a_logarithmic_sweep_is_counted(tmp_path):
+    with pytest.raises(InputError, match="promises 14 points"):
+        read(tmp_path, TEXT.replace("LIN 1 0 2 3 1", "LOG 1 0.01 1 3 D 7"))

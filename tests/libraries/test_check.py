@@ -32,6 +32,15 @@ DEFECTS = {
     ),
     "a bin that cannot be solved": (two_bins(xl=-20e-6), {"convergence": "error"}),
     "a short": (device(extra="r1 d s 1"), {"switching": "error"}),
+    "a wrapper that ignores the size": (
+        device(size="w=2u l=1u m={m}"),
+        {"width-trend": "error", "length-trend": "error"},
+    ),
+    "a second model, and a threshold of the wrong sign": (
+        device(model("core", vth0=-0.35) + model("core", vth0=-0.3)),
+        {"defined-twice": "warning", "normally-on": "warning"},
+    ),
+    "a jump only under body bias": (two_bins(keta=0.5), {"bin-jump": "error"}),
     "a gap": (two_bins(start=2.5e-6), {"bin-gap": "error"}),
     "an overlap": (two_bins(start=1.5e-6), {"bin-overlap": "error"}),
     "a weak wide bin": (two_bins("w", u0=0.024), {"bin-jump": "error", "width-trend": "error"}),
@@ -198,6 +207,11 @@ def test_kinks_measure_a_step_and_pass_a_parabola():
 def test_corners_that_are_all_the_same_fail(tmp_path):
     result = check(library(tmp_path, corners(ss=0.35, tt=0.35), ["ss", "tt"]))
     assert severities(result)["corner-same"] == "error" and not result.passed
+
+
+def test_gate_leakage_does_not_pass_for_a_threshold(tmp_path):
+    leaky = device(toxe=1.2e-9, toxref=1.2e-9, igcmod=1, aigc=0.011, bigc=0.0012, cigc=0.002, vth0=0.45, lmax=20e-6)
+    assert "temperature-vth" not in severities(check(library(tmp_path, leaky)))
 
 
 def test_corner_names():

@@ -1,6 +1,7 @@
 """Reading SPICE libraries."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -164,3 +165,15 @@ def test_a_corner_that_only_overrides_another_is_not_merged_into_it(tmp_path):
     text = ".lib tt\n.param dv=0\n.model dut nmos vto={0.7+dv}\n.endl\n.lib ss\n.param dv=0.1\n.endl\n"
     with pytest.raises(InputError, match="only tt defines dut"):
         load_corners(library(tmp_path, text, ["tt", "ss"]))
+
+
+def test_a_card_without_sizes_is_tested_down_to_the_length_of_its_oxide(tmp_path):
+    card = library(tmp_path, ".model dut nmos level=54 toxe=4n\n")
+    assert (load_device(card).w, load_device(card).l) == ((0.8e-6, 20e-6), (0.2e-6, 20e-6))
+    assert load_device(replace(card, least_size=(0.3e-6, 0.18e-6))).l == (0.18e-6, 20e-6)
+    assert load_device(library(tmp_path, ".model dut nmos level=54 toxe=4n lint=0.1u\n")).l[0] == 0.36e-6
+
+
+def test_pins_in_another_order_are_named(tmp_path):
+    with pytest.raises(InputError, match="pins in the order g d s b"):
+        load_device(library(tmp_path, ".subckt dut g d s b w=1u l=1u\nm1 d g s b n w=w l=l\n.model n nmos\n.ends\n"))

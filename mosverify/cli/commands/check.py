@@ -16,6 +16,7 @@ def check(
     osdi: lib.Osdi = None,
     compat: lib.Compat = None,
     vdd: Vdd = None,
+    least_size: lib.LeastSize = None,
     limits: Annotated[Path | None, typer.Option(metavar="TOML", help="Limits, temperatures and waivers.")] = None,
     scheduler: lib.Scheduler = None,
     cache: lib.Cache = True,
@@ -28,7 +29,7 @@ def check(
     from mosverify.cli.printing import progress_bar, show
     from mosverify.workflows import checking
 
-    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd)
+    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
         result = checking.check(library, out, limits=limits, scheduler=scheduler, cache=cache, progress=progress)
     show(result)

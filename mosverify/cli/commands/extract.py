@@ -65,7 +65,9 @@ def extract(
     if library or device or size or sections or includes:
         if data or not (library and device):
             raise typer.BadParameter("Give either DATA, or both --lib and --device.")
-        sizes = [_size(text) for text in size or ()] + ([_size(f"{w or ''}/{l or ''}")] if w or l else [])
+        sizes = list(map(o.width_and_length, size or ()))
+        if w or l:
+            sizes.append(o.width_and_length(f"{w or ''}/{l or ''}"))
         found = lib.library(library, device, sections, includes, osdi, compat, vdd)
         source = sources.Simulated(found, sizes, [27.0 if temp is None else temp])
     overrides = Overrides(
@@ -83,13 +85,6 @@ def extract(
             screening=Screen(keep or (), drop or (), floor, vdd, all_points), progress=progress,
         )  # fmt: skip
     show(result)
-
-
-def _size(text: str) -> tuple[float, float]:
-    w, _, l = text.partition("/")
-    if not (w and l):
-        raise typer.BadParameter("A size needs both a width and a length, like --size 12u/3u or --w 12u --l 3u.")
-    return o.size(w), o.size(l)
 
 
 def _bounds(text: str) -> tuple[str, tuple[float, float]]:

@@ -16,6 +16,7 @@ def regress(
     osdi: lib.Osdi = None,
     compat: lib.Compat = None,
     vdd: Vdd = None,
+    least_size: lib.LeastSize = None,
     tolerance: Annotated[float, typer.Option(metavar="X", help="The relative change that still passes.")] = 1e-3,
     scheduler: lib.Scheduler = None,
     cache: lib.Cache = True,
@@ -28,7 +29,7 @@ def regress(
     from mosverify.cli.printing import progress_bar, show
     from mosverify.workflows import regression
 
-    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd)
+    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
         result = regression.regress(
             library, baseline, out, tolerance=tolerance, scheduler=scheduler, cache=cache, progress=progress

@@ -12,6 +12,7 @@ def snapshot(
     osdi: lib.Osdi = None,
     compat: lib.Compat = None,
     vdd: Vdd = None,
+    least_size: lib.LeastSize = None,
     scheduler: lib.Scheduler = None,
     cache: lib.Cache = True,
 ) -> None:
@@ -23,7 +24,7 @@ def snapshot(
     from mosverify.cli.printing import progress_bar, show
     from mosverify.workflows import regression
 
-    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd)
+    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
         result = regression.snapshot(library, baseline, out, scheduler=scheduler, cache=cache, progress=progress)
     show(result)

@@ -37,8 +37,9 @@ def coverage(s: Survey) -> Iterator[Finding]:
 
 def jumps(s: Survey) -> Iterator[Finding]:
     grid, cgg = s.readings["figures"].grid, s.readings["cgg"]
-    quantities = {name: (s.figures[name], grid.temps) for name in ("Vth", "Idlin", "Idsat")}
+    quantities = {name: (s.figures[name], grid.temps) for name in ("Vth", "Idlin", "Idsat", "Idback")}
     quantities["Cgg"] = cgg.values[:, :, 0, 1, 0], cgg.grid.temps
+    quantities["Cdg"] = -cgg.values[:, :, 0, 0, 0], cgg.grid.temps
     names = np.array([s.device.bin_at(*size) for size in grid.sizes])
     for axis in "wl":
         for row, x in s.lines(axis):

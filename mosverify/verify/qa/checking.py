@@ -19,10 +19,10 @@ from mosverify.verify.qa.settings import Settings
 from mosverify.verify.qa.survey import Survey, plan
 
 _JUDGES = (
-    simulation.convergence, simulation.ignored_parameters, simulation.multipliers, bins.coverage, bins.jumps,
-    trends.switching, trends.on_current_with_size, trends.zigzags, trends.with_temperature, trends.with_body_bias,
-    currents.slopes, currents.efficiency, currents.at_origin, charges.signs_and_kinks, charges.conservation,
-    charges.cycle, currents.symmetry,
+    simulation.convergence, simulation.ignored_parameters, simulation.repeats, simulation.multipliers,
+    bins.coverage, bins.jumps, trends.switching, trends.normally_on, trends.on_current_with_size, trends.zigzags,
+    trends.with_temperature, trends.with_body_bias, currents.slopes, currents.efficiency, currents.at_origin,
+    charges.signs_and_kinks, charges.conservation, charges.cycle, currents.symmetry,
 )  # fmt: skip
 
 

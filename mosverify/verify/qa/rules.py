@@ -24,10 +24,12 @@ OF_THE_WHOLE_DEVICE = {
 RULES = {
     "convergence": Rule("Every point has a solution.", "points", 0, 0),
     "ignored-parameter": Rule("The simulator knows every parameter.", "lines", 0, 0),
+    "defined-twice": Rule("No model, and no parameter of one, has two definitions.", "definitions", 1, NEVER),
     "switching": Rule("The device turns on: Ioff is a small share of Idsat.", "%", 30, 90),
+    "normally-on": Rule("A long device is off at Vgs = 0.", "%", 0.1, NEVER),
     "bin-gap": Rule("Every size between two bins has a bin.", "nm", 1.01, 1.01),
     "bin-overlap": Rule("No size has two bins.", "nm", 1.01, 1.01),
-    "bin-jump": Rule("Currents and Cgg are continuous across a bin's edges.", "%", 2, 5),
+    "bin-jump": Rule("Currents, Cgg and Cdg are continuous across a bin's edges.", "%", 2, 5),
     "bin-jump-vth": Rule("Vth is continuous across a bin's edges.", "mV", 8, 20),
     "width-trend": Rule("The on-current rises with W.", "%", 0.5, 2),
     "length-trend": Rule("The on-current falls with L.", "%", 0.5, 2),

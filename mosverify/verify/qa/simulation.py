@@ -4,9 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mosverify.cards.library_netlist import CONDITIONALS
+from mosverify.cards.library_text import Statement
 from mosverify.verify.grid import unsolved
 from mosverify.verify.qa.findings import Curves, Finding
 from mosverify.verify.qa.survey import FLOOR, MULTIPLIER, Survey
+
+_REMEDY = "Check its spelling, or waive it if it is for another simulator."
 
 
 def convergence(s: Survey) -> Iterator[Finding]:
@@ -31,8 +35,25 @@ def ignored_parameters(s: Survey) -> Iterator[Finding]:
         lines = [line for line in s.device.statements if line.keyword != ".param" and name in line.parameters]
         where = f" It is set in the statement at {lines[0].place}." if lines else ""
         if (count := len(lines) or 1) > s.rules["ignored-parameter"].warning:
-            text = f'ngspice does not know the parameter "{name}", and ignores it.{where}'
+            text = f'ngspice does not know the parameter "{name}", and ignores it.{where} {_REMEDY}'
             yield s.finding("ignored-parameter", count, name, text)
+
+
+def repeats(s: Survey) -> Iterator[Finding]:
+    """Models in different subcircuits, or in different branches of an `.if`, may share a name."""
+    seen: dict[str, Statement] = {}
+    for line in s.device.statements:
+        if line.keyword in (".subckt", ".ends", *CONDITIONALS):
+            seen = {}
+        if line.keyword != ".model":
+            continue
+        model = line.words[0]
+        twice = [name for name, text in line.assignments if text != line.parameters[name]]
+        faults = {f"{name} of {model}": f"is given two values at {line.place}." for name in twice}
+        if (first := seen.setdefault(model, line)).text != line.text:
+            faults[model] = f"is defined at {first.place}, and again at {line.place}."
+        for name, text in faults.items() if s.rules["defined-twice"].warning < 2 else ():
+            yield s.finding("defined-twice", 2, name, f"{name} {text} Simulators differ on which one holds.")
 
 
 def multipliers(s: Survey) -> Iterator[Finding]:

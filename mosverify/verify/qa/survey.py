@@ -12,7 +12,7 @@ from mosverify.data import merit
 from mosverify.data.simulated import LINEAR_VDS
 from mosverify.simulators.library import LibraryDevice
 from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, size_label
-from mosverify.verify.grid import Grid, Readings, Size, biases, bin_sizes, bins_of, extreme_sizes, inside
+from mosverify.verify.grid import Grid, Readings, Size, biases, bin_sizes, extreme_sizes, inside, sample_sizes
 from mosverify.verify.qa.findings import Curves, Finding
 from mosverify.verify.qa.rules import Rule
 
@@ -20,21 +20,22 @@ FLOOR = 1e-11
 """Amperes. Smaller currents are too near the solver's tolerance to be judged."""
 MULTIPLIER = 3
 BODY_SHARES = (0, 1 / 3, 2 / 3)
+_BACK = 0.5  # of the supply
 GUMMEL_VOLTS = np.array([-0.006, -0.004, -0.002, 0, 0.002, 0.004, 0.006])
 CYCLE_STEPS = 16
 _FIGURE_GATES = np.linspace(-0.2, 1, 25)
 _REVERSED = np.array([0.1, 0.3, 0.6, 1])
 _STEP, _MAX_STEPS = 0.01, 2000
-_FEW_BINS, _MAX_LATTICE = 32, 4000
+_MAX_LATTICE = 4000
 
 
 def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
     """Figures of merit at many sizes, whole curves at a few in each bin, and C-V curves at the extremes."""
     vdd, room = device.vdd, [min(temps, key=lambda temp: abs(temp - ROOM_TEMPERATURE))]
-    lattice, chosen, extremes = _lattice(device), _curve_sizes(device), extreme_sizes(device)
+    lattice, chosen, extremes = _lattice(device), sample_sizes(device, of_many=(0,)), extreme_sizes(device)
     on, drain = biases(vg=vdd, vd=LINEAR_VDS), _steps(2 * _STEP, vdd, 2 * _STEP)
     grids = {
-        "figures": Grid(lattice, temps, _figure_biases(vdd, 0)),
+        "figures": Grid(lattice, temps, np.vstack([_figure_biases(vdd, 0), biases(vg=vdd, vd=vdd, vb=-_BACK * vdd)])),
         "cgg": Grid(lattice, room, on, "g"),
         "body": Grid(chosen, temps, np.vstack([_figure_biases(vdd, share * vdd) for share in BODY_SHARES])),
         "transfer": Grid(chosen, temps, biases(vg=_steps(-0.15 * vdd, vdd, _STEP), vd=[[LINEAR_VDS], [vdd]])),
@@ -86,16 +87,10 @@ def _lattice(device: LibraryDevice) -> list[Size]:
     return sorted((w, l) for w, l in itertools.product(*axes) if device.bin_at(w, l))
 
 
-def _curve_sizes(device: LibraryDevice) -> list[Size]:
-    """The least size of each bin, and more of them where the bins are few."""
-    bins = bins_of(device)
-    picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= _FEW_BINS else (0,)
-    return sorted({bin_sizes(device, each)[i] for each in bins for i in picks} | {*extreme_sizes(device)})
-
-
 def figures_of(values: Array, vdd: float) -> dict[str, Array]:
     """Figures of merit from currents at the biases of `_figure_biases`, which run along the last axis but one."""
-    channel, count = -values[..., 2], len(_FIGURE_GATES)
+    # Gate and junction leakage flow into drain and source alike, so they leave this difference.
+    channel, count = (values[..., 0] - values[..., 2]) / 2, len(_FIGURE_GATES)
     curves = channel[..., :count].reshape(-1, count)
     vth = np.array([merit.extrapolated_threshold(vdd * _FIGURE_GATES, curve, LINEAR_VDS) for curve in curves])
     vth[~(curves[:, -1] > 10 * abs(curves[:, 0]))] = np.nan  # it does not switch within the sweep
@@ -113,12 +108,15 @@ class Survey:
 
     @cached_property
     def figures(self) -> dict[str, Array]:
-        """Each of shape (sizes, temperatures). Idmid is the current at Vgs = Vdd and Vds = Vdd/2."""
-        return figures_of(self.readings["figures"].values, self.device.vdd)
+        """Each of shape (sizes, temperatures). Idmid is at Vds = Vdd/2, and Idback is Idsat under body bias."""
+        values = self.readings["figures"].values
+        return figures_of(values[:, :, :-1], self.device.vdd) | {"Idback": values[:, :, -1, 0]}
 
     def named(self, figure: str) -> str:
         """A figure of merit with its bias."""
         vdd = self.device.vdd
+        if figure == "Idback":
+            return f"Idsat (Vgs = Vds = {vdd:g} V, Vsb = {_BACK * vdd:g} V)"
         bias = {"Idlin": (vdd, LINEAR_VDS), "Idmid": (vdd, vdd / 2), "Idsat": (vdd, vdd), "Ioff": (0, vdd)}.get(figure)
         return f"{figure} (Vgs = {bias[0]:g} V, Vds = {bias[1]:g} V)" if bias else figure
 

@@ -27,6 +27,18 @@ def switching(s: Survey) -> Iterator[Finding]:
         yield s.finding("switching", share[i, t], "Id", text, readings.grid.sizes[i], readings.grid.temps[t], curves)
 
 
+def normally_on(s: Survey) -> Iterator[Finding]:
+    """At the longest size and the lowest temperature, where a sound enhancement device is surely off."""
+    grid = s.readings["transfer"].grid
+    i = max(range(len(grid.sizes)), key=lambda i: grid.sizes[i][::-1])
+    vg, current = (np.split(x, 2)[1] for x in (grid.volts[:, 1], s.readings["transfer"].values[i, 0, :, 0]))
+    off = float(np.interp(0, vg, current))
+    if (share := 100 * off / max(current[-1], FLOOR)) > s.rules["normally-on"].warning:
+        text = f"{shown(off, 'I')} flows at Vgs = 0. If it should be off, check the sign of its threshold."
+        curves = Curves("Vgs (V)", vg, "Id (A)", {"Id": current}, 0)
+        yield s.finding("normally-on", share, "Ioff", text, grid.sizes[i], grid.temps[0], curves)
+
+
 def on_current_with_size(s: Survey) -> Iterator[Finding]:
     """One finding for each stretch over which the current goes the wrong way."""
     grid = s.readings["figures"].grid
@@ -35,6 +47,15 @@ def on_current_with_size(s: Survey) -> Iterator[Finding]:
     ):
         for row, x in s.lines(axis):
             y = s.figures[quantity][row]
+            if x[-1] > 1.2 * x[0] and y[0, 0] > FLOOR and np.allclose(y, y[0], rtol=1e-6, atol=0):
+                text = (
+                    f"{s.named(quantity)} does not depend on {axis.upper()}. Is the size passed on to the transistor?"
+                )
+                curves = against_size(axis, x, quantity, y[:, 0], len(x) - 1)
+                yield s.finding(
+                    rule, 100 * (x[-1] / x[0] - 1), quantity, text, grid.sizes[row[-1]], grid.temps[0], curves
+                )
+                continue
             wrong = (sense * np.diff(y, axis=0) < 0) & (np.minimum(y[1:], y[:-1]) > FLOOR)
             for t in np.flatnonzero(wrong.any(axis=0)).tolist():
                 for a, b in np.flatnonzero(np.diff(wrong[:, t], prepend=False, append=False)).reshape(-1, 2):
