@@ -209,6 +209,10 @@ def test_corners_that_are_all_the_same_fail(tmp_path):
     assert severities(result)["corner-same"] == "error" and not result.passed
 
 
+def test_a_gate_resistor_does_not_pass_for_a_negative_capacitance(tmp_path):
+    assert "capacitance-sign" not in severities(check(library(tmp_path, device(nodes="d x s b", extra="r1 g x 5k"))))
+
+
 def test_gate_leakage_does_not_pass_for_a_threshold(tmp_path):
     leaky = device(toxe=1.2e-9, toxref=1.2e-9, igcmod=1, aigc=0.011, bigc=0.0012, cigc=0.002, vth0=0.45, lmax=20e-6)
     assert "temperature-vth" not in severities(check(library(tmp_path, leaky)))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mosverify.data.simulated import LINEAR_VDS
 from mosverify.transistor import TERMINALS, Array
 from mosverify.verify.qa.currents import kinks
 from mosverify.verify.qa.findings import Curves, Finding
@@ -40,7 +41,9 @@ def signs_and_kinks(s: Survey) -> Iterator[Finding]:
         grid, scale = s.readings[source].grid, _scale(s.readings[source].values)
         for name in (name for name in _SIGNS if name[2] in grid.driven):
             y = _capacitance(s, source, name)
-            for i, k in s.over("capacitance-sign", wrong := -100 * y / scale):
+            # A gate resistor delays gm, which the drain and the source see as a negative capacitance.
+            amplifies = (grid.volts[:, 0] > LINEAR_VDS) & (grid.volts[:, 1] > 0) & (name[1] != "g")
+            for i, k in s.over("capacitance-sign", wrong := np.where(amplifies, 0, -100 * y / scale)):
                 bias, curves = _evidence(s, source, name, y[i], k)
                 text = f"{name} is {shown(y[i, k], name)} at {bias}."
                 yield s.finding("capacitance-sign", wrong[i, k], name, text, grid.sizes[i], grid.temps[0], curves)
