@@ -15,7 +15,7 @@ from mosverify.cards.bins import Edges
 from mosverify.errors import InputError
 from mosverify.files import Strict, read_json, validate
 from mosverify.models.base import Model, Values
-from mosverify.transistor import Array, Indices, Points, Polarity, size_label
+from mosverify.transistor import ROOM_TEMPERATURE, Array, Indices, Points, Polarity, size_label
 
 FORMAT = 1
 
@@ -27,6 +27,11 @@ class FittedRange(Strict):
     l: tuple[pydantic.PositiveFloat, pydantic.PositiveFloat]
     temp: tuple[float, float]
     vdd: pydantic.PositiveFloat
+
+    @property
+    def usual_temp(self) -> float:
+        """Room temperature, or the nearest to it that was fitted."""
+        return min(max(ROOM_TEMPERATURE, self.temp[0]), self.temp[1])
 
 
 class Provenance(Strict):

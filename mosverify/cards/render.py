@@ -1,6 +1,7 @@
 """A card as the files that ngspice runs."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from mosverify.cards import generated
@@ -10,7 +11,7 @@ from mosverify.files import read_bytes
 from mosverify.models.base import BuiltIn, Compiled, Generated
 from mosverify.models.traced import TracedModel
 from mosverify.osdi.compiler import compile_text
-from mosverify.transistor import ROOM_TEMPERATURE, Points, sign
+from mosverify.transistor import Points, sign
 
 
 def valid_range(card: Card) -> FittedRange:
@@ -47,13 +48,16 @@ def model_line(card: Card) -> tuple[str, dict[str, float]]:
     return form.module, ({form.polarity_parameter: sign(card.polarity)} if form.polarity_parameter else {}) | values
 
 
-def subcircuit(card: Card) -> str:
-    """`NAME.lib`."""
+def subcircuit(card: Card, whole: str = "") -> str:
+    """`NAME.lib`. For a bin, `whole` is the name of its card."""
     if card.bins:
-        return _binned(card, subcircuit)
+        return _binned(card, partial(subcircuit, whole=card.name))
     kind, values = model_line(card)
     letter = "m" if isinstance(card.model.form, BuiltIn) else "n"
-    return fill("ngspice.lib.j2", card=card, limits=valid_range(card), letter=letter, kind=kind, values=values)
+    osdi = f"{whole or card.name}.osdi"
+    return fill(
+        "ngspice.lib.j2", card=card, limits=valid_range(card), letter=letter, kind=kind, values=values, osdi=osdi
+    )
 
 
 def portable_subcircuit(card: Card) -> str | None:
@@ -90,7 +94,7 @@ def files(card: Card, osdi: bool = True) -> dict[str, str | bytes]:
         library=f"{name}_portable.lib" if portable and not compiled else f"{name}.lib",
         osdi=compiled and f"{name}.osdi",
         sign=sign(card.polarity),
-        temp=ROOM_TEMPERATURE,
+        temp=valid_range(card).usual_temp,
     )
     contents = {
         f"{name}.json": card.to_json(),

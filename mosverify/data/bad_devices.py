@@ -56,9 +56,9 @@ def not_turning_off(figures: Sequence[Figures]) -> list[str | None]:
     """Unless most do not: then the devices are of the depletion type."""
     shares = np.array([f.ioff / f.idsat if f.idsat > 0 else math.nan for f in figures])
     leaky = shares > _MAX_OFF_SHARE
+    reason = "does not turn off: {:.0%} of its on-current flows at Vgs = 0 (fit a depletion device on its own)"
     return [
-        f"does not turn off: {share:.0%} of its on-current flows at Vgs = 0" if bad and leaky.mean() < 0.5 else None
-        for share, bad in zip(shares, leaky, strict=True)
+        reason.format(share) if bad and leaky.mean() < 0.5 else None for share, bad in zip(shares, leaky, strict=True)
     ]
 
 

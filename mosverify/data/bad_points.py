@@ -10,6 +10,7 @@ from mosverify.transistor import Indices, Mask
 LEAST_FLOOR = 1e-11
 _NOISE_MARGIN = 8.0
 _LEAKAGE_SHARE = 0.1
+_AT_LIMIT = 0.99
 
 
 def noise_floor(s: Sweeps) -> float:
@@ -50,11 +51,11 @@ def limited(s: Sweeps) -> Mask:
         if curve.flagged is not None:
             found[at] |= curve.flagged[rows]
         for name, limit in curve.compliance.items():
-            found[at] |= abs(curve[name][rows]) >= 0.99 * limit
+            found[at] |= abs(curve[name][rows]) >= _AT_LIMIT * limit
     # Where no file states the limit, it shows as a flat top that the gate voltage does not move.
     top = abs(s.current) >= 0.9995 * abs(s.current).max()
     if top.sum() >= 3 and np.ptp(s.vgs[top]) > 0.05 * np.ptp(s.vgs) > 0:
-        found |= top
+        found |= abs(s.current) >= _AT_LIMIT * abs(s.current).max()
     return found
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from mosverify.data import bad_devices, bad_points, capacitors
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.device import Device
-from mosverify.data.sweeps import Figures, Sweeps, figures, supply
+from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
 from mosverify.errors import InputError
 from mosverify.transistor import Mask, Polarity
+
+_HYSTERESIS = 0.005
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,12 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
 
     notes = []
     if others := len(devices) - len(chosen):
-        notes.append(f"{others} devices of the other polarity were set aside.")
+        notes.append(f"Devices of the other polarity were set aside: {others}.")
+    gap, label = max(((hysteresis(c), s.label) for s in specimens if s.kept for c in s.sweeps.curves), default=(0, ""))
+    if gap > _HYSTERESIS:
+        notes.append(
+            f"Of a double sweep only the way out is used. In {label} the way back is {gap:.1%} of the peak away."
+        )
     if junctions := len({curve.source for device in chosen for curve in device.of_kind("junction")}):
         notes.append(f"{junctions} diode and junction capacitance files were set aside: junctions are not fitted.")
     set_aside = tuple(SetAside(device.label, reason) for device, reason in bad)

@@ -162,6 +162,14 @@ def _body_factor(thresholds: dict[float, float]) -> float:
     return float(np.polyfit(np.sqrt(_SURFACE_POTENTIAL + np.array(list(known))), list(known.values()), 1)[0])
 
 
+def hysteresis(curve: Curve) -> float:
+    """The RMS difference of a sweep's way back from its way out, over its peak current. Without a way back it is 0."""
+    volts, current = curve[curve.swept if curve.swept in curve.columns else "vg"], curve["id"]
+    _, first, place = np.unique(volts, return_index=True, return_inverse=True)
+    gaps = np.delete(current - current[first][place], first)
+    return float(np.sqrt(np.mean(gaps**2)) / abs(current).max()) if gaps.any() else 0.0
+
+
 def supply(all_sweeps: Sequence[Sweeps]) -> float:
     """The highest Vds of the gate sweeps where that is near the highest bias, as sweeps often overshoot it."""
     highest = float(np.median([max(s.vds.max(), s.vgs.max()) for s in all_sweeps]))

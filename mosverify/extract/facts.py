@@ -17,6 +17,7 @@ _THICKNESS_PER_VOLT = 2.2e-9  # oxides are run at 4 to 5 MV/cm
 _VOLTS_PER_KELVIN = 8.617333e-5
 _AS_LARGE = 0.3  # a device with this share of the large one's width is wide; likewise long
 _HIGH_VDS = 0.15  # of the supply
+_EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES = 0.5e-6, 40  # more than a process moves a drawn edge
 _FALLBACKS = {"gamma": 0.5, "swing": 0.09}
 
 
@@ -115,8 +116,16 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
     for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
         values = {float(f"{getattr(s, name):.3g}") for s in kept}
         process |= {f"{name}min": min(values), f"{name}max": max(values), count: len(values)}
+    edge = max(_EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES * tox)
+    process |= {"wshift": min(process["wmin"], edge), "lshift": min(process["lmin"], edge)}
     process["temperatures"] = len({round((s.temp - troom) / 10) for s in kept})  # a few kelvin show no trend
-    lacking = {"a high Vds": not process["saturation"], "a second body bias": process["body_biases"] < 2}
+    lacking = {
+        "a low Vds": not any((s.sweeps.vds[s.usable] <= _HIGH_VDS * vdd).any() for s in kept),
+        "a high Vds": not process["saturation"],
+        "a second body bias": process["body_biases"] < 2,
+        f"{ROOM_TEMPERATURE:g} °C, which is SPICE's default": process["temperatures"] < 2
+        and abs(troom - ROOM_TEMPERATURE) > 15,
+    }
     guesses = [
         f"The data has no points at {words}, so the card is a guess there." for words in lacking if lacking[words]
     ]

@@ -1,7 +1,9 @@
 """From screened devices to a card: one run of a recipe, and one more for each bin."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +113,7 @@ class Method:
         bins = [engine.run(refit, progress, self.checkpoints)[0].values for refit in refits]
         provenance = Provenance(fitted_range=_fitted_range(screening), recipe=self.recipe.title)
         card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
-        return Fit(card, job, state, tuple(notes))
+        return Fit(card, job, state, (*notes, *_steps_at_edges(card, job.facts.process)))
 
     def _job(self, screening: Screening) -> tuple[Job, list[str]]:
         facts, notes = gather(screening, self.tox)
@@ -134,6 +136,23 @@ def _within(screening: Screening, sizes: SizeRange) -> Screening:
         raise InputError(f"No usable device lies in the bin {sizes}. Move or drop an edge.")
     capacitors = tuple(c for c in screening.capacitors if sizes.touches(c.device.w, c.device.l))
     return replace(screening, specimens=specimens, capacitors=capacitors)
+
+
+def _steps_at_edges(card: Card, facts: Mapping[str, float]) -> Iterator[str]:
+    """For the least and the greatest size across each edge, in the linear region and in saturation."""
+    supply = facts["type"] * facts["vdd"]
+    for axis, other in ("lw", "wl"):
+        for edge in getattr(card.edges, axis):
+            across: dict[str, Any] = {
+                other: [[facts[f"{other}min"]], [facts[f"{other}max"]]],
+                "vd": [0.02 * supply, supply],
+            }
+            below, above = (
+                card.currents(Points.of(**across, **{axis: size}, temp=facts["troom"], vg=supply))[:, 0]
+                for size in (edge * (1 - 1e-4), edge)
+            )
+            step = abs(above / below - 1).max()
+            yield f"At the bin edge {axis.upper()} = {edge * 1e6:g} µm the current steps by up to {100 * step:.1f} %."
 
 
 def _fitted_range(screening: Screening) -> FittedRange:

@@ -7,7 +7,7 @@ variable toward its anchor. Summing the errors, not their squares, keeps one odd
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 import lmfit
@@ -52,6 +52,7 @@ class Variable:
     high: float = math.inf
     log: bool = False
     sets: tuple[str, ...] = ()
+    scale_is_known: bool = True
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -160,6 +161,7 @@ def solve(
 
     `finite_differences` leaves the Jacobian to lmfit, for comparison.
     """
+    variables = [v if v.scale_is_known else _with_scale(problem, values, v) for v in variables]
     start = np.array([v.position(min(max(values[v.parameters[0]], v.low), v.high)) for v in variables])
     objective = _Objective(problem, values, variables, pull)
     if not np.isfinite(objective.residuals(start)).all():
@@ -180,6 +182,16 @@ def solve(
             objective.cost, objective.quadratic, start, objective.bounds(), iterations, tolerance
         )
     return _solution(objective, x, objective.latest[1], undetermined, evaluations)
+
+
+def _with_scale(problem: Problem, values: Values, variable: Variable) -> Variable:
+    """For a parameter that starts at 0, in any unit: the move that would change the errors by a tenth."""
+    base, value = problem.residuals(values), values[variable.parameters[0]]
+    for step in (np.logspace(-30, 6, 19) * (1 if value < variable.high else -1)).tolist():
+        moved = problem.residuals({**values, **dict.fromkeys(variable.parameters, value + step)})
+        if (change := math.sqrt(np.mean((moved - base) ** 2))) > 1e-5:
+            return replace(variable, scale=0.1 * abs(step) / change)
+    return variable
 
 
 def _with_lmfit(

@@ -182,7 +182,8 @@ class Job:
         log = setting.log and anchor > 0
         usual = 1.0 if log else abs(anchor) or (high - low if math.isfinite(high - low) else 1.0)
         scale = usual if setting.scale is None or log != setting.log else abs(self.number(setting.scale, facts))
-        return Variable(name, scale or usual, anchor, low, high, log, tuple(setting.sets))
+        known = setting.scale is not None or anchor != 0 or math.isfinite(high - low)
+        return Variable(name, scale or usual, anchor, low, high, log, tuple(setting.sets), known)
 
     def miniset_of(self, values: Values, specimen: Specimen) -> dict[str, float]:
         """The miniset that the card gives this device."""

@@ -13,6 +13,8 @@ from mosverify.report.wafer import WaferMap, wafer_maps
 from mosverify.verify.assessment import Assessment
 from mosverify.verify.score import DeviceScore
 
+_NAMED = 30
+
 
 def report(
     name: str, cards: Sequence[Assessment], notes: Sequence[str], extra: Sequence[Block], more: Sequence[Section]
@@ -50,7 +52,8 @@ def _summary(card: Assessment, several: bool) -> list[Block]:
     blocks += screening.left_out(card.screening, f"Devices left out of {card.name}" if several else "Devices left out")
     for status, words in (("undetermined", "Not determined by the data, so left fixed"), ("on a bound", "On a bound")):
         if names := [estimate.name for estimate in card.parameters if estimate.status == status]:
-            blocks.append(f"{words}: {', '.join(names)}.")
+            more = f", and {len(names) - _NAMED} more in the report's tables" if len(names) > _NAMED else ""
+            blocks.append(f"{words}: {', '.join(names[:_NAMED])}{more}.")
     return [*blocks, *card.notes]
 
 

@@ -218,10 +218,14 @@ def _noise(card: Card, spice: Ngspice) -> list[Agreement]:
 
 
 def _oxide_capacitance(card: Card, points: Points) -> Array:
-    """The intrinsic part of Cgg with the gate far on: that on, less the overlaps seen with it off."""
+    """The intrinsic part of Cgg with the gate far on: that on, less the overlaps seen with it off.
+
+    A model whose capacitances are constant has no such part, and its Cgg serves.
+    """
     vdd = sign(card.polarity) * render.valid_range(card).vdd
     on, off = (card.capacitances(Points.of(w=points.w, l=points.l, vg=vg)) for vg in (vdd, -vdd))
-    return on[:, 1, 1] + off[:, 0, 1] + off[:, 2, 1]
+    intrinsic = on[:, 1, 1] + off[:, 0, 1] + off[:, 2, 1]
+    return np.where(intrinsic > 1e-3 * on[:, 1, 1], intrinsic, abs(on).max(axis=(1, 2)))
 
 
 def _proves(card: Card) -> str:

@@ -146,7 +146,7 @@ def _blanks(card: Card, sizes: Points) -> list[Device]:
 
 def _wide_and_short(card: Card) -> list[Device]:
     span = render.valid_range(card)
-    return _blanks(card, Points.of(w=span.w[1], l=span.l[0]))
+    return _blanks(card, Points.of(w=span.w[1], l=span.l[0], temp=span.usual_temp))
 
 
 def _files(made: Sequence[Mapping[str, Card]], sections: Sequence[str], basis: str) -> dict[str, str | bytes]:

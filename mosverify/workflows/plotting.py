@@ -70,7 +70,7 @@ def plot(
         measured = read_data(data, reading or ReadOptions(w, l, temp)).devices
         picture = _playback(card, _choose(card, measured, device, w, l, temp), kind.lower(), show)
     elif w and l and show != "measured":
-        size = Points.of(w=w, l=l, temp=ROOM_TEMPERATURE if temp is None else temp)
+        size = Points.of(w=w, l=l, temp=valid_range(card).usual_temp if temp is None else temp)
         check_points(card, size)
         plan = bias_plan(card.polarity, valid_range(card).vdd, steps=120)
         picture = _playback(card, replay(card, blank_devices(size, card.polarity, plan))[0], kind.lower(), "simulated")

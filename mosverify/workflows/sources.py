@@ -62,11 +62,15 @@ def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -
 def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | None) -> dict[str, Screening]:
     """Each polarity, and each device type within it, on its own: by what its card's name ends in."""
     (user or Screen()).check(dataset.devices)
-    wanted = [options.polarity] if options and options.polarity else polarities(dataset.devices)
+    wanted: Sequence[Polarity | None] = (
+        [options.polarity] if options and options.polarity else polarities(dataset.devices)
+    )
     groups = {}
-    for pooled in [screen(dataset.devices, p, user) for p in wanted] or [screen(dataset.devices, None, user)]:
+    for polarity in wanted or [None]:
+        devices = [d for d in dataset.devices if len(wanted) < 2 or d.polarity in (polarity, None)]
+        pooled = screen(devices, polarity, user)
         suffix = f"_{pooled.polarity}" if len(wanted) > 1 else ""
-        for i, (kind, own) in enumerate(_each_type(pooled, dataset.devices).items()):
+        for i, (kind, own) in enumerate(_each_type(pooled, devices).items()):
             groups[f"{suffix}_{kind.replace('-', '_')}" if i else suffix] = own
     return groups
 

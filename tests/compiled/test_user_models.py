@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 from pathlib import Path
 
@@ -146,3 +147,18 @@ def test_the_jacobian_holds_parameters_that_bypass_the_instance(model):
     expected = Evaluator.jacobian(evaluator, values, steps) * scale
     np.testing.assert_allclose(evaluator.jacobian(values, steps) * scale, expected, atol=1e-4)
     assert (abs(expected).max(axis=1) > 0.1).tolist() == [True] * 5 + [False]
+
+
+def test_a_parameter_that_starts_at_zero_needs_no_scale(model):
+    found = synthetic.devices(Card("x", model, "n", KNOWN | {"dl": 8e-8}), SIZES)
+    fitted = synthetic.fit(found, str(SOURCE), RECIPE, Overrides(free=["dl"])).card.values
+    assert fitted["dl"] == pytest.approx(8e-8, rel=1e-3)
+
+
+@needs_osdi
+def test_a_model_with_constant_capacitances_is_verified(tmp_path):
+    (tmp_path / "my.va").write_text(
+        re.sub(r"(I\((g, .i)\) <\+ ddt\().*", r"\1cox * w * l * V(\2));", SOURCE.read_text())
+    )
+    outcome = crosscheck(Card("x", find_model(str(tmp_path / "my.va")), "n", KNOWN))
+    assert outcome.passed and "capacitance" in {check.quantity for check in outcome.checks}

@@ -71,3 +71,22 @@ def test_the_known_bad_devices_of_real_wafers_are_found(folder, bad):
     bad = bad | {name for name in names if name.startswith(("2602_", "2618_", "2622_"))}
     left_out = {s.device.name for s in found.specimens if not s.kept}
     assert bad <= left_out and len(left_out) <= len(bad) + 3
+
+
+def test_a_noisy_clamp_is_left_out_whole():
+    (device,) = synthetic.devices(synthetic.mm9(), [(10, 10)])
+    noise = np.random.default_rng(0)
+    clamped = synthetic.with_current(device, lambda c: np.minimum(c["id"], 1e-4) * noise.normal(1, 2e-4, len(c)))
+    (specimen,) = screen([clamped]).specimens
+    assert specimen.sweeps.current[specimen.usable].max() < 0.995e-4
+
+
+def test_hysteresis_is_noted():
+    (device,) = synthetic.devices(synthetic.mm9(), [(10, 10)])
+
+    def double(curve, gain):
+        back = {name: column[::-1] * (gain if name == "id" else 1) for name, column in curve.columns.items()}
+        return replace(curve, columns={name: np.append(column, back[name]) for name, column in curve.columns.items()})
+
+    notes = [screen([replace(device, curves=tuple(double(c, gain) for c in device.curves))]).notes for gain in (1, 0.9)]
+    assert notes[0] == () and "only the way out is used" in notes[1][0]

@@ -122,7 +122,7 @@ def test_bad_devices_are_named_and_phif2_comes_from_the_largest_good_one():
 def test_two_devices_give_a_card_but_no_process_file():
     card = known_cards.card("bsim1")
     found = fit(report_grid(card, microns=FEW[:2]))
-    assert (process(found).files, "Only 2 good devices" in process(found).refusals[0]) == ([], True)
+    assert (process(found).files, "Too few good devices (2)" in process(found).refusals[0]) == ([], True)
     assert found.state.records[-2].after["id"] < 0.1
 
 
@@ -193,7 +193,7 @@ def test_each_bin_gets_its_process_file_and_range(tmp_path):
         "x_bin1.process.toml": pytest.approx((3e-6, 8e-6)),
         "x_bin2.process.toml": pytest.approx((8e-6, 15e-6)),
     }
-    assert "Only 1 good device for x_bin3" in (tmp_path / "report.html").read_text()
+    assert "Too few good devices (1) for x_bin3" in (tmp_path / "report.html").read_text()
 
 
 def test_the_stored_process_file_plays_back_in_the_reports_convention():

@@ -64,6 +64,8 @@ def test_a_binned_card_fits_better_verifies_and_reads_back(wafer, tmp_path, mode
     result = workflows.extract(wafer, tmp_path, model=model, name="x", tox=7.5e-9, bin_l=[1.5e-6])
     card = load_card(tmp_path / "x.json")
     assert result.passed and len(card.bins) == 2 and card.values == whole.card.values
+    assert sum("At the bin edge L = 1.5 µm" in note for note in result.data.cards[0].notes) == 1
+    assert "x_bin1.osdi" not in (tmp_path / "x.lib").read_text()
     on_edge = Points.of(w=10e-6, l=[1.4999e-6, 1.5e-6], vd=1, vg=2)
     assert card.currents(on_edge)[:, 0].tolist() == [p.currents(on_edge)[i, 0] for i, p in enumerate(card.pieces())]
     scores = workflows.compare(wafer, library=workflows.Library(tmp_path / "x.lib", "x")).data.mean
@@ -119,6 +121,15 @@ def test_names_stay_text_in_the_report_and_on_the_terminal(wafer, tmp_path):
     assert done.returncode == 0 and name in done.stdout
     assert name not in page and "&lt;img src=x&gt;" in page
     assert run("extract", wafer, "--model", "mm9", "--name", "a\n.control", "-o", tmp_path).returncode == 2
+
+
+@pytest.mark.parametrize("model", ["level1", "mm9"])
+def test_a_card_fitted_in_liquid_nitrogen_says_so_and_stays_sane_when_warm(tmp_path, model):
+    cold = [replace(d, temp=-196) for d in synthetic.devices(synthetic.mm9(), [(10, 10), (10, 2)])]
+    result = workflows.extract(synthetic.save(tmp_path / "data", cold), tmp_path, model=model, name="x", tox=7.5e-9)
+    assert result.passed and ".temp -196" in (tmp_path / "x_tb.cir").read_text()
+    assert any("no points at 27 °C" in note for note in result.data.cards[0].notes)
+    assert load_card(tmp_path / "x.json").currents(Points.of(w=10e-6, l=10e-6, vd=1, temp=[27, 125]))[:, 0].max() < 1e-4
 
 
 def test_points_in_compliance_are_not_held_against_the_card(tmp_path):

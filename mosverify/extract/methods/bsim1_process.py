@@ -35,7 +35,7 @@ def develop(card: Card, job: Job, state: State, die: str | None) -> Development:
         good = [(kept[i], miniset) for i, miniset in tried.items() if kept[i] in inside and not miniset.rejected]
         if len(good) < LEAST_DEVICES:
             refusals.append(
-                f"Only {len(good)} good device{'s' * (len(good) != 1)} for {piece.name} ({kind}), "
+                f"Too few good devices ({len(good)}) for {piece.name} ({kind}), "
                 f"so it has no process file: that takes {LEAST_DEVICES}."
             )
             continue
