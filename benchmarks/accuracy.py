@@ -28,7 +28,7 @@ def extracted(folder: str, model: str, average: str) -> str:
         oxide = ["--tox", TOX[folder]] if folder in TOX else []
         cost = timed("extract", MEASURED / folder, "--model", model, "--name", "x", *oxide, "-o", out)
         if cost.status:
-            return f"| | {model} | failed with status {cost.status} | | | | | |"
+            sys.exit(f"extract of {folder} with {model} ended with status {cost.status}.")
         command = [
             sys.executable,
             SHARED / "tools" / "score_card.py",

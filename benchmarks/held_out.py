@@ -1,12 +1,14 @@
 """How a card does on sizes that it was not fitted to. Usage: held_out.py MODEL FOLDER... [--recipe FILE]
 
-The inner geometries are dealt into folds. Each fold is scored by a card fitted without it.
+All sizes but the four corners are dealt into folds. Each fold is scored by a card fitted without it.
 """
 
 import argparse
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from common import MEASURED, method, require_data
 
 from mosverify.data.load import load
@@ -28,7 +30,7 @@ def main() -> None:
     for folder in given.folders:
         screening, how = screen(load([MEASURED / folder]).devices), method(given.model, folder, given.recipe)
         sizes = sorted({(s.l, s.w) for s in screening.kept})
-        ends = [extreme(sizes, key=key) for extreme in (min, max) for key in (lambda s: s, lambda s: s[::-1])]
+        ends = {sizes[(np.log(sizes) @ way).argmax()] for way in itertools.product((-1, 1), repeat=2)}
         inner = [size for size in sizes if size not in ends]
         whole, fitted, unseen = how.fit("x", screening, quiet).card, [], []
         for fold in range(FOLDS):
