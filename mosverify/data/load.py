@@ -110,7 +110,7 @@ def _read_file(
     named = by_folder | filenames.facts(file.stem)
     defaults = {"m": 1.0, "device": filenames.structure(file)} | given | named
     for name in sorted(named.keys() & {"temp", "m"} - listed.keys()):
-        if any(name not in facts.of(device) for device in devices):
+        if (name, defaults[name]) != ("m", 1) and any(name not in facts.of(device) for device in devices):
             fact = {"temp": "temperature of {:g} °C", "m": "multiplier of {:g}"}[name].format(defaults[name])
             notes.append(f"A {fact} was taken from a file's name or folder. A manifest overrules that.")
     devices = [facts.device(defaults | facts.of(device) | listed, device.curves) for device in devices]

@@ -458,3 +458,25 @@ def test_what_may_have_been_meant_and_was_not_read_is_noted(read):
     assert '"l = 5" was not used' in result.notes[0] and "below the last table" in result.notes[1]
     (note,) = read(CLEAN + long("{d},{g},{u}e-5")).notes[:1]
     assert "repeats a sweep" in note
+
+
+def test_an_open_document_spreadsheet(read):
+    def row(cells, form):
+        return f"<table:table-row>{''.join(map(form.format, cells))}</table:table-row>"
+
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    number = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    rows, content = row(["Vd", "Vg", "Id"], text) + "".join(row(point, number) for point in POINTS), io.BytesIO()
+    with zipfile.ZipFile(content, "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="Sheet1">{rows}</table:table>')
+    assert points(read(content.getvalue(), "t4.ods").devices) == POINTS
+
+
+def test_the_limit_on_points_counts_all_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("mosverify.data.load.MAX_POINTS", 11)
+    for name in "abc":
+        (tmp_path / f"{name}.csv").write_text(CLEAN)
+    with pytest.raises(InputError, match=r"With .*b\.csv the data is over the limit of 11 points"):
+        convert(tmp_path)
