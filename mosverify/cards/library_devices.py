@@ -18,6 +18,7 @@ MAX_CELLS = 10_000
 _LARGEST = 100e-6  # where an open-ended bin is taken to end
 _UNSTATED = (2e-6, 20e-6)
 _OXIDES = {"l": 50, "w": 200}  # thicknesses in the shortest channel, and in a narrow one
+_OFFSETS = {"l": ("lint", "dlc", "ld", "lap"), "w": ("wint", "dwc", "wd", "wot")}
 _DIGITS = r"([-+.\de]+)"
 _FITTED = re.compile(rf"Fitted for w = {_DIGITS} to {_DIGITS}, l = {_DIGITS} to {_DIGITS},.* up to {_DIGITS} V")
 _SUPPLY_BY_OXIDE = ((1.9e-9, 1.0), (3.2e-9, 1.2), (4.8e-9, 1.8), (6.4e-9, 2.5), (9.5e-9, 3.3), (math.inf, 5.0))
@@ -55,10 +56,10 @@ class _Channel:
 
     def likely_least(self, axis: str) -> float:
         """By the oxide, as processes scale; and well clear of the model's own offsets."""
-        offset = self.number(*{"l": ("lint", "ld", "lap"), "w": ("wint", "wd", "wot")}[axis]) or 0
+        offset = max(self.number(name) or 0 for name in _OFFSETS[axis])
         lost = 2 * offset - (self.number(f"x{axis}") or 0) + 1e-6 * (self.number(f"d{axis}") or 0)
         oxide = self.oxide()
-        return float(f"{max(_OXIDES[axis] * oxide, 1.8 * lost):.2g}") if oxide else math.inf
+        return max(_OXIDES[axis] * oxide, 1.8 * lost) if oxide else math.inf
 
 
 def model_name(model: Statement) -> str:
@@ -192,7 +193,9 @@ class Description:
             return self.least.get(axis, low), max(high, self.least.get(axis, low))
         if not (low := self.least.get(axis, low)) or low < 5e-9:
             default = self.unit * ((self.scope and self.scope.values(self.globals).get(axis)) or 0)
-            likely = self.channel.likely_least(axis) if self.channel else math.inf
+            slope, offset = self._inner_size(axis)
+            inner = self.channel.likely_least(axis) / self.scale if self.channel else math.inf
+            likely = float(f"{(inner - offset) / slope * self.unit:.2g}")
             low = min(size for size in (default, likely, _UNSTATED[0]) if size > 5e-9)
         return low, high if high and low <= high <= 1.01 * _LARGEST else max(_UNSTATED[1], 2 * low)
 

@@ -38,17 +38,24 @@ def sweep_columns(
         if terminal and lacks(f"v{terminal}") and volts is not None:
             columns[f"v{terminal}"] = volts
     for name, steps in table.titles.ranges.items():
-        if lacks(name):
-            columns[name] = _from_range(table, group, name, steps, [c for own, c in columns.items() if own[0] == "v"])
+        if not lacks(name):
+            continue
+        if (volts := _from_range(count, group, steps, [c for own, c in columns.items() if own[0] == "v"])) is not None:
+            columns[name] = volts
+        elif name not in fixed:
+            raise sheet.error(
+                table.header,
+                f"the text above gives V{name[1:]} as a range that does not fit the {count} rows. Add such a column.",
+            )
     columns |= {name: np.full(count, volts) for name, volts in fixed.items() if lacks(name)}
     _check_voltages(table, [name for name in VOLTAGES if lacks(name)], channels, notes)
     columns = curves.at_terminals(columns)
     return {"vd": columns["vs"], "vb": columns["vs"]} | columns
 
 
-def _from_range(table: Table, group: Group, name: str, volts: Sequence[float], known: Sequence[Array]) -> Array:
+def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array]) -> Array | None:
     """A voltage that a title sweeps, or that it steps once for each repeat of the `known` voltages."""
-    count, moves = len(table.rows), any(np.ptp(column) > curves.MOST_JITTER for column in known)
+    moves = any(np.ptp(column) > curves.MOST_JITTER for column in known)
     if not moves and count == len(volts):
         return np.array(volts)
     if moves and group.step is not None and group.step < len(volts):
@@ -57,10 +64,7 @@ def _from_range(table: Table, group: Group, name: str, volts: Sequence[float], k
         blocks = [column.reshape(len(volts), -1) for column in known]
         if all(np.allclose(block, block[0], atol=curves.MOST_JITTER) for block in blocks):
             return np.repeat(volts, count // len(volts))
-    raise table.sheet.error(
-        table.header,
-        f"the text above gives V{name[1:]} as a range that does not fit the {count} rows. Add a column V{name[1:]}.",
-    )
+    return None
 
 
 def _as_programmed(volts: Array) -> Array:

@@ -20,6 +20,7 @@ LARGEST = {"w": 0.1, "l": 0.01}
 _STATED = re.compile(
     rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS})(?: ?(?:[nuμm]m?|°? ?c|k)(?!\w))?)"
 )
+_MULTIPLIER = re.compile(r"\d ?[nuμ]m?[,;]? +m ?[=:]")  # right after a size; elsewhere m may be a slope
 _RATIO = re.compile(rf"\bw ?/ ?l\s*[=:]?\s*({DIGITS}) ?([nuμ]m?)? ?/ ?({DIGITS}) ?([nuμ]m?)\b")
 
 
@@ -69,7 +70,7 @@ def stated(text: str) -> Facts:
     for name, number in pairs:
         heading = headings.parse("temp" if name == "t" and number[-1] in "ck" else name, {})
         try:
-            beside_size = heading and heading.name == "m" and number.isdigit() and found.keys() & LARGEST.keys()
+            beside_size = heading and heading.name == "m" and number.isdigit() and _MULTIPLIER.search(text)
             if heading and (heading.name in ("w", "l", "temp", "polarity") or beside_size):
                 found[heading.name] = value(heading, number)
         except ValueError:

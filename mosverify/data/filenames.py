@@ -22,25 +22,29 @@ def facts(name: str) -> Facts:
             found[size] = engineering(f"{match[1]}.{match[2] or match[4] or 0}{match[3].lower()}")
     if "l" in found and (match := re.search(rf"[un]m?_m([1-9]\d*){_END}", name, re.I)):
         found["m"] = float(match[1])
-    return found | temperature(name)
+    return found | _temperature(name)
 
 
-def temperature(name: str) -> Facts:
-    """`300K`, `4.2K`, `85C`, `m40C`. A hyphen is a minus only in a name that parts its words otherwise."""
-    if match := re.search(rf"(?<![a-z0-9.,])T?(\d{{2,3}}|\d{{1,3}}[p.,]\d+)K{_END}", name):
-        kelvin = float(re.sub("[p,]", ".", match[1]))
+def _temperature(name: str) -> Facts:
+    """`300K`, `4.2K`, `85C`, `m40C`. After a word, a hyphen may be a minus or not, so that form is not read."""
+    if match := re.search(rf"{_START}(?<!\d[.,])T?(\d{{2,3}}|4[p.]2)K{_END}", name):
+        kelvin = float(match[1].replace("p", "."))
         return {"temp": float(round(kelvin - ZERO_CELSIUS, 0 if match[1].isdigit() else 2))}
-    start = "(?:^|[_~ ]|(?=-))" if "_" in name and name.count("-") == 1 else "(?:^|[_~ ])"
-    if match := re.search(
-        rf"{start}T?=?(m|-)?(\d{{1,3}}(?:[p.,]\d+)?)(?:°|deg)?(?:C|(?<=[\d.]\d)c)(?![A-Za-z0-9])", name
-    ):
+    if match := re.search(r"(?:^|[_~ ])T?=?(m|-)?(\d{1,3}(?:[p.,]\d+)?)(?:°|deg)?C(?![A-Za-z0-9])", name):
         return {"temp": float(re.sub("[p,]", ".", match[2])) * (-1 if match[1] else 1)}
     return {}
 
 
+def folder_facts(name: str) -> Facts:
+    """Only a temperature, and only where that is the whole name."""
+    return _temperature(name) if re.fullmatch(r"T?=?[-m]?[\d.]+(°|deg)?[CK]", name) else {}
+
+
 def unclear_bias(path: Path) -> re.Match[str] | None:
     """A body bias without a unit or an equals sign: `Vbs-2` may be -2 V, or the second sweep."""
-    return re.search(rf"{_START}v(?:bs?|sub|sb)_?[-mn]?(?=[p.0]*[1-9])\d+(?:[p.]\d+)?(?![p.]\d){_END}", path.stem, re.I)
+    return re.search(
+        rf"{_START}v(?:bs?|sub|sb)_?[-mn]?(?=[p.0]*[1-9])\d{{1,2}}(?:[p.]\d+)?(?![p.]\d){_END}", path.stem, re.I
+    )
 
 
 def structure(path: Path) -> str:

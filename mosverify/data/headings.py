@@ -12,7 +12,7 @@ from mosverify.transistor import TERMINALS
 CAPACITANCES = ("cgg", "cgc", "cgd")
 TEXTS = ("device", "wafer", "polarity", "status", "file")
 
-_WORDS = {"d": "d drain", "g": "g gate", "s": "s source", "b": "b bb bulk body sub subs substrate well nwell pwell"}
+_WORDS = {"d": "d drain", "g": "g gate", "s": "s source", "b": "b bb bulk body sub subs substrate well"}
 _TERMINAL = {word: terminal for terminal, words in _WORDS.items() for word in words.split()}
 _PAIRS = {
     f"{first}{to}{second}": _TERMINAL[first] + _TERMINAL[second]
@@ -36,13 +36,14 @@ _OTHER = {word: name for name, words in _OTHERS.items() for word in words.split(
 _UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
 _UNIT = rf"[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
 _BIAS = re.compile(
-    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}}|[a-z]{{3,9}}[ _]?(?:voltage|bias))\s*"
+    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}})\s*"
     r"(?:\((?P<first>m?v)\))?\s*"
     rf"(?:[=:]\s*|[_ ]?(?=-?[\dp.]+m?v(?![a-z])|-?\d+p\d))"
     rf"(?P<value>(?>-?\d+p\d+|{DIGITS}))\s*+(?P<unit>m?v(?![a-z]))?+"
     r"(?![a-z]|\s*(?:to\b|\.\.|[:~–-]\s*-?\d|[,;/]\s*[-+]?\d))"  # a range or a list is no fixed bias
 )
-MINUS_LETTER = re.compile(r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?)[mn](?=\d)", re.I)
+_LONGEST_TITLE = 2000
+_MINUS_LETTER = re.compile(r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?)[mn](?=\d)", re.I)
 """As in "Vbm1V", for names that may hold no sign."""
 
 
@@ -117,13 +118,15 @@ def quantity(text: str, channels: Mapping[str, str]) -> str | None:
 
 def biases(text: str, channels: Mapping[str, str]) -> dict[str, float]:
     """The fixed voltages that a text states: "Vg = 1 V, Vbs=-0,5", "Vd50mV"."""
-    return _without_biases(plain(text), channels)[1]
+    return _without_biases(plain(text[:_LONGEST_TITLE]), channels)[1]
 
 
 def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[str, float]]:
-    found, text = {}, MINUS_LETTER.sub(r"\1-", text)
+    found, text = {}, _MINUS_LETTER.sub(r"\1-", text)
     for match in _BIAS.finditer(text):
-        if (name := quantity(match["name"], channels)) and name[0] == "v" and len(match["value"]) < 30:
+        name = quantity(match["name"], channels) or "?"
+        unmarked = not (match["unit"] or re.search("[=:]", match[0]))  # "vb0p5" shows neither its unit nor its sign
+        if name[0] == "v" and len(match["value"]) < 30 and not (unmarked and _subject(name) in ("vb", "vs")):
             number = re.sub("[p,]", ".", match["value"])
             found[name] = engineering(number + (match["unit"] or match["first"] or ""), "v")
             text = text.replace(match[0], " ", 1)
@@ -168,7 +171,8 @@ def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
         heading = parse(text[1:], channels)
         opposite = heading and {"vgs": "vsg", "vds": "vsd", "vbs": "vsb", "id": "isd"}.get(heading.name)
         return replace(heading, name=opposite) if heading and opposite else None
-    bare = re.sub(r"abs\((\w+)\)|\|(\w+)\||[ _]?(?:meas(?:ured)?|set|forced?)(?![a-z])", r"\1\2", text)
+    ending = "meas(?:ured)?" if text.startswith("i") else "meas(?:ured)?|set|forced?"
+    bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||[ _]?(?:{ending})(?![a-z])", r"\1\2", text)
     return parse(bare, channels) if bare != text else None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from mosverify.data import easyexpert, headings
+from mosverify.data import easyexpert, facts, headings
 from mosverify.data.headings import Heading
 from mosverify.data.setups import Setup
 from mosverify.data.sheets import Row, Sheet, is_remark, looks_numeric
@@ -60,7 +60,9 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
                 f'{place}: "{words}" was not used. Give its unit, or use a manifest.'
                 for words in unclear(text).values()
             ]
-            if (told := titles.after(text, channels)) != titles:
+            # A size that is stated unclearly must not leave that of the table before it in force.
+            inherited = titles.without(unclear(text).keys() & facts.LARGEST) if table else titles
+            if (told := inherited.after(text, channels)) != titles:
                 table, titles = table and replace(table, titles=told, rows=[]), told
             elif table:
                 notes.append(f"{place}: a line of text was passed over.")
@@ -109,7 +111,7 @@ def _table_at(
     under, above = below[:depth], sheet.rows[max(at - 2, 0) : at]
     if any(h.is_reading and not h.bias for row in under for h in headings.parse_row(row.cells, names).values()):
         return None  # the true header is further down
-    under = [_aligned(row, header, sheet) for row in under if len(row.filled) > 1 or not row.cells[0]]
+    under = [_aligned(row, header, sheet) for row in under if not _is_title(row, names)]
     under += [row for row in above if _has_units(row, header, names)]
     columns = headings.parse_row(_heading_texts(header, above[-1:], under, names), names)
     if not any(heading.is_reading for heading in columns.values()):
@@ -123,9 +125,14 @@ def _table_at(
         if not setup.is_formula(header.cells[i], h, header.cells)
     }
     for row in below[:depth]:
-        if len(row.filled) == 1 and len(columns) > 1:  # "# Vg = 1" between the header and its first block
-            titles = titles.after(row.filled[0], channels)
+        if _is_title(row, names):
+            titles = titles.after(_title_text(row), channels)
     return Table(sheet, titles, setup, header, columns), at + 1 + depth
+
+
+def _is_title(row: Row, names: Mapping[str, str]) -> bool:
+    """Such as "# Vg = 1", between the header and its first block."""
+    return len(row.filled) == 1 and bool(headings.biases(row.cells[0], names))
 
 
 def _aligned(row: Row, header: Row, sheet: Sheet) -> Row:

@@ -106,7 +106,7 @@ def _read_file(
                 "or give `vb` in the manifest."
             )
     given = {name: value for name in ("w", "l", "temp") if (value := getattr(options, name)) is not None}
-    by_folder = {} if "temp" in given else filenames.temperature(file.absolute().parent.name)
+    by_folder = {} if "temp" in given else filenames.folder_facts(file.absolute().parent.name)
     named = by_folder | filenames.facts(file.stem)
     defaults = {"m": 1.0, "device": filenames.structure(file)} | given | named
     for name in sorted(named.keys() & {"temp", "m"} - listed.keys()):

@@ -99,19 +99,21 @@ def mdm_number(word: str) -> float:
 
 def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> facts.Facts:
     """An input that the user swept, and that is no size or temperature, goes into the device's name."""
-    found: facts.Facts = {"temp": swept["T"]} if "T" in swept else {}
+    found: facts.Facts = {}
+    if header.values.keys().isdisjoint(_FACTS["temp"]):  # beside a stated temperature, T may be a time
+        swept = {"TEMP" if name == "T" else name: value for name, value in swept.items()}
     for name, spellings in _FACTS.items():
         written = next((s for s in spellings if s in swept or header.values.get(s, (0, ""))[1]), "")
         if written in swept:
             found[name] = swept[written]
-        elif written and name not in found:
+        elif written:
             number, text = header.values[written]
             try:
                 found[name] = facts.value(headings.Heading(name), text)
             except ValueError as error:
                 if name != "polarity":  # TYPE has other uses
                     raise at_line(path, number, f"{written}: {error}. Mend the value.") from None
-    if others := [f"{name}={value:g}" for name, value in swept.items() if name not in (*SWEPT_FACTS, "T")]:
+    if others := [f"{name}={value:g}" for name, value in swept.items() if name not in SWEPT_FACTS]:
         found["device"] = " ".join([found.get("device") or filenames.structure(path), *others])
     if (fingers := found.pop("nf", 1) or 1) != 1:  # W is the width of all fingers together
         found |= {"w": found.get("w", math.nan) / fingers, "m": found.get("m", 1) * fingers}

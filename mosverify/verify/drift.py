@@ -89,8 +89,6 @@ def compare(device: LibraryDevice, before: Record, after: Record, tolerance: flo
     sizes = before.grids["dc"].sizes
     if new := [each.name for each in device.bins if not any(each.holds(*size) for size in sizes)]:
         problems.append(f"The baseline has no size in {len(new)} of the bins, such as {new[0]}. Take it again.")
-    if not device.bins and device.l[0] < 0.5 * min(l for _, l in sizes):
-        problems.append(f"The baseline has no size near L = {device.l[0] * 1e6:.3g} µm. Take it again.")
     changes = tuple(_changes(device, before.parameters, after.parameters))
     if unknown := after.ignored & {change.parameter for change in changes if change.after}:
         problems.append(ignored_text(unknown))

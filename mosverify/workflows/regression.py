@@ -127,6 +127,9 @@ def regress(
         if not old
     ]
     notes = [f"{d.label} was compared with {old.label}." for d, old in pairs if d.section != old.section]
+    for device, old in pairs:
+        if (least := min(l for _, l in old.grids["dc"].sizes)) > 2 * device.l[0]:
+            notes.append(f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm.")
     if unused := [record.label for record in records if not any(record is old for old in olds)]:
         notes.append(f"In the baseline, but not asked for: {', '.join(unused)}.")
     if simulator != work.simulator:

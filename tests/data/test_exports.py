@@ -82,6 +82,7 @@ LAYOUTS = {
     "commented header": "# sweep\n# Drain voltage [V]\tDrain current (Vg = 1) [A]\tDrain current (Vg = 2) [A]\n"
     + wide("{d}\t{0}\t{1}"),
     "quoted names": '"NO." "VD" "VG" "ID"\n"" "V" "V" "A"\n' + long("1 {d:+.4E} {g} {i:+.6E}"),
+    "one unit in its row": "Id,Vd,Vg\nuA,,\n" + long("{u},{d},{g}"),
     "gate row above": "Vg (V),1,2\nVd,Id,Id\n" + wide("{d},{0},{1}"),
     "bias without a unit": "Vd,Id_Vg1p0,Id_Vg2p0\n" + wide("{d},{0},{1}"),
     "steps in a title": "VD = 0 V to 1 V in 500 mV steps\nVG = 1 to 2 in 1 step\nVD,ID\n" + long("{d},{i}"),
@@ -89,7 +90,7 @@ LAYOUTS = {
     "a count without a unit": "NO. VD VG ID\n    V  V  uA\n" + long("1 {d} {g} {u}"),
     "units above": "Y_Unit_Label\tV\tV\tuA\n***End***\nX_Value\tVd\tVg\tId\n" + long("0\t{d}\t{g}\t{u}"),
     "unit in a title": "All currents in uA\nVd,Vg,Id\n" + long("{d},{g},{u}"),
-    "set and measured": "Vd_set,Vd_meas,Vg_set,|Id|\n" + long("{d},9,{g},{i}"),
+    "set and measured": "Vd_set,Vd_meas,Vg_set,Id_set,|Id|\n" + long("{d},9,{g},0.1,{i}"),
     "easyexpert application test with steps": "SetupTitle, Id-Vd\nTestParameter, Name, VgStart, VgStop, VgStep\n"
     "TestParameter, Value, 1, 2, 1\nDataName, Vdrain, Idrain\n" + long("DataValue, {d}, {i}"),
     "easyexpert": EASYEXPERT,
@@ -301,7 +302,7 @@ def test_the_polarity_option_leaves_the_nmos_of_a_mixed_folder_alone(tmp_path):
         ("W/L = 20/0.5 um\nTemperature (K),358.15\n", "t4.csv", {}),
         ("", "nfet_w20u_l0p5u_85C.csv", {}),
         ("", "W20umL500nm_358K.csv", {}),
-        ("", "W20u_L0.5u_85.0c.csv", {}),
+        ("", "W20u_L0.5u_85.0C.csv", {}),
         ("W = 20\n", "t4.csv", {"w": 20e-6, "l": 0.5e-6, "temp": 85}),
     ],
 )
@@ -454,7 +455,7 @@ def test_labels_tell_the_devices_of_one_file_apart(read):
 
 def test_what_may_have_been_meant_and_was_not_read_is_noted(read):
     result = read(f"W = 10 um, L = 1 um, M = 4\n{CLEAN}W = 10 um, L = 5\n{CLEAN}Vb = -1 V\n")
-    assert [(d.l if d.l > 0 else None, d.m) for d in result.devices] == [(1e-6, 4), (None, 4)]
+    assert [(d.l if d.l > 0 else None, d.m) for d in result.devices] == [(1e-6, 4), (None, 1)]
     assert '"l = 5" was not used' in result.notes[0] and "below the last table" in result.notes[1]
     (note,) = read(CLEAN + long("{d},{g},{u}e-5")).notes[:1]
     assert "repeats a sweep" in note
@@ -480,3 +481,25 @@ def test_the_limit_on_points_counts_all_files(tmp_path, monkeypatch):
         (tmp_path / f"{name}.csv").write_text(CLEAN)
     with pytest.raises(InputError, match=r"With .*b\.csv the data is over the limit of 11 points"):
         convert(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Drain-source voltage: 0.1 V",
+        "Max substrate voltage: -5 V",
+        "Note: gate leakage current in pA range",
+        "nMOS in a deep well, Vnwell = 3.3 V",
+        "Vb = 0 to 0 V",
+        "W = 1um, L = 1um, slope m=2",
+    ],
+)
+def test_text_that_means_something_else_changes_no_point(read, title):
+    (device,) = read(f"{title}\n{CLEAN}").devices
+    assert (points([device]), set(points([device], ["vs", "vb"])), device.m) == (POINTS, {(0, 0)}, 1)
+
+
+@pytest.mark.parametrize("name", ["n_L1u-125C.csv", "lot_12c.csv", "run_1.5K.csv", "n_vb_20240101.csv", "n_vs1p8.csv"])
+def test_a_name_that_only_resembles_a_fact_gives_none(read, name):
+    (device,) = read(CLEAN, name).devices
+    assert math.isnan(device.temp) and set(points([device], ["vs", "vb"])) == {(0, 0)}

@@ -172,6 +172,8 @@ def test_a_card_without_sizes_is_tested_down_to_the_length_of_its_oxide(tmp_path
     assert (load_device(card).w, load_device(card).l) == ((0.8e-6, 20e-6), (0.2e-6, 20e-6))
     assert load_device(replace(card, least_size=(0.3e-6, 0.18e-6))).l == (0.18e-6, 20e-6)
     assert load_device(library(tmp_path, ".model dut nmos level=54 toxe=4n lint=0.1u\n")).l[0] == 0.36e-6
+    wrapper = ".subckt dut d g s b w=5u l=1.5u\nm1 d g s b n w=w l='l-1u'\n.model n nmos level=54 toxe=4n\n.ends\n"
+    assert load_device(library(tmp_path, wrapper)).l[0] == 1.2e-6
 
 
 def test_pins_in_another_order_are_named(tmp_path):
