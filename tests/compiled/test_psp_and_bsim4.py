@@ -70,7 +70,8 @@ def with_capacitors(truth, devices):
 def test_direct_evaluation_equals_ngspice_in_dc_and_cv(model, polarity, changes):
     result = crosscheck(card(model, polarity, **changes))
     assert result.passed, [check.worst_point for check in result.checks]
-    assert [check.quantity for check in result.checks] == ["current", "capacitance"]
+    checked = [(check.subject, check.quantity) for check in result.checks]
+    assert checked == [("ngspice", "current"), ("ngspice, m = 3", "current"), ("ngspice", "capacitance")]
 
 
 def test_bsim4_is_rendered_as_a_native_card():

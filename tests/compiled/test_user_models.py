@@ -62,7 +62,9 @@ def test_internal_nodes_are_solved_to_the_current_that_the_resistors_leave(model
 @pytest.mark.parametrize(("polarity", "rsw"), [("n", 0), ("p", 1e-3)])
 def test_currents_and_capacitances_equal_those_of_ngspice(model, polarity, rsw):
     result = crosscheck(Card("x", model, polarity, KNOWN | {"rsw": rsw}))
-    assert result.passed and [check.quantity for check in result.checks] == ["current", "capacitance"]
+    assert result.passed
+    checked = [(check.subject, check.quantity) for check in result.checks]
+    assert checked == [("ngspice", "current"), ("ngspice, m = 3", "current"), ("ngspice", "capacitance")]
 
 
 @needs_osdi
