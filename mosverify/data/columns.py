@@ -28,9 +28,7 @@ def sweep_columns(
             )
 
     def lacks(voltage: str) -> bool:
-        return curves.voltage_terminal(voltage) not in {
-            curves.voltage_terminal(name) for name in columns if name[0] == "v"
-        }
+        return curves.terminal_name(voltage) not in map(curves.terminal_name, columns)
 
     columns |= {name: np.full(count, volts) for name, volts in group.bias.items() if lacks(name)}
     for channel in table.setup.channels:

@@ -12,9 +12,9 @@ _JITTER = 0.1
 MOST_JITTER = 0.005
 
 
-def voltage_terminal(name: str) -> str:
-    """The terminal that "vg", "vgs" or "vsg" sets."""
-    return name[1:].replace("s", "") or "s"
+def terminal_name(name: str) -> str:
+    """One name for Vg, Vgs and Vsg, and for Id and Isd."""
+    return name[0] + (name[1:].replace("s", "") or "s") if name[0] in "vi" else name
 
 
 def at_terminals(columns: Mapping[str, Array]) -> dict[str, Array]:

@@ -91,10 +91,8 @@ def _channel(settings: _Settings, i: int) -> Channel:
     elif function == "VAR1":
         channel = Channel(names, labels, "swept", _primary(settings, i), settings.number("primarycompliance", i, "a"))
     elif function.startswith("VAR1"):
-        primary, ratio, offset = (
-            _primary(settings, i),
-            *(settings.number(f"subordinate{x}") for x in ("ratio", "offset")),
-        )
+        primary = _primary(settings, i)
+        ratio, offset = settings.number("subordinateratio"), settings.number("subordinateoffset")
         follower = None if primary is None or ratio is None or offset is None else ratio * primary + offset
         channel = Channel(names, labels, "swept", follower)
     else:

@@ -147,7 +147,7 @@ def _with_readings(table: Table, group: Group, columns: Mapping[str, Array], not
     read = np.any([~np.isnan(columns[name]) for name in ("id", *headings.CAPACITANCES) if name in columns], axis=0)
     for name, i in group.places.items():
         if name[0] == "v":
-            volts = np.where(read, columns[f"v{curves.voltage_terminal(name)}"], 0)
+            volts = np.where(read, columns[curves.terminal_name(name)], 0)
             cells.require_filled(sheet, table.rows, volts, table.header.cells[i])
     biased = np.all([~np.isnan(columns[name]) for name in VOLTAGES], axis=0)
     if len(lost := np.flatnonzero(biased & ~read)):

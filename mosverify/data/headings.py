@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from mosverify.data.curves import terminal_name
 from mosverify.data.numbers import DIGITS, PREFIXES, engineering
 from mosverify.errors import InputError
 from mosverify.transistor import TERMINALS
@@ -126,7 +127,7 @@ def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[s
     for match in _BIAS.finditer(text):
         name = quantity(match["name"], channels) or "?"
         unmarked = not (match["unit"] or re.search("[=:]", match[0]))  # "vb0p5" shows neither its unit nor its sign
-        if name[0] == "v" and len(match["value"]) < 30 and not (unmarked and _subject(name) in ("vb", "vs")):
+        if name[0] == "v" and len(match["value"]) < 30 and not (unmarked and terminal_name(name) in ("vb", "vs")):
             number = re.sub("[p,]", ".", match["value"])
             found[name] = engineering(number + (match["unit"] or match["first"] or ""), "v")
             text = text.replace(match[0], " ", 1)
@@ -156,13 +157,13 @@ def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
 def parse_row(texts: Sequence[str], channels: Mapping[str, str]) -> dict[int, Heading]:
     """The known columns by their place. "|Id|", "-Vgs" or "Id_meas" serves where no plain one does."""
     found = {i: heading for i, text in enumerate(texts) if text and (heading := parse(text, channels))}
-    taken = {_subject(heading.name) for heading in found.values()}
+    taken = {terminal_name(heading.name) for heading in found.values()}
     for i, text in enumerate(texts):
         heading = None if i in found or not text else _roundabout(plain(text), channels)
-        if heading and heading.name[0] in "vi" and _subject(heading.name) not in taken:
+        if heading and heading.name[0] in "vi" and terminal_name(heading.name) not in taken:
             found[i] = heading
             if heading.step is None and not heading.bias:
-                taken.add(_subject(heading.name))
+                taken.add(terminal_name(heading.name))
     return dict(sorted(found.items()))
 
 
@@ -174,11 +175,6 @@ def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
     ending = "meas(?:ured)?" if text.startswith("i") else "meas(?:ured)?|set|forced?"
     bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||[ _]?(?:{ending})(?![a-z])", r"\1\2", text)
     return parse(bare, channels) if bare != text else None
-
-
-def _subject(name: str) -> str:
-    """One name for Vg, Vgs and Vsg, and for Id and Isd."""
-    return name[0] + (name[1:].replace("s", "") or "s") if name[0] in "vi" else name
 
 
 def _fits(heading: Heading) -> bool:

@@ -56,12 +56,12 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
             table, at = found
         else:
             place, text = f"{sheet.place}, line {row.line}", _title_text(row)
+            unused = unclear(text)
             notes += [
-                f'{place}: "{words}" was not used. Give its unit, or use a manifest.'
-                for words in unclear(text).values()
+                f'{place}: "{words}" was not used. Give its unit, or use a manifest.' for words in unused.values()
             ]
             # A size that is stated unclearly must not leave that of the table before it in force.
-            inherited = titles.without(unclear(text).keys() & facts.LARGEST) if table else titles
+            inherited = titles.without(unused.keys() & facts.LARGEST) if table else titles
             if (told := inherited.after(text, channels)) != titles:
                 table, titles = table and replace(table, titles=told, rows=[]), told
             elif table:
@@ -156,9 +156,8 @@ def _heading_texts(header: Row, above: Sequence[Row], below: Sequence[Row], name
     repeats = len(set(header.filled)) < len(header.filled)
     for row in above:
         if repeats and (h := headings.parse(row.cells[0], names)) and all(map(looks_numeric, row.filled[1:])):
-            row = Row(
-                row.line, ["", *(cell and f"{h.name}={cell}{h.unit}" for cell in row.cells[1:])]
-            )  # "Vg (V), 1, 2"
+            # "Vg (V), 1, 2"
+            row = Row(row.line, ["", *(cell and f"{h.name}={cell}{h.unit}" for cell in row.cells[1:])])
         spread: Iterator[str] = accumulate(map(row.cell, range(len(texts))), lambda left, cell: cell or left)
         for i, cell in enumerate(spread):
             if repeats and headings.biases(cell, names):

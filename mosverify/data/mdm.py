@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.data import facts
-from mosverify.data.curves import at_terminals, voltage_terminal
+from mosverify.data.curves import at_terminals, terminal_name
 from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
 from mosverify.data.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, mdm_number, read_header
 from mosverify.data.sheets import check_rows
@@ -173,7 +173,7 @@ def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Arra
     currents = {name: columns[name] for name in CURRENTS if name in columns}
     limits = {f"i{name[1:2]}": source.compliance for name, source in header.inputs.items()}
     compliance = {name: abs(limit) for name, limit in limits.items() if limit and name in currents}
-    swept = f"v{voltage_terminal(swept)}" if swept[0] == "v" and swept not in columns else swept
+    swept = terminal_name(swept) if swept[0] == "v" and swept not in columns else swept
     return Curve("iv", swept, voltages | currents, path, compliance, flagged_by(block.status), block.status)
 
 

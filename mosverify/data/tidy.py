@@ -53,7 +53,7 @@ def read_columns(
 
 def _column(heading: headings.Heading) -> str:
     """The column that a heading gives: vg for Vgs."""
-    return f"v{curves.voltage_terminal(heading.name)}" if heading.name[0] == "v" else heading.name
+    return curves.terminal_name(heading.name) if heading.name[0] == "v" else heading.name
 
 
 def _headings(row: Sequence[str], wanted: Sequence[str]) -> list[headings.Heading]:
