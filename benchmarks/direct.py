@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from mosverify.cards.card import Card
 from mosverify.catalog import load_card
-from mosverify.data.load import load
-from mosverify.data.screening import screen
+from mosverify.data.readers.load import load
+from mosverify.data.screening.screen import screen
 from mosverify.models.base import Evaluator
 from mosverify.progress import quiet
 from mosverify.simulators import ngspice

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from common import MEASURED, require_data, timed
 
-from mosverify.data import mdm_writer
-from mosverify.data.load import load
+from mosverify.data.readers import mdm_writer
+from mosverify.data.readers.load import load
 from mosverify.files import publish
 
 FOLDER, COPIES = "ihp_pmos_hv", 10

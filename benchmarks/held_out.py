@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from common import MEASURED, method, require_data
 
-from mosverify.data.load import load
-from mosverify.data.screening import screen
+from mosverify.data.readers.load import load
+from mosverify.data.screening.screen import screen
 from mosverify.progress import quiet
 from mosverify.verify.score import score, summarise
 

@@ -5,8 +5,8 @@ import time
 from common import MEASURED, method, require_data
 from threadpoolctl import threadpool_limits
 
-from mosverify.data.load import load
-from mosverify.data.screening import screen
+from mosverify.data.readers.load import load
+from mosverify.data.screening.screen import screen
 from mosverify.extract.actions import card_comparison, card_samples
 from mosverify.extract.solver import solve
 from mosverify.progress import quiet

@@ -1,11 +1,13 @@
 """The one way to ask a transistor a question. Units are SI and °C."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from mosverify.instance import Instance, default, plain_name
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -19,6 +21,8 @@ ZERO_CELSIUS = 273.15
 ROOM_TEMPERATURE = 27.0
 OXIDE_PERMITTIVITY = 3.4531438e-11
 
+_COLUMNS = ("w", "l", "temp", "vd", "vg", "vs", "vb")
+
 
 def sign(polarity: Polarity) -> float:
     """The factor that turns voltages and currents into those of the equivalent n-channel device."""
@@ -27,7 +31,7 @@ def sign(polarity: Polarity) -> float:
 
 @dataclass(frozen=True)
 class Points:
-    """Operating points, as flat arrays of one length: drawn size, temperature, terminal voltages."""
+    """Operating points, as flat arrays of one length: the instance, the temperature and the terminal voltages."""
 
     w: Array
     l: Array
@@ -36,6 +40,8 @@ class Points:
     vg: Array
     vs: Array
     vb: Array
+    layout: Mapping[str, Array] = field(default_factory=dict)
+    """The other instance parameters by name, such as `m`, `nf` or `sa`. NaN where a point leaves one out."""
 
     @classmethod
     def of(
@@ -48,23 +54,49 @@ class Points:
         vg: ArrayLike = 0.0,
         vs: ArrayLike = 0.0,
         vb: ArrayLike = 0.0,
+        **layout: ArrayLike,
     ) -> "Points":
-        """Broadcast numbers and arrays against each other, and flatten them."""
-        columns = np.broadcast_arrays(w, l, temp, vd, vg, vs, vb)
-        return cls(*(np.array(column, float).ravel() for column in columns))
+        """Broadcast numbers and arrays against each other, and flatten them. Write `as_` for the source area."""
+        columns = np.broadcast_arrays(w, l, temp, vd, vg, vs, vb, *layout.values())
+        names = [*_COLUMNS, *map(plain_name, layout)]
+        return cls._of_columns({name: np.array(c, float).ravel() for name, c in zip(names, columns, strict=True)})
 
     @classmethod
     def join(cls, parts: Sequence["Points"]) -> "Points":
-        return cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+        names = dict.fromkeys(name for part in parts for name in part.columns())
+        return cls._of_columns({name: np.concatenate([part.column(name) for part in parts]) for name in names})
+
+    @classmethod
+    def _of_columns(cls, columns: dict[str, Array]) -> "Points":
+        return cls(**{name: columns.pop(name) for name in _COLUMNS}, layout=columns)
 
     def __len__(self) -> int:
         return len(self.w)
 
     def __getitem__(self, which: Any) -> "Points":
-        return Points(*(np.atleast_1d(column[which]) for column in self.columns().values()))
+        return self._of_columns({name: np.atleast_1d(column[which]) for name, column in self.columns().items()})
 
     def columns(self) -> dict[str, Array]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
+        return {name: getattr(self, name) for name in _COLUMNS} | dict(self.layout)
+
+    def column(self, name: str) -> Array:
+        """Of any name. An instance parameter that is left out has its default, or is NaN."""
+        if name in _COLUMNS:
+            return getattr(self, name)
+        given = self.layout.get(name, np.full(len(self), np.nan))
+        return np.where(np.isnan(given), default(name), given)
+
+    def having(self, **columns: ArrayLike) -> "Points":
+        """With these columns added or replaced."""
+        return Points.of(**self.columns() | {plain_name(name): column for name, column in columns.items()})
+
+    def instance(self, index: int) -> Instance:
+        return Instance({name: column[index] for name, column in self.layout.items()}, w=self.w[index], l=self.l[index])
+
+    def instances(self, *also: str) -> Iterator[tuple[Instance, Indices]]:
+        """Each distinct instance with the indices of its points, split further by the columns in `also`."""
+        for _, indices in self.groups("w", "l", *self.layout, *also):
+            yield self.instance(indices[0]), indices
 
     def voltages(self) -> Array:
         """Shape (points, 4), in the order of `TERMINALS`."""
@@ -72,15 +104,17 @@ class Points:
 
     def groups(self, *names: str) -> Iterator[tuple[tuple[float, ...], Indices]]:
         """Each distinct combination of the named columns, with the indices of its points."""
-        keys = np.array([getattr(self, name) for name in names])
-        order = np.lexsort(keys[::-1])
-        starts = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
+        keys = np.array([self.column(name) for name in names])
+        sortable = np.where(np.isnan(keys), -1e300, keys)
+        order = np.lexsort(sortable[::-1])
+        starts = np.flatnonzero(np.diff(sortable[:, order]).any(axis=0)) + 1
         for indices in np.split(order, starts) if len(order) else []:
             yield tuple(keys[:, indices[0]].tolist()), indices
 
     def describe(self, index: int) -> str:
         bias = ", ".join(f"V{t} = {v + 0.0:.4g} V" for t, v in zip(TERMINALS, self[index].voltages()[0], strict=True))
-        return f"{size_label(self.w[index], self.l[index])}, {self.temp[index]:g} °C, {bias}"
+        layout = "".join(f", {name} = {x:.4g}" for name, x in self.instance(index).layout.items())
+        return f"{size_label(self.w[index], self.l[index])}{layout}, {self.temp[index]:g} °C, {bias}"
 
 
 def size_label(w: float, l: float) -> str:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.data import mdm_writer
 from mosverify.data.device import Curve, Device
+from mosverify.data.readers import mdm_writer
 from mosverify.data.simulated import bias_plan, blank_devices, replay
 from mosverify.files import publish
 from mosverify.simulators.device import SpiceDevice

@@ -1,6 +1,6 @@
 """A healthy made-up BSIM4 device, with room for defects."""
 
-from mosverify.cards.library import Library
+from mosverify.spice.library import Library
 
 HEALTHY = {"toxe": 3e-9, "vth0": 0.35, "k1": 0.45, "k2": 0.0, "u0": 0.03, "cgso": 3e-10, "cgdo": 3e-10, "dvt0": 0}
 WHOLE = {"lmin": 0.5e-6, "lmax": 10e-6, "wmin": 1e-6, "wmax": 10e-6}

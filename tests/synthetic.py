@@ -7,8 +7,8 @@ import numpy as np
 from mosverify.cards.bins import Edges
 from mosverify.cards.card import Card, FittedRange, Provenance
 from mosverify.catalog import find_model
-from mosverify.data import mdm_writer
-from mosverify.data.screening import screen
+from mosverify.data.readers import mdm_writer
+from mosverify.data.screening.screen import screen
 from mosverify.data.simulated import bias_plan, blank_devices, replay
 from mosverify.extract.fitting import Method
 from mosverify.extract.recipe import locate, read_recipe

@@ -10,7 +10,7 @@ from support import ROOT, needs_osdi, run
 from mosverify import workflows
 from mosverify.catalog import find_model
 from mosverify.extract.recipe import read_recipe
-from mosverify.verify.specification import read_specification
+from mosverify.qa.specification import read_specification
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -1,1 +1,1 @@
-"""Parameter files, rendered cards and SPICE libraries."""
+"""Parameter files, and the cards that are rendered from them."""

@@ -49,7 +49,7 @@ class _Bins(Edges):
     """For each range, the values that differ from the file's own."""
 
 
-class _File(Strict):
+class _ParameterFile(Strict):
     format: Literal[1]
     name: str
     model: str
@@ -168,7 +168,7 @@ def checked_values(model: Model, given: Values, source: Path | str) -> dict[str,
 
 
 def read_card(path: Path, find_model: Callable[[str, Path], Model]) -> Card:
-    stored = validate(_File, read_json(path), path, FORMAT)
+    stored = validate(_ParameterFile, read_json(path), path, FORMAT)
     check_name(stored.name, path)
     model = find_model(stored.model, path.parent)
     values = model.defaults(stored.polarity) | checked_values(model, stored.parameters, path)

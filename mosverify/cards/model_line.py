@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from mosverify.cards import library_netlist as netlist
 from mosverify.cards.card import checked_values
-from mosverify.cards.library_expressions import Values
-from mosverify.cards.library_text import Reader, Statement
 from mosverify.errors import InputError
 from mosverify.models.base import BuiltIn, Model
+from mosverify.spice import netlist
+from mosverify.spice.expressions import Values
+from mosverify.spice.text import Reader, Statement
 from mosverify.transistor import Polarity, sign
 
 # These choose the model or a bin; mosverify writes its own.
@@ -36,7 +36,7 @@ def read_model_line(path: Path, model: Model, polarity: Polarity) -> dict[str, f
     return checked_values(model, values, line.place)
 
 
-def _models(scope: netlist.Scope, outer: Values | None, polarity: Polarity) -> Iterator[tuple[Statement, Values]]:
+def _models(scope: netlist.Subcircuit, outer: Values | None, polarity: Polarity) -> Iterator[tuple[Statement, Values]]:
     values = scope.values(outer)
     for line in scope.active(values):
         if line.keyword == ".model":

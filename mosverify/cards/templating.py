@@ -7,6 +7,7 @@ import jinja2
 
 from mosverify import __version__
 from mosverify.files import bundled
+from mosverify.instance import Instance
 
 
 def number(value: float) -> str:
@@ -24,7 +25,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["number"] = number
-    environment.globals["version"] = __version__
+    environment.globals |= {"version": __version__, "Instance": Instance}
     return environment
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mosverify.cards.library import Library
 from mosverify.cli.options import width_and_length
+from mosverify.spice.library import Library
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library.")]
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]

@@ -1,1 +1,1 @@
-"""Devices and their curves: one reader a format, figures of merit, and screening."""
+"""Devices and their curves."""

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from mosverify.instance import Instance
 from mosverify.transistor import Array, Mask, Points, Polarity, size_label
 
 VOLTAGES = ("vd", "vg", "vs", "vb")
@@ -49,18 +50,26 @@ class Device:
     """One structure at one temperature. A size that its files do not give is NaN."""
 
     name: str
-    w: float
-    """Drawn width of one finger."""
-    l: float
+    instance: Instance
     temp: float
     curves: tuple[Curve, ...]
-    m: float = 1.0
-    """Fingers in parallel."""
     polarity: Polarity | None = None
     die: tuple[int, int] | None = None
     wafer: str = ""
     tox: float | None = None
     """The oxide thickness, where a file states it."""
+
+    @property
+    def w(self) -> float:
+        return self.instance.w
+
+    @property
+    def l(self) -> float:  # noqa: E743
+        return self.instance.l
+
+    @property
+    def m(self) -> float:
+        return self.instance.m
 
     @property
     def label(self) -> str:
@@ -75,8 +84,9 @@ class Device:
         return [curve for curve in self.curves if curve.kind == kind]
 
     def points(self, curves: list[Curve]) -> Points:
+        """Of one of the `m` devices in parallel."""
         bias = {name: np.concatenate([curve[name] for curve in curves]) for name in VOLTAGES}
-        return Points.of(w=self.w, l=self.l, temp=self.temp, **bias)
+        return Points.of(**{"w": self.w, "l": self.l, **(self.instance | {"m": 1})}, temp=self.temp, **bias)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.data.device import VOLTAGES, Curve, Device
+from mosverify.instance import Instance
 from mosverify.transistor import Array, Points, Polarity, Transistor, sign
 
 LINEAR_VDS = 0.05
@@ -39,7 +40,10 @@ def around(polarity: Polarity, vdd: float, vgs: float, vds: float) -> tuple[Curv
 def blank_devices(sizes: Points, polarity: Polarity, plan: Sequence[Curve]) -> list[Device]:
     """A device for each size and temperature, ready for `replay`."""
     rows = np.column_stack([sizes.w, sizes.l, sizes.temp]).tolist()
-    return [Device(f"w{w * 1e6:g}_l{l * 1e6:g}", w, l, temp, tuple(plan), polarity=polarity) for w, l, temp in rows]
+    return [
+        Device(f"w{w * 1e6:g}_l{l * 1e6:g}", Instance(w=w, l=l), temp, tuple(plan), polarity=polarity)
+        for w, l, temp in rows
+    ]
 
 
 def replay(transistor: Transistor, devices: Sequence[Device]) -> list[Device]:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mosverify.data import merit
 from mosverify.data.device import Curve, Device
+from mosverify.quantities import merit
 from mosverify.transistor import Array, Indices, Mask, Points, sign
 
 MIN_VDS = 0.04

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mosverify.cores import forked_map
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
 from mosverify.extract.expressions import evaluate
 from mosverify.extract.recipe import Step
 from mosverify.extract.solver import Variable, solve
-from mosverify.extract.state import Job, Miniset, State, StepRecord
-from mosverify.extract.targets import TARGETS, Comparison, Sample, capacitor_sample, transistor_samples
+from mosverify.extract.state import FitTask, Miniset, State, StepRecord
+from mosverify.extract.targets import TARGETS, Residuals, Sample, capacitor_sample, transistor_samples
 from mosverify.models.base import Values
 from mosverify.models.traced import MinisetEvaluator, TracedModel
 from mosverify.transistor import Array, Points, Polarity
@@ -22,11 +22,11 @@ from mosverify.transistor import Array, Points, Polarity
 NO_DATA = "no data for it"
 
 
-def chosen(job: Job, step: Step) -> list[tuple[int, Specimen]]:
+def chosen(job: FitTask, step: Step) -> list[tuple[int, Specimen]]:
     return [(i, s) for i, s in enumerate(job.screening.kept) if job.selects(step.devices, job.facts.of_device(s))]
 
 
-def minisets(job: Job, state: State, step: Step) -> Iterator[tuple[Specimen, Miniset]]:
+def minisets(job: FitTask, state: State, step: Step) -> Iterator[tuple[Specimen, Miniset]]:
     """Of the step's devices that no earlier step rejected. A new miniset starts from the card."""
     for i, specimen in chosen(job, step):
         if i not in state.minisets:
@@ -35,13 +35,13 @@ def minisets(job: Job, state: State, step: Step) -> Iterator[tuple[Specimen, Min
             yield specimen, state.minisets[i]
 
 
-def samples_of(job: Job, step: Step, specimen: Specimen) -> list[Sample]:
+def samples_of(job: FitTask, step: Step, specimen: Specimen) -> list[Sample]:
     window = np.broadcast_to(evaluate(step.points, job.facts.of_points(specimen)), specimen.usable.shape).astype(bool)
     targets = [name for name in step.targets if TARGETS[name].quantity in job.model.quantities]
     return transistor_samples(specimen, window, targets, step.points_per_device)
 
 
-def card_samples(job: Job, step: Step) -> list[Sample]:
+def card_samples(job: FitTask, step: Step) -> list[Sample]:
     samples = [sample for _, specimen in chosen(job, step) for sample in samples_of(job, step, specimen)]
     for c in job.screening.capacitors:
         wanted = c.quantity in step.targets and c.quantity in job.model.quantities
@@ -50,13 +50,13 @@ def card_samples(job: Job, step: Step) -> list[Sample]:
     return samples
 
 
-def card_comparison(job: Job, step: Step, samples: Sequence[Sample]) -> Comparison:
-    return Comparison(
+def card_comparison(job: FitTask, step: Step, samples: Sequence[Sample]) -> Residuals:
+    return Residuals(
         samples, step.targets, lambda quantity, points: job.model.evaluator(quantity, job.screening.polarity, points)
     )
 
 
-def set_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def set_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Direct estimates. One that the data cannot give is passed over."""
     for name, formula in step.values.items():
         value = job.number(formula, job.with_parameters(state.values))
@@ -68,7 +68,7 @@ def set_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
     record.skipped = None if record.parameters else NO_DATA
 
 
-def set_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def set_minisets(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     for specimen, miniset in minisets(job, state, step):
         record.structures += 1
         for name, formula in step.values.items():
@@ -77,18 +77,18 @@ def set_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None
     record.parameters = list(step.values)
 
 
-def restart_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def restart_minisets(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """From the card as it now stands."""
     for i, specimen in chosen(job, step):
         state.minisets[i] = Miniset(job.miniset_of(state.values, specimen))
         record.structures += 1
 
 
-def _variables(job: Job, state: State, step: Step) -> list[Variable]:
+def _variables(job: FitTask, state: State, step: Step) -> list[Variable]:
     return [job.variable(name, state) for name in step.parameters if not (job.held(name) or job.lacks_data(name))]
 
 
-def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def fit_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """A `check` only records the errors."""
     samples = card_samples(job, step)
     if not samples:
@@ -105,7 +105,7 @@ def fit_card(job: Job, state: State, step: Step, record: StepRecord) -> None:
         record.after = comparison.errors(state.values)
 
 
-def fit_minisets(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def fit_minisets(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Each device alone. One that fails is rejected, and the rest go on."""
     devices, before, after = list(minisets(job, state, step)), [], []
     outcomes = forked_map(lambda device: _fit_alone(job, step, *device), devices)
@@ -128,11 +128,11 @@ class _Alone(NamedTuple):
     after: dict[str, float]
 
 
-def _fit_alone(job: Job, step: Step, specimen: Specimen, miniset: Miniset) -> _Alone | InputError | None:
+def _fit_alone(job: FitTask, step: Step, specimen: Specimen, miniset: Miniset) -> _Alone | InputError | None:
     """None for a device without data for the step."""
     if not (samples := samples_of(job, step, specimen)):
         return None
-    comparison = Comparison(
+    comparison = Residuals(
         samples, step.targets, lambda quantity, at: MinisetEvaluator(job.traced, quantity, job.screening.polarity, at)
     )
     before, moved = comparison.errors(miniset.values), {}
@@ -179,7 +179,7 @@ class _Rules:
         return np.column_stack([slopes[place(v.name), :, i] / v.slope(card[v.name][i]) for i, v in self.rows])
 
 
-def fit_rules(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def fit_rules(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Fit the card's scaling rules to the minisets."""
     devices = list(minisets(job, state, step))
     rows = [

@@ -10,7 +10,7 @@ import pydantic
 
 from mosverify import __version__
 from mosverify.errors import MosverifyError
-from mosverify.extract.state import Job, State
+from mosverify.extract.state import FitTask, State
 from mosverify.files import cache_directory, publish
 
 _KEPT_SECONDS = 30 * 86400
@@ -25,15 +25,15 @@ class Checkpoints:
     """Those of one run. They only save time, so a fault in them is never an error."""
 
     def __init__(self) -> None:
-        self._files: dict[Job, Path] = {}
+        self._files: dict[FitTask, Path] = {}
 
-    def restore(self, job: Job) -> State | None:
+    def restore(self, job: FitTask) -> State | None:
         try:
             return _Saved.model_validate(json.loads(self._file(job).read_text())).state
         except (OSError, ValueError):
             return None
 
-    def save(self, job: Job, state: State) -> None:
+    def save(self, job: FitTask, state: State) -> None:
         file = self._file(job)
         with contextlib.suppress(MosverifyError, OSError):
             publish(file.parent, {file.name: _Saved.model_construct(state=state).model_dump_json()})
@@ -45,13 +45,13 @@ class Checkpoints:
                 if file in self._files.values() or time.time() - file.stat().st_mtime > _KEPT_SECONDS:
                     file.unlink()
 
-    def _file(self, job: Job) -> Path:
+    def _file(self, job: FitTask) -> Path:
         if job not in self._files:
             self._files[job] = cache_directory("unfinished") / f"{_fingerprint(job)}.json"
         return self._files[job]
 
 
-def _fingerprint(job: Job) -> str:
+def _fingerprint(job: FitTask) -> str:
     """Of everything that the fit depends on."""
     described = (__version__, job.model.name, job.model.form, job.recipe, job.overrides, job.start, job.facts)
     digest = hashlib.sha256(repr(described).encode())

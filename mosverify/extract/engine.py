@@ -8,7 +8,7 @@ from mosverify.errors import InputError
 from mosverify.extract import actions, methods
 from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.expressions import evaluate
-from mosverify.extract.state import Action, Job, State, StepRecord
+from mosverify.extract.state import Action, FitTask, State, StepRecord
 from mosverify.progress import Progress
 
 CARD_ACTIONS: dict[str, Action] = {
@@ -27,7 +27,7 @@ DEVICE_ACTIONS: dict[str, Action] = {
 }
 
 
-def run(job: Job, progress: Progress, checkpoints: Checkpoints | None) -> tuple[State, int]:
+def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tuple[State, int]:
     """The final state, and how many steps were taken over from another run of the same job."""
     job.check(list(CARD_ACTIONS), list(DEVICE_ACTIONS))
     steps = list(job.recipe.sequence(from_scratch=job.start is None))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosverify.data import capacitors
 from mosverify.data.device import Device
-from mosverify.data.screening import Screening, Specimen
+from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.extract.targets import transistor_samples
 from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, ZERO_CELSIUS, sign
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from mosverify.cards.bins import Edges, SizeRange
 from mosverify.cards.card import Card, FittedRange, Provenance
-from mosverify.data.screening import Screening
+from mosverify.data.screening.screen import Screening
 from mosverify.errors import InputError, unknown
 from mosverify.extract import engine
 from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.facts import gather
 from mosverify.extract.recipe import Recipe
 from mosverify.extract.solver import Solution
-from mosverify.extract.state import Job, Overrides, State
+from mosverify.extract.state import FitTask, Overrides, State
 from mosverify.models.base import Model, Values
 from mosverify.progress import Progress
 from mosverify.transistor import Array, Points
@@ -37,7 +37,7 @@ class Estimate:
 @dataclass(frozen=True)
 class Fit:
     card: Card
-    job: Job
+    job: FitTask
     state: State
     """Of the fit over all sizes."""
     notes: tuple[str, ...]
@@ -115,9 +115,12 @@ class Method:
         card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
         return Fit(card, job, state, (*notes, *_steps_at_edges(card, job.facts.process)))
 
-    def _job(self, screening: Screening) -> tuple[Job, list[str]]:
+    def _job(self, screening: Screening) -> tuple[FitTask, list[str]]:
         facts, notes = gather(screening, self.tox)
-        job, given = Job(self.model, self.recipe, screening, facts, self.overrides, self.start), self.overrides.facts
+        job, given = (
+            FitTask(self.model, self.recipe, screening, facts, self.overrides, self.start),
+            self.overrides.facts,
+        )
         for name, value in given.items():
             if name not in facts.process and name not in self.recipe.facts:
                 raise InputError(unknown("fact", name, [*facts.process, *self.recipe.facts]))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mosverify.cards.card import checked_values
-from mosverify.data.screening import Screening, Specimen
+from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.errors import InputError, unknown
 from mosverify.extract.expressions import evaluate, names
 from mosverify.extract.facts import Facts
@@ -87,7 +87,7 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class FitTask:
     model: Model
     recipe: Recipe
     screening: Screening
@@ -228,5 +228,5 @@ class Job:
         return names(formula) <= set(facts) and bool(evaluate(formula, facts))
 
 
-Action = Callable[[Job, State, Step, StepRecord], None]
+Action = Callable[[FitTask, State, Step, StepRecord], None]
 """It changes the state, and fills in the step's record."""

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from mosverify.data.capacitors import Capacitor
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.models.base import Evaluator, Values
 from mosverify.transistor import Array, Indices, Mask, Points, sign
 
@@ -142,7 +142,7 @@ def capacitor_sample(capacitor: Capacitor) -> Sample:
     )
 
 
-class Comparison:
+class Residuals:
     """The residuals of many samples, as a `solver.Problem`. One group is one device's share of one target."""
 
     softness = 1e-4

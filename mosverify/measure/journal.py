@@ -30,7 +30,7 @@ class Outcome(Strict):
         return cls(die=site.die, device=site.device.name, verdict="not measured", evidence=reason)
 
 
-class _File(Strict):
+class _JournalFile(Strict):
     format: Literal[1]
     plan: str
     simulated: bool
@@ -43,7 +43,7 @@ class Journal:
         self._outcomes: dict[tuple[Die, str], Outcome] = {}
         self.resumed = (folder / NAME).exists()
         if self.resumed:
-            stored = validate(_File, read_json(folder / NAME), folder / NAME)
+            stored = validate(_JournalFile, read_json(folder / NAME), folder / NAME)
             if stored.outcomes and (stored.plan, stored.simulated) != (self._plan, simulated):
                 kind = "a simulated run" if stored.simulated else "a real run"
                 other = kind if stored.simulated != simulated else "a run of another plan"
@@ -65,5 +65,5 @@ class Journal:
     def save(self, files: dict[str, str] | None = None) -> None:
         """The journal lands last, so it never names a file that is not there."""
         outcomes = [outcome for _, outcome in sorted(self._outcomes.items())]
-        content = _File(format=1, plan=self._plan, simulated=self.simulated, outcomes=outcomes)
+        content = _JournalFile(format=1, plan=self._plan, simulated=self.simulated, outcomes=outcomes)
         publish(self.folder, {**(files or {}), NAME: content.model_dump_json(exclude_defaults=True, indent=1) + "\n"})

@@ -9,8 +9,8 @@ import pydantic
 from pyvisa import rname
 
 from mosverify.catalog import model_names
-from mosverify.data import facts
 from mosverify.data.numbers import engineering
+from mosverify.data.readers import facts
 from mosverify.errors import unknown
 from mosverify.files import Strict
 from mosverify.transistor import Polarity

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from mosverify.data.mdm_writer import file_name_part
+from mosverify.data.readers.mdm_writer import file_name_part
 from mosverify.errors import InputError
 from mosverify.files import read_toml, validate
 from mosverify.measure.analyzer import rated_current

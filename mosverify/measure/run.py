@@ -5,10 +5,11 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from mosverify.data import mdm_writer
 from mosverify.data.device import Device
+from mosverify.data.readers import mdm_writer
 from mosverify.data.sweeps import Sweeps, figures
 from mosverify.errors import InstrumentError
+from mosverify.instance import Instance
 from mosverify.measure import biases
 from mosverify.measure.bench import Bench
 from mosverify.measure.diagnosis import diagnose
@@ -78,11 +79,9 @@ def _measure(bench: Bench, site: Site, simulated: bool) -> tuple[Outcome, dict[s
     curves = tuple(bench.measure(planned, bias) for bias in biases.sweeps(plan, planned, polarity))
     device = Device(
         planned.name,
-        planned.w,
-        planned.l,
+        Instance(w=planned.w, l=planned.l, m=planned.m),
         plan.temperature,
         curves,
-        planned.m,
         polarity,
         site.die,
         plan.wafer,

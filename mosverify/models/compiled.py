@@ -93,7 +93,7 @@ class _Direct(Evaluator):
     """`quantity` may also be all the "currents" or all the "capacitances"."""
 
     def __init__(self, model: CompiledModel, quantity: str, polarity: Polarity, points: Points) -> None:
-        from mosverify.osdi.direct import Batch  # numba takes a while to import
+        from mosverify.osdi.direct import Batch
 
         def pick(answers: Array) -> Array:
             if quantity in CAPACITANCES:

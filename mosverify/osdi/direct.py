@@ -50,8 +50,8 @@ class Batch:
         self.flags = osdi.ANALYSIS_DC | osdi.CALC_RESIST | osdi.CALC_REACT * capacitive
         volts = points.voltages()
         self.parts = [
-            _Part(at, volts[at], temp + ZERO_CELSIUS, module.instance(w, l))
-            for (w, l, temp), indices in points.groups("w", "l", "temp")
+            _Part(at, volts[at], points.temp[at[0]] + ZERO_CELSIUS, module.instance(instance))
+            for instance, indices in points.instances("temp")
             for at in np.split(indices, range(_CHUNK, len(indices), _CHUNK))
         ]
         self._read_by_eval: dict[int, set[str]] = {}

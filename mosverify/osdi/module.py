@@ -43,7 +43,7 @@ def _log(_handle: int, text: int, level: int) -> None:
 
 
 @dataclass(frozen=True)
-class Entry:
+class ModuleParameter:
     """A parameter that holds one number."""
 
     id: int
@@ -63,13 +63,14 @@ class Module:
         self.descriptor = d = _transistor(path, shown)
         self.name: str = d.name.decode()
         self.entries = {entry.name: entry for i in range(d.num_params) if (entry := _entry(d, i))}
-        sizes = {e.name.lower(): e for e in self.entries.values() if e.of_instance}
-        if not {"w", "l"} <= sizes.keys():
+        self.instance_entries = {
+            name.lower(): e for e in self.entries.values() if e.of_instance for name in (*e.aliases, e.name)
+        }
+        if not {"w", "l"} <= self.instance_entries.keys():
             raise InputError(
                 f"{shown}: the module {self.name} has no instance parameters w and l. Declare each like "
                 '(* type="instance" *) parameter real w = 1e-6;'
             )
-        self._w, self._l = sizes["w"], sizes["l"]
 
     def model(self, values: Mapping[str, float], start: Memory | None = None) -> Memory | None:
         """A model that is set up with these values, on top of those of `start`. None if it rejects them."""
@@ -83,11 +84,12 @@ class Module:
             free(info.errors)
         return None if info.num_errors or info.flags & osdi.STOPPED else memory
 
-    def instance(self, w: float, l: float) -> Memory:
-        """Of this size, and not yet set up."""
+    def instance(self, given: Mapping[str, float]) -> Memory:
+        """With those of these instance parameters that the module has, and not yet set up."""
         memory, flags = _blank(self.descriptor.instance_size), osdi.ACCESS_SET | osdi.ACCESS_INSTANCE
-        for entry, value in ((self._w, w), (self._l, l)):
-            _write(entry, self.descriptor.access(memory.ctypes.data, None, entry.id, flags), value)
+        for name, value in given.items():
+            if entry := self.instance_entries.get(name):
+                _write(entry, self.descriptor.access(memory.ctypes.data, None, entry.id, flags), value)
         return memory
 
     def defaults(self) -> dict[str, float]:
@@ -141,18 +143,18 @@ def _blank(size: int) -> Memory:
     return np.zeros(size // 8 + 1, np.uint64)
 
 
-def _kind(entry: Entry) -> type[c_int32] | type[c_double]:
+def _kind(entry: ModuleParameter) -> type[c_int32] | type[c_double]:
     return c_int32 if entry.integer else c_double
 
 
-def _write(entry: Entry, address: int, value: float) -> None:
+def _write(entry: ModuleParameter, address: int, value: float) -> None:
     if entry.integer:
         c_int32.from_address(address).value = round(value)
     else:
         c_double.from_address(address).value = value
 
 
-def _entry(descriptor: osdi.Descriptor, index: int) -> Entry | None:
+def _entry(descriptor: osdi.Descriptor, index: int) -> ModuleParameter | None:
     p = descriptor.param_opvar[index]
     kind = p.flags & osdi.TYPE_MASK
     if p.len or kind not in (osdi.REAL, osdi.INTEGER):
@@ -160,7 +162,7 @@ def _entry(descriptor: osdi.Descriptor, index: int) -> Entry | None:
     name, *aliases = (p.name[i].decode() for i in range(p.num_alias + 1))
     unit, description = ((text or b"").decode(errors="replace") for text in (p.units, p.description))
     of_instance = index < descriptor.num_instance_params
-    return Entry(index, name, tuple(aliases), unit, description, kind == osdi.INTEGER, of_instance)
+    return ModuleParameter(index, name, tuple(aliases), unit, description, kind == osdi.INTEGER, of_instance)
 
 
 def _descriptors(path: Path, shown: Path | str) -> list[osdi.Descriptor]:

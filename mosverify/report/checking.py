@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from mosverify.cards.library_devices import Bin
+from mosverify.qa.checking import Check
+from mosverify.qa.findings import Curves, Finding
 from mosverify.report.document import Block, Cell, Mark, Plot, Report, Section, Table
 from mosverify.report.figures import BAD, COLOURS, finish, panels, plain
-from mosverify.report.junit import Case
+from mosverify.report.junit import JunitCase
+from mosverify.spice.devices import Bin
 from mosverify.transistor import size_label
-from mosverify.verify.qa.checking import Check
-from mosverify.verify.qa.findings import Curves, Finding
 
 _SHOWN = {"error": 6, "warning": 3}  # findings of each rule that get a plot
 
@@ -134,10 +134,10 @@ def _bin_map(panel: Axes, bins: Sequence[Bin], w: float, l: float, title: str) -
     finish(panel, "L (µm)", "W (µm)", title, "xy")
 
 
-def cases(check: Check) -> list[Case]:
+def cases(check: Check) -> list[JunitCase]:
     """One for each rule."""
 
     def errors(rule: str) -> str:
         return "\n".join(_text(f, True) for f in check.findings if (f.rule, f.severity) == (rule, "error"))
 
-    return [Case("rules", rule, errors(rule), check.not_run.get(rule, "")) for rule in check.rules]
+    return [JunitCase("rules", rule, errors(rule), check.not_run.get(rule, "")) for rule in check.rules]

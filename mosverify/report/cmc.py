@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from mosverify.report.document import Block, Mark, Report, Section, Table
-from mosverify.report.junit import Case
-from mosverify.verify.cmc.comparison import Comparison
+from mosverify.report.junit import JunitCase
+from mosverify.verify.cmc.comparison import CaseResult
 
 _METHOD = (
     "The standard variant is compared with the reference file, and each other variant with the standard one. "
@@ -14,7 +14,7 @@ _METHOD = (
 )
 
 
-def report(name: str, simulator: str, comparisons: Sequence[Comparison]) -> Report:
+def report(name: str, simulator: str, comparisons: Sequence[CaseResult]) -> Report:
     failed = [each for each in comparisons if not each.passed]
     variants = list(dict.fromkeys(each.variant for each in comparisons))
     cells = {(each.test, each.variant): _mark(each) for each in comparisons}
@@ -31,11 +31,11 @@ def report(name: str, simulator: str, comparisons: Sequence[Comparison]) -> Repo
     return Report(f"CMC suite {name}", not failed, verdict, [*summary, *problems[:10]], sections)
 
 
-def cases(comparisons: Sequence[Comparison]) -> list[Case]:
-    return [Case(each.test, each.variant, each.problem or each.worst_point) for each in comparisons]
+def cases(comparisons: Sequence[CaseResult]) -> list[JunitCase]:
+    return [JunitCase(each.test, each.variant, each.problem or each.worst_point) for each in comparisons]
 
 
-def _mark(comparison: Comparison) -> Mark:
+def _mark(comparison: CaseResult) -> Mark:
     if comparison.passed:
         return Mark("match, as printed" if comparison.as_printed else "match", True)
     return Mark("not compared" if comparison.problem else f"differs by {comparison.worst:.1e}", False)

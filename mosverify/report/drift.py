@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from mosverify.qa.drift import Drift, Move, gate_sweeps
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.figures import BAD, COLOURS, MUTED, finish, panels
-from mosverify.report.junit import Case
+from mosverify.report.junit import JunitCase
 from mosverify.transistor import size_label
-from mosverify.verify.drift import Drift, Move, gate_sweeps
 
 _LISTED, _MAX_ROWS, _MAX_PLOTS = 4, 500, 12
 
@@ -31,8 +31,8 @@ def report(drifts: Sequence[Drift], notes: Sequence[str]) -> Report:
     return Report(title, not failed, verdict if failed else "Nothing moved.", summary, sections)
 
 
-def cases(drifts: Sequence[Drift]) -> list[Case]:
-    return [Case(d.device, d.section or "default", "" if d.passed else "\n".join(_story(d, 50))) for d in drifts]
+def cases(drifts: Sequence[Drift]) -> list[JunitCase]:
+    return [JunitCase(d.device, d.section or "default", "" if d.passed else "\n".join(_story(d, 50))) for d in drifts]
 
 
 def _story(drift: Drift, count: int) -> list[str]:

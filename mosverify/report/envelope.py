@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mosverify.data.monitors import MONITORS
+from mosverify.qa.envelope import Envelope
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.figures import BAD, COLOURS, finish, panels
-from mosverify.verify.envelope import Envelope
 
 UNITS = {"Vth": (1e3, "mV"), "Idlin": (1.0, "%"), "Idsat": (1.0, "%")}
 

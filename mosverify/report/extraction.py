@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.report import scaling, scores, screening, verification
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.steps import steps

@@ -30,6 +30,6 @@ def page(report: Report) -> str:
 
 
 def _png(plot: Plot) -> str:
-    from mosverify.report.figures import image  # matplotlib is slow to import, and some reports have no plot
+    from mosverify.report.figures import image
 
     return "data:image/png;base64," + base64.b64encode(image(plot.draw())).decode()

@@ -6,14 +6,14 @@ from xml.etree import ElementTree
 
 
 @dataclass(frozen=True)
-class Case:
+class JunitCase:
     group: str
     name: str
     failure: str = ""
     skipped: str = ""
 
 
-def xml(command: str, cases: Sequence[Case]) -> bytes:
+def xml(command: str, cases: Sequence[JunitCase]) -> bytes:
     failures, skipped = sum(bool(case.failure) for case in cases), sum(bool(case.skipped) for case in cases)
     counts = {"tests": str(len(cases)), "failures": str(failures), "errors": "0", "skipped": str(skipped)}
     root = ElementTree.Element("testsuites", counts)

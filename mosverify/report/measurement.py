@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mosverify.data.load import load
+from mosverify.data.readers.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.measure.journal import Outcome
 from mosverify.measure.plan import Plan

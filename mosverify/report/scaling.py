@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 from mosverify.cards.card import Card
 from mosverify.cards.render import valid_range
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Figures, Sweeps, figures
+from mosverify.instance import Instance
 from mosverify.models.traced import TracedModel
 from mosverify.report.figures import COLOURS, finish, panels
 from mosverify.transistor import ROOM_TEMPERATURE, Array, Points
@@ -93,7 +94,9 @@ def trend_figure(specimens: Sequence[Specimen], vdd: float, axis: str, card: Car
     figure, axes = panels(len(_FIGURES), columns=4, height=2.7)
     for colour, row in zip(COLOURS, series(sizes_of(specimens), axis, count=16), strict=False):
         measured = [(specimens[i].device, specimens[i].figures) for i in row.members]
-        blanks = [replace(measured[0][0], w=w, l=l, m=1) for w, l in zip(row.line.w, row.line.l, strict=True)]
+        blanks = [
+            replace(measured[0][0], instance=Instance(w=w, l=l)) for w, l in zip(row.line.w, row.line.l, strict=True)
+        ]
         simulated = [(d, figures(Sweeps.of(d), vdd)) for d in (replay(card, blanks) if card else [])]
         for panel, value in zip(axes, _FIGURES.values(), strict=True):
             for pairs, style in ((measured, "o"), (simulated, "-")):

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from mosverify.data.screening import Screening
+from mosverify.data.screening.screen import Screening
 from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.figures import COLOURS, finish, panels

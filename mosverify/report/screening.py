@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import partial
 
-from mosverify.data.screening import Screening
+from mosverify.data.screening.screen import Screening
 from mosverify.report.curves import Playback, device_figure
 from mosverify.report.document import Block, Mark, Plot, Rows, Table
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.cards.library_expressions import number
 from mosverify.simulators.batch import BatchSimulator
+from mosverify.spice.expressions import number
 from mosverify.transistor import Array
 
 

@@ -48,7 +48,7 @@ class Job:
         """It holds every statement that the device reaches, whichever file that came from."""
         setting = (__version__, simulator, OPTIONS, self.driven, replace(self.device, osdi=()))
         parts = [repr(setting).encode(), *map(read_bytes, self.device.osdi)]
-        parts += [column.tobytes() for column in self.points.columns().values()]
+        parts += [name.encode() + column.tobytes() for name, column in self.points.columns().items()]
         return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
 
     def run(self, session: Session) -> Answer:
@@ -87,4 +87,4 @@ class Job:
         return spice.admittances(points, AC_FREQUENCY, self.driven).imag / (2 * np.pi * AC_FREQUENCY)
 
     def _by_size(self, at: Indices) -> list[Indices]:
-        return [at[group] for _, group in self.points[at].groups("w", "l")]
+        return [at[group] for _, group in self.points[at].instances()]

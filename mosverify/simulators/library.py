@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mosverify.cards import library_netlist as netlist
-from mosverify.cards.library import Library, speed
-from mosverify.cards.library_devices import Bin, Description, Span, compiled_module, device_names
-from mosverify.cards.library_subset import needed
-from mosverify.cards.library_text import Reader, Statement
 from mosverify.errors import InputError, SetupError, unknown
 from mosverify.files import read_bytes
 from mosverify.osdi.compiler import compile_file
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.ngspice import Ngspice
+from mosverify.spice import netlist
+from mosverify.spice.devices import Bin, Description, Span, compiled_module, device_names
+from mosverify.spice.library import Library, speed
+from mosverify.spice.subset import needed
+from mosverify.spice.text import Reader, Statement
 from mosverify.transistor import Points, Polarity
 
 _BIN_TOLERANCE = 1e-9  # ngspice's own
@@ -82,7 +82,7 @@ def load_corners(library: Library) -> list[LibraryDevice]:
     return [_load(library, [library.device], section, top)[0] for section, top in corners.items()]
 
 
-def _corners(library: Library, device: str) -> dict[str, netlist.Scope]:
+def _corners(library: Library, device: str) -> dict[str, netlist.Subcircuit]:
     reader, file = Reader(), Path(library.file)
     first = [statement for path in library.includes for statement in reader.read(Path(path))]
     if not library.sections:
@@ -97,7 +97,7 @@ def _corners(library: Library, device: str) -> dict[str, netlist.Scope]:
     }
 
 
-def _corner_names(alone: Mapping[str, netlist.Scope], device: str) -> list[str]:
+def _corner_names(alone: Mapping[str, netlist.Subcircuit], device: str) -> list[str]:
     """The sections that each define the device or, where it stands elsewhere, that set the same parameters."""
     defining = [section for section, top in alone.items() if device in top.subcircuits or device in top.models]
     if len(defining) > 1:
@@ -114,7 +114,7 @@ def _corner_names(alone: Mapping[str, netlist.Scope], device: str) -> list[str]:
     return list(dict.fromkeys(others)) or defining or list(alone)[:1]
 
 
-def _load(library: Library, names: Sequence[str], section: str, top: netlist.Scope) -> list[LibraryDevice]:
+def _load(library: Library, names: Sequence[str], section: str, top: netlist.Subcircuit) -> list[LibraryDevice]:
     for name in names:
         if name.lower() not in top.subcircuits and name.lower() not in device_names(top):
             raise InputError(_not_found(library, name, section, top))
@@ -138,7 +138,7 @@ def _load(library: Library, names: Sequence[str], section: str, top: netlist.Sco
     return devices
 
 
-def _not_found(library: Library, name: str, section: str, top: netlist.Scope) -> str:
+def _not_found(library: Library, name: str, section: str, top: netlist.Subcircuit) -> str:
     where = f"section {section} of {library.file}" if section else str(library.file)
     sections = [] if library.sections else Reader().sections(Path(library.file))
     choose = f" Choose a section with --section: {', '.join(sections[:40])}." if sections else ""

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from mosverify.cards.templating import fill
+from mosverify.instance import Instance
 from mosverify.simulators.device import AC_FREQUENCY, SpiceDevice
 from mosverify.simulators.session import Session
 from mosverify.transistor import TERMINALS, Array, Indices, Points
@@ -28,8 +29,7 @@ _Block = tuple[float, int, int]
 class _Lane:
     """One instance in a deck, the nodes that drive its terminals, and the terminal with an AC source."""
 
-    w: float
-    l: float
+    instance: Instance
     drives: list[str]
     excited: str
 
@@ -87,7 +87,7 @@ class Ngspice:
 
     def _decks(self, points: Points, excited: list[str]) -> Iterator[tuple[Indices, list[_Block], list[str]]]:
         """Load a deck for each batch of sizes. Yields its schedule, its temperatures and its ammeters."""
-        by_size = [indices for _, indices in points.groups("w", "l")]
+        by_size = [indices for _, indices in points.instances()]
         voltages = np.vstack([points.voltages(), np.zeros(4)])  # the last row is for idle steps
         count = _LANES // len(excited)
         for first in range(0, len(by_size), count):
@@ -100,7 +100,7 @@ class Ngspice:
                     tables.setdefault(volts.tobytes(), (f"t{len(tables)}", volts))[0] if volts.any() else "0"
                     for volts in voltages[steps].T
                 ]
-                lanes += [_Lane(points.w[indices[0]], points.l[indices[0]], drives, terminal) for terminal in excited]
+                lanes += [_Lane(points.instance(indices[0]), drives, terminal) for terminal in excited]
             leaps = abs(np.diff(voltages[schedule], axis=1, prepend=0)).max(axis=(0, 2)) > _LEAP
             pace = [] if self.device.osdi else [("leaps", np.cumsum(leaps))]
             self._load("sweep.cir.j2", lanes=lanes, tables=[*tables.values(), *pace], paced=bool(pace))
@@ -112,7 +112,7 @@ class Ngspice:
         result = np.full(len(points), np.nan)
         for (temperature,), group in points.groups("temp"):
             chosen = points[group]
-            instances = list(zip(chosen.w, chosen.l, chosen.voltages(), strict=True))
+            instances = [(chosen.instance(i), volts) for i, volts in enumerate(chosen.voltages())]
             self._load("small_signal.cir.j2", instances=instances, temperature=temperature)
             for i, index in enumerate(group):
                 command = f"noise v(out{i}) vg{i} lin 1 {frequency!r} {frequency!r}"

@@ -1,1 +1,1 @@
-"""Checks of cards and libraries."""
+"""Is the card what was fitted? The program against SPICE, other simulators and CMC suites."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from mosverify.data.screening import Screening
+from mosverify.data.screening.screen import Screening
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.extract.fitting import Estimate, Fit
 from mosverify.extract.state import StepRecord

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mosverify.data.bad_points import limited
 from mosverify.data.capacitors import Capacitor
-from mosverify.data.screening import Screen
+from mosverify.data.screening.bad_points import limited
+from mosverify.data.screening.screen import Screen
 from mosverify.data.sweeps import MIN_VDS, Sweeps
 from mosverify.models.base import gate_capacitance
 from mosverify.transistor import Array, Points, Transistor

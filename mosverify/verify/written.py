@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from mosverify.cards import library_netlist as netlist
 from mosverify.cards import render
 from mosverify.cards.card import Card
-from mosverify.cards.library_text import statements
+from mosverify.spice import netlist
+from mosverify.spice.text import statements
 from mosverify.verify.agreement import RELATIVE
 
 
@@ -31,7 +31,7 @@ def differences(card: Card, text: str) -> list[str]:
     return problems
 
 
-def _values(top: netlist.Scope, name: str) -> Mapping[str, float | None]:
+def _values(top: netlist.Subcircuit, name: str) -> Mapping[str, float | None]:
     """From the subcircuit's one `.model` line or, on a portable card, its `k_` parameters."""
     for scope in top.subcircuits.get(name, [])[:1]:
         values = scope.values(top.values())

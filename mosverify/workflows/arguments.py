@@ -1,10 +1,10 @@
 """The classes of lower layers that are part of the public API."""
 
-from mosverify.cards.library import Library
 from mosverify.data.device import ReadOptions
-from mosverify.data.screening import Screen
+from mosverify.data.screening.screen import Screen
 from mosverify.errors import InputError, InstrumentError, MosverifyError, SetupError, SimulatorError
 from mosverify.extract.state import Overrides
+from mosverify.spice.library import Library
 from mosverify.transistor import Points
 
 __all__ = [

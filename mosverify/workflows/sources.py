@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.cards.library import Library
 from mosverify.data.device import Curve, Dataset, Device, ReadOptions
-from mosverify.data.device_types import by_type
-from mosverify.data.load import load
 from mosverify.data.monitors import monitors
-from mosverify.data.screening import Screen, Screening, polarities, screen
+from mosverify.data.readers.load import load
+from mosverify.data.screening.device_types import by_type
+from mosverify.data.screening.screen import Screen, Screening, polarities, screen
 from mosverify.data.simulated import around, bias_plan, blank_devices, replay
 from mosverify.errors import InputError, SimulatorError, unknown
 from mosverify.simulators.library import LibraryDevice, load_device
 from mosverify.simulators.ngspice import Ngspice, ignored_text
+from mosverify.spice.library import Library
 from mosverify.transistor import ROOM_TEMPERATURE, Points, Polarity, Transistor
 from mosverify.workflows.result import PathLike
 

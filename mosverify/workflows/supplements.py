@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mosverify.cards.process_file import SUFFIX
-from mosverify.data.spectra import Spectrum, read_spectra
+from mosverify.data.readers.spectra import Spectrum, read_spectra
 from mosverify.errors import InputError
 from mosverify.extract.fitting import Fit
 from mosverify.extract.methods import flicker

@@ -14,8 +14,8 @@ from mosverify.cards.card import Card
 from mosverify.catalog import find_model
 from mosverify.data import capacitors
 from mosverify.data.device import Curve
-from mosverify.data.load import load
-from mosverify.data.screening import screen
+from mosverify.data.readers.load import load
+from mosverify.data.screening.screen import screen
 from mosverify.errors import InputError
 from mosverify.extract.state import Overrides
 from mosverify.models.base import Evaluator, gate_capacitance

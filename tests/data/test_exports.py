@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import SHARED, needs_shared, run
 
-from mosverify.data import headings, sheets
 from mosverify.data.device import ReadOptions
-from mosverify.data.load import load
-from mosverify.data.tidy import read_columns
+from mosverify.data.readers import headings, sheets
+from mosverify.data.readers.load import load
+from mosverify.data.readers.tidy import read_columns
 from mosverify.errors import InputError
-from mosverify.workflows.conversion import convert
+from mosverify.workflows.convert import convert
 
 VD, VG = (0, 0.5, 1), (1, 2)
 MICROAMPS = {(0, 1): 0, (0.5, 1): 12.5, (1, 1): 14, (0, 2): 0, (0.5, 2): 250, (1, 2): 1250.5}
@@ -476,7 +476,7 @@ def test_an_open_document_spreadsheet(read):
 
 
 def test_the_limit_on_points_counts_all_files(tmp_path, monkeypatch):
-    monkeypatch.setattr("mosverify.data.load.MAX_POINTS", 11)
+    monkeypatch.setattr("mosverify.data.readers.load.MAX_POINTS", 11)
     for name in "abc":
         (tmp_path / f"{name}.csv").write_text(CLEAN)
     with pytest.raises(InputError, match=r"With .*b\.csv the data is over the limit of 11 points"):

@@ -8,11 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import SHARED, needs_shared
 
-from mosverify.data import facts, mdm, mdm_writer
 from mosverify.data.device import VOLTAGES, Curve, Device, ReadOptions
-from mosverify.data.load import load
+from mosverify.data.readers import facts, mdm, mdm_writer
+from mosverify.data.readers.load import load
 from mosverify.errors import InputError
 from mosverify.files import publish
+from mosverify.instance import Instance
 
 TEXT = """! VERSION = 6.00
 BEGIN_HEADER
@@ -48,7 +49,15 @@ def devices(draw):
     name = draw(st.text('ab "é/~!#', min_size=1, max_size=8).filter(lambda text: text == text.strip()))
     die = draw(st.none() | st.tuples(st.integers(-9, 9), st.integers(-9, 9)))
     w, l, temp = draw(st.floats(1e-8, 1e-3)), draw(st.floats(1e-8, 1e-3)), draw(st.floats(-200, 300))
-    return Device(name, w, l, temp, tuple(curves), draw(st.integers(1, 999)), draw(st.sampled_from("np")), die, "W 7")
+    return Device(
+        name,
+        Instance(w=w, l=l, m=draw(st.integers(1, 999))),
+        temp,
+        tuple(curves),
+        draw(st.sampled_from("np")),
+        die,
+        "W 7",
+    )
 
 
 def content(curves):

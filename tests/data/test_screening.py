@@ -5,8 +5,8 @@ import pytest
 import synthetic
 from support import SHARED, needs_shared
 
-from mosverify.data.load import load
-from mosverify.data.screening import Screen, screen
+from mosverify.data.readers.load import load
+from mosverify.data.screening.screen import Screen, screen
 from mosverify.data.sweeps import Sweeps, figures
 
 FAULTS = {

@@ -5,7 +5,7 @@ from support import REFERENCE, SHARED, needs_shared
 from synthetic import KNOWN
 
 from mosverify.catalog import load_card
-from mosverify.data.load import load
+from mosverify.data.readers.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
 from mosverify.extract.checkpoints import Checkpoints

@@ -9,13 +9,13 @@ from planted import corners, device, library, model, two_bins
 from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify.cards import render
-from mosverify.cards.library import Library, speed
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish
-from mosverify.verify.qa.currents import kinks
-from mosverify.verify.qa.rules import RULES
-from mosverify.verify.qa.settings import Settings
-from mosverify.workflows.checking import check
+from mosverify.qa.currents import kinks
+from mosverify.qa.rules import RULES
+from mosverify.qa.settings import Settings
+from mosverify.spice.library import Library, speed
+from mosverify.workflows.check import check
 
 pytestmark = needs_ngspice
 

@@ -8,7 +8,7 @@ from mosverify.errors import InputError
 from mosverify.files import publish
 from mosverify.verify.cmc.comparison import matching
 from mosverify.verify.cmc.spec import read_spec
-from mosverify.workflows.suites import cmc
+from mosverify.workflows.cmc import cmc
 
 pytestmark = needs_ngspice
 

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from planted import device, library, model, two_bins
 from support import ROOT, SHARED, needs_ngspice, needs_shared, run
 
-from mosverify.cards.library import Library
-from mosverify.cards.library_expressions import Values, nominal, number
-from mosverify.cards.library_list import libraries
 from mosverify.errors import InputError
 from mosverify.simulators.library import load_corners, load_device
 from mosverify.simulators.ngspice import Ngspice
+from mosverify.spice.device_list import libraries
+from mosverify.spice.expressions import Values, nominal, number
+from mosverify.spice.library import Library
 from mosverify.transistor import Points
 
 SQUARE = ".model dut nmos level=1 vto=0.5 kp={gain}\n"

@@ -7,9 +7,9 @@ import pytest
 from planted import corners, device, library, model, two_bins
 from support import ROOT, SHARED, needs_ngspice, needs_shared, run
 
-from mosverify.cards.library import Library
 from mosverify.errors import InputError
-from mosverify.workflows.regression import regress, snapshot
+from mosverify.spice.library import Library
+from mosverify.workflows.regress import regress, snapshot
 
 pytestmark = needs_ngspice
 STORED = ROOT / "tests" / "stored"

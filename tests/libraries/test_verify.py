@@ -16,7 +16,6 @@ from typer.testing import CliRunner
 from mosverify.cards import dialects, render
 from mosverify.cards.bins import Edges
 from mosverify.cards.card import Card
-from mosverify.cards.library import Library
 from mosverify.catalog import find_model
 from mosverify.cli.main import app
 from mosverify.errors import InputError, SimulatorError
@@ -24,11 +23,12 @@ from mosverify.files import publish
 from mosverify.simulators import session
 from mosverify.simulators.library import load_device
 from mosverify.simulators.ngspice import Ngspice
+from mosverify.spice.library import Library
 from mosverify.transistor import Points
 from mosverify.verify import agreement, crosscheck
-from mosverify.workflows.diagnosis import doctor
-from mosverify.workflows.rendering import render as render_files
-from mosverify.workflows.verification import verify
+from mosverify.workflows.doctor import doctor
+from mosverify.workflows.render import render as render_files
+from mosverify.workflows.verify import verify
 
 pytestmark = needs_ngspice
 needs_gnucap = needs(shutil.which("gnucap"), "gnucap")

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT, needs_ngspice
 from support import run as mosverify
 
-from mosverify.data.load import load
+from mosverify.data.readers.load import load
 from mosverify.errors import InputError, InstrumentError
 from mosverify.measure.bench import open_bench
 from mosverify.measure.journal import Journal
@@ -22,8 +22,8 @@ from mosverify.measure.plan_checks import read_plan
 from mosverify.measure.run import pending, run
 from mosverify.measure.simulated.station import Station
 from mosverify.progress import quiet
-from mosverify.workflows.extraction import extract
-from mosverify.workflows.measurement import measure
+from mosverify.workflows.extract import extract
+from mosverify.workflows.measure import measure
 
 PLANS = ROOT / "reference_data" / "plans"
 STORED = ROOT / "tests" / "stored"

@@ -12,8 +12,8 @@ from support import ROOT, needs_ngspice, run
 from mosverify.cards.bins import Edges
 from mosverify.cards.process_file import ROWS
 from mosverify.catalog import load_card
-from mosverify.data.device_types import by_type
-from mosverify.data.screening import Screen, screen
+from mosverify.data.screening.device_types import by_type
+from mosverify.data.screening.screen import Screen, screen
 from mosverify.errors import InputError
 from mosverify.extract.fitting import Method
 from mosverify.extract.methods.bsim1_checks import RANGES, Rejected, check_ranges
@@ -24,8 +24,8 @@ from mosverify.extract.state import Overrides
 from mosverify.models.bsim1 import MODEL
 from mosverify.progress import quiet
 from mosverify.transistor import OXIDE_PERMITTIVITY, Points
-from mosverify.workflows.extraction import extract
-from mosverify.workflows.plotting import plot
+from mosverify.workflows.extract import extract
+from mosverify.workflows.plot import plot
 
 TOX = 30e-9
 FEW = [(50, 25), (50, 5), (50, 3), (5, 10), (2.5, 10)]

@@ -7,7 +7,7 @@ import synthetic
 from support import SHARED, needs_osdi, needs_shared
 
 from mosverify.cards import render
-from mosverify.data.load import load
+from mosverify.data.readers.load import load
 from mosverify.files import publish
 
 

@@ -6,12 +6,12 @@ import synthetic
 from support import needs_osdi
 
 from mosverify.catalog import find_model
-from mosverify.data.spectra import read_spectra
+from mosverify.data.readers.spectra import read_spectra
 from mosverify.errors import InputError
 from mosverify.extract.methods.flicker import fit_flicker, one_over_f
 from mosverify.extract.state import Overrides
 from mosverify.transistor import Points, sign
-from mosverify.workflows.extraction import extract
+from mosverify.workflows.extract import extract
 from mosverify.workflows.supplements import read_noise
 
 FREQUENCIES = np.geomspace(10, 1e6, 26)

@@ -9,7 +9,7 @@ from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify import workflows
 from mosverify.errors import InputError
-from mosverify.verify.specification import read_specification
+from mosverify.qa.specification import read_specification
 
 pytestmark = needs_ngspice
 PROCESS = """

@@ -17,7 +17,7 @@ from support import ROOT, needs_ngspice, needs_osdi, run
 from mosverify import workflows
 from mosverify.cards import render
 from mosverify.catalog import load_card
-from mosverify.data.load import load
+from mosverify.data.readers.load import load
 from mosverify.errors import InputError
 from mosverify.transistor import Points
 from mosverify.verify.score import score, summarise

@@ -24,11 +24,11 @@ def accept(
       mosverify accept process.toml -o accepted
       mosverify accept mosis_c5 --lib corners.lib --section tt --n nch --p pch -o accepted
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.workflows import acceptance
 
     with progress_bar() as progress:
-        result = acceptance.accept(
+        result = workflows.accept(
             spec, out, file=file, n=n, p=p, sections=sections or (), includes=includes or (), osdi=osdi or (),
             compat=compat, progress=progress,
         )  # fmt: skip

@@ -26,10 +26,10 @@ def check(
     Example:
       mosverify check models.lib --device nch --section tt --section ss --section ff -o qa
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.workflows import checking
 
     library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
-        result = checking.check(library, out, limits=limits, scheduler=scheduler, cache=cache, progress=progress)
+        result = workflows.check(library, out, limits=limits, scheduler=scheduler, cache=cache, progress=progress)
     show(result)

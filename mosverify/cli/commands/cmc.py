@@ -16,9 +16,9 @@ def cmc(
     Example:
       mosverify cmc bsim3/nmos/qaSpec -o cmc
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.workflows import suites
 
     with progress_bar() as progress:
-        result = suites.cmc(qaspec, out, osdi=osdi or (), progress=progress)
+        result = workflows.cmc(qaspec, out, osdi=osdi or (), progress=progress)
     show(result)

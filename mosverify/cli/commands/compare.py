@@ -36,12 +36,12 @@ def compare(
       mosverify compare wafer7 --lib out/nch.lib --device nch -o scored
       mosverify compare wafer7 --lib pdk.lib --device nfet --section tt --section ss --section ff -o scored
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.data.screening import Screen
-    from mosverify.workflows import comparison
+    from mosverify.data.screening.screen import Screen
 
     with progress_bar() as progress:
-        result = comparison.compare(
+        result = workflows.compare(
             data, out, library=lib.library(file, device, sections, includes, osdi, compat, vdd), max_error=max_error,
             die=die, reading=o.reading(w, l, temp, polarity, terminals, manifest),
             screening=Screen(keep or (), drop or (), floor, all_points=all_points), progress=progress,

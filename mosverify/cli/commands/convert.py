@@ -22,10 +22,10 @@ def convert(
       mosverify convert idvd.xls > idvd.csv
       mosverify convert run3.csv --terminals d=3,g=2,s=4,b=1
     """
+    from mosverify import workflows
     from mosverify.cli.printing import printable
-    from mosverify.workflows import conversion
 
-    result = conversion.convert(files, reading=o.reading(w, l, temp, polarity, terminals, manifest))
+    result = workflows.convert(files, reading=o.reading(w, l, temp, polarity, terminals, manifest))
     for note in result.notes:
         print(printable(f"Note: {note}"), file=sys.stderr)
     sys.stdout.buffer.write(result.to_csv().encode(errors="backslashreplace"))

@@ -33,12 +33,12 @@ def corners(
       mosverify corners nmos pmos --params n/nch.json --params p/pch.json -o corners
       mosverify corners --params n/nch.json --vth 0.1 --idsat 15 -o corners
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.data.screening import Screen
-    from mosverify.workflows import cornering
+    from mosverify.data.screening.screen import Screen
 
     with progress_bar() as progress:
-        result = cornering.corners(
+        result = workflows.corners(
             data or (), out, params=params, sigma=sigma, vth=vth, idsat=idsat, move=move or (), die=die,
             reading=o.reading(w, l, temp, polarity, terminals, manifest),
             screening=Screen(keep or (), drop or (), floor, vdd, all_points), progress=progress,

@@ -7,9 +7,9 @@ def demo(out: Out) -> None:
     Example:
       mosverify demo -o out
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.workflows import demonstration
 
     with progress_bar() as progress:
-        result = demonstration.demo(out, progress=progress)
+        result = workflows.demo(out, progress=progress)
     show(result)

@@ -9,10 +9,10 @@ def doctor(out: OptionalOut = None) -> None:
     Example:
       mosverify doctor
     """
+    from mosverify import workflows
     from mosverify.cli.printing import show
-    from mosverify.workflows import diagnosis
 
-    result = diagnosis.doctor(out)
+    result = workflows.doctor(out)
     try:
         show(result)
     except typer.Exit:

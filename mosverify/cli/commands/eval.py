@@ -16,10 +16,10 @@ def eval(
     Example:
       mosverify eval out/pch.json points.csv > answers.csv
     """
+    from mosverify import workflows
     from mosverify.cli.printing import printable
-    from mosverify.workflows import evaluation
 
-    answers = evaluation.evaluate(params, points)
+    answers = workflows.evaluate(params, points)
     print(answers.to_csv(), end="")
     for warning in answers.warnings:
         print(printable(f"Warning: {warning}"), file=sys.stderr)

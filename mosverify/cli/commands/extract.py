@@ -56,10 +56,11 @@ def extract(
       mosverify extract wafer7 --model mm9 --name pch -o out
       mosverify extract wafer7 --model bsim4 --name nch --tox 4.1n --fix RDSW=120 -o out
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.data.screening import Screen
+    from mosverify.data.screening.screen import Screen
     from mosverify.extract.state import Overrides
-    from mosverify.workflows import extraction, sources
+    from mosverify.workflows import sources
 
     source: sources.Data = data or []
     if library or device or size or sections or includes:
@@ -78,7 +79,7 @@ def extract(
         facts=o.numbers(fact, "--fact"),
     )
     with progress_bar() as progress:
-        result = extraction.extract(
+        result = workflows.extract(
             source, out, model=model, name=name, recipe=recipe, tox=tox, start=start, repeat=repeat,
             overrides=overrides, bin_l=bin_l or (), bin_w=bin_w or (), die=die, each_die=by_die, noise=noise or (),
             reading=o.reading(w, l, temp, polarity, terminals, manifest),

@@ -23,10 +23,10 @@ def inspect(
     Example:
       mosverify inspect wafer7 -o preview
     """
+    from mosverify import workflows
     from mosverify.cli.printing import show
-    from mosverify.data.screening import Screen
-    from mosverify.workflows import inspection
+    from mosverify.data.screening.screen import Screen
 
     reading = o.reading(w, l, temp, polarity, terminals, manifest)
     screening = Screen(keep or (), drop or (), floor, vdd, all_points)
-    show(inspection.inspect(data, out, tox=tox, die=die, reading=reading, screening=screening))
+    show(workflows.inspect(data, out, tox=tox, die=die, reading=reading, screening=screening))

@@ -24,9 +24,9 @@ def measure(
       mosverify measure --simulate -o wafer
       mosverify measure plan.toml -o wafer7
     """
+    from mosverify import workflows
     from mosverify.cli.printing import printable, show
     from mosverify.errors import InputError
-    from mosverify.workflows import measurement
 
     def confirm(instruction: str) -> None:
         print(printable(f"{instruction} Then press Enter."), file=sys.stderr)
@@ -38,7 +38,7 @@ def measure(
 
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal must switch the outputs off too
-    result = measurement.measure(
+    result = workflows.measure(
         plan, out, simulate=simulate, analyzer=analyzer, retry_bad=retry_bad, in_place=yes, confirm=confirm,
         progress=progress,
     )  # fmt: skip

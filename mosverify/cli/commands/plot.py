@@ -29,9 +29,9 @@ def plot(
       mosverify plot out/nch.json --kind id-vd --w 5u --l 0.5u -o output.svg
       mosverify plot out/nch.json --kind VTO --against l -o vto.png
     """
-    from mosverify.workflows import plotting
+    from mosverify import workflows
 
-    picture = plotting.plot(
+    picture = workflows.plot(
         params, out, kind=kind, data=data or (), device=device, w=w, l=l, temp=temp, show=show, against=against,
         reading=o.reading(w, l, temp, polarity, terminals, manifest),
     )  # fmt: skip

@@ -26,12 +26,12 @@ def regress(
     Example:
       mosverify regress models.lib --device nch --section tt --baseline nch.snapshot.json -o drift
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.workflows import regression
 
     library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
-        result = regression.regress(
+        result = workflows.regress(
             library, baseline, out, tolerance=tolerance, scheduler=scheduler, cache=cache, progress=progress
         )
     show(result)

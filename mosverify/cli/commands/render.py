@@ -17,7 +17,7 @@ def render(
     Example:
       mosverify render out/pch.json --dialect spectre -o cards
     """
+    from mosverify import workflows
     from mosverify.cli.printing import show
-    from mosverify.workflows import rendering
 
-    show(rendering.render(params, out, dialect=dialect))
+    show(workflows.render(params, out, dialect=dialect))

@@ -21,10 +21,10 @@ def snapshot(
     Example:
       mosverify snapshot models.lib --device nch --section tt --baseline nch.snapshot.json
     """
+    from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.workflows import regression
 
     library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
-        result = regression.snapshot(library, baseline, out, scheduler=scheduler, cache=cache, progress=progress)
+        result = workflows.snapshot(library, baseline, out, scheduler=scheduler, cache=cache, progress=progress)
     show(result)

@@ -21,7 +21,7 @@ def verify(
       mosverify verify out/pch.json --card out/pch.lib -o checked
       mosverify verify out/pch.json --simulator ngspice --simulator vacask -o checked
     """
+    from mosverify import workflows
     from mosverify.cli.printing import show
-    from mosverify.workflows import verification
 
-    show(verification.verify(params, out, card=card, simulators=simulators or ["ngspice"]))
+    show(workflows.verify(params, out, card=card, simulators=simulators or ["ngspice"]))

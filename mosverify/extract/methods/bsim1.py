@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from mosverify.data.merit import THRESHOLD_CURRENT
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.extract.actions import NO_DATA, fit_minisets, minisets
 from mosverify.extract.methods.bsim1_checks import LEAST_DEVICES, LEAST_POINTS, Rejected
 from mosverify.extract.methods.bsim1_device import Transfer, electrical_parameters, with_surface_potential
 from mosverify.extract.methods.common import estimate, require, window
 from mosverify.extract.methods.regression import regress
 from mosverify.extract.recipe import Step
-from mosverify.extract.state import Job, Miniset, State, StepRecord
+from mosverify.extract.state import FitTask, Miniset, State, StepRecord
 from mosverify.models.bsim1 import MODEL
 from mosverify.models.bsim1.currents import SUBTHRESHOLD_OFF
 from mosverify.models.bsim1.scaling import MICRON, STRAIGHT, gain_per_mobility, in_card_terms
+from mosverify.quantities.merit import THRESHOLD_CURRENT
 from mosverify.transistor import Array, Points
 
 _LINEAR, _SATURATED = 0.05, 0.8  # Vds over the supply
@@ -23,7 +23,7 @@ _CLEARLY_BETTER = 0.7
 _SUBTHRESHOLD = ("N0", "NB", "ND")
 
 
-def sequence(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def sequence(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Section A.2.9, from the largest device down: the first good one gives PHIF2 to the rest."""
     require(job, step, MODEL)
     phi = state.values["PHI"] if job.held("PHI") or "PHI" in job.overrides.start else None
@@ -45,11 +45,11 @@ def sequence(job: Job, state: State, step: Step, record: StepRecord) -> None:
     record.skipped = None if record.structures else "no device passed the checks"
 
 
-def _largest_first(job: Job, state: State, step: Step) -> list[tuple[Specimen, Miniset]]:
+def _largest_first(job: FitTask, state: State, step: Step) -> list[tuple[Specimen, Miniset]]:
     return sorted(minisets(job, state, step), key=lambda pair: 1 / pair[0].w + 1 / pair[0].l)
 
 
-def _curves(job: Job, step: Step, specimen: Specimen) -> tuple[list[Transfer], list[Transfer]]:
+def _curves(job: FitTask, step: Step, specimen: Specimen) -> tuple[list[Transfer], list[Transfer]]:
     """Those at the two lowest Vds, and those nearest to 0.9 and 1 times the supply."""
     s, vdd = specimen.sweeps, job.screening.vdd
     acceptable = specimen.usable & (s.current > THRESHOLD_CURRENT * specimen.w / specimen.l)
@@ -70,7 +70,7 @@ def _curves(job: Job, step: Step, specimen: Specimen) -> tuple[list[Transfer], l
     return [curve for curve in curves if curve.vds in low], [curve for curve in curves if curve.vds in high]
 
 
-def subthreshold_switch(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def subthreshold_switch(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Turn SPICE's subthreshold current off if the largest devices fit clearly better without it.
 
     It adds 4.5 β Vt² in strong inversion too, so data that never reaches weak inversion still tells the two apart.
@@ -96,7 +96,7 @@ def subthreshold_switch(job: Job, state: State, step: Step, record: StepRecord) 
         record.notes.append("The data shows no subthreshold current, so N0 = 200 turns it off.")
 
 
-def size_dependence(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def size_dependence(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Appendix 1: MU0, ΔL and ΔW from BETA0, then P0 + PL / Leff + PW / Weff for the others."""
     require(job, step, MODEL)
     good = [(specimen, miniset) for specimen, miniset in minisets(job, state, step) if "BETA0" in miniset.fitted]
@@ -128,7 +128,7 @@ def size_dependence(job: Job, state: State, step: Step, record: StepRecord) -> N
     state.anchors = anchors  # these lines scatter, so later fits start from them but are not pulled toward them
 
 
-def _gain_and_offsets(job: Job, state: State, step: Step, record: StepRecord, sizes: Points, beta: Array) -> None:
+def _gain_and_offsets(job: FitTask, state: State, step: Step, record: StepRecord, sizes: Points, beta: Array) -> None:
     """Equation A1.2, weighted by 1/L: otherwise the scatter of the long devices sets ΔL."""
     card, w, l = state.values, sizes.w / MICRON, sizes.l / MICRON
     varied = {"DL": len({*l}) > 1, "DW": len({*w}) > 1}
@@ -150,7 +150,7 @@ def _gain_and_offsets(job: Job, state: State, step: Step, record: StepRecord, si
     estimate(job, state, step, record, {"MUZ": mobilities.mean()})
 
 
-def card_terms(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def card_terms(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Restate each device's parameters with the final card's PHI, ΔL and ΔW, so that the two can be compared."""
     require(job, step, MODEL)
     for specimen, miniset in minisets(job, state, step):

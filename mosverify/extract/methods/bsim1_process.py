@@ -7,9 +7,9 @@ import numpy as np
 
 from mosverify.cards.card import Card, FittedRange
 from mosverify.cards.process_file import FORMAT, ROWS, ProcessFile, Worst, contents, other_convention
-from mosverify.data.device_types import device_type
+from mosverify.data.screening.device_types import device_type
 from mosverify.extract.methods.bsim1_checks import LEAST_DEVICES
-from mosverify.extract.state import Job, Miniset, State
+from mosverify.extract.state import FitTask, Miniset, State
 from mosverify.models.bsim1 import MODEL
 from mosverify.models.bsim1.scaling import in_card_terms
 from mosverify.transistor import Array, Points
@@ -24,7 +24,7 @@ class Development:
     """The reason, by the label of each device that failed a check."""
 
 
-def develop(card: Card, job: Job, state: State, die: str | None) -> Development:
+def develop(card: Card, job: FitTask, state: State, die: str | None) -> Development:
     kept = job.screening.kept
     kind = f"{card.polarity.upper()}MOS {device_type(kept, job.screening.vdd)}"
     # A refit of an existing card takes no device alone, so none has failed a check.

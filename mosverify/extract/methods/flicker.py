@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mosverify.cards.card import Card
-from mosverify.data.spectra import Spectrum
+from mosverify.data.readers.spectra import Spectrum
 from mosverify.errors import InputError
 from mosverify.extract.solver import Solution, Variable, solve
 from mosverify.extract.state import Overrides
@@ -28,7 +28,7 @@ _OXIDE_ATTENUATION = 1e10  # 1/m
 
 
 @dataclass(frozen=True)
-class Line:
+class SpectrumFit:
     """A / f + B of one spectrum, and its noise at the gate."""
 
     label: str
@@ -47,7 +47,7 @@ class FlickerFit:
     bsim3: dict[str, float]
     errors: dict[str, float]
     """RMS error of the input-referred noise in decades, for each value of NFMOD."""
-    spectra: list[Line]
+    spectra: list[SpectrumFit]
     notes: list[str]
     solution: Solution = field(repr=False)
 
@@ -138,7 +138,7 @@ def with_flicker(spectra: Sequence[Spectrum]) -> tuple[dict[Spectrum, tuple[floa
     return found, [f"{note} It is left out." for note in notes]
 
 
-def _lines(card: Card, spectra: Sequence[Spectrum]) -> tuple[list[Line], list[str]]:
+def _lines(card: Card, spectra: Sequence[Spectrum]) -> tuple[list[SpectrumFit], list[str]]:
     """One spectrum that cannot be used does not stop the rest."""
     (found, notes), lines = with_flicker(spectra), []
     points = Points.join([spectrum.point for spectrum in found])
@@ -146,7 +146,7 @@ def _lines(card: Card, spectra: Sequence[Spectrum]) -> tuple[list[Line], list[st
     for (spectrum, (a, b)), card_gm in zip(found.items(), gms.tolist(), strict=True):
         gm = card_gm if math.isnan(spectrum.gm) else spectrum.gm
         if card_gm > _LEAST_GM:
-            lines.append(Line(spectrum.label, a, b, gm, a / gm**2, spectrum))
+            lines.append(SpectrumFit(spectrum.label, a, b, gm, a / gm**2, spectrum))
         else:
             notes.append(f"The card has no gm at {spectrum.label}, so that spectrum is left out.")
     if not lines:

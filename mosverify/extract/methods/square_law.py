@@ -5,12 +5,12 @@ from itertools import takewhile
 
 import numpy as np
 
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
 from mosverify.extract.actions import chosen
 from mosverify.extract.methods.common import estimate, require, window
 from mosverify.extract.recipe import Step
-from mosverify.extract.state import Job, State, StepRecord
+from mosverify.extract.state import FitTask, State, StepRecord
 from mosverify.models.base import Values
 from mosverify.models.level1 import MODEL
 from mosverify.transistor import Indices, Mask, size_label
@@ -27,7 +27,7 @@ def operating_point(facts: Values) -> tuple[float, float]:
     return facts["near_vgs"], facts["near_vds"]
 
 
-def lab_device(job: Job, step: Step) -> Specimen:
+def lab_device(job: FitTask, step: Step) -> Specimen:
     """The first of the step's devices."""
     for _, specimen in chosen(job, step):
         return specimen
@@ -35,7 +35,7 @@ def lab_device(job: Job, step: Step) -> Specimen:
     raise InputError(f"no device has the size op_w by op_l; there are {', '.join(sizes[:12])}")
 
 
-def ratio_method(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def ratio_method(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """A point that the user chose must work; the recipe's own may be skipped."""
     require(job, step, MODEL)
     specimen, facts, card = lab_device(job, step), job.facts.process, state.values
@@ -67,7 +67,7 @@ def ratio_method(job: Job, state: State, step: Step, record: StepRecord) -> None
     record.notes += [f"{s.points.describe(i)}: Id = {s.direction[i] * s.current[i]:.6g} A" for i in used]
 
 
-def _check_point(job: Job, specimen: Specimen, pair: Indices | None) -> None:
+def _check_point(job: FitTask, specimen: Specimen, pair: Indices | None) -> None:
     s, (vgs, vds), vth = specimen.sweeps, operating_point(job.facts.process), job.facts.of_device(specimen)["vth"]
     point, remedy = f"Vgs = {vgs:.3g} V, Vds = {vds:.3g} V", "choose another op_vgs or op_vds"
     if not 0 < vgs - vth <= vds:
@@ -76,7 +76,7 @@ def _check_point(job: Job, specimen: Specimen, pair: Indices | None) -> None:
         raise InputError(f"{specimen.label} has no two currents in saturation near {point}; {remedy}")
 
 
-def keep(job: Job, state: State, step: Step, record: StepRecord) -> None:
+def keep(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Keep the card as it stands, under the step's title, for the report to compare."""
     since_last = takewhile(lambda r: not (r.step and r.step.action == "keep"), reversed(state.records))
     if all(r.skipped for r in since_last):

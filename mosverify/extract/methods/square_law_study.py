@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.data.screening import Specimen
+from mosverify.data.screening.screen import Specimen
 from mosverify.data.sweeps import Sweeps
 from mosverify.extract.actions import chosen
 from mosverify.extract.methods.square_law import lab_device, operating_point
-from mosverify.extract.state import Job, State
+from mosverify.extract.state import FitTask, State
 from mosverify.transistor import Array, Indices, Mask
 
 PARAMETERS = ("VTO", "KP", "GAMMA", "LAMBDA")
@@ -22,7 +22,7 @@ _LAMBDA_SPAN = 0.08  # of the supply, to each side
 
 
 @dataclass(frozen=True)
-class Ring:
+class Annulus:
     """The points in strong inversion whose distance from the operating point is within two limits (V)."""
 
     distance: tuple[float, float]
@@ -51,7 +51,7 @@ class Study:
     vds: float
     methods: dict[str, dict[str, float | None]]
     """None for a parameter that the data does not give."""
-    away: list[Ring]
+    away: list[Annulus]
     modulation: list[Modulation]
     early_voltages: tuple[tuple[float, float], ...]
     """(Vgs, VA) of each output curve."""
@@ -60,7 +60,7 @@ class Study:
     """By method, at the specimen's points."""
 
 
-def study(card: Card, job: Job, state: State) -> Study | None:
+def study(card: Card, job: FitTask, state: State) -> Study | None:
     """None if the recipe has no ratio method, which is what names the device and the point."""
     step = next((s for stage in job.recipe.stage for s in stage.step if s.action == "ratio_method"), None)
     if step is None or not chosen(job, step):
@@ -104,13 +104,13 @@ def output_curve(s: Sweeps, vgs: float) -> Indices:
     return min(output_curves(s), key=lambda at: abs(s.vgs[at[-1]] - vgs), default=np.zeros(0, int))
 
 
-def _rings(specimen: Specimen, currents: dict[str, Array], distance: Array, edges: Array) -> list[Ring]:
+def _rings(specimen: Specimen, currents: dict[str, Array], distance: Array, edges: Array) -> list[Annulus]:
     rings = []
     for low, high in pairwise(edges):
         if (inside := compared(specimen) & (distance >= low) & (distance < high)).any():
             ratios = {name: model[inside] / specimen.sweeps.current[inside] for name, model in currents.items()}
             errors = {name: 100 * float(np.sqrt(np.mean((ratio - 1) ** 2))) for name, ratio in ratios.items()}
-            rings.append(Ring((float(low), float(min(high, distance[inside].max()))), int(inside.sum()), errors))
+            rings.append(Annulus((float(low), float(min(high, distance[inside].max()))), int(inside.sum()), errors))
     return rings
 
 

@@ -20,7 +20,7 @@ _IDENTICAL = 1e-12
 
 
 @dataclass(frozen=True)
-class Comparison:
+class CaseResult:
     """The standard variant is compared with the reference file, and the others with the standard one."""
 
     test: str
@@ -66,7 +66,7 @@ def read_reference(path: Path) -> Columns:
         return Columns(names, np.array([list(map(row.value, row.text.split())) for row in rows]))
 
 
-def run_case(case: Case, references: Path, session: Session) -> list[Comparison]:
+def run_case(case: Case, references: Path, session: Session) -> list[CaseResult]:
     file, grounded = references / f"{case.name}.standard", bench.can_be_grounded(case)
     reference = read_reference(file) if file.exists() else f"{file} does not exist"
     standard = _simulate(session, case, "standard", False)
@@ -88,11 +88,11 @@ def _simulate(session: Session, case: Case, variant: str, grounded: bool) -> Col
     return f"ngspice ignores the parameters {', '.join(ignored)}" if ignored else found
 
 
-def _compare(case: Case, variant: str, expected: Columns | str, found: Columns | str) -> Comparison:
+def _compare(case: Case, variant: str, expected: Columns | str, found: Columns | str) -> CaseResult:
     if isinstance(found, str) or isinstance(expected, str):
-        return Comparison(case.name, variant, case.kind, False, found if isinstance(found, str) else str(expected))
+        return CaseResult(case.name, variant, case.kind, False, found if isinstance(found, str) else str(expected))
     if problem := _mismatch(expected, found):
-        return Comparison(case.name, variant, case.kind, False, problem)
+        return CaseResult(case.name, variant, case.kind, False, problem)
     a, b = expected.rows[:, 1:], found.rows[:, 1:]
     wrong, errors = ~matching(a, b, case.kind), np.nan_to_num(relative_errors(a, b), nan=np.inf)
     as_printed = np.zeros(wrong.shape, bool)
@@ -103,7 +103,7 @@ def _compare(case: Case, variant: str, expected: Columns | str, found: Columns |
     point = (
         f"{found.names[column + 1]} at {_place(case, found, int(row))}: {b[row, column]:.7g}, not {a[row, column]:.7g}"
     )
-    return Comparison(
+    return CaseResult(
         case.name, variant, case.kind, not wrong.any(), "", wrong.size, int(wrong.sum()), int(as_printed.sum()),
         float(errors[wrong].max(initial=0)), float(abs(a - b)[wrong].max(initial=0)), point if wrong.any() else "",
     )  # fmt: skip

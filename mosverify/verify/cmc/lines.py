@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mosverify.cards import library_expressions
-from mosverify.cards.library_text import MAX_INCLUDE_DEPTH
 from mosverify.errors import InputError, at_line
 from mosverify.files import read_text
+from mosverify.spice import expressions
+from mosverify.spice.text import MAX_INCLUDE_DEPTH
 
 MAX_LINES = 100_000
 
@@ -35,7 +35,7 @@ class Line:
         return at_line(self.path, self.number, message)
 
     def value(self, text: str) -> float:
-        value = library_expressions.number(text.strip("()").lower())
+        value = expressions.number(text.strip("()").lower())
         if value is None or not abs(value) < 1e300:
             raise self.error(f'"{text}" is not a number. Correct it.')
         return value

@@ -1,0 +1,87 @@
+"""Columns of cells as numbers."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosverify.data.device import STATUS_LETTERS
+from mosverify.data.numbers import engineering
+from mosverify.data.readers.sheets import Row, Sheet
+from mosverify.transistor import Array
+
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
+_NO_READING = re.compile(r"nan|#?n/?a|#[a-z/0]+[!?]?|--+", re.I)
+_STATUS_MARK = re.compile(rf"^([{STATUS_LETTERS}]) ?(?=[-+ ]\d)")
+
+
+def check_shape(sheet: Sheet, header: Row, rows: Sequence[Row], used: Sequence[int]) -> None:
+    """Rows must line up with their header, and their decimal mark must be clear."""
+    width = len(header.cells)
+    for before, row in zip([header, *rows], rows, strict=False):
+        cut = (
+            row.line == sheet.open_line and len(row.filled) < len(before.filled) and not row.cell(len(before.cells) - 1)
+        )
+        if len(row.cells) <= max(used) or (cut and before.cell(max(used)) and not row.cell(max(used))):
+            raise sheet.error(row, f"{len(row.filled)} cells for {width} columns. Is the file truncated?")
+        if len(row.cells) > width and any(map(_starts_with_digit, row.cells[width:])):
+            raise sheet.error(
+                row, f"{len(row.cells)} cells for {width} columns. Name every column, and use decimal points."
+            )
+    _check_decimal_mark(sheet, rows, used)
+
+
+def _check_decimal_mark(sheet: Sheet, rows: Sequence[Row], used: Sequence[int]) -> None:
+    commas = [(row, row.cells[i]) for row in rows for i in used if "," in row.cells[i]]
+    points = [(row, row.cells[i]) for row in rows for i in used if "." in row.cells[i]] if commas else []
+    doubtful = [(row, cell) for row, cell in commas + points if _MAYBE_THOUSANDS.match(cell)]
+    if doubtful and (points or (len(doubtful) == len(commas) and sheet.separator != ";")):
+        raise sheet.error(
+            doubtful[0][0],
+            f'the mark in "{doubtful[0][1]}" could be for decimals or for thousands. '
+            "Save the file with one decimal mark and no thousands separator.",
+        )
+
+
+def _starts_with_digit(cell: str) -> bool:
+    return cell.lstrip("+-.")[:1].isdigit()
+
+
+def numbers(sheet: Sheet, rows: Sequence[Row], index: int, title: str, unit: str = "", exponent: int = 0) -> Array:
+    """One column in SI units. An empty cell is NaN, and so is a current that is marked as missing."""
+    texts = [row.cells[index].replace(",", ".") for row in rows]
+    values = None if exponent else _plain_numbers(texts)
+    if values is None:
+        if unit == "a":
+            texts = ["" if _NO_READING.fullmatch(text) else _STATUS_MARK.sub("", text) for text in texts]
+        values = np.empty(len(rows))
+        for i, text in enumerate(texts):
+            try:
+                values[i] = engineering(text, unit, exponent) if text else math.nan
+            except ValueError:
+                cell = rows[i].cells[index][:40]
+                raise sheet.error(rows[i], f'"{cell}" in column "{title}" is not a number. Mend or empty it.') from None
+    # A file that stops within an exponent leaves a number that is valid, and far too large.
+    ends_file = len(rows) > 5 and rows[-1].line == sheet.open_line and index == len(rows[-1].cells) - 1
+    if ends_file and "e" in texts[-2].lower() and abs(values[-1]) > 100 * np.nan_to_num(abs(values[:-1])).max() > 0:
+        raise sheet.error(rows[-1], f'the file stops within "{texts[-1]}": it is truncated. Copy it again.')
+    return values
+
+
+def status_mark(cell: str) -> str:
+    """The letter that an analyzer puts before a reading, as in "C +1.0E-2"."""
+    return mark[1] if (mark := _STATUS_MARK.match(cell)) else ""
+
+
+def _plain_numbers(texts: list[str]) -> Array | None:
+    try:
+        values = np.array(texts, float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(texts) else None
+
+
+def require_filled(sheet: Sheet, rows: Sequence[Row], values: Array, title: str) -> None:
+    for i in np.flatnonzero(np.isnan(values))[:1]:
+        raise sheet.error(rows[i], f'the cell in column "{title}" is empty. Fill it in, or remove the line.')

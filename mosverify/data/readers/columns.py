@@ -1,0 +1,95 @@
+"""The numbers of one sweep of a table, with a voltage for every terminal."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mosverify.data import curves
+from mosverify.data.device import VOLTAGES
+from mosverify.data.readers import cells, facts, headings
+from mosverify.data.readers.tables import Group, SheetTable
+from mosverify.transistor import Array
+
+_OVERFLOW = 1e15
+"""Analyzers write 7e22, 9.91e37 or 199.999e99 where they have no reading."""
+
+
+def sweep_columns(
+    table: SheetTable, group: Group, channels: Mapping[str, str], fixed: Mapping[str, float], notes: list[str]
+) -> dict[str, Array]:
+    """Voltages come from a column, else its heading, else the analyzer's set-up, else a title or the file's name."""
+    sheet, count = table.sheet, len(table.rows)
+    columns = {}
+    for name, i in group.places.items():
+        if name not in facts.NAMES + headings.TEXTS:
+            heading = table.columns[i]
+            values = cells.numbers(sheet, table.rows, i, table.header.cells[i], heading.base_unit, heading.exponent)
+            columns[name] = np.where(
+                abs(values) < _OVERFLOW, _as_programmed(values) if name[0] == "v" else values, np.nan
+            )
+
+    def lacks(voltage: str) -> bool:
+        return curves.terminal_name(voltage) not in map(curves.terminal_name, columns)
+
+    columns |= {name: np.full(count, volts) for name, volts in group.bias.items() if lacks(name)}
+    for channel in table.setup.channels:
+        volts, terminal = table.setup.volts(channel, count, group.step), channel.terminal(channels)
+        if terminal and lacks(f"v{terminal}") and volts is not None:
+            columns[f"v{terminal}"] = volts
+    for name, steps in table.titles.ranges.items():
+        if not lacks(name):
+            continue
+        if (volts := _from_range(count, group, steps, [c for own, c in columns.items() if own[0] == "v"])) is not None:
+            columns[name] = volts
+        elif name not in fixed:
+            raise sheet.error(
+                table.header,
+                f"the text above gives V{name[1:]} as a range that does not fit the {count} rows. Add such a column.",
+            )
+    columns |= {name: np.full(count, volts) for name, volts in fixed.items() if lacks(name)}
+    _check_voltages(table, [name for name in VOLTAGES if lacks(name)], channels, notes)
+    columns = curves.at_terminals(columns)
+    return {"vd": columns["vs"], "vb": columns["vs"]} | columns
+
+
+def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array]) -> Array | None:
+    """A voltage that a title sweeps, or that it steps once for each repeat of the `known` voltages."""
+    moves = any(np.ptp(column) > curves.MOST_JITTER for column in known)
+    if not moves and count == len(volts):
+        return np.array(volts)
+    if moves and group.step is not None and group.step < len(volts):
+        return np.full(count, volts[group.step])
+    if moves and volts and count % len(volts) == 0:
+        blocks = [column.reshape(len(volts), -1) for column in known]
+        if all(np.allclose(block, block[0], atol=curves.MOST_JITTER) for block in blocks):
+            return np.repeat(volts, count // len(volts))
+    return None
+
+
+def _as_programmed(volts: Array) -> Array:
+    """A Keithley stores 0.2 V in single precision, as 0.20000000298."""
+    single = np.where(abs(volts) < _OVERFLOW, volts, np.nan).astype(np.float32)
+    return single.astype(str).astype(float) if np.array_equal(single, volts, equal_nan=True) else volts
+
+
+def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping[str, str], notes: list[str]) -> None:
+    needed = ["vd", "vg"] if {"id", "isd"} & {heading.name for heading in table.columns.values()} else ["vg"]
+    for channel in table.setup.channels:
+        terminal, at_rest = channel.terminal(channels), channel.volts is not None and not channel.volts.any()
+        if not terminal and missing and not at_rest and channel.volts is not None:
+            raise table.sheet.error(
+                table.header,
+                f'channel "{channel.names[0] or channel.labels[0]}" is biased, and its terminal is not known. '
+                "Name the channels, as in --terminals d=3,g=2,s=4,b=1.",
+            )
+        if f"v{terminal}" in missing and channel.role != "fixed":
+            needed.append(f"v{terminal}")
+        elif f"v{terminal}" in missing:
+            notes.append(f"{table.sheet.place}: the set-up gives no V{terminal}; it is taken as that of the source.")
+    for name in (name for name in needed if name in missing):
+        raise table.sheet.error(
+            table.header,
+            f"nothing gives V{name[1]} (the columns are {headings.listed(table.header.filled)}). "
+            f'Add such a column, a line like "V{name[1]} = 0.1 V" above the table or a `{name}` column to the '
+            "manifest, or pass --terminals.",
+        )

@@ -1,0 +1,97 @@
+"""What a title row, a column or a manifest says about a device."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from mosverify.data.device import Curve, Device
+from mosverify.data.numbers import DIGITS, engineering
+from mosverify.data.readers import headings
+from mosverify.data.readers.sheets import Row, Sheet
+from mosverify.instance import INSTANCE_PARAMETERS, Instance
+from mosverify.transistor import ZERO_CELSIUS, Polarity
+
+Facts = dict[str, Any]
+
+NAMES = (*dict.fromkeys(["w", "l", "temp", *INSTANCE_PARAMETERS]), "polarity", "device", "wafer", "die_x", "die_y")
+LARGEST = {"w": 0.1, "l": 0.01}
+"""Metres. A size beyond these was meant in microns."""
+
+_STATED = re.compile(
+    rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS})(?: ?(?:[nuμm]m?|°? ?c|k)(?!\w))?)"
+)
+_MULTIPLIER = re.compile(r"\d ?[nuμ]m?[,;]? +m ?[=:]")  # right after a size; elsewhere m may be a slope
+_RATIO = re.compile(rf"\bw ?/ ?l\s*[=:]?\s*({DIGITS}) ?([nuμ]m?)? ?/ ?({DIGITS}) ?([nuμ]m?)\b")
+
+
+def polarity(text: str) -> Polarity | None:
+    """Of a text that names one type only: "pMOS", "nfet_01v8", "P-channel"."""
+    found = set(re.findall(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch(?:annel)?(?![a-z]))", text.lower()))
+    return found.pop() if len(found) == 1 else None
+
+
+def value(heading: headings.Heading, text: str) -> Any:
+    """One cell under a heading. Raises ValueError."""
+    if heading.name == "polarity":
+        short = {"n": "n", "1": "n", "+1": "n", "p": "p", "-1": "p"}
+        if found := short.get(text.lower()) or polarity(text):
+            return found
+        raise ValueError(f'"{text}" is neither n nor p')
+    if heading.name in headings.TEXTS:
+        return re.sub(r"^'(?=[-=+@'])", "", text)
+    text = headings.plain(text).replace(",", ".")
+    if heading.name == "temp":
+        number = engineering(re.sub(r" ?(°|deg)? ?[ck]$", "", text), "")
+        kelvin = text.endswith("k") or (heading.unit == "k" and not text.endswith("c"))
+        return round(number - ZERO_CELSIUS, 9) if kelvin else number
+    return engineering(text, heading.base_unit, heading.exponent)
+
+
+def in_row(sheet: Sheet, row: Row, columns: Mapping[int, headings.Heading], lenient: bool = False) -> Facts:
+    """`lenient` lets a column named "type" hold something other than n and p."""
+    found = {}
+    for i, heading in columns.items():
+        try:
+            if row.cell(i):
+                found[heading.name] = value(heading, row.cell(i))
+        except ValueError as error:
+            if not (lenient and heading.name == "polarity"):
+                raise sheet.error(row, f'{error}, in column "{heading.name}".') from None
+    return found
+
+
+def stated(text: str) -> Facts:
+    """From free text: "pMOS, W = 20 µm, L = 2 µm, T = 85 °C". A size without a unit is passed over."""
+    text = headings.plain(text)
+    pairs = _STATED.findall(text)
+    if ratio := _RATIO.search(text):
+        pairs += [("w", ratio[1] + (ratio[2] or ratio[4])), ("l", ratio[3] + ratio[4])]
+    found: Facts = {"polarity": kind} if (kind := polarity(text)) else {}
+    for name, number in pairs:
+        heading = headings.parse("temp" if name == "t" and number[-1] in "ck" else name, {})
+        try:
+            beside_size = heading and heading.name == "m" and number.isdigit() and _MULTIPLIER.search(text)
+            if heading and (heading.name in ("w", "l", "temp", "polarity") or beside_size):
+                found[heading.name] = value(heading, number)
+        except ValueError:
+            continue  # titles are free text, and may mean something else
+    return {name: fact for name, fact in found.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
+
+
+def of(device: Device) -> Facts:
+    """Those that are known."""
+    facts: Facts = {name: getattr(device, name) for name in ("temp", "polarity", "wafer", "tox")} | dict(
+        device.instance
+    )
+    facts |= {"device": device.name} | dict(zip(("die_x", "die_y"), device.die or (), strict=False))
+    return {name: fact for name, fact in facts.items() if fact not in (None, "") and fact == fact}
+
+
+def device(facts: Mapping[str, Any], curves: tuple[Curve, ...]) -> Device:
+    instance = Instance({name: facts[name] for name in INSTANCE_PARAMETERS if name in facts})
+    die = (int(facts.get("die_x", 0)), int(facts.get("die_y", 0))) if {"die_x", "die_y"} & set(facts) else None
+    name, wafer = facts.get("device", ""), facts.get("wafer", "")
+    return Device(
+        name, instance, facts.get("temp", math.nan), curves, facts.get("polarity"), die, wafer, facts.get("tox")
+    )

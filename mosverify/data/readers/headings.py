@@ -1,0 +1,187 @@
+"""What a column heading or a title says."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from mosverify.data.curves import terminal_name
+from mosverify.data.numbers import DIGITS, PREFIXES, engineering
+from mosverify.errors import InputError
+from mosverify.transistor import TERMINALS
+
+CAPACITANCES = ("cgg", "cgc", "cgd")
+TEXTS = ("device", "wafer", "polarity", "status", "file")
+
+_WORDS = {"d": "d drain", "g": "g gate", "s": "s source", "b": "b bb bulk body sub subs substrate well"}
+_TERMINAL = {word: terminal for terminal, words in _WORDS.items() for word in words.split()}
+_PAIRS = {
+    f"{first}{to}{second}": _TERMINAL[first] + _TERMINAL[second]
+    for first in _TERMINAL
+    for second in _TERMINAL
+    for to in ("", "to")
+    if (_TERMINAL[first] == "s") != (_TERMINAL[second] == "s") and (len(first) == 1) == (len(second) == 1)
+}
+_OTHERS = {
+    "w": "w width wg wdrawn gatewidth channelwidth",
+    "l": "l length lg ldrawn gatelength channellength",
+    "temp": "temp temperature",
+    "m": "m mult multiplier",
+    "device": "device devicename deviceid dut structure",
+    "file": "file filename path",
+    "polarity": "polarity type",
+    "die_x": "diex",
+    "die_y": "diey",
+} | {name: name for name in ("wafer", "status", "sa", "sb", *CAPACITANCES)}
+_OTHER = {word: name for name, words in _OTHERS.items() for word in words.split()}
+_UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
+_UNIT = rf"[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
+_BIAS = re.compile(
+    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}})\s*"
+    r"(?:\((?P<first>m?v)\))?\s*"
+    rf"(?:[=:]\s*|[_ ]?(?=-?[\dp.]+m?v(?![a-z])|-?\d+p\d))"
+    rf"(?P<value>(?>-?\d+p\d+|{DIGITS}))\s*+(?P<unit>m?v(?![a-z]))?+"
+    r"(?![a-z]|\s*(?:to\b|\.\.|[:~–-]\s*-?\d|[,;/]\s*[-+]?\d))"  # a range or a list is no fixed bias
+)
+_LONGEST_TITLE = 2000
+_MINUS_LETTER = re.compile(r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?)[mn](?=\d)", re.I)
+"""As in "Vbm1V", for names that may hold no sign."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    """`vd`, `vgs`, `id`, `w` and so on."""
+    unit: str = ""
+    step: int | None = None
+    """As in "DrainI(3)"."""
+    bias: dict[str, float] = field(default_factory=dict)
+    """As in "Id (Vg = 1 V)"."""
+
+    @property
+    def base_unit(self) -> str:
+        return {"v": "v", "i": "a", "c": "f"}.get(self.name[0], "m" if self.name in ("w", "l", "sa", "sb") else "")
+
+    @property
+    def exponent(self) -> int:
+        return PREFIXES[self.unit[:-1]] if self.base_unit else 0
+
+    @property
+    def is_reading(self) -> bool:
+        return self.name in ("id", "isd", *CAPACITANCES)
+
+
+def plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip()
+
+
+def key(text: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", plain(text))
+
+
+def is_unit(text: str) -> bool:
+    return re.fullmatch(_UNIT, plain(text).strip("()[] ")) is not None
+
+
+def parse_terminals(text: str | None) -> dict[str, str]:
+    """ "d=3,g=2" as the terminal of each channel."""
+    pairs = [[key(word) for word in part.split("=")] for part in text.split(",")] if text else []
+    channels = {channel(pair[1]): _TERMINAL.get(pair[0], "") for pair in pairs if len(pair) == 2 and pair[1]}
+    if len(set(channels.values()) & set(TERMINALS)) != len(pairs):
+        raise InputError(f'--terminals "{text}" cannot be read. Name each channel once, as in d=3,g=2,s=4,b=1.')
+    return channels
+
+
+def channel(word: str) -> str:
+    """ "SMU3" and "3" are one channel."""
+    return re.sub(r"^(smu|channel|ch)(?=\d+$)", "", key(word))
+
+
+def terminal(word: str, channels: Mapping[str, str]) -> str | None:
+    """Of "Drain", or of "SMU3" where the user has named that channel."""
+    return channels.get(channel(word)) or _TERMINAL.get(key(word))
+
+
+def quantity(text: str, channels: Mapping[str, str]) -> str | None:
+    """Our name for "V_GS", "GateV", "Drain current" or "I3"."""
+    word = key(text)
+    for kind, spellings in (("v", "voltage|volts|volt|bias|v|u"), ("i", "current|i")):
+        for pattern in (f"(?:{spellings})(.+)", f"(.+?)(?:{spellings})"):
+            if match := re.fullmatch(pattern, word):
+                place = channels.get(word) or terminal(match[1], channels) or _PAIRS.get(match[1], "")
+                if place and (kind == "v" or len(place) == 1 or place == "sd"):
+                    return kind + place
+                if place.endswith("s"):
+                    return kind + place[0]
+    return _OTHER.get(word)
+
+
+def biases(text: str, channels: Mapping[str, str]) -> dict[str, float]:
+    """The fixed voltages that a text states: "Vg = 1 V, Vbs=-0,5", "Vd50mV"."""
+    return _without_biases(plain(text[:_LONGEST_TITLE]), channels)[1]
+
+
+def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[str, float]]:
+    found, text = {}, _MINUS_LETTER.sub(r"\1-", text)
+    for match in _BIAS.finditer(text):
+        name = quantity(match["name"], channels) or "?"
+        unmarked = not (match["unit"] or re.search("[=:]", match[0]))  # "vb0p5" shows neither its unit nor its sign
+        if name[0] == "v" and len(match["value"]) < 30 and not (unmarked and terminal_name(name) in ("vb", "vs")):
+            number = re.sub("[p,]", ".", match["value"])
+            found[name] = engineering(number + (match["unit"] or match["first"] or ""), "v")
+            text = text.replace(match[0], " ", 1)
+    return text, found
+
+
+def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
+    """None for a column that we do not know, or whose unit we do not."""
+    if len(text) > 200:
+        return None
+    text, bias = _without_biases(plain(text), channels)
+    text = re.sub(r"[(\[][\s,;@]*[)\]]|@|\b(at|for)\b", " ", text).strip("#%!_,;: ")
+    step = None
+    if match := re.search(r"[(\[](\d{1,6})[)\]]|(?<=[a-z][a-z])[._](\d{1,3})$", text):
+        step, text = int(match[1] or match[2]), text.replace(match[0], "").strip()
+    readings = [(text, "")]
+    if match := re.fullmatch(rf"(.*?)(?:^|[\s_,/(\[]+(?:in )?)({_UNIT})[\s,;)\]]*", text):
+        readings.insert(0, (match[1], _UNIT_WORDS.get(match[2], match[2])))
+    for rest, unit in readings:
+        name = quantity(rest, channels) if key(rest) else "id" if bias else None
+        name = "temp" if key(rest) == "t" and unit else name
+        if name and not re.search(r"[|/*^]|^-", rest) and _fits(heading := Heading(name, unit, step, bias)):
+            return heading
+    return None
+
+
+def parse_row(texts: Sequence[str], channels: Mapping[str, str]) -> dict[int, Heading]:
+    """The known columns by their place. "|Id|", "-Vgs" or "Id_meas" serves where no plain one does."""
+    found = {i: heading for i, text in enumerate(texts) if text and (heading := parse(text, channels))}
+    taken = {terminal_name(heading.name) for heading in found.values()}
+    for i, text in enumerate(texts):
+        heading = None if i in found or not text else _roundabout(plain(text), channels)
+        if heading and heading.name[0] in "vi" and terminal_name(heading.name) not in taken:
+            found[i] = heading
+            if heading.step is None and not heading.bias:
+                taken.add(terminal_name(heading.name))
+    return dict(sorted(found.items()))
+
+
+def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
+    if text.startswith("-"):
+        heading = parse(text[1:], channels)
+        opposite = heading and {"vgs": "vsg", "vds": "vsd", "vbs": "vsb", "id": "isd"}.get(heading.name)
+        return replace(heading, name=opposite) if heading and opposite else None
+    ending = "meas(?:ured)?" if text.startswith("i") else "meas(?:ured)?|set|forced?"
+    bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||[ _]?(?:{ending})(?![a-z])", r"\1\2", text)
+    return parse(bare, channels) if bare != text else None
+
+
+def _fits(heading: Heading) -> bool:
+    if heading.name == "temp":
+        return heading.unit[-1:] in ("", "c", "k")
+    return heading.unit[-1:] in ("", heading.base_unit) and heading.unit[:-1] in PREFIXES
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(name[:30] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")

@@ -1,0 +1,199 @@
+"""Files and folders in, merged devices out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mosverify.data.device import VOLTAGES, Dataset, Device, ReadOptions
+from mosverify.data.readers import exports, facts, filenames, headings, manifest, mdm, signs
+from mosverify.errors import InputError, unknown
+from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS
+
+SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods")
+"""Those that are read in a folder. A file that is named may have any."""
+MAX_POINTS = 20_000_000
+_REPEATABLE = 0.05
+_NOISE = 1e-7
+
+
+def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
+    """Read every data file under `paths`, and merge the files of each device."""
+    dataset = read(paths, options)
+    for device in dataset.devices:
+        for name, word in (("w", "width"), ("l", "length")):
+            if device.of_kind("iv") and not getattr(device, name) > 0:
+                raise InputError(
+                    f"{device.curves[0].source} gives no channel {word}. "
+                    f"Pass --{name}, or add a `{name}` column to the manifest."
+                )
+    devices = [replace(d, temp=ROOM_TEMPERATURE) if math.isnan(d.temp) else d for d in dataset.devices]
+    assumed = sum(math.isnan(device.temp) for device in dataset.devices)
+    note = f"No temperature is given for {assumed} of {len(devices)} devices: {ROOM_TEMPERATURE:g} °C is taken."
+    return Dataset(_merged(devices), dataset.files, (*dataset.notes, note) if assumed else dataset.notes)
+
+
+def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
+    """As `load`, but a size or temperature that nothing gives stays NaN."""
+    options = options or ReadOptions()
+    if options.polarity not in (None, "n", "p"):
+        raise InputError(unknown("polarity", str(options.polarity), "np"))
+    channels, notes = headings.parse_terminals(options.terminals), list[str]()
+    files, manifests = _files(paths, options.manifest)
+    entries = {path: manifest.read(path, notes) for path in manifests}
+    devices, used, points, refusals = [], [], 0, []
+    for file in files:
+        own = [e for path in manifests if file.is_relative_to(path.parent) or path == manifests[-1] == options.manifest
+               for e in entries[path] if e.matches(file)]  # fmt: skip
+        try:
+            found = _read_file(file, channels, {k: v for entry in own for k, v in entry.facts.items()}, options, notes)
+        except exports.NoTable as error:
+            if file in paths:
+                raise
+            refusals.append(error)
+            continue
+        devices += found
+        used.append(file)
+        if (points := points + sum(len(curve) for device in found for curve in device.curves)) > MAX_POINTS:
+            raise InputError(f"With {file} the data is over the limit of {MAX_POINTS:,} points. Take fewer files.")
+    if not devices:
+        raise refusals[0] if refusals else InputError("No data files were given.")
+    notes += [f"A file was passed over. {error}" for error in refusals]
+    unused = (entry for own in entries.values() for entry in own if not any(map(entry.matches, files)))
+    notes += [f'{entry.place}: "{entry.pattern}" matches no file that was read.' for entry in unused]
+    merged = _merged(_told_apart(_with_true_signs(devices, options, notes)))
+    notes += filter(None, map(_contradiction, merged))
+    return Dataset(merged, tuple(used), _shortened(list(dict.fromkeys(notes))))
+
+
+def _files(paths: Sequence[Path], given_manifest: Path | None) -> tuple[list[Path], list[Path]]:
+    """The data files, each once, and the manifests: those beside the data, then the one that was given."""
+    files: dict[Path, Path] = {}
+    manifests: dict[Path, None] = {}
+    given = given_manifest and Path(given_manifest).resolve()
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+        inside = sorted(path.rglob("*") if path.is_dir() else path.parent.glob("[Mm]anifest.*"))
+        visible = (f for f in inside if not any(p.startswith((".", "~$")) for p in f.parts[len(path.parts) :]))
+        known = [f for f in visible if f.suffix.lower() in SUFFIXES and not f.is_dir() and f.resolve() != given]
+        manifests |= dict.fromkeys(f for f in known if f.stem.lower() == "manifest")
+        data = [f for f in known if f not in manifests] if path.is_dir() else [path]
+        if not data:
+            raise InputError(f"{path} holds no data. The known file types are {', '.join(SUFFIXES)}.")
+        files |= {file.resolve(): file for file in data}
+    return list(files.values()), [*manifests, *filter(None, [given_manifest])]
+
+
+def _read_file(
+    file: Path, channels: Mapping[str, str], listed: facts.Facts, options: ReadOptions, notes: list[str]
+) -> list[Device]:
+    """The manifest overrules the file, the file its name, and the name the options."""
+    if mdm.is_mdm(file):
+        devices = mdm.read(file, channels)
+        if "w" in listed and "m" not in listed and any(device.m > 1 for device in devices):
+            notes.append(f"{file} has fingers in parallel, so the manifest's width is taken as that of one finger.")
+    else:
+        bias = headings.biases(file.stem, channels) | {name: v for name, v in listed.items() if name[0] == "v"}
+        devices = exports.read(file, channels, bias, notes)
+        at_source = all(np.array_equal(c["vb"], c["vs"]) for device in devices for c in device.curves)
+        if at_source and not bias.keys() & {"vb", "vbs", "vsb"} and (word := filenames.unclear_bias(file)):
+            raise InputError(
+                f'{file}: "{word[0]}" may be a body bias. Write it with its unit, as in {word[0]}V, '
+                "or give `vb` in the manifest."
+            )
+    given = {name: value for name in ("w", "l", "temp") if (value := getattr(options, name)) is not None}
+    by_folder = {} if "temp" in given else filenames.folder_facts(file.absolute().parent.name)
+    named = by_folder | filenames.facts(file.stem)
+    defaults = {"m": 1.0, "device": filenames.structure(file)} | given | named
+    for name in sorted(named.keys() & {"temp", "m"} - listed.keys()):
+        if (name, defaults[name]) != ("m", 1) and any(name not in facts.of(device) for device in devices):
+            fact = {"temp": "temperature of {:g} °C", "m": "multiplier of {:g}"}[name].format(defaults[name])
+            notes.append(f"A {fact} was taken from a file's name or folder. A manifest overrules that.")
+    devices = [facts.device(defaults | facts.of(device) | listed, device.curves) for device in devices]
+    for device in devices:
+        _check(device, file)
+        if device.temp > 220:
+            notes.append(f'A temperature of {device.temp:g} is taken as °C. If it is kelvin, name the column "T (K)".')
+        overruled = (name for name, value in given.items() if getattr(device, name) != value)
+        notes += [f"--{name} was not used for the files that give their own." for name in overruled]
+    return devices
+
+
+def _check(device: Device, file: Path) -> None:
+    for name, largest in facts.LARGEST.items():
+        if device.of_kind("iv") and ((size := getattr(device, name)) >= largest or size < 0):
+            raise InputError(
+                f"{file}: {name.upper()} = {size:g} is not a size in metres. "
+                f"Give its unit, as in {abs(size):g}u, in the file or in a manifest."
+            )
+    if not device.m > 0 or device.temp <= -ZERO_CELSIUS or math.isinf(device.temp):
+        raise InputError(f"{file}: the multiplier must be above 0, and the temperature above 0 K.")
+
+
+def _with_true_signs(devices: Sequence[Device], options: ReadOptions, notes: list[str]) -> list[Device]:
+    """`--polarity p` says that positive data is a pMOS only where there is no other pMOS for it to choose."""
+    if options.polarity == "p" and not any("p" in (d.polarity, signs.apparent(d)) for d in devices):
+        devices = [replace(device, polarity=device.polarity or "p") for device in devices]
+    return [signs.corrected(device, notes) for device in devices]
+
+
+def _told_apart(devices: Sequence[Device]) -> list[Device]:
+    """`die1/t4.csv` and `die2/t4.csv` are two devices; `idvg/t4.csv` and `idvd/t4.csv` are one."""
+
+    def folder(device: Device) -> tuple[str, ...]:
+        return tuple(filter(None, map(filenames.without_sweep, device.curves[0].source.absolute().parent.parts)))
+
+    folders = defaultdict(set)
+    for device in devices:
+        folders[_identity(device)].add(folder(device))
+
+    def name(device: Device) -> str:
+        own = folder(device)
+        differing = [
+            part for i, part in enumerate(own) if any(f[i : i + 1] != (part,) for f in folders[_identity(device)])
+        ]
+        from_file = device.name == filenames.structure(device.curves[0].source)
+        return "/".join([*differing, device.name]) if differing and from_file else device.name
+
+    return [replace(device, name=name(device)) for device in devices]
+
+
+def _identity(device: Device) -> tuple[object, ...]:
+    return device.label, device.instance, device.polarity
+
+
+def _merged(devices: Sequence[Device]) -> tuple[Device, ...]:
+    parts = defaultdict(list)
+    for device in devices:
+        parts[_identity(device)].append(device)
+    return tuple(replace(same[0], curves=tuple(c for part in same for c in part.curves)) for same in parts.values())
+
+
+def _contradiction(device: Device) -> str | None:
+    """Two sweeps at the same voltages with different currents show that something about them was not read."""
+    peaks: dict[bytes, float] = {}
+    for curve in device.of_kind("iv"):
+        peak = float(abs(curve["id"]).max())
+        first = peaks.setdefault(b"".join(curve[name].round(3).tobytes() for name in VOLTAGES), peak)
+        if abs(peak - first) > max(_REPEATABLE * first, _NOISE):
+            return (
+                f"{curve.source} repeats a sweep, with a peak current of {peak:.3g} A for {first:.3g} A. "
+                "Is a voltage, a temperature or a device's name missing?"
+            )
+    return None
+
+
+def _shortened(notes: list[str]) -> tuple[str, ...]:
+    """Of many notes that differ only in their file, three are enough."""
+    alike = defaultdict(list)
+    for note in notes:
+        alike[note[-30:]].append(note)
+    return tuple(
+        line
+        for same in alike.values()
+        for line in (same if len(same) <= 4 else [*same[:3], f"The same holds in {len(same) - 3} more places."])
+    )

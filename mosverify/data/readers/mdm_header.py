@@ -1,0 +1,120 @@
+"""The header of an IC-CAP MDM file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+
+from mosverify.data.numbers import engineering
+from mosverify.data.readers import facts, filenames, headings
+from mosverify.data.readers.setups import setting
+from mosverify.errors import at_line
+
+Lines = list[tuple[int, str]]
+
+_SWEEPS = ("LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "PULSE", "PWL", "SIN", "EXP", "SFFM", "HB")
+_FACTS = {
+    "w": ("MAIN.W", "W", "WG", "WIDTH"),
+    "l": ("MAIN.L", "L", "LG", "LENGTH"),
+    "m": ("MAIN.M", "M", "MULT"),
+    "nf": ("MAIN.NF", "NF"),
+    "temp": ("TEMP", "TEMPERATURE"),
+    "polarity": ("TYPE", "POLARITY"),
+    "device": ("DEVICE_NAME",),
+    "tox": ("OXIDE_THICKNESS",),  # TOX would be a model parameter, perhaps a mere default
+    "wafer": ("WAFER",),
+    "die_x": ("DIE_X",),
+    "die_y": ("DIE_Y",),
+}
+SWEPT_FACTS = {spelling for name in ("w", "l", "m", "nf", "temp") for spelling in _FACTS[name]}
+
+
+@dataclass
+class _Input:
+    nodes: tuple[str, str] = ("", "")
+    compliance: float | None = None
+    count: int = 1
+    constant: float | None = None
+    by_user: bool = False
+    follows: tuple[float, float, str] | None = None
+    """The ratio to another input, the offset from it, and its name."""
+
+
+@dataclass
+class Header:
+    channels: Mapping[str, str]
+    inputs: dict[str, _Input] = field(default_factory=dict)
+    values: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def name(self, written: str) -> str:
+        """Ours for a voltage or a current; any other name stays."""
+        return _our_name(written.lower(), tuple(self.channels.items()))
+
+
+@cache
+def _our_name(written: str, channels: tuple[tuple[str, str], ...]) -> str:
+    name = headings.quantity(written, dict(channels))
+    return name if name and name[0] in "vi" else written
+
+
+def read_header(path: Path, lines: Lines, channels: Mapping[str, str]) -> Header:
+    header, section = Header(channels), ""
+    for number, line in lines:
+        name, *words = line.split()
+        try:
+            if name.upper() in ("USER_INPUTS", "ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES"):
+                section = name.upper()
+            elif section.endswith("_INPUTS"):
+                header.inputs[header.name(name)] = replace(_input(words), by_user=section == "USER_INPUTS")
+            elif section == "ICCAP_VALUES":
+                text = line[len(name) :].strip().removeprefix('"').removesuffix('"')
+                header.values[name.upper()] = number, text.strip()
+        except (ValueError, IndexError):
+            raise at_line(path, number, f'the sweep of "{name}" cannot be read. Export the file again.') from None
+    return header
+
+
+def _input(words: list[str]) -> _Input:
+    """Mode, nodes, unit and compliance (which a user input lacks), then the sweep."""
+    upper = [word.upper() for word in words]
+    at = next((i for i, word in enumerate(upper) if word in _SWEEPS), None)
+    if at is None:
+        raise ValueError
+    source = _Input((upper[1], upper[2]), setting(words[at - 1], "")) if upper[0] == "V" and at > 3 else _Input()
+    if upper[at] == "CON":
+        source.constant = mdm_number(words[at + 1])
+    elif upper[at] == "SYNC":
+        source.follows = mdm_number(words[at + 1]), mdm_number(words[at + 2]), words[at + 3]
+    elif upper[at] in ("LIN", "LIST"):
+        source.count = int(mdm_number(words[at + (4 if upper[at] == "LIN" else 2)]))
+    elif upper[at] == "LOG" and upper[at + 5 : at + 6] in (["D"], ["O"]) and len(words) > at + 6:
+        source.count = int(mdm_number(words[at + 6]))
+    return source
+
+
+def mdm_number(word: str) -> float:
+    return engineering(word.replace(",", "."))
+
+
+def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> facts.Facts:
+    """An input that the user swept, and that is no size or temperature, goes into the device's name."""
+    found: facts.Facts = {}
+    if header.values.keys().isdisjoint(_FACTS["temp"]):  # beside a stated temperature, T may be a time
+        swept = {"TEMP" if name == "T" else name: value for name, value in swept.items()}
+    for name, spellings in _FACTS.items():
+        written = next((s for s in spellings if s in swept or header.values.get(s, (0, ""))[1]), "")
+        if written in swept:
+            found[name] = swept[written]
+        elif written:
+            number, text = header.values[written]
+            try:
+                found[name] = facts.value(headings.Heading(name), text)
+            except ValueError as error:
+                if name != "polarity":  # TYPE has other uses
+                    raise at_line(path, number, f"{written}: {error}. Mend the value.") from None
+    if others := [f"{name}={value:g}" for name, value in swept.items() if name not in SWEPT_FACTS]:
+        found["device"] = " ".join([found.get("device") or filenames.structure(path), *others])
+    if (fingers := found.pop("nf", 1) or 1) != 1:  # W is the width of all fingers together
+        found |= {"w": found.get("w", math.nan) / fingers, "m": found.get("m", 1) * fingers}
+    return found

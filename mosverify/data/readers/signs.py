@@ -1,0 +1,94 @@
+"""Polarity from the data, and the true signs of data that was saved without them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mosverify.data.device import CURRENTS, VOLTAGES, Curve, Device
+from mosverify.data.readers.facts import polarity
+from mosverify.transistor import Array, Polarity
+
+_CONDUCTING = 1e-7
+_JUNCTION_TURNS_ON = 0.9
+
+
+def _all(device: Device, name: str) -> Array:
+    """A current, or a voltage above the source's, at every I-V point."""
+    return np.concatenate([c[name] - (c["vs"] if name in VOLTAGES else 0) for c in device.of_kind("iv")])
+
+
+def apparent(device: Device) -> Polarity | None:
+    """An n-channel device has its drain above its source or, if it is driven both ways, its gate."""
+    if not device.of_kind("iv"):
+        return None
+    vds = _all(device, "vd")
+    one_way = min(vds.max(), -vds.min()) < 0.01 < abs(vds).max()
+    return "n" if np.sum((abs(_all(device, "id")) + 1e-30) * (vds if one_way else _all(device, "vg"))) >= 0 else "p"
+
+
+def corrected(device: Device, notes: list[str]) -> Device:
+    """`device.polarity` is what was stated, if anything was."""
+    looks = apparent(device)
+    if looks is None:
+        return device
+    file, current, vds = device.curves[0].source, _all(device, "id"), _all(device, "vd")
+    conducts = abs(current).max() > _CONDUCTING
+    if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
+        notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")
+        device = _as_pmos(device)
+    elif device.polarity not in (None, looks) and conducts:
+        notes.append(f"{file} is said to be {device.polarity}-channel, but is biased as {looks}-channel. Check it.")
+    elif device.polarity is None and looks == "n" and conducts and (hint := _pmos_hint(device)):
+        notes.append(f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p.")
+    if conducts and looks == "p" and _gate_is_magnitude(device):
+        notes.append(f"{file} is a pMOS that conducts more as its gate rises: the gate voltages were negated.")
+        device = replace(device, curves=tuple(_negated(curve, ["vg"]) for curve in device.curves))
+    if conducts and _against(current, vds):
+        notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
+        device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
+    return replace(device, polarity=device.polarity or looks)
+
+
+def _as_pmos(device: Device) -> Device:
+    """The gate and the bulk may have had their true signs already."""
+    grounded = not any(curve["vs"].any() for curve in device.curves)
+    true = {"vg": _falls_with_gate(device), "vb": grounded and _all(device, "vb").min() >= 0}
+    turned = [name for name in (*VOLTAGES, *CURRENTS) if not true.get(name)]
+    return replace(device, curves=tuple(_negated(curve, turned) for curve in device.curves))
+
+
+def _pmos_hint(device: Device) -> str | None:
+    hints = {
+        "its current falls as its gate rises": _falls_with_gate(device),
+        "its bulk is far above its source": _all(device, "vb").max() >= _JUNCTION_TURNS_ON,
+        "its folder is named for a pMOS": polarity(device.curves[0].source.absolute().parent.name) == "p",
+    }
+    return next((text for text, holds in hints.items() if holds), None)
+
+
+def _gate_is_magnitude(device: Device) -> bool:
+    """An nMOS with a drain a little below its source looks the same, so the type must be stated or beyond doubt."""
+    certain = device.polarity == "p" or (_all(device, "vd") - _all(device, "vb")).min() <= -_JUNCTION_TURNS_ON
+    grounded = not any(curve["vs"].any() for curve in device.curves)
+    return certain and grounded and _all(device, "vg").mean() > 0 and _falls_with_gate(device, way=-1)
+
+
+def _falls_with_gate(device: Device, way: int = 1) -> bool:
+    current, vgs = abs(_all(device, "id")), way * _all(device, "vg")
+    low = vgs < vgs.mean() - 1e-9
+    return bool(low.any() and current[low].mean() > 2 * current[~low].mean() > 0)
+
+
+def _against(current: Array, volts: Array) -> bool:
+    return bool(np.sum(current * volts) < -0.99 * np.sum(abs(current * volts)))
+
+
+def _negated(curve: Curve, names: list[str]) -> Curve:
+    return replace(curve, columns={name: 0.0 - c if name in names else c for name, c in curve.columns.items()})
+
+
+def _into_the_drain(curve: Curve) -> Curve:
+    """The source current turns too, unless both were saved as magnitudes."""
+    if curve.kind != "iv":
+        return curve
+    return _negated(curve, ["id", "is"] if "is" in curve.columns and _against(curve["id"], curve["is"]) else ["id"])

@@ -1,0 +1,1 @@
+"""Which points and devices a fit may use. `screen` is the way in."""

@@ -1,0 +1,165 @@
+"""What a fit may use, and why the rest is left out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from mosverify.data import capacitors
+from mosverify.data.capacitors import Capacitor
+from mosverify.data.device import Device
+from mosverify.data.screening import bad_devices, bad_points
+from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
+from mosverify.errors import InputError
+from mosverify.transistor import Mask, Polarity
+
+_HYSTERESIS = 0.005
+
+
+@dataclass(frozen=True)
+class Screen:
+    """How a user overrules the screening. Patterns such as "2618_*" match a device's name or label."""
+
+    keep: Sequence[str] = ()
+    drop: Sequence[str] = ()
+    floor: float | None = None
+    """The least drain current to use, in place of the one found from the noise."""
+    vdd: float | None = None
+    all_points: bool = False
+    """Also use the points that look like compliance or leakage."""
+
+    def check(self, devices: Sequence[Device]) -> None:
+        for name, value in (("floor", self.floor), ("vdd", self.vdd)):
+            if value is not None and not 0 < value < 1e3:
+                raise InputError(f"--{name} is {value:g}. Give its size, above 0 and without a sign.")
+        for pattern in (*self.keep, *self.drop):
+            if not any(matches(device, [pattern]) for device in devices):
+                raise InputError(f'No device matches "{pattern}". `mosverify inspect` lists their names.')
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    """A transistor with its verdict."""
+
+    label: str
+    w: float
+    l: float
+    temp: float
+    m: float
+    figures: Figures
+    floor: float
+    points_left_out: dict[str, int]
+    sweeps: Sweeps = field(repr=False)
+    usable: Mask = field(repr=False)
+    reason: str | None = None
+    kept: bool = True
+
+    @property
+    def device(self) -> Device:
+        return self.sweeps.device
+
+
+@dataclass(frozen=True)
+class SetAside:
+    label: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Screening:
+    polarity: Polarity
+    vdd: float
+    specimens: tuple[Specimen, ...]
+    set_aside: tuple[SetAside, ...]
+    """Structures other than transistors that cannot be used."""
+    notes: tuple[str, ...]
+    capacitors: tuple[Capacitor, ...] = field(repr=False)
+    user: Screen = field(default=Screen(), repr=False)
+
+    @property
+    def simulated(self) -> bool:
+        """mosverify marks the curves that it simulates by the name of their source."""
+        return all(c.source.name.startswith("simulated") for s in self.specimens for c in s.sweeps.curves)
+
+    @property
+    def kept(self) -> list[Specimen]:
+        return [specimen for specimen in self.specimens if specimen.kept]
+
+    @property
+    def reasons(self) -> str:
+        """Why the first few devices were left out."""
+        return "; ".join([f"{s.label}: {s.reason}" for s in self.specimens if not s.kept][:3])
+
+
+def polarities(devices: Sequence[Device]) -> list[Polarity]:
+    return sorted({device.polarity for device in devices if device.polarity and device.of_kind("iv")})
+
+
+def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Screen | None = None) -> Screening:
+    """Screen the devices of one polarity, which need not be named if there is only one."""
+    user, found = user or Screen(), polarities(devices)
+    if not found:
+        raise InputError("The data holds no I-V curves of transistors.")
+    if polarity and polarity not in found:
+        raise InputError(
+            f"The data holds no I-V curves of {polarity}-channel transistors, only {found[0]}-channel ones."
+        )
+    if len(found) > 1 and not polarity:
+        raise InputError("The data holds both n- and p-channel devices. Choose with --polarity n or --polarity p.")
+    polarity = polarity or found[0]
+    chosen = [replace(device, polarity=polarity) for device in devices if device.polarity in (polarity, None)]
+    sweeps = [Sweeps.of(device) for device in chosen if device.of_kind("iv")]
+    vdd = user.vdd or supply(sweeps)
+    specimens = [_overruled(specimen, user) for specimen in _compared(_specimens(sweeps, vdd, user))]
+    good, bad = capacitors.screen([device for device in chosen if not matches(device, user.drop)])
+
+    notes = []
+    if others := len(devices) - len(chosen):
+        notes.append(f"Devices of the other polarity were set aside: {others}.")
+    gap, label = max(((hysteresis(c), s.label) for s in specimens if s.kept for c in s.sweeps.curves), default=(0, ""))
+    if gap > _HYSTERESIS:
+        notes.append(
+            f"Of a double sweep only the way out is used. In {label} the way back is {gap:.1%} of the peak away."
+        )
+    if junctions := len({curve.source for device in chosen for curve in device.of_kind("junction")}):
+        notes.append(f"{junctions} diode and junction capacitance files were set aside: junctions are not fitted.")
+    set_aside = tuple(SetAside(device.label, reason) for device, reason in bad)
+    return Screening(polarity, vdd, tuple(specimens), set_aside, tuple(notes), tuple(good), user)
+
+
+def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Specimen]:
+    floors = np.array([bad_points.noise_floor(s) for s in sweeps])
+    usual = float(np.nanmedian(floors)) if np.isfinite(floors).any() else 0.0
+    specimens = []
+    for s, own in zip(sweeps, floors, strict=True):
+        floor = user.floor or max(usual if math.isnan(own) else float(own), usual, bad_points.LEAST_FLOOR)
+        reasons = bad_points.reasons(s, floor, user.all_points)
+        usable = ~np.logical_or.reduce(list(reasons.values()))
+        counts = {reason: int(mask.sum()) for reason, mask in reasons.items()}
+        d, reason = s.device, bad_devices.broken(s, usable, floor)
+        merits = figures(s, vdd, floor / d.m)
+        specimens.append(Specimen(d.label, d.w, d.l, d.temp, d.m, merits, floor, counts, s, usable, reason))
+    return specimens
+
+
+def _compared(specimens: list[Specimen]) -> list[Specimen]:
+    """Add the verdicts that depend on the other working devices."""
+    working = [s for s in specimens if s.reason is None]
+    if not working:
+        return specimens
+    merits = [s.figures for s in working]
+    leaky, far = bad_devices.not_turning_off(merits), bad_devices.far_from_peers([s.sweeps for s in working], merits)
+    verdicts = {s: first or second for s, first, second in zip(working, leaky, far, strict=True)}
+    return [replace(s, reason=s.reason or verdicts[s]) for s in specimens]
+
+
+def _overruled(specimen: Specimen, user: Screen) -> Specimen:
+    if matches(specimen.device, user.drop):
+        return replace(specimen, kept=False, reason="dropped on request")
+    return replace(specimen, kept=specimen.reason is None or matches(specimen.device, user.keep))
+
+
+def matches(device: Device, patterns: Sequence[str]) -> bool:
+    return any(name == p or fnmatchcase(name, p) for p in patterns for name in (device.name, device.label))

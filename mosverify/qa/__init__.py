@@ -1,0 +1,1 @@
+"""Is a library sound? Physical rules, snapshots and acceptance figures."""

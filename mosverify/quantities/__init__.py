@@ -1,0 +1,1 @@
+"""Each quantity and figure of merit, defined once."""

@@ -1,0 +1,1 @@
+"""Reading SPICE text: sections, expressions and devices."""

@@ -1,0 +1,133 @@
+"""The part of a library that a device needs, checked for the faults that ngspice would misread."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from mosverify.spice.expressions import MAX_NESTING, nesting
+from mosverify.spice.netlist import CONDITIONALS, MAX_SUBCIRCUIT_DEPTH, NAME, Subcircuit, functions_in, is_element
+from mosverify.spice.text import Statement
+
+_BUILT_IN_NAMES = {"temper", "temp", "hertz", "time", "pi", "e", "true", "false", "scale", "m", "tnom"}
+_VARIABLE = re.compile(r"\b[vi] ?\([^()]*\)|(?<![\w.])([a-z_]\w*)\b(?! ?\()")
+
+
+def needed(top: Subcircuit, devices: Iterable[str]) -> list[Statement]:
+    """The definitions that the devices reach, in the library's order."""
+    kept: set[Statement | Subcircuit] = set()
+    for name in devices:
+        if name in top.subcircuits:
+            _reach(top.subcircuits[name][0], kept, ())
+        else:
+            kept.update(top.models[name])
+    _reach_global_nodes(top, kept)
+    kept.update(s for s in top.statements if s.keyword in CONDITIONALS)
+    _reach_parameters(top, kept)
+    found = list(_flatten(top, kept))
+    for statement in found:
+        _check_text(statement)
+    _check_defined(found)
+    return found
+
+
+def _reach(scope: Subcircuit, kept: set[Statement | Subcircuit], callers: tuple[Subcircuit, ...]) -> None:
+    if scope.header and (scope in callers or len(callers) > MAX_SUBCIRCUIT_DEPTH):
+        raise scope.header.error(f"this subcircuit calls itself, or lies over {MAX_SUBCIRCUIT_DEPTH} calls deep.")
+    if scope in kept:
+        return
+    kept.add(scope)
+    for statement in scope.statements:
+        if statement.keyword not in (".model", ".option"):
+            kept.add(statement)
+        if is_element(statement):
+            _reach_from(statement, scope, kept, (*callers, scope))
+
+
+def _reach_from(
+    element: Statement, scope: Subcircuit, kept: set[Statement | Subcircuit], callers: tuple[Subcircuit, ...]
+) -> None:
+    letter = element.keyword[0]
+    if letter == "a":
+        raise element.error("XSPICE devices can read files and start programs, so mosverify does not run them.")
+    if letter == "x":
+        _reach(scope.subcircuit_of(element), kept, callers)
+    elif models := scope.models_of(element):
+        kept.update(models)
+    elif letter in "mn":
+        raise element.error(
+            f'the model "{element.words[-1]}" is not defined. Add its file with --include, or its --section.'
+        )
+
+
+def _reach_global_nodes(top: Subcircuit, kept: set[Statement | Subcircuit]) -> None:
+    """Elements outside every subcircuit are someone's test bench, unless they drive a global node in use."""
+    declarations = [s for s in _flatten(top, kept) if s.keyword == ".global"]
+    declarations += [s for s in top.statements if s.keyword == ".global"]
+    used = {word for s in _flatten(top, kept) if is_element(s) for word in re.split(r"[ (),]", s.text)}
+    if nodes := {node for s in declarations for node in s.words} & used - {"0", "gnd"}:
+        kept.update(declarations)
+        for element in filter(is_element, top.statements):
+            if nodes & set(element.words):
+                kept.add(element)
+                _reach_from(element, top, kept, ())
+
+
+def _defined(statement: Statement) -> list[str]:
+    return functions_in(statement) + (list(statement.parameters) if statement.keyword == ".param" else [])
+
+
+def _reach_parameters(top: Subcircuit, kept: set[Statement | Subcircuit]) -> None:
+    definitions = defaultdict(list)
+    for statement in top.statements:
+        for name in _defined(statement):
+            definitions[name].append(statement)
+    waiting = list(_flatten(top, kept))
+    while waiting and definitions:
+        for name in definitions.keys() & NAME.findall(waiting.pop().text):
+            fresh = [statement for statement in definitions.pop(name) if statement not in kept]
+            kept.update(fresh)
+            waiting += fresh
+
+
+def _flatten(scope: Subcircuit, kept: set[Statement | Subcircuit]) -> Iterator[Statement]:
+    for item in scope.items:
+        if item in kept and isinstance(item, Statement):
+            yield item
+        elif item in kept and isinstance(item, Subcircuit) and item.header:
+            yield replace(item.header, text=re.sub(r"^\.macro", ".subckt", item.header.text))
+            yield from _flatten(item, kept)
+            yield replace(item.header, text=".ends")
+
+
+def _check_text(statement: Statement) -> None:
+    if odd := re.search(r"[^ -_a-~]", statement.text):
+        raise statement.error(f"the character {odd[0]!r} has no meaning in SPICE. Remove it.")
+    if nesting(statement.text) > MAX_NESTING:
+        raise statement.error(f"brackets are nested over the limit of {MAX_NESTING} deep. Split the expression.")
+    if (
+        any(statement.text.count(a) != statement.text.count(b) for a, b in ("()", "{}"))
+        or statement.text.count("'") % 2
+    ):
+        raise statement.error("a bracket or quote in this statement is not closed. Is the file whole?")
+    for name, text in statement.assignments:
+        if not text:
+            raise statement.error(f"{name} has no value. Is the file whole?")
+        # ngspice would read the digits before the mark, and go on.
+        if statement.keyword in (".model", ".param") and name != "version" and re.match(r"[-+]?\d+(,|\.\d*\.)\d", text):
+            raise statement.error(f'"{text}" is not a number, in {name}. Write it with one decimal point.')
+
+
+def _check_defined(statements: list[Statement]) -> None:
+    """Name the commonest fault, a forgotten include, with its place. Scopes are left to the simulator."""
+    known = set(_BUILT_IN_NAMES)
+    for statement in statements:
+        if statement.keyword in (".param", ".subckt") or statement.keyword[0] == "x":
+            known.update(word for name in statement.parameters for word in NAME.findall(name))
+    for statement in statements:
+        for _, text in statement.assignments if statement.keyword != ".func" else ():
+            if text[0] in "'{" or statement.keyword == ".param":
+                for name in sorted(set(_VARIABLE.findall(text)) - known - {""}) if text[0] != '"' else ():
+                    raise statement.error(
+                        f'the parameter "{name}" is not defined. Add the file that sets it with --include.'
+                    )

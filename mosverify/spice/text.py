@@ -1,0 +1,196 @@
+"""SPICE files as statements: comments and commands dropped, lines joined, includes and sections followed."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from mosverify.errors import InputError, at_line, unknown
+from mosverify.files import read_text
+
+MAX_INCLUDE_DEPTH = 32
+MAX_STATEMENTS = 2_000_000
+
+_FILE_LINE = re.compile(r"(?i)\.(inc\w*|lib\w*)(?=[\s'\"]|$)")
+_WORDS = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
+_COMMENT = re.compile(r"[$;]|//")
+_ASSIGNED = re.compile(r"(?<![\w.])([a-z_][\w.]*(?:\([\w, ]*\))?) ?=(?!=)")
+_PLAIN = str.maketrans({"µ": "u", "μ": "u", "\u2212": "-", "\ufeff": None})
+_SPELLINGS = {".macro": ".subckt", ".eom": ".ends", ".options": ".option", ".opt": ".option", ".params": ".param"}
+_SPELLINGS |= {".parameter": ".param", ".parameters": ".param", ".elif": ".elseif"}
+
+
+@dataclass(eq=False)
+class Statement:
+    """One logical line, in lower case and with single spaces."""
+
+    text: str
+    path: Path
+    line: int
+    comment: str = ""
+    """For a `.subckt`, the comment lines since the statement before it."""
+    arguments: list[str] = field(default_factory=list)
+    """For `.include` and `.lib`, the words as they were written."""
+
+    @cached_property
+    def keyword(self) -> str:
+        """`.model` or the like; for an element, its name."""
+        word = re.split(r"[ (]", self.text[:200], maxsplit=1)[0]
+        return _SPELLINGS.get(word, word)
+
+    @cached_property
+    def _parts(self) -> list[str]:
+        return _ASSIGNED.split(self.text)
+
+    @cached_property
+    def words(self) -> list[str]:
+        """What stands between the keyword and the first assignment."""
+        return [word for word in re.split(r"[ (),]+", self._parts[0])[1:] if word and word != "params:"]
+
+    @cached_property
+    def assignments(self) -> list[tuple[str, str]]:
+        values = [value.strip(" ,") for value in self._parts[2::2]]
+        if values and values[-1].endswith(")") and values[-1].count(")") > values[-1].count("("):
+            values[-1] = values[-1][:-1].strip()  # `.model n nmos (level=1)`
+        return list(zip(self._parts[1::2], values, strict=True))
+
+    @cached_property
+    def parameters(self) -> dict[str, str]:
+        return dict(self.assignments)
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+    def error(self, message: str) -> InputError:
+        return at_line(self.path, self.line, message)
+
+
+@dataclass(frozen=True)
+class _Source:
+    outside: list[Statement]
+    sections: dict[str, list[Statement]]
+
+
+class Reader:
+    """Reads each file once, however many sections include it."""
+
+    def __init__(self) -> None:
+        self._files: dict[Path, _Source] = {}
+
+    def sections(self, path: Path) -> list[str]:
+        return list(self._file(path).sections)
+
+    def read(self, path: Path, section: str | None = None) -> list[Statement]:
+        """What `.include path`, or `.lib path section`, gives a simulator."""
+        found = []
+        for count, statement in enumerate(self._expand(path, section, None, ())):
+            if count > MAX_STATEMENTS:
+                raise InputError(f"{path} expands to over {MAX_STATEMENTS:,} statements. Include less.")
+            if not statement.arguments:
+                found.append(statement)
+        return found
+
+    def _file(self, path: Path) -> _Source:
+        key = Path(os.path.realpath(path))
+        if key not in self._files:
+            self._files[key] = _split_sections(statements(read_text(path), path))
+        return self._files[key]
+
+    def _expand(
+        self, path: Path, section: str | None, caller: Statement | None, chain: tuple[tuple[Path, str], ...]
+    ) -> Iterator[Statement]:
+        key = Path(os.path.realpath(path)), (section or "").lower()
+        if caller and key in chain:
+            what = f"section {section} of {path.name}" if section else path.name
+            raise caller.error(f"{what} includes itself. Break the loop.")
+        if caller and len(chain) > MAX_INCLUDE_DEPTH:
+            raise caller.error(f"includes are nested over the limit of {MAX_INCLUDE_DEPTH} deep. Flatten them.")
+        file = self._file(path)
+        if section is not None and key[1] not in file.sections:
+            problem = unknown(f"section of {path}", section, file.sections)
+            problem = problem if file.sections else f'{path} has no .lib sections, so "{section}" cannot be chosen.'
+            raise caller.error(problem) if caller else InputError(problem)
+        for statement in file.outside if section is None else file.sections[key[1]]:
+            yield statement
+            if statement.arguments:
+                inner = statement.arguments[1] if statement.keyword == ".lib" else None
+                folders = [path.parent, *(outer.parent for outer, _ in chain), Path()]
+                yield from self._expand(_locate(statement, folders), inner, statement, (*chain, key))
+
+
+def _locate(statement: Statement, folders: list[Path]) -> Path:
+    written = os.path.expandvars(os.path.expanduser(statement.arguments[0]))  # noqa: PTH111 (Path's can raise)
+    for name in dict.fromkeys([written, written.replace("\\", "/")]):
+        for folder in folders:
+            if os.path.isfile(folder / name):  # noqa: PTH113 (Path's raises on a name that is too long)
+                return folder / name
+    raise statement.error(f'the included file "{written}" is not in {folders[0]}. Correct the path.')
+
+
+def statements(text: str, path: Path) -> list[Statement]:
+    """Includes are not followed. `.control` blocks go, and so do `*#` commands, which are comments here."""
+    found: list[tuple[Statement, list[str]]] = []
+    comments: list[str] = []
+    control, continued = 0, False
+    for number, raw in enumerate(text.split("\n"), 1):
+        line = raw.strip()
+        if control:
+            control = 0 if line.lower().startswith(".endc") else control
+        elif line.startswith("*"):
+            comments.append(line)
+        elif line[:8].lower() == ".control":
+            control = number
+        elif match := _FILE_LINE.match(line):
+            keyword = ".lib" if match[1].lower().startswith("lib") else ".include"
+            found.append((Statement("", path, number, arguments=_arguments(line[match.end() :])), [keyword]))
+        elif line := _COMMENT.split(line, maxsplit=1)[0].strip():
+            joined, continued = continued or line[0] == "+", line.endswith("\\")
+            line = line.removeprefix("+").rstrip("\\")
+            if not joined:
+                comment = "\n".join(comments) if line[:7].lower() == ".subckt" else ""
+                found.append((Statement("", path, number, comment), [line]))
+                comments = []
+            elif found and not found[-1][0].arguments:
+                found[-1][1].append(line)
+            elif line.strip():
+                raise at_line(path, number, 'this "+" line continues nothing. Is a .model or .param line missing?')
+    if control:
+        raise at_line(path, control, ".control has no .endc. Add one.")
+    for statement, pieces in found:
+        whole = " ".join(pieces)
+        statement.text = " ".join((whole if whole.isascii() else whole.translate(_PLAIN)).lower().split())
+    return [statement for statement, _ in found if statement.text]
+
+
+def _arguments(text: str) -> list[str]:
+    words: list[str] = []
+    for double, single, bare in _WORDS.findall(text):
+        if bare.startswith(("*", ";")) or (words and bare.startswith(("$", "//"))):
+            break
+        words.append(double or single or bare.partition(";")[0])
+    return words
+
+
+def _split_sections(found: list[Statement]) -> _Source:
+    file, opened = _Source([], {}), None
+    current = file.outside
+    for statement in found:
+        if statement.keyword in (".lib", ".include") and not statement.arguments:
+            raise statement.error(f"{statement.keyword} names nothing. Add the name, or remove the line.")
+        if statement.keyword == ".lib" and len(statement.arguments) == 1:
+            name = statement.arguments[0].lower()
+            if opened:
+                raise opened.error(f"this section has no .endl before the next one, at line {statement.line}. Add one.")
+            if name in file.sections:
+                raise statement.error(f"section {name} is defined twice. Keep one.")
+            opened, current = statement, file.sections.setdefault(name, [])
+        elif statement.keyword == ".endl":
+            opened, current = None, file.outside
+        else:
+            current.append(statement)
+    if opened:
+        raise opened.error("this section has no .endl. Is the file whole? To read another file, use .include.")
+    return file

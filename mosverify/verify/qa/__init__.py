@@ -1,1 +1,0 @@
-"""Physical QA of a library's device: `survey` simulates, the rules judge, and `findings` groups and ranks."""

@@ -1,0 +1,84 @@
+"""`inspect`."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from mosverify.data.capacitors import oxide_thickness
+from mosverify.data.device import ReadOptions
+from mosverify.data.monitors import ACCEPTANCE_UNITS, acceptance, monitor_devices
+from mosverify.data.screening.screen import Screen, Screening
+from mosverify.report import scaling
+from mosverify.report import screening as pages
+from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
+from mosverify.report.document import Block, Plot, Report, Section, Table
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
+from mosverify.workflows.sources import Data, check_oxide, read_data, screen_each
+
+
+@dataclass(frozen=True)
+class Inspection:
+    groups: list[Screening]
+    """One for each polarity and device type."""
+    acceptance: dict[str, dict[str, float]]
+    """For each group, the transistor figures of `accept`."""
+    notes: tuple[str, ...]
+
+
+def inspect(
+    data: Data,
+    out: PathLike | None = None,
+    *,
+    tox: float | None = None,
+    die: str | None = None,
+    reading: ReadOptions | None = None,
+    screening: Screen | None = None,
+) -> Result[Inspection]:
+    """Preview data without a fit: curves, verdicts and figures. It passes if some device is usable."""
+    check_folder(out)
+    check_oxide(tox)
+    dataset = read_data(data, reading, die)
+    named = screen_each(dataset, reading, screening)
+    groups = list(named.values())
+    summary: list[Block] = []
+    sections, figures = [], {}
+    for ending, group in named.items():
+        prefix = f"{ending[1:]}-" if ending else ""
+        kind = f"{group.polarity}-channel{ending.removeprefix('_' + group.polarity).replace('_', ' ')}"
+        figures[kind] = found = _acceptance(group, tox)
+        rows = [(name, value, ACCEPTANCE_UNITS[name]) for name, value in found.items()]
+        if rows:
+            summary.append(Table(f"Acceptance figures of {kind} devices", ("Figure", "Value", "Unit"), rows))
+        summary += [*pages.left_out(group, f"{kind} devices left out"), pages.figures_table(group, f"{kind} devices")]
+        summary += group.notes
+        sections.append(Section(f"Curves of {kind} devices", _plots(group, prefix)))
+        sections.append(Section(f"Screening of {kind} devices", pages.details(group, prefix)))
+    verdict = " ".join(
+        f"{len(g.kept)} of {len(g.specimens)} {g.polarity}-channel devices are usable; their supply is {g.vdd:g} V."
+        for g in groups
+    )
+    title = "Preview of simulated data" if groups[0].simulated else "Data preview"
+    report = Report(title, any(g.kept for g in groups), verdict, [*summary, *dataset.notes], sections)
+    return conclude("inspect", Inspection(groups, figures, dataset.notes), report, out)
+
+
+def _acceptance(group: Screening, tox: float | None) -> dict[str, float]:
+    if not group.kept:
+        return {}
+    chosen = monitor_devices([s.sweeps for s in group.kept])
+    return acceptance(*chosen, group.vdd, tox or oxide_thickness(group.capacitors))
+
+
+def _plots(group: Screening, prefix: str) -> list[Block]:
+    shown = group.kept or list(group.specimens)
+    blocks: list[Block] = []
+    for number, i in enumerate(representatives([s.sweeps for s in shown]), 1):
+        draw = partial(device_figure, Playback(shown[i].sweeps, usable=shown[i].usable))
+        blocks.append(Plot(f"{prefix}curves-{number}", shown[i].label, draw))
+    for axis in "lw":
+        if scaling.series(scaling.sizes_of(shown), axis):
+            draw = partial(scaling.trend_figure, shown, group.vdd, axis)
+            blocks.append(Plot(f"{prefix}figures-{axis}", f"Figures against 1/{axis.upper()}.", draw))
+    if group.capacitors:
+        draw = partial(capacitor_figure, group.capacitors)
+        blocks.append(Plot(f"{prefix}c-v", "Gate capacitances of one finger.", draw))
+    return blocks

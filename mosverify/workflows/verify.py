@@ -1,0 +1,48 @@
+"""`verify`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mosverify.cards.card import Card
+from mosverify.catalog import load_card
+from mosverify.errors import SimulatorError
+from mosverify.report import verification as pages
+from mosverify.report.document import Report, Section
+from mosverify.simulators.device import SpiceDevice
+from mosverify.simulators.library import load_device
+from mosverify.spice.library import Library
+from mosverify.verify.crosscheck import Verification, crosscheck, spice_device
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
+
+
+def verify(
+    params: PathLike,
+    out: PathLike | None = None,
+    *,
+    card: PathLike | None = None,
+    simulators: Sequence[str] = ("ngspice",),
+) -> Result[Verification]:
+    """Check that simulators (`ngspice`, `vacask`, `gnucap`) compute what the parameter file `params` describes.
+
+    With `card`, that SPICE file is simulated in place of a freshly rendered one. A simulator that lacks the
+    model is listed and passed over. If one is absent, crashes or hangs, the results of the others are
+    written, and then `SimulatorError` is raised.
+    """
+    check_folder(out)
+    fitted = load_card(Path(params))
+    copy = None if card is None else _read_copy(fitted, Path(card))
+    outcome = crosscheck(fitted, copy, simulators=[simulators] if isinstance(simulators, str) else simulators)
+    sections = [Section("Program against SPICE", pages.details(outcome))]
+    verdict = pages.verdict(outcome, fitted.name)
+    report = Report(f"Verification of {fitted.name}", outcome.passed, verdict, pages.summary(outcome), sections)
+    result = conclude("verify", outcome, report, out)
+    if broken := [each.reason for each in outcome.not_run if each.broken]:
+        raise SimulatorError("\n".join(broken) + (f"\nThe other simulators' results are in {out}." if out else ""))
+    return result
+
+
+def _read_copy(card: Card, file: Path) -> SpiceDevice:
+    """With the compiled model that lies beside it, if there is one: that is what its users will load."""
+    fresh, beside = spice_device(card), file.with_name(f"{card.name}.osdi")
+    text = load_device(Library(file, card.name, osdi=fresh.osdi)).spice.definitions
+    return SpiceDevice(text, card.name, osdi=(beside,) if fresh.osdi and beside.is_file() else fresh.osdi)
