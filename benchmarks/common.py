@@ -1,9 +1,11 @@
 """What the benchmarks share. They read the measurements in ../shared."""
 
 import contextlib
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from dataclasses import dataclass
@@ -16,8 +18,11 @@ from mosverify.catalog import find_model
 from mosverify.extract.fitting import Method
 from mosverify.extract.recipe import locate, read_recipe
 from mosverify.extract.state import Overrides
+from mosverify.files import cache_directory
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+RELEASE = "0f1d291"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 MEASURED = SHARED / "data" / "measured"
 TOX = {"sky130_nfet_5v": 11.6e-9, "sky130_pfet_5v": 11.6e-9, "sky130_nfet_1v8": 4.1e-9}
 """For the folders without C-V data."""
@@ -30,14 +35,28 @@ class Cost:
     seconds: float
     megabytes: float
     """The peak resident memory of the program and its workers together, with shared pages counted once."""
+    cpu_seconds: float
 
 
-def timed(*arguments: object) -> Cost:
-    """Run mosverify as a user would, in a process of its own."""
+def released() -> Path:
+    """A folder with the first release's source, from the git history. It runs on the packages of this one."""
+    folder = cache_directory("releases") / RELEASE
+    if not (folder / "mosverify").is_dir():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def timed(*arguments: object, source: Path = ROOT) -> Cost:
+    """Run mosverify as a user would, in a process of its own. `source=released()` runs that release."""
     with tempfile.TemporaryFile() as log:
-        start, peak = time.perf_counter(), 0
+        start, peak, before = time.perf_counter(), 0, os.times()
         process = psutil.Popen(
-            [sys.executable, "-m", "mosverify", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log
+            [sys.executable, "-P", "-m", "mosverify", *map(str, arguments)],
+            stdout=subprocess.DEVNULL,
+            stderr=log,
+            env=os.environ | {"PYTHONPATH": str(source)},
         )
         while process.poll() is None:
             if time.perf_counter() - start > TIME_LIMIT:
@@ -50,7 +69,8 @@ def timed(*arguments: object) -> Cost:
                 process.wait(0.2)
         log.seek(0)
         sys.stderr.write(log.read().decode())
-    return Cost(process.returncode, time.perf_counter() - start, peak / 2**20)
+    cpu = sum(os.times()[2:4]) - sum(before[2:4])
+    return Cost(process.returncode, time.perf_counter() - start, peak / 2**20, cpu)
 
 
 def method(model: str, folder: str, recipe: Path | None = None) -> Method:

@@ -7,7 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
-from mosverify.extract.actions import card_comparison, card_samples
+from mosverify.extract.actions import card_comparison
+from mosverify.extract.samples import card_samples
 from mosverify.extract.solver import solve
 from mosverify.progress import quiet
 

@@ -10,20 +10,16 @@ import numpy as np
 from mosverify.cores import forked_map
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
-from mosverify.extract.expressions import evaluate
 from mosverify.extract.recipe import Step
+from mosverify.extract.samples import card_samples, chosen, samples_of
 from mosverify.extract.solver import Variable, solve
 from mosverify.extract.state import FitTask, Miniset, State, StepRecord
-from mosverify.extract.targets import TARGETS, Residuals, Sample, capacitor_sample, transistor_samples
+from mosverify.extract.targets import Residuals, Sample
 from mosverify.models.base import Values
 from mosverify.models.traced import MinisetEvaluator, TracedModel
 from mosverify.transistor import Array, Points, Polarity
 
 NO_DATA = "no data for it"
-
-
-def chosen(job: FitTask, step: Step) -> list[tuple[int, Specimen]]:
-    return [(i, s) for i, s in enumerate(job.screening.kept) if job.selects(step.devices, job.facts.of_device(s))]
 
 
 def minisets(job: FitTask, state: State, step: Step) -> Iterator[tuple[Specimen, Miniset]]:
@@ -33,21 +29,6 @@ def minisets(job: FitTask, state: State, step: Step) -> Iterator[tuple[Specimen,
             state.minisets[i] = Miniset(job.miniset_of(state.values, specimen))
         if not state.minisets[i].rejected:
             yield specimen, state.minisets[i]
-
-
-def samples_of(job: FitTask, step: Step, specimen: Specimen) -> list[Sample]:
-    window = np.broadcast_to(evaluate(step.points, job.facts.of_points(specimen)), specimen.usable.shape).astype(bool)
-    targets = [name for name in step.targets if TARGETS[name].quantity in job.model.quantities]
-    return transistor_samples(specimen, window, targets, step.points_per_device)
-
-
-def card_samples(job: FitTask, step: Step) -> list[Sample]:
-    samples = [sample for _, specimen in chosen(job, step) for sample in samples_of(job, step, specimen)]
-    for c in job.screening.capacitors:
-        wanted = c.quantity in step.targets and c.quantity in job.model.quantities
-        if wanted and job.selects(step.devices, job.facts.of_structure(c.device)):
-            samples.append(capacitor_sample(c))
-    return samples
 
 
 def card_comparison(job: FitTask, step: Step, samples: Sequence[Sample]) -> Residuals:

@@ -31,9 +31,8 @@ def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tu
     """The final state, and how many steps were taken over from another run of the same job."""
     job.check(list(CARD_ACTIONS), list(DEVICE_ACTIONS))
     steps = list(job.recipe.sequence(from_scratch=job.start is None))
-    last_fit = max(
-        (i for i, (stage, step, _) in enumerate(steps) if step.action == "fit" and not stage.each_device), default=-1
-    )
+    fits = [i for i, (stage, step, _) in enumerate(steps) if step.action == "fit" and not stage.each_device]
+    last_fit = max([i for i in fits if "id" in steps[i][1].targets] or fits, default=-1)
     state = (checkpoints and checkpoints.restore(job)) or job.initial_state()
     resumed = len(state.records)
     with threadpool_limits(1):  # one summation order, so that the same inputs give the same card

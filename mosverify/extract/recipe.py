@@ -119,19 +119,25 @@ def _file_or_shipped(name: str, folder: Path) -> Path:
 
 
 def _with_base(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
-    """The file's content laid over that of the recipe which it `extends`; the base's stages come first."""
-    content = read_toml(path)
-    if not isinstance(content.get("extends"), str):
-        return content
-    base_path = _file_or_shipped(content.pop("extends"), path.parent)
-    if base_path.resolve() in (*extending, path.resolve()) or len(extending) >= _MAX_BASES:
-        raise InputError(f"{path} extends itself, or lies over {_MAX_BASES} recipes deep. Remove an `extends`.")
-    base = _with_base(base_path, (*extending, path.resolve()))
-    validate(Recipe, base, base_path, FORMAT)
+    """The file's content laid over that of the recipe, or list of recipes, which it `extends`."""
+    content, merged = read_toml(path), dict[str, Any]()
+    bases = content.pop("extends", [])
+    for name in bases if isinstance(bases, list) else [bases]:
+        base_path = _file_or_shipped(str(name), path.parent)
+        if base_path.resolve() in (*extending, path.resolve()) or len(extending) >= _MAX_BASES:
+            raise InputError(f"{path} extends itself, or lies over {_MAX_BASES} recipes deep. Remove an `extends`.")
+        merged = _laid_over(merged, _with_base(base_path, (*extending, path.resolve())))
+        validate(Recipe, merged, base_path, FORMAT)
+    return _laid_over(merged, content)
+
+
+def _laid_over(base: dict[str, Any], content: dict[str, Any]) -> dict[str, Any]:
+    """Tables are merged, and the base's stages come first."""
+    merged = base | content
     for key, own in content.items():
         if isinstance(own, dict | list) and type(own) is type(base.get(key)):
-            content[key] = base[key] | own if isinstance(own, dict) else base[key] + own
-    return base | content
+            merged[key] = base[key] | own if isinstance(own, dict) else base[key] + own
+    return merged
 
 
 def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:

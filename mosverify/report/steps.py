@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mosverify.extract.actions import card_samples
 from mosverify.extract.fitting import Fit
+from mosverify.extract.samples import card_samples
 from mosverify.extract.state import StepRecord
 from mosverify.extract.targets import TARGETS
 from mosverify.report.document import Block, Plot, Table

@@ -7,9 +7,9 @@ import numpy as np
 
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
-from mosverify.extract.actions import chosen
 from mosverify.extract.methods.common import estimate, require, window
 from mosverify.extract.recipe import Step
+from mosverify.extract.samples import chosen
 from mosverify.extract.state import FitTask, State, StepRecord
 from mosverify.models.base import Values
 from mosverify.models.level1 import MODEL

@@ -8,8 +8,8 @@ import numpy as np
 from mosverify.cards.card import Card
 from mosverify.data.screening.screen import Specimen
 from mosverify.data.sweeps import Sweeps
-from mosverify.extract.actions import chosen
 from mosverify.extract.methods.square_law import lab_device, operating_point
+from mosverify.extract.samples import chosen
 from mosverify.extract.state import FitTask, State
 from mosverify.transistor import Array, Indices, Mask
 
