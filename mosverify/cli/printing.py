@@ -48,7 +48,12 @@ def show(result: Result[Any]) -> NoReturn:
         elif isinstance(block, str):
             console.print(printable(block), soft_wrap=True)
     verdict = Text("PASSED: " if result.passed else "FAILED: ", "bold green" if result.passed else "bold red")
-    console.print(Text.assemble(verdict, printable(result.report.verdict)), soft_wrap=True)
+    for part in result.report.parts:
+        colour = {True: "green", False: "red", None: "default"}[part.passed]
+        console.print(
+            Text.assemble((printable(f"{part.heading}: "), f"bold {colour}"), printable(part.text)), soft_wrap=True
+        )
+    console.print(Text.assemble(verdict, printable(result.report.conclusion)), soft_wrap=True)
     for page in result.files:
         if page.name == "report.html":
             console.print(printable(f"Report: {page}"), soft_wrap=True)

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from mosverify.report.panels import Panel
+
 
 @dataclass(frozen=True)
 class Mark:
@@ -19,7 +21,15 @@ class Mark:
     good: bool
 
 
-Cell = str | float | Mark | None
+@dataclass(frozen=True)
+class PlotLink:
+    """A cell that opens the plot of this name. It is plain text on a terminal, or if there is no such plot."""
+
+    text: str
+    plot: str
+
+
+Cell = str | float | Mark | PlotLink | None
 Rows = list[Sequence[Cell]]
 
 
@@ -39,10 +49,32 @@ class Plot:
 
     name: str
     caption: str
-    draw: Callable[[], Figure]
+    draw: Callable[[], Sequence[Panel] | Figure]
+    columns: int = 3
+    """Panels to a row of the page."""
 
 
-Block = str | Table | Plot
+@dataclass(frozen=True)
+class Gallery:
+    """Many plots in the place of one. The page shows the one that is chosen from their captions, or linked to."""
+
+    plots: Sequence[Plot]
+
+
+Block = str | Table | Plot | Gallery
+
+
+@dataclass(frozen=True)
+class VerdictPart:
+    """The answer to one question, such as "Fit". `passed` is None where nothing was judged."""
+
+    title: str
+    passed: bool | None
+    text: str
+
+    @property
+    def heading(self) -> str:
+        return self.title + {True: " (passed)", False: " (FAILED)", None: ""}[self.passed]
 
 
 @dataclass(frozen=True)
@@ -59,9 +91,20 @@ class Report:
     summary: Sequence[Block]
     """What comes first on the page. The terminal prints its text and tables."""
     sections: Sequence[Section] = ()
+    parts: Sequence[VerdictPart] = ()
+    """Shown a line each, in the place of `verdict`, which says the same in one text."""
+
+    @property
+    def conclusion(self) -> str:
+        """What is left to say beside the parts."""
+        failed = [part.title for part in self.parts if part.passed is False]
+        if not self.parts or not (self.passed or failed):
+            return self.verdict
+        return "; ".join(failed or [part.title for part in self.parts if part.passed]) + "."
 
     def plots(self) -> dict[str, Plot]:
         blocks = [*self.summary, *(block for section in self.sections for block in section.blocks)]
+        blocks = [each for block in blocks for each in (block.plots if isinstance(block, Gallery) else [block])]
         return {block.name: block for block in blocks if isinstance(block, Plot)}
 
 
@@ -70,7 +113,7 @@ def pass_or_fail(passed: bool) -> Mark:
 
 
 def cell_text(cell: Cell) -> str:
-    if isinstance(cell, Mark):
+    if isinstance(cell, Mark | PlotLink):
         return cell.text
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return "–"

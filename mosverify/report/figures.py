@@ -1,15 +1,97 @@
 """The common look of every plot."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
-GOOD, BAD, MUTED = "#1a7f37", "#c62828", "#999999"
+from mosverify.report.document import Plot
+from mosverify.report.panels import (  # noqa: F401
+    BAD,
+    COLOURS,
+    GOOD,
+    MUTED,
+    SHADES,
+    Boxes,
+    Dots,
+    Drawn,
+    Guide,
+    Panel,
+    Polyline,
+    colour_of,
+    ink,
+    shades,
+)
+
 PAGE_WIDTH = 12.0  # inches
+_MARKERS = {"ring": "o", "dot": "o", "cross": "+", "up": "^", "down": "v"}
+
+
+def figure_of(plot: Plot) -> Figure:
+    drawn = plot.draw()
+    return drawn if isinstance(drawn, Figure) else draw(drawn, plot.columns)
+
+
+def draw(described: Sequence[Panel], columns: int = 3) -> Figure:
+    figure, all_axes = panels(max(len(described), 1), columns, 3.3 if columns < 4 else 2.6)
+    for axes, panel in zip(all_axes, described, strict=False):
+        named: set[str] = set()
+        for mark in panel.marks:
+            label = getattr(mark, "label", "")
+            # A leading underscore would hide a line of the legend.
+            _mark(
+                axes, mark, panel, " " * label.startswith("_") + plain(label) if label and label not in named else None
+            )
+            named.add(label)
+        log = "".join(axis for axis in "xy" if panel.is_log(axis))
+        for axis, span, ticks in (("x", panel.x_range, panel.x_ticks), ("y", panel.y_range, panel.y_ticks)):
+            if axis in log:
+                getattr(axes, f"set_{axis}scale")("log", nonpositive="mask")
+            if span != (None, None):
+                getattr(axes, f"set_{axis}lim")(*span)
+            if ticks:
+                getattr(axes, f"set_{axis}ticks")(list(ticks), list(map(plain, ticks.values())))
+        if panel.scale:
+            scale = ScalarMappable(Normalize(*panel.shade_range()), ListedColormap(SHADES))
+            bar = figure.colorbar(scale, ax=axes, pad=0.02)
+            bar.ax.tick_params(labelsize=7)
+            bar.set_label(plain(panel.scale), fontsize=8)
+        finish(axes, panel.x, panel.y, panel.title, log, panel.legend)
+    return figure
+
+
+def _mark(axes: Axes, mark: Drawn, panel: Panel, label: str | None) -> None:
+    colour = colour_of(mark)
+    values = getattr(mark, "values", None)
+    fills = [] if values is None else shades(values, *panel.shade_range())
+    match mark:
+        case Polyline():
+            marker = "o" if mark.dots else ""
+            axes.plot(mark.x, mark.y, color=colour, ls=mark.dash, lw=1.1 * mark.width, marker=marker, ms=3, label=label)
+        case Dots() if fills:
+            axes.scatter(mark.x, mark.y, (3.2 * mark.size) ** 2, fills, edgecolors=MUTED, lw=0.6, label=label)
+        case Dots():
+            fill = "none" if mark.shape == "ring" else colour
+            marker = _MARKERS[mark.shape]
+            axes.plot(mark.x, mark.y, marker, color=colour, ms=3.2 * mark.size, mfc=fill, mew=0.7, label=label)
+        case Boxes():
+            edges = np.broadcast_arrays(*map(np.atleast_1d, (mark.left, mark.right, mark.bottom, mark.top)))
+            for i, (x0, x1, y0, y1) in enumerate(zip(*edges, strict=True)):
+                fill = fills[i] if fills else colour + "40"
+                axes.fill([x0, x1, x1, x0], [y0, y0, y1, y1], fc=fill, ec=colour, lw=1, label=None if i else label)
+                if mark.texts:
+                    x, y = (x0 + x1) / 2, (y0 + y1) / 2
+                    axes.text(x, y, plain(mark.texts[i]), ha="center", va="center", fontsize=7, color=ink(fill))
+        case Guide():
+            for across, at in ((axes.axvline, mark.x), (axes.axhline, mark.y)):
+                if at is not None:
+                    across(at, color=colour, ls=mark.dash, lw=0.9, zorder=1)
 
 
 def panels(count: int, columns: int = 3, height: float = 3.0) -> tuple[Figure, list[Axes]]:
@@ -38,7 +120,8 @@ def finish(axes: Axes, x: str, y: str, title: str = "", log: str = "", legend: b
         if name in log and not (axis.get_data_interval()[1] > 0):
             log = log.replace(name, "")  # there is nothing to take the logarithm of
         if name in log:
-            axes.set(**{f"{name}scale": "log"})
+            if axis.get_scale() != "log":
+                axes.set(**{f"{name}scale": "log"})
             low, high = sorted(axis.get_view_interval())
             decades = LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=7)
             axis.set_major_locator(decades if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -7,7 +7,7 @@ import jinja2
 from mosverify import __version__
 from mosverify.cores import forked_map
 from mosverify.files import bundled
-from mosverify.report.document import Mark, Plot, Report, Table, cell_text
+from mosverify.report.document import Gallery, Mark, Plot, Report, Table, cell_text
 
 
 def page(report: Report) -> str:
@@ -24,12 +24,13 @@ def page(report: Report) -> str:
     environment.tests |= {
         "table": lambda block: isinstance(block, Table),
         "plot": lambda block: isinstance(block, Plot),
+        "gallery": lambda block: isinstance(block, Gallery),
         "mark": lambda cell: isinstance(cell, Mark),
     }
     return environment.get_template("report.html.j2").render(report=report, version=__version__)
 
 
 def _png(plot: Plot) -> str:
-    from mosverify.report.figures import image
+    from mosverify.report.figures import figure_of, image
 
-    return "data:image/png;base64," + base64.b64encode(image(plot.draw())).decode()
+    return "data:image/png;base64," + base64.b64encode(image(figure_of(plot))).decode()

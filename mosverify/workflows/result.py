@@ -44,7 +44,9 @@ class Result(Generic[Data]):
         """One of the report's plots, drawn afresh."""
         if name not in self.report.plots():
             raise InputError(unknown("figure", name, self.figure_names))
-        return self.report.plots()[name].draw()
+        from mosverify.report.figures import figure_of
+
+        return figure_of(self.report.plots()[name])
 
 
 def check_folder(out: PathLike | None) -> None:
