@@ -1,7 +1,6 @@
 """All rules on all corners of some devices."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +17,12 @@ from mosverify.simulators.workers import Work
 from mosverify.spice.devices import Span
 from mosverify.transistor import Polarity
 
-_JUDGES = (
-    simulation.convergence, simulation.ignored_parameters, simulation.repeats, simulation.multipliers,
-    bins.coverage, bins.jumps, trends.switching, trends.normally_on, trends.on_current_with_size, trends.zigzags,
+Judge = Callable[[Survey], Iterator[Finding]]
+
+OF_THE_FILE: tuple[Judge, ...] = (simulation.ignored_parameters, simulation.repeats, simulation.multipliers)
+PHYSICAL: tuple[Judge, ...] = (
+    simulation.convergence, bins.coverage, bins.jumps, trends.switching, trends.normally_on,
+    trends.on_current_with_size, trends.zigzags,
     trends.with_temperature, trends.with_body_bias, currents.slopes, currents.efficiency, currents.at_origin,
     charges.signs_and_kinks, charges.conservation, charges.cycle, currents.symmetry,
 )  # fmt: skip
@@ -70,10 +72,10 @@ def check_devices(
         plans = [(corner, plan(corner, settings.temperatures)) for corner in corners]
         readings, work = simulate(plans, scheduler, cache, progress)
         surveys = [Survey(corner, each, rules) for corner, each in zip(corners, readings, strict=True)]
-        with np.errstate(all="ignore"):  # a point without an answer is NaN, which only `convergence` counts
-            for i, survey in enumerate(surveys):
-                progress(f"Judging {survey.device.label}", i, len(surveys))
-                findings += itertools.chain.from_iterable(judge(survey) for judge in _JUDGES)
+        for i, survey in enumerate(surveys):
+            progress(f"Judging {survey.device.label}", i, len(surveys))
+            findings += judge(survey, PHYSICAL + OF_THE_FILE)
+        with np.errstate(all="ignore"):
             findings += trends.with_corner(surveys)
         coverage += map(_coverage, surveys)
         works.append(work)
@@ -88,6 +90,11 @@ def check_devices(
         not_run={rule: reason for rule, reason in reasons[0].items() if all(rule in each for each in reasons)},
         work=Work(works[0].simulator, sum(work.jobs for work in works), sum(work.cached for work in works)),
     )
+
+
+def judge(survey: Survey, judges: Sequence[Judge]) -> list[Finding]:
+    with np.errstate(all="ignore"):  # a point without an answer is NaN, which only `convergence` counts
+        return [finding for each in judges for finding in each(survey)]
 
 
 def _coverage(s: Survey) -> Coverage:

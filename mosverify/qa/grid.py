@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from mosverify.errors import SimulatorError
 from mosverify.progress import Progress
-from mosverify.simulators.jobs import Job
+from mosverify.simulators.jobs import Answer, Job
 from mosverify.simulators.library import LibraryDevice
 from mosverify.simulators.workers import Work, run_jobs
 from mosverify.spice.devices import Bin, Span
-from mosverify.transistor import Array, Points, sign
+from mosverify.transistor import TERMINALS, Array, Points, Transistor, sign
 
 Size = tuple[float, float]
 
@@ -60,6 +60,20 @@ def biases(*, vd: ArrayLike = 0.0, vg: ArrayLike = 0.0, vs: ArrayLike = 0.0, vb:
     return np.round(Points.of(w=1, l=1, vd=vd, vg=vg, vs=vs, vb=vb).voltages(), 9)
 
 
+def ask(transistor: Transistor, device: LibraryDevice, grid: Grid) -> Readings:
+    """From a transistor that answers at once, such as one of our cards."""
+    points = grid.points(device)
+    if not grid.driven:
+        return _readings(device, grid, Answer(transistor.currents(points)))
+    columns = [TERMINALS.index(terminal) for terminal in grid.driven]
+    return _readings(device, grid, Answer(transistor.capacitances(points)[:, :, columns]))
+
+
+def _readings(device: LibraryDevice, grid: Grid, answer: Answer) -> Readings:
+    values = answer.values.reshape(len(grid.sizes), len(grid.temps), -1, *answer.values.shape[1:])
+    return Readings(grid, values * (1 if grid.driven else sign(device.polarity)), answer.ignored, answer.complaint)
+
+
 def simulate(
     plans: Sequence[tuple[LibraryDevice, Mapping[str, Grid]]],
     scheduler: str | None,
@@ -75,12 +89,7 @@ def simulate(
     found, work = run_jobs(jobs, scheduler, cache, progress)
     results = []
     for device, grids in plans:
-        readings = {}
-        for name, grid in grids.items():
-            answer = found.pop(0)
-            values = answer.values.reshape(len(grid.sizes), len(grid.temps), -1, *answer.values.shape[1:])
-            values *= 1 if grid.driven else sign(device.polarity)
-            readings[name] = Readings(grid, values, answer.ignored, answer.complaint)
+        readings = {name: _readings(device, grid, found.pop(0)) for name, grid in grids.items()}
         if all(np.isnan(each.values).all() for each in readings.values()):
             said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
             hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."

@@ -29,12 +29,12 @@ _STEP, _MAX_STEPS = 0.01, 2000
 _MAX_LATTICE = 4000
 
 
-def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
+def physical_plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
     """Figures of merit at many sizes, whole curves at a few in each bin, and C-V curves at the extremes."""
     vdd, room = device.vdd, [min(temps, key=lambda temp: abs(temp - ROOM_TEMPERATURE))]
     lattice, chosen, extremes = _lattice(device), sample_sizes(device, of_many=(0,)), extreme_sizes(device)
     on, drain = biases(vg=vdd, vd=LINEAR_VDS), _steps(2 * _STEP, vdd, 2 * _STEP)
-    grids = {
+    return {
         "figures": Grid(lattice, temps, np.vstack([_figure_biases(vdd, 0), biases(vg=vdd, vd=vdd, vb=-_BACK * vdd)])),
         "cgg": Grid(lattice, room, on, "g"),
         "body": Grid(chosen, temps, np.vstack([_figure_biases(vdd, share * vdd) for share in BODY_SHARES])),
@@ -48,6 +48,11 @@ def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
         "drain-cv": Grid(extremes, room, biases(vd=drain, vg=vdd), "gd"),
         "cycle": Grid(extremes, room, _cycle(vdd), "gd"),
     }
+
+
+def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
+    grids = physical_plan(device, temps)
+    extremes, room, on = grids["cycle"].sizes, grids["cgg"].temps, grids["cgg"].volts
     for name in ("", "m", *(["mult"] if "mult" in device.parameters else [])):
         instance = name and f"{name}={MULTIPLIER}"
         grids[f"current*{name}"] = Grid(extremes, room, on, "", instance)

@@ -1,0 +1,30 @@
+"""A device as a simulator is told about it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mosverify.instance import Instance
+from mosverify.transistor import TERMINALS
+
+
+@dataclass(frozen=True)
+class SpiceDevice:
+    definitions: str
+    """SPICE text that defines the device. It includes no file and holds no `.control` block."""
+    name: str
+    letter: str = "x"
+    """`x` for a subcircuit, `m` for a bare built-in model, `n` for a bare OSDI model."""
+    osdi: tuple[Path, ...] = ()
+    unit: float = 1.0
+    """Metres in one unit of `w` and `l`: 1e-6 for a library that sets `.option scale=1u`."""
+    hspice: bool = False
+    pins: str = TERMINALS
+    """The terminal that each pin is wired to: `dgs` without a bulk pin, `dgsbb` with a substrate pin as well."""
+    takes: tuple[str, ...] | None = None
+    """The only instance parameters that go on its line. Without it, all do."""
+
+    def element(self, label: object, instance: Instance) -> str:
+        """The line of one instance, on the nodes `d`, `g`, `s` and `b`, each followed by `label`."""
+        given = Instance({name: x for name, x in instance.items() if self.takes is None or name in self.takes})
+        nodes = " ".join(f"{pin}{label}" for pin in self.pins)
+        return f"{self.letter}{label} {nodes} {self.name} {given.line(self.unit)}"
