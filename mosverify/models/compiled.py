@@ -79,6 +79,10 @@ class CompiledModel(Model):
         """The values that the simulator would replace, although the compiled model does not; by the module's names."""
         return {}
 
+    def without_charges(self, own: Values) -> Values:
+        """Switches that spare the work on charges and noise, and change no DC current; by the module's names."""
+        return {}
+
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
         return _Direct(self, "currents", polarity, points)(values)
 
@@ -101,18 +105,23 @@ class _Direct(Evaluator):
             return answers[..., TERMINALS.index(quantity[1])] if quantity[0] == "i" else answers
 
         self.model, self.polarity, self.points = model, polarity, points
-        self.batch = Batch(model.module, points, quantity in (*CAPACITANCES, "capacitances"), pick, model.corrections)
+        self.capacitive = quantity in (*CAPACITANCES, "capacitances")
+        self.batch = Batch(model.module, points, self.capacitive, pick, model.corrections)
         self._last: tuple[Values, Array] | None = None
 
     def __call__(self, values: Values) -> Array:
         if self._last is None or self._last[0] != values:
             messages.clear()
-            self._last = dict(values), self.batch(self.model.module_values(values, self.polarity))
+            self._last = dict(values), self.batch(self._own(values))
             self._last[1][self.model.refused(values, self.points)] = np.nan
         return self._last[1]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
-        return self.batch.jacobian(self.model.module_values(values, self.polarity), self.model.module_values(steps))
+        return self.batch.jacobian(self._own(values), self.model.module_values(steps))
+
+    def _own(self, values: Values) -> Values:
+        own = self.model.module_values(values, self.polarity)
+        return own if self.capacitive else {**own, **self.model.without_charges(own)}
 
 
 def load(path: Path) -> CompiledModel:

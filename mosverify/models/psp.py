@@ -13,6 +13,10 @@ _MICRON = 1e-6
 
 
 class Psp(CompiledModel):
+    def without_charges(self, own: Values) -> Values:
+        """SWDELVTAC = 1 and SWNUD = 1 each solve the surface potential a second time, for the charges alone."""
+        return {"SWDELVTAC": 0, "SWIGN": 0, "SWNUD": 2 if own.get("SWNUD") else 0}
+
     def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
         def offset(name: str) -> Array:
             o, by_l, by_w = (self.value(values, name + ending) for ending in "OLW")
