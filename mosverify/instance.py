@@ -28,6 +28,7 @@ INSTANCE_PARAMETERS = {
     "ps": InstanceParameter("source perimeter", 1, may_be_zero=True),
     "sa": InstanceParameter("distance from the gate to the isolation, on one side", 1, may_be_zero=True),
     "sb": InstanceParameter("distance from the gate to the isolation, on the other side", 1, may_be_zero=True),
+    "sd": InstanceParameter("distance between neighbouring fingers", 1, may_be_zero=True),
 }
 """Those that every reader, card and simulator knows. Any other name is passed on as it is."""
 
