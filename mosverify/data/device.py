@@ -1,5 +1,6 @@
 """Measured curves, and the devices that they belong to."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -11,6 +12,10 @@ from mosverify.transistor import Array, Mask, Points, Polarity, size_label
 
 VOLTAGES = ("vd", "vg", "vs", "vb")
 CURRENTS = ("id", "ig", "is", "ib")
+GATE_READINGS = ("cgg", "cgc", "cgd")
+JUNCTION_READINGS = ("cjd", "cjs", "ijd", "ijs")
+"""The capacitance of the drain's or the source's diode, and its current, which flows into the bulk."""
+READINGS = ("id", *GATE_READINGS, *JUNCTION_READINGS)
 STATUS_LETTERS = "LVXFCTN"
 """An analyzer's verdicts on a reading, the gravest first. N is normal; C and T are compliance, here and elsewhere."""
 
@@ -24,7 +29,7 @@ class Curve:
     kind: Kind
     swept: str
     columns: dict[str, Array]
-    """All of `VOLTAGES`; `id` and perhaps `ig`, `is`, `ib` on an I-V curve; `cgg`, `cgc` or `cgd` on a C-V one."""
+    """All of `VOLTAGES` and one of `READINGS`. Beside `id` there may be `ig`, `is` and `ib`."""
     source: Path
     compliance: dict[str, float] = field(default_factory=dict)
     """The instrument's limit on each current, where the file states it."""
@@ -38,6 +43,20 @@ class Curve:
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
+
+    @property
+    def reading(self) -> str:
+        """The name of what was measured."""
+        return next(name for name in READINGS if name in self.columns)
+
+    @property
+    def junction_voltage(self) -> Array:
+        """Of a junction curve: the bulk above the diode's other side. Forward is positive in an nMOS."""
+        return self["vb"] - self[f"v{self.reading[-1]}"]
+
+
+def kind_of(reading: str) -> Kind:
+    return "junction" if reading in JUNCTION_READINGS else "cv" if reading in GATE_READINGS else "iv"
 
 
 def flagged_by(status: dict[str, str]) -> Mask | None:
@@ -58,6 +77,8 @@ class Device:
     wafer: str = ""
     tox: float | None = None
     """The oxide thickness, where a file states it."""
+    pair: str = ""
+    """The name of the matched pair that it belongs to."""
 
     @property
     def w(self) -> float:
@@ -82,6 +103,17 @@ class Device:
 
     def of_kind(self, kind: Kind) -> list[Curve]:
         return [curve for curve in self.curves if curve.kind == kind]
+
+    def junction_size(self, curve: Curve) -> tuple[float, float]:
+        """The area (m²) and perimeter (m) of a junction curve's diode, in one of the `m` devices; NaN if not given.
+
+        A file that gives one size only may list it under either side.
+        """
+        for side in (curve.reading[-1], "d", "s"):
+            area, perimeter = self.instance.value(f"a{side}"), self.instance.value(f"p{side}")
+            if area > 0 or perimeter > 0:
+                return area, perimeter
+        return math.nan, math.nan
 
     def points(self, curves: list[Curve]) -> Points:
         """Of one of the `m` devices in parallel."""

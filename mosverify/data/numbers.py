@@ -23,6 +23,12 @@ def engineering(text: str, unit: str = "m", exponent: int = 0) -> float:
     return value
 
 
+def area(text: str, exponent: int = 0) -> float:
+    """In m², from `0.5um2`, `0.5 µm^2` or, as SPICE has it, `0.5p`."""
+    match = re.fullmatch(r"(.*?) ?([nuµμmc]?)m\^?[2²]", text.strip())
+    return engineering(match[1], "", 2 * PREFIXES.get(match[2], -2)) if match else engineering(text, "", exponent)
+
+
 def _shift(suffix: str, unit: str, exponent: int) -> int | None:
     if not suffix:
         return exponent

@@ -70,7 +70,7 @@ def content(curves):
 @given(devices())
 def test_writing_and_reading_round_trips(tmp_path_factory, device):
     files = publish(tmp_path_factory.mktemp("mdm"), mdm_writer.files(device, "lot 1"))
-    parts = [part for file in files for part in mdm.read(file, {})]
+    parts = [part for file in files for part in mdm.read(file, {}, [])]
     assert all(facts.of(part) == facts.of(device) for part in parts)
     curves = [curve for part in parts for curve in part.curves]
     assert content(curves) == content(device.curves)
@@ -95,7 +95,8 @@ def test_a_name_cannot_add_a_line_or_a_folder(device):
 def test_user_inputs_relative_and_synchronised_voltages(tmp_path, saved):
     (tmp_path / "t.MDM").write_bytes(saved)
     short, long = load([tmp_path]).devices
-    assert [(d.w, d.l, d.m, d.temp, d.polarity) for d in (short, long)] == [(5e-6, l, 2, 85, "n") for l in (1e-6, 2e-6)]
+    assert [d.instance for d in (short, long)] == [Instance(w=1e-5, l=l, nf=2) for l in (1e-6, 2e-6)]
+    assert (long.temp, long.polarity) == (85, "n")
     (curve,) = long.curves
     assert (curve.swept, curve.compliance) == ("vg", {"id": 0.1})
     assert [curve[name][2] for name in (*VOLTAGES, "id")] == [1.05, 3, 1, 0, 4e-5]
@@ -128,7 +129,7 @@ def test_damage_gives_a_message_with_file_and_line(tmp_path_factory, start, leng
     file = tmp_path_factory.getbasetemp() / "damaged.mdm"
     file.write_text(TEXT[:start] + noise + TEXT[start + length :])
     try:
-        curves = [curve for device in mdm.read(file, {}) for curve in device.curves]
+        curves = [curve for device in mdm.read(file, {}, []) for curve in device.curves]
     except InputError as error:
         assert "damaged.mdm, line " in str(error)
     else:
@@ -168,8 +169,8 @@ def test_an_unknown_input_or_output_is_named_and_not_dropped(tmp_path):
     assert read(tmp_path, text, terminals="b=vx")[0].curves[0]["vb"][0] == -2
     with pytest.raises(InputError, match=r"no id among .*idmeas"):
         read(tmp_path, TEXT.replace("IDS", "idmeas"))
-    stepped = TEXT.replace("L LIST", "SA LIST").replace("USER_VAR L", "USER_VAR SA")
-    assert [device.name for device in read(tmp_path, stepped, l=1e-6)] == ["t SA=1e-06", "t SA=2e-06"]
+    stepped = TEXT.replace("L LIST", "RUN LIST").replace("USER_VAR L", "USER_VAR RUN")
+    assert [device.name for device in read(tmp_path, stepped, l=1e-6)] == ["t RUN=1e-06", "t RUN=2e-06"]
 
 
 def test_a_capacitance_beside_the_current_costs_neither(tmp_path):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mosverify.data import curves
-from mosverify.data.device import VOLTAGES
+from mosverify.data.device import VOLTAGES, kind_of
 from mosverify.data.readers import cells, facts, headings
 from mosverify.data.readers.tables import Group, SheetTable
 from mosverify.transistor import Array
@@ -21,7 +21,7 @@ def sweep_columns(
     sheet, count = table.sheet, len(table.rows)
     columns = {}
     for name, i in group.places.items():
-        if name not in facts.NAMES + headings.TEXTS:
+        if not facts.is_fact(name) and name not in headings.TEXTS:
             heading = table.columns[i]
             values = cells.numbers(sheet, table.rows, i, table.header.cells[i], heading.base_unit, heading.exponent)
             columns[name] = np.where(
@@ -49,7 +49,7 @@ def sweep_columns(
     columns |= {name: np.full(count, volts) for name, volts in fixed.items() if lacks(name)}
     _check_voltages(table, [name for name in VOLTAGES if lacks(name)], channels, notes)
     columns = curves.at_terminals(columns)
-    return {"vd": columns["vs"], "vb": columns["vs"]} | columns
+    return dict.fromkeys(VOLTAGES, columns["vs"]) | columns
 
 
 def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array]) -> Array | None:
@@ -73,7 +73,8 @@ def _as_programmed(volts: Array) -> Array:
 
 
 def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping[str, str], notes: list[str]) -> None:
-    needed = ["vd", "vg"] if {"id", "isd"} & {heading.name for heading in table.columns.values()} else ["vg"]
+    kinds = {kind_of(heading.name) for heading in table.columns.values() if heading.is_reading}
+    needed = ["vd", "vg"] if "iv" in kinds else ["vg"] if "cv" in kinds else ["vb"] if len(missing) == 4 else []
     for channel in table.setup.channels:
         terminal, at_rest = channel.terminal(channels), channel.volts is not None and not channel.volts.any()
         if not terminal and missing and not at_rest and channel.volts is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.data import curves
-from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
+from mosverify.data.device import CURRENTS, READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by, kind_of
 from mosverify.data.readers import cells, easyexpert, facts, filenames, headings, keithley, tables
 from mosverify.data.readers.columns import sweep_columns
 from mosverify.data.readers.sheets import Sheet, looks_numeric, read_sheets
@@ -145,7 +145,7 @@ def _status(table: SheetTable, group: Group, notes: list[str]) -> str:
 def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array], notes: list[str]) -> list[int]:
     """The rows that hold a reading. Each must have all its voltages."""
     sheet = table.sheet
-    read = np.any([~np.isnan(columns[name]) for name in ("id", *headings.CAPACITANCES) if name in columns], axis=0)
+    read = np.any([~np.isnan(columns[name]) for name in READINGS if name in columns], axis=0)
     for name, i in group.places.items():
         if name[0] == "v":
             volts = np.where(read, columns[curves.terminal_name(name)], 0)
@@ -165,7 +165,7 @@ def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array]
 
 
 def _by_device(table: SheetTable, group: Group, rows: Sequence[int]) -> Iterator[tuple[facts.Facts, list[int]]]:
-    places = [i for name, i in group.places.items() if name in facts.NAMES]
+    places = [i for name, i in group.places.items() if facts.is_fact(name)]
     found: dict[tuple[str, ...], list[int]] = {}
     for i in rows:
         found.setdefault(tuple(map(table.rows[i].cell, places)), []).append(i)
@@ -193,7 +193,7 @@ def _at_steady_temperatures(parts: list[tuple[facts.Facts, list[int]]]) -> list[
 
 
 def _curves(columns: dict[str, Array], status: list[str], limits: Mapping[str, float], path: Path) -> Iterator[Curve]:
-    for reading in (name for name in ("id", *headings.CAPACITANCES) if name in columns):
+    for reading in (name for name in READINGS if name in columns):
         at = np.flatnonzero(~np.isnan(columns[reading]))
         for swept, rows in curves.sweeps({name: columns[name][at] for name in VOLTAGES}) if len(at) else ():
             names = (*VOLTAGES, *(CURRENTS if reading == "id" else [reading]))
@@ -201,4 +201,4 @@ def _curves(columns: dict[str, Array], status: list[str], limits: Mapping[str, f
             own = {name: column for name, column in own.items() if not np.isnan(column).all()}
             marks = {reading: "".join(status[i] for i in at[rows])} if status else {}
             compliance = {name: limit for name, limit in limits.items() if name in own}
-            yield Curve("iv" if reading == "id" else "cv", swept, own, path, compliance, flagged_by(marks), marks)
+            yield Curve(kind_of(reading), swept, own, path, compliance, flagged_by(marks), marks)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mosverify.data.device import Curve, Device
-from mosverify.data.numbers import DIGITS, engineering
+from mosverify.data.numbers import DIGITS, area, engineering
 from mosverify.data.readers import headings
 from mosverify.data.readers.sheets import Row, Sheet
 from mosverify.instance import INSTANCE_PARAMETERS, Instance
@@ -14,15 +14,32 @@ from mosverify.transistor import ZERO_CELSIUS, Polarity
 
 Facts = dict[str, Any]
 
-NAMES = (*dict.fromkeys(["w", "l", "temp", *INSTANCE_PARAMETERS]), "polarity", "device", "wafer", "die_x", "die_y")
-LARGEST = {"w": 0.1, "l": 0.01}
-"""Metres. A size beyond these was meant in microns."""
-
-_STATED = re.compile(
-    rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS})(?: ?(?:[nuμm]m?|°? ?c|k)(?!\w))?)"
+NAMES = (
+    *dict.fromkeys(["w", "l", "temp", *INSTANCE_PARAMETERS]),
+    "polarity",
+    "device",
+    "pair",
+    "wafer",
+    "die_x",
+    "die_y",
 )
+LARGEST = {name: 0.01**known.metres for name, known in INSTANCE_PARAMETERS.items() if known.metres}
+LARGEST |= {"w": 0.1, "pd": 1.0, "ps": 1.0}
+"""Metres, or square metres. A size beyond these was meant in microns."""
+_ZERO_IF_NOT_STATED = ("sa", "sb")
+
+_UNIT = r"(?: ?(?:[nuμm]?m\^?2|[nuμm]m?|[pf]|°? ?c|k)(?!\w))?"
+_STATED = re.compile(rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS}){_UNIT})")
 _MULTIPLIER = re.compile(r"\d ?[nuμ]m?[,;]? +m ?[=:]")  # right after a size; elsewhere m may be a slope
 _RATIO = re.compile(rf"\bw ?/ ?l\s*[=:]?\s*({DIGITS}) ?([nuμ]m?)? ?/ ?({DIGITS}) ?([nuμ]m?)\b")
+
+
+def is_fact(name: str) -> bool:
+    return name in NAMES or name.startswith(headings.PARAMETER)
+
+
+def in_instance(name: str) -> bool:
+    return name in INSTANCE_PARAMETERS or name.startswith(headings.PARAMETER)
 
 
 def polarity(text: str) -> Polarity | None:
@@ -45,6 +62,8 @@ def value(heading: headings.Heading, text: str) -> Any:
         number = engineering(re.sub(r" ?(°|deg)? ?[ck]$", "", text), "")
         kelvin = text.endswith("k") or (heading.unit == "k" and not text.endswith("c"))
         return round(number - ZERO_CELSIUS, 9) if kelvin else number
+    if heading.base_unit == "m2":
+        return area(text, heading.exponent)
     return engineering(text, heading.base_unit, heading.exponent)
 
 
@@ -71,27 +90,33 @@ def stated(text: str) -> Facts:
     for name, number in pairs:
         heading = headings.parse("temp" if name == "t" and number[-1] in "ck" else name, {})
         try:
-            beside_size = heading and heading.name == "m" and number.isdigit() and _MULTIPLIER.search(text)
-            if heading and (heading.name in ("w", "l", "temp", "polarity") or beside_size):
+            if heading and _is_stated(heading.name, number, text):
                 found[heading.name] = value(heading, number)
         except ValueError:
             continue  # titles are free text, and may mean something else
     return {name: fact for name, fact in found.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
 
 
+def _is_stated(name: str, number: str, text: str) -> bool:
+    if name == "m":
+        return number.isdigit() and _MULTIPLIER.search(text) is not None
+    if name == "nf":  # or a noise figure
+        return number.isdigit() and not re.search(rf"{number} ?db", text)
+    return name in ("temp", "polarity") or in_instance(name)
+
+
 def of(device: Device) -> Facts:
     """Those that are known."""
-    facts: Facts = {name: getattr(device, name) for name in ("temp", "polarity", "wafer", "tox")} | dict(
-        device.instance
-    )
+    facts: Facts = {name: getattr(device, name) for name in ("temp", "polarity", "wafer", "tox", "pair")}
+    facts |= {headings.parameter(name): x for name, x in device.instance.items()}
     facts |= {"device": device.name} | dict(zip(("die_x", "die_y"), device.die or (), strict=False))
     return {name: fact for name, fact in facts.items() if fact not in (None, "") and fact == fact}
 
 
 def device(facts: Mapping[str, Any], curves: tuple[Curve, ...]) -> Device:
-    instance = Instance({name: facts[name] for name in INSTANCE_PARAMETERS if name in facts})
+    given = {name: x for name, x in facts.items() if in_instance(name) and (x or name not in _ZERO_IF_NOT_STATED)}
+    instance = Instance({name.removeprefix(headings.PARAMETER): x for name, x in given.items()})
     die = (int(facts.get("die_x", 0)), int(facts.get("die_y", 0))) if {"die_x", "die_y"} & set(facts) else None
-    name, wafer = facts.get("device", ""), facts.get("wafer", "")
-    return Device(
-        name, instance, facts.get("temp", math.nan), curves, facts.get("polarity"), die, wafer, facts.get("tox")
-    )
+    name, wafer, pair = (facts.get(text, "") for text in ("device", "wafer", "pair"))
+    temp = facts.get("temp", math.nan)
+    return Device(name, instance, temp, curves, facts.get("polarity"), die, wafer, facts.get("tox"), pair)

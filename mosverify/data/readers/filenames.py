@@ -3,25 +3,37 @@
 import re
 from pathlib import Path
 
-from mosverify.data.numbers import engineering
+from mosverify.data.numbers import PREFIXES, engineering
+from mosverify.data.readers import headings
 from mosverify.data.readers.facts import Facts, polarity
+from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import ZERO_CELSIUS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
 _SWEEP = rf"[_\- .]?{_START}(ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output){_END}"
 _BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sub|sb)[=_]?[-mn]?\d+([p.]\d+)?(m?v)?{_END}"
+_SIZES = "|".join(name for name, known in INSTANCE_PARAMETERS.items() if known.metres)
+_COUNTS = "|".join(
+    name for name in (*INSTANCE_PARAMETERS, *headings.WELL_KNOWN) if name not in [*_SIZES.split("|"), "m"]
+)
+_AFTER_SIZE = rf"(?:{_START}|(?<=\d[uµn])|(?<=\d[uµn]m))"
+_SIZE = re.compile(
+    rf"{_AFTER_SIZE}({_SIZES})[=_]?(\d{{1,6}})(?:[p.](\d+))?([uµμn])(?:m(2)?|(\d+))?(?=(?:{_SIZES}|{_COUNTS})\d|{_END})"
+)
+_COUNT = re.compile(
+    rf"(?:{_AFTER_SIZE}({_COUNTS})=?|(?:(?<=[un]_)|(?<=[un]m_)|(?<=nf\d_)|(?<=nf\d\d_))m)(\d{{1,6}})(?![p.]\d){_END}"
+)
 
 
 def facts(name: str) -> Facts:
-    """Size, multiplier, temperature and type: `w0p42u`, `W10u0`, `L=180nm`, `u_m12`, `300K`, `85C`, `pmos`."""
+    """The instance, temperature and type: `w0p42u`, `W10u0`, `L=180nm`, `u_m12`, `nf4`, `300K`, `85C`, `pmos`."""
     found: Facts = {"polarity": kind} if (kind := polarity(name)) else {}
-    for size in "wl":
-        start = rf"(?:{_START}|(?<=\d[uµn])|(?<=\d[uµn]m))"
-        pattern = rf"{start}{size}[=_]?(\d{{1,6}})(?:[p.](\d+))?([uµμn])(?:m|(\d+))?(?=l\d|w\d|{_END})"
-        if match := re.search(pattern, name, re.I):
-            found[size] = engineering(f"{match[1]}.{match[2] or match[4] or 0}{match[3].lower()}")
-    if "l" in found and (match := re.search(rf"[un]m?_m([1-9]\d*){_END}", name, re.I)):
-        found["m"] = float(match[1])
+    for size, whole, decimals, prefix, square, more_decimals in reversed(_SIZE.findall(name.lower())):
+        if (power := INSTANCE_PARAMETERS[size].metres) == (2 if square else 1):
+            found[size] = engineering(f"{whole}.{decimals or more_decimals or 0}", "", power * PREFIXES[prefix])
+    if "l" in found:  # without a size, "m2" may be a metal and "nf3" the third nFET
+        counts = _COUNT.findall(name.lower())
+        found |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
     return found | _temperature(name)
 
 

@@ -6,12 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from mosverify.data.curves import terminal_name
+from mosverify.data.device import READINGS
 from mosverify.data.numbers import DIGITS, PREFIXES, engineering
 from mosverify.errors import InputError
+from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import TERMINALS
 
-CAPACITANCES = ("cgg", "cgc", "cgd")
-TEXTS = ("device", "wafer", "polarity", "status", "file")
+TEXTS = ("device", "wafer", "pair", "polarity", "status", "file")
+PARAMETER = "param."
+"""Before the name of an instance parameter that is not in `INSTANCE_PARAMETERS`."""
+WELL_KNOWN = ("nfin", "rfmode", "ngcon", "nrd", "nrs", "sca", "scb", "scc")
+"""Such names that mean nothing else in a data file, and so need no `PARAMETER` before them."""
 
 _WORDS = {"d": "d drain", "g": "g gate", "s": "s source", "b": "b bb bulk body sub subs substrate well"}
 _TERMINAL = {word: terminal for terminal, words in _WORDS.items() for word in words.split()}
@@ -27,15 +32,23 @@ _OTHERS = {
     "l": "l length lg ldrawn gatelength channellength",
     "temp": "temp temperature",
     "m": "m mult multiplier",
+    "nf": "nf fingers nfingers",
+    "cjd": "cjd cbd cdb cj",
+    "cjs": "cjs cbs csb",
+    "ijd": "ijd ij",
     "device": "device devicename deviceid dut structure",
     "file": "file filename path",
     "polarity": "polarity type",
     "die_x": "diex",
     "die_y": "diey",
-} | {name: name for name in ("wafer", "status", "sa", "sb", *CAPACITANCES)}
-_OTHER = {word: name for name, words in _OTHERS.items() for word in words.split()}
+}
+_OTHER = (
+    {name: name for name in (*TEXTS, *INSTANCE_PARAMETERS, *READINGS)}
+    | {name: PARAMETER + name for name in WELL_KNOWN}
+    | {word: name for name, words in _OTHERS.items() for word in words.split()}
+)
 _UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
-_UNIT = rf"[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
+_UNIT = rf"[nuμm]?m\^?2|[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
 _BIAS = re.compile(
     rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}})\s*"
     r"(?:\((?P<first>m?v)\))?\s*"
@@ -60,15 +73,21 @@ class Heading:
 
     @property
     def base_unit(self) -> str:
-        return {"v": "v", "i": "a", "c": "f"}.get(self.name[0], "m" if self.name in ("w", "l", "sa", "sb") else "")
+        if known := INSTANCE_PARAMETERS.get(self.name):
+            return ("", "m", "m2")[known.metres]
+        return {"v": "v", "i": "a", "c": "f"}.get(self.name[0], "")
+
+    @property
+    def prefix(self) -> str:
+        return self.unit.removesuffix(self.base_unit)
 
     @property
     def exponent(self) -> int:
-        return PREFIXES[self.unit[:-1]] if self.base_unit else 0
+        return PREFIXES[self.prefix] * (2 if self.base_unit == "m2" else 1) if self.base_unit else 0
 
     @property
     def is_reading(self) -> bool:
-        return self.name in ("id", "isd", *CAPACITANCES)
+        return self.name in ("isd", *READINGS)
 
 
 def plain(text: str) -> str:
@@ -138,6 +157,8 @@ def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
     """None for a column that we do not know, or whose unit we do not."""
     if len(text) > 200:
         return None
+    if own := re.fullmatch(r"(?:param|main)\.([a-z]\w*)", plain(text), re.A):
+        return Heading(parameter(own[1]))
     text, bias = _without_biases(plain(text), channels)
     text = re.sub(r"[(\[][\s,;@]*[)\]]|@|\b(at|for)\b", " ", text).strip("#%!_,;: ")
     step = None
@@ -145,7 +166,7 @@ def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
         step, text = int(match[1] or match[2]), text.replace(match[0], "").strip()
     readings = [(text, "")]
     if match := re.fullmatch(rf"(.*?)(?:^|[\s_,/(\[]+(?:in )?)({_UNIT})[\s,;)\]]*", text):
-        readings.insert(0, (match[1], _UNIT_WORDS.get(match[2], match[2])))
+        readings.insert(0, (match[1], _UNIT_WORDS.get(match[2], match[2].replace("^", ""))))
     for rest, unit in readings:
         name = quantity(rest, channels) if key(rest) else "id" if bias else None
         name = "temp" if key(rest) == "t" and unit else name
@@ -180,7 +201,13 @@ def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
 def _fits(heading: Heading) -> bool:
     if heading.name == "temp":
         return heading.unit[-1:] in ("", "c", "k")
-    return heading.unit[-1:] in ("", heading.base_unit) and heading.unit[:-1] in PREFIXES
+    fits = heading.base_unit and heading.unit.endswith(heading.base_unit) and heading.prefix in PREFIXES
+    return bool(fits or not heading.unit)
+
+
+def parameter(name: str) -> str:
+    """Our name for an instance parameter."""
+    return name if name in INSTANCE_PARAMETERS else PARAMETER + name
 
 
 def listed(names: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from mosverify.data.device import VOLTAGES, Dataset, Device, ReadOptions
 from mosverify.data.readers import exports, facts, filenames, headings, manifest, mdm, signs
 from mosverify.errors import InputError, unknown
+from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods")
@@ -23,6 +24,8 @@ _NOISE = 1e-7
 def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     """Read every data file under `paths`, and merge the files of each device."""
     dataset = read(paths, options)
+    if not dataset.devices:
+        raise InputError(" ".join([*dataset.notes, "No curves are left. Name other files."]))
     for device in dataset.devices:
         for name, word in (("w", "width"), ("l", "length")):
             if device.of_kind("iv") and not getattr(device, name) > 0:
@@ -59,7 +62,7 @@ def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
         used.append(file)
         if (points := points + sum(len(curve) for device in found for curve in device.curves)) > MAX_POINTS:
             raise InputError(f"With {file} the data is over the limit of {MAX_POINTS:,} points. Take fewer files.")
-    if not devices:
+    if not used:
         raise refusals[0] if refusals else InputError("No data files were given.")
     notes += [f"A file was passed over. {error}" for error in refusals]
     unused = (entry for own in entries.values() for entry in own if not any(map(entry.matches, files)))
@@ -93,9 +96,7 @@ def _read_file(
 ) -> list[Device]:
     """The manifest overrules the file, the file its name, and the name the options."""
     if mdm.is_mdm(file):
-        devices = mdm.read(file, channels)
-        if "w" in listed and "m" not in listed and any(device.m > 1 for device in devices):
-            notes.append(f"{file} has fingers in parallel, so the manifest's width is taken as that of one finger.")
+        devices = mdm.read(file, channels, notes)
     else:
         bias = headings.biases(file.stem, channels) | {name: v for name, v in listed.items() if name[0] == "v"}
         devices = exports.read(file, channels, bias, notes)
@@ -113,7 +114,7 @@ def _read_file(
         if (name, defaults[name]) != ("m", 1) and any(name not in facts.of(device) for device in devices):
             fact = {"temp": "temperature of {:g} °C", "m": "multiplier of {:g}"}[name].format(defaults[name])
             notes.append(f"A {fact} was taken from a file's name or folder. A manifest overrules that.")
-    devices = [facts.device(defaults | facts.of(device) | listed, device.curves) for device in devices]
+    devices = [facts.device(defaults | _stated(device) | listed, device.curves) for device in devices]
     for device in devices:
         _check(device, file)
         if device.temp > 220:
@@ -123,15 +124,22 @@ def _read_file(
     return devices
 
 
+def _stated(device: Device) -> facts.Facts:
+    """A diode or a capacitor may have 0 for a W or an L that it lacks."""
+    return {name: x for name, x in facts.of(device).items() if x or name not in ("w", "l")}
+
+
 def _check(device: Device, file: Path) -> None:
-    for name, largest in facts.LARGEST.items():
-        if device.of_kind("iv") and ((size := getattr(device, name)) >= largest or size < 0):
+    device.instance.check(file)
+    for name, size in device.instance.items():
+        if size >= facts.LARGEST.get(name, math.inf) and (device.of_kind("iv") or name not in ("w", "l")):
+            words, unit = ("square metres", "um2") if INSTANCE_PARAMETERS[name].metres == 2 else ("metres", "u")
             raise InputError(
-                f"{file}: {name.upper()} = {size:g} is not a size in metres. "
-                f"Give its unit, as in {abs(size):g}u, in the file or in a manifest."
+                f"{file}: {name.upper()} = {size:g} is not a size in {words}. "
+                f"Give its unit, as in {size:g}{unit}, in the file or in a manifest."
             )
-    if not device.m > 0 or device.temp <= -ZERO_CELSIUS or math.isinf(device.temp):
-        raise InputError(f"{file}: the multiplier must be above 0, and the temperature above 0 K.")
+    if device.temp <= -ZERO_CELSIUS or math.isinf(device.temp):
+        raise InputError(f"{file}: the temperature must be above 0 K.")
 
 
 def _with_true_signs(devices: Sequence[Device], options: ReadOptions, notes: list[str]) -> list[Device]:
@@ -163,7 +171,7 @@ def _told_apart(devices: Sequence[Device]) -> list[Device]:
 
 
 def _identity(device: Device) -> tuple[object, ...]:
-    return device.label, device.instance, device.polarity
+    return device.label, device.instance, device.polarity, device.pair
 
 
 def _merged(devices: Sequence[Device]) -> tuple[Device, ...]:

@@ -13,7 +13,7 @@ from mosverify.errors import InputError
 class Entry:
     pattern: str
     facts: facts.Facts
-    """Those of `facts.NAMES`, and fixed voltages."""
+    """Those about the device, and fixed voltages."""
     place: str
 
     def matches(self, file: Path) -> bool:
@@ -29,18 +29,24 @@ def read(path: Path, notes: list[str]) -> list[Entry]:
             parsed = {
                 i: headings.parse("device" if headings.key(c) == "name" else c, {}) for i, c in enumerate(header.cells)
             }
-            columns = {i: h for i, h in parsed.items() if h and (h.name in ("file", *facts.NAMES) or h.name[0] == "v")}
+            columns = {
+                i: h for i, h in parsed.items() if h and (h.name == "file" or facts.is_fact(h.name) or h.name[0] == "v")
+            }
             if len(columns) < 2 or "file" not in (names := [heading.name for heading in columns.values()]):
                 continue
             if len(set(names)) < len(names):
                 raise sheet.error(header, "two columns say the same thing. Keep one.")
             if ignored := [cell for i, cell in enumerate(header.cells) if cell and i not in columns]:
-                notes.append(f"{path}: these columns were ignored: {', '.join(ignored)}.")
+                notes.append(
+                    f"{path}: these columns were ignored: {headings.listed(ignored)}. "
+                    f"To pass one to the model as an instance parameter, write {headings.PARAMETER} before its name."
+                )
             entries = []
             for row in (row for row in sheet.rows[at + 1 :] if not is_remark(row)):
                 found = facts.in_row(sheet, row, columns)
                 if "file" not in found or any(row.cells[len(header.cells) :]):
                     raise sheet.error(row, "the line names no file, or has more cells than there are columns.")
+                facts.device(found, ()).instance.check(f"{sheet.place}, line {row.line}")
                 entries.append(Entry(found.pop("file"), found, f"{sheet.place}, line {row.line}"))
             return entries
     raise InputError(f"{path} is not a manifest. Its first line names the columns, such as file,w,l,temp.")

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.data.curves import at_terminals, terminal_name
-from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
-from mosverify.data.readers import facts
+from mosverify.data.device import CURRENTS, JUNCTION_READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
+from mosverify.data.readers import facts, headings
 from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, mdm_number, read_header
 from mosverify.data.readers.sheets import check_rows
 from mosverify.errors import at_line
@@ -37,7 +37,7 @@ def is_mdm(path: Path) -> bool:
     return path.suffix.lower() == ".mdm"
 
 
-def read(path: Path, channels: Mapping[str, str]) -> list[Device]:
+def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Device]:
     """One device, or several where sizes or temperature are swept. What the file does not say is NaN or empty."""
     text = read_text(path)
     check_rows(path, text.count("\n"))
@@ -60,7 +60,12 @@ def read(path: Path, channels: Mapping[str, str]) -> list[Device]:
     curves: dict[tuple[tuple[str, float], ...], list[Curve]] = {}
     for block in blocks:
         _complete(path, header, block)
-        curves.setdefault(_identity(header, block), []).extend(_curves(path, header, block))
+        if known := _curves(path, header, block):
+            curves.setdefault(_identity(header, block), []).extend(known)
+        else:
+            notes.append(
+                f"{path} was set aside: {headings.listed(list(block.columns))} is no curve of a transistor or a diode."
+            )
     return [facts.device(device_facts(path, header, dict(own)), tuple(same)) for own, same in curves.items()]
 
 
@@ -140,15 +145,34 @@ def _curves(path: Path, header: Header, block: _Block) -> list[Curve]:
     swept, first = next(iter(block.columns.items()))
     columns = at_terminals(block.columns)
     voltages = {name: columns.get(name, 0 * first) for name in VOLTAGES}
-    found = [
-        _gate_capacitance(path, header, name, block.columns, voltages)
-        for name in _CAPACITANCES
-        if name in columns and swept in header.inputs
-    ]
+    gates = (name for name in _CAPACITANCES if name in columns and swept in header.inputs)
+    found = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
     unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 3
     if "id" in columns or (unnamed and not found):
         found.append(_currents(path, header, block, columns))
-    return found or [Curve("junction", swept, block.columns | voltages, path)]
+    return found or _junctions(path, header, block, voltages)
+
+
+def _junctions(path: Path, header: Header, block: _Block, voltages: dict[str, Array]) -> list[Curve]:
+    """A current with the gate at rest is a diode's, whatever it is called. The biased terminal says which diode."""
+    swept, bias = next(iter(block.columns.items()))
+    if swept in ("vbd", "vdb", "vj"):
+        swept, voltages = "vb", voltages | {"vb": voltages["vd"] + (-bias if swept == "vdb" else bias)}
+    if (swept := terminal_name(swept)) not in ("vd", "vs", "vb"):
+        return []
+    source = header.inputs.get(next(iter(block.columns)))
+    side = "s" if swept == "vs" or (swept == "vb" and source and source.nodes[1] == "S") else "d"
+    named = {headings.quantity(name, {}) or name: name for name in block.columns}
+    readings = {name: named[name] for name in JUNCTION_READINGS if name in named}
+    if not readings and (current := next((name for name in ("is", "ib", "ibd") if name in named), None)):
+        readings[f"ij{side}"] = named[current]
+    curves = []
+    for name, column in readings.items():
+        limit = {name: abs(source.compliance)} if source and source.compliance and name[0] == "i" else {}
+        status = {name: block.status[column]} if column in block.status else {}
+        columns = voltages | {name: block.columns[column]}
+        curves.append(Curve("junction", swept, columns, path, limit, flagged_by(status), status))
+    return curves
 
 
 def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Array]) -> Curve:
@@ -179,7 +203,7 @@ def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Arra
 
 def _gate_capacitance(
     path: Path, header: Header, output: str, block: dict[str, Array], voltages: dict[str, Array]
-) -> Curve:
+) -> Curve | None:
     """The meter's bias is on its high terminal, whatever the input is called."""
     swept = next(iter(block))
     other = _CAPACITANCES[output]
@@ -189,7 +213,7 @@ def _gate_capacitance(
         gate_is_high = wiring[1] == "g"
         other = "".join(terminal for terminal in "dsb" if terminal in wiring[2 if gate_is_high else 1])
     if other not in _QUANTITIES:
-        return Curve("junction", swept, block | voltages, path)
+        return None
     zeros = np.zeros(len(block[swept]))
     if gate_is_high:
         voltages = voltages | {"vg": block[swept]}

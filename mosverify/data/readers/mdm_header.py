@@ -1,6 +1,5 @@
 """The header of an IC-CAP MDM file."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -10,24 +9,29 @@ from mosverify.data.numbers import engineering
 from mosverify.data.readers import facts, filenames, headings
 from mosverify.data.readers.setups import setting
 from mosverify.errors import at_line
+from mosverify.instance import INSTANCE_PARAMETERS
 
 Lines = list[tuple[int, str]]
 
 _SWEEPS = ("LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "PULSE", "PWL", "SIN", "EXP", "SFFM", "HB")
 _FACTS = {
+    headings.parameter(n): (f"MAIN.{n.upper()}", n.upper()) for n in (*INSTANCE_PARAMETERS, *headings.WELL_KNOWN)
+} | {
     "w": ("MAIN.W", "W", "WG", "WIDTH"),
     "l": ("MAIN.L", "L", "LG", "LENGTH"),
     "m": ("MAIN.M", "M", "MULT"),
-    "nf": ("MAIN.NF", "NF"),
     "temp": ("TEMP", "TEMPERATURE"),
     "polarity": ("TYPE", "POLARITY"),
     "device": ("DEVICE_NAME",),
     "tox": ("OXIDE_THICKNESS",),  # TOX would be a model parameter, perhaps a mere default
+    "pair": ("PAIR",),
     "wafer": ("WAFER",),
     "die_x": ("DIE_X",),
     "die_y": ("DIE_Y",),
 }
-SWEPT_FACTS = {spelling for name in ("w", "l", "m", "nf", "temp") for spelling in _FACTS[name]}
+SWEPT_FACTS = {spelling for name in _FACTS if facts.in_instance(name) or name == "temp" for spelling in _FACTS[name]}
+_NOT_STATED = dict.fromkeys(["SD", "SC", "SCA", "SCB", "SCC", "NRD", "NRS"], 0.0) | {"LDRIFT1": 1e-6, "LDRIFT2": 1e-6}
+"""What IC-CAP's modelling packages write into every header, where the user entered nothing."""
 
 
 @dataclass
@@ -102,7 +106,8 @@ def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> fact
     found: facts.Facts = {}
     if header.values.keys().isdisjoint(_FACTS["temp"]):  # beside a stated temperature, T may be a time
         swept = {"TEMP" if name == "T" else name: value for name, value in swept.items()}
-    for name, spellings in _FACTS.items():
+    others = {h.name: (s,) for s in header.values if s.startswith("MAIN.") and (h := headings.parse(s, {}))}
+    for name, spellings in (others | _FACTS).items():
         written = next((s for s in spellings if s in swept or header.values.get(s, (0, ""))[1]), "")
         if written in swept:
             found[name] = swept[written]
@@ -111,10 +116,10 @@ def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> fact
             try:
                 found[name] = facts.value(headings.Heading(name), text)
             except ValueError as error:
-                if name != "polarity":  # TYPE has other uses
+                if name in _FACTS and name != "polarity":  # TYPE has other uses, and a parameter may be a text
                     raise at_line(path, number, f"{written}: {error}. Mend the value.") from None
-    if others := [f"{name}={value:g}" for name, value in swept.items() if name not in SWEPT_FACTS]:
-        found["device"] = " ".join([found.get("device") or filenames.structure(path), *others])
-    if (fingers := found.pop("nf", 1) or 1) != 1:  # W is the width of all fingers together
-        found |= {"w": found.get("w", math.nan) / fingers, "m": found.get("m", 1) * fingers}
+        if name in found and found[name] == _NOT_STATED.get(written.removeprefix("MAIN.")):
+            del found[name]
+    if stepped := [f"{name}={value:g}" for name, value in swept.items() if name not in SWEPT_FACTS]:
+        found["device"] = " ".join([found.get("device") or filenames.structure(path), *stepped])
     return found

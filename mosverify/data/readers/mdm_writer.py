@@ -10,8 +10,8 @@ import numpy as np
 from mosverify.data.device import VOLTAGES, Curve, Device
 from mosverify.transistor import ZERO_CELSIUS, Array, sign
 
-# The meter's high and low terminal for each gate capacitance.
-_METER_NODES = {"cgg": "G B", "cgc": "G S", "cgd": "G D"}
+# The meter's high and low terminal for each capacitance, and for a diode's current.
+_METER_NODES = {"cgg": "G B", "cgc": "G S", "cgd": "G D", "cjd": "B D", "cjs": "B S", "ijd": "B D", "ijs": "B S"}
 
 
 def files(device: Device, prefix: str, values: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -28,7 +28,11 @@ def files(device: Device, prefix: str, values: Mapping[str, str] | None = None) 
         alike.setdefault(key, []).append(curve)
     texts: dict[str, str] = {}
     for grid in (grid for curves in alike.values() for grid in _grids(curves)):
-        setup = f"dc_id{grid[0].swept}" if grid[0].kind == "iv" else f"c_{_outputs(grid[0])[0]}"
+        setup = (
+            f"dc_id{grid[0].swept}"
+            if grid[0].kind == "iv"
+            else f"{'di' if grid[0].reading[0] == 'i' else 'c'}_{grid[0].reading}"
+        )
         names = (f"{stem}~{setup}{f'_{n}' if n > 1 else ''}{temperature}.mdm" for n in itertools.count(1))
         lines = [*_header(grid, _values(device) | dict(values or {})), *(line for c in grid for line in _block(c))]
         texts[next(name for name in names if name not in texts)] = "\n".join(lines) + "\n"
@@ -71,6 +75,7 @@ def _is_grid(curves: Sequence[Curve]) -> bool:
 
 def _values(device: Device) -> dict[str, str]:
     numbers = {"TEMP": device.temp, "MAIN.W": device.w, "MAIN.L": device.l, "MAIN.NF": 1, "MAIN.M": device.m}
+    numbers |= {f"MAIN.{name.upper()}": x for name, x in device.instance.items()}
     if device.polarity:
         numbers["TYPE"] = sign(device.polarity)
     if device.tox:
@@ -78,18 +83,19 @@ def _values(device: Device) -> dict[str, str]:
     if device.die:
         numbers["DIE_X"], numbers["DIE_Y"] = device.die
     values = {name: _number(value) for name, value in numbers.items() if not math.isnan(value)}
-    return values | {"DEVICE_NAME": device.name} | ({"WAFER": device.wafer} if device.wafer else {})
+    texts = {"WAFER": device.wafer, "PAIR": device.pair}
+    return values | {"DEVICE_NAME": device.name} | {name: text for name, text in texts.items() if text}
 
 
 def _header(grid: Sequence[Curve], values: Mapping[str, str]) -> Iterator[str]:
     first = grid[0]
     yield from ("! VERSION = 6.00", "BEGIN_HEADER", " ICCAP_INPUTS")
     for order, (name, volts) in enumerate(({first.swept: first[first.swept]} | _steps(grid)).items(), 1):
-        limit = _number(first.compliance.get(f"i{name[1]}", 0))
+        limit = _number(first.compliance.get(first.reading if first.kind == "junction" else f"i{name[1]}", 0))
         yield f"  {name} V {name[1].upper()} GROUND DEFAULT {limit} {_sweep(order, np.array(volts))}"
     yield " ICCAP_OUTPUTS"
     for name in _outputs(first):
-        mode = f"C {_METER_NODES[name]}" if name in _METER_NODES else f"I {name[1].upper()} GROUND"
+        mode = f"{name[0].upper()} {_METER_NODES[name]}" if name in _METER_NODES else f"I {name[1].upper()} GROUND"
         yield f"  {name} {mode} DEFAULT M"
     yield " ICCAP_VALUES"
     for name, value in values.items():

@@ -28,9 +28,11 @@ def apparent(device: Device) -> Polarity | None:
 
 def corrected(device: Device, notes: list[str]) -> Device:
     """`device.polarity` is what was stated, if anything was."""
+    if diodes := device.of_kind("junction"):
+        device = replace(device, curves=tuple(map(_into_the_bulk, device.curves)))
     looks = apparent(device)
     if looks is None:
-        return device
+        return replace(device, polarity=device.polarity or next(filter(None, map(_diode_polarity, diodes)), None))
     file, current, vds = device.curves[0].source, _all(device, "id"), _all(device, "vd")
     conducts = abs(current).max() > _CONDUCTING
     if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
@@ -47,6 +49,28 @@ def corrected(device: Device, notes: list[str]) -> Device:
         notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
         device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
     return replace(device, polarity=device.polarity or looks)
+
+
+def _into_the_bulk(curve: Curve) -> Curve:
+    """Labs measure a diode's current on either side, or save its magnitude."""
+    if curve.reading not in ("ijd", "ijs"):
+        return curve
+    current, volts = curve[curve.reading], curve.junction_voltage
+    if current.min() >= 0 and volts.min() < 0 < volts.max():
+        return replace(curve, columns=curve.columns | {curve.reading: np.where(volts < 0, 0.0 - current, current)})
+    return _negated(curve, [curve.reading]) if np.sum(current * volts) < 0 else curve
+
+
+def _diode_polarity(curve: Curve) -> Polarity | None:
+    """The capacitance grows towards forward bias. Only a forward current grows by decades within a volt."""
+    volts, size = curve.junction_voltage, abs(curve[curve.reading])
+    peak = np.argmax(size)
+    if not (np.ptp(volts) and np.ptp(size)):
+        return None
+    if curve.reading[0] == "c":
+        return "n" if volts[peak] > volts.mean() else "p"
+    forward = abs(volts[peak]) < 1.5 and size[peak] > 30 * size[np.argmin(abs(volts - volts[peak] / 2))]
+    return "n" if (volts[peak] > 0) == forward else "p"
 
 
 def _as_pmos(device: Device) -> Device:

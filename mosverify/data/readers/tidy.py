@@ -75,14 +75,21 @@ def to_csv(devices: Sequence[Device]) -> str:
     tables = [_columns(device, curve, len(devices) > 1) for device in devices for curve in device.curves]
     present = dict.fromkeys(name for table in tables for name in table)
     first = [*VOLTAGES, "id", *(name for name in CURRENTS[1:] if name in present)]
-    last = [name for name in ("status", *facts.NAMES) if name in present]
+    last = [
+        name for name in dict.fromkeys(["status", *facts.NAMES, *filter(facts.is_fact, present)]) if name in present
+    ]
     names = [*first, *(name for name in present if name not in first + last), *last]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_text, names))
+    writer.writerow(map(_column_name, names))
     for table in tables:
         writer.writerows(zip(*(table.get(name, repeat("")) for name in names), strict=False))
     return text.getvalue()
+
+
+def _column_name(name: str) -> str:
+    bare = name.removeprefix(headings.PARAMETER)
+    return bare if bare in headings.WELL_KNOWN else name
 
 
 def _columns(device: Device, curve: Curve, one_of_several: bool) -> dict[str, Any]:
@@ -90,7 +97,7 @@ def _columns(device: Device, curve: Curve, one_of_several: bool) -> dict[str, An
     if curve.status:
         letters = zip(*curve.status.values(), strict=True)
         table["status"] = (min(point, key=STATUS_LETTERS.find) for point in letters)
-    implied = ("tox",) + (("m",) if device.m == 1 else ()) + (("device", "polarity") if not one_of_several else ())
+    implied = ("tox",) if one_of_several else ("tox", "device", *(["polarity"] if curve.kind == "iv" else []))
     return table | {name: repeat(_text(fact)) for name, fact in facts.of(device).items() if name not in implied}
 
 
