@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from mosverify.cards import generated
+from mosverify.cards import generated, instance_line
 from mosverify.cards.card import Card, FittedRange
 from mosverify.cards.templating import fill
 from mosverify.files import read_bytes
@@ -56,7 +56,15 @@ def subcircuit(card: Card, whole: str = "") -> str:
     letter = "m" if isinstance(card.model.form, BuiltIn) else "n"
     osdi = f"{whole or card.name}.osdi"
     return fill(
-        "ngspice.lib.j2", card=card, limits=valid_range(card), letter=letter, kind=kind, values=values, osdi=osdi
+        "ngspice.lib.j2",
+        card=card,
+        limits=valid_range(card),
+        letter=letter,
+        kind=kind,
+        values=values,
+        osdi=osdi,
+        formals=instance_line.formals(card),
+        choices=instance_line.choices(card),
     )
 
 
