@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.data.device import Curve, Device
+from mosverify.quantities.rows import Rows
+from mosverify.quantities.table import scored
 from mosverify.transistor import OXIDE_PERMITTIVITY, Array, Points, sign
-
-QUANTITIES = ("cgg", "cgc", "cgd")
 
 _WELL_OFF = -0.2  # V; nearer to 0, a transistor of low threshold already starts to invert
 
@@ -27,6 +27,11 @@ class Capacitor:
     def peak_per_area(self) -> float:
         sides = 2 if self.quantity == "cgd" else 1
         return float(sides * self.capacitance.max() / (self.device.w * self.device.l))
+
+    @property
+    def rows(self) -> Rows:
+        count = len(self.capacitance)
+        return Rows.of(self.quantity, np.arange(count)[None], np.ones((1, count)), self.capacitance)
 
     @property
     def vgs(self) -> Array:
@@ -62,7 +67,7 @@ def screen(devices: Sequence[Device]) -> tuple[list[Capacitor], list[tuple[Devic
 
 
 def _capacitor(device: Device, curve: Curve) -> Capacitor:
-    quantity = next(name for name in QUANTITIES if name in curve.columns)
+    quantity = next(name for name in scored("gate capacitance") if name in curve.columns)
     return Capacitor(device, quantity, device.points([curve]), curve[quantity] / device.m)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from mosverify.data.device import VOLTAGES, Curve, Device
 from mosverify.instance import Instance
+from mosverify.quantities.merit import LINEAR_VDS as LINEAR_VDS
 from mosverify.transistor import Array, Points, Polarity, Transistor, sign
 
-LINEAR_VDS = 0.05
 SOURCE = Path("simulated")
 
 

@@ -9,10 +9,8 @@ import numpy as np
 
 from mosverify.data.device import Curve, Device
 from mosverify.quantities import merit
+from mosverify.quantities.table import MIN_VDS as MIN_VDS
 from mosverify.transistor import Array, Indices, Mask, Points, sign
-
-MIN_VDS = 0.04
-"""Below this the offset of the voltage sources shows in the current."""
 
 _SURFACE_POTENTIAL = 0.7
 _TYPICAL_SUPPLY_SHARE = 0.8
@@ -53,8 +51,23 @@ class Sweeps:
 
     def column(self, name: str) -> Array:
         """A measured current of one finger, with its true sign; NaN where it was not measured."""
-        parts = [c[name][self.row[at]] if name in c.columns else np.full(len(at), np.nan) for c, at in self.each()]
-        return np.concatenate(parts) / self.device.m
+        if name not in self._columns:
+            parts = [c[name][self.row[at]] if name in c.columns else np.full(len(at), np.nan) for c, at in self.each()]
+            self._columns[name] = np.concatenate(parts) / self.device.m
+        return self._columns[name]
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return {}
+
+    def scoring_floor(self, floor: float | None = None) -> float:
+        """Of one finger. Unless given, it is 0.1 nA where the source current shows what is leakage, or else 20 nA."""
+        return (floor or (1e-10 if "is" in self.curves[0].columns else 2e-8)) / self.device.m
+
+    def scored(self, floor: float | None = None) -> Mask:
+        """Where the drain current is scored as the channel's."""
+        leaks = ~self.on & (abs(self.column("id") + self.column("is")) >= 0.1 * self.current)
+        return (self.vds >= MIN_VDS) & (self.current >= self.scoring_floor(floor)) & ~leaks
 
     def each(self, swept: str = "") -> Iterator[tuple[Curve, Indices]]:
         """The curves, or those that sweep one voltage, each with the indices of its points."""
@@ -133,7 +146,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     linear = {vsb: at for (vsb, bias), at in s.transfers.items() if bias == vds}
     at = next(iter(linear.values()), np.zeros(0, int))
     vgs, current = s.vgs[at], s.current[at]
-    gm = merit.steepest_tangent(vgs, current)[1]
+    gm = merit.peak_transconductance(vgs, current)[1]
     thresholds = {vsb: merit.extrapolated_threshold(s.vgs[i], s.current[i], vds) for vsb, i in linear.items()}
     vth = next(iter(thresholds.values()), math.nan)
     weak = (current > floor) & ~s.on[at]

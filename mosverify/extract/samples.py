@@ -6,7 +6,8 @@ from mosverify.data.screening.screen import Specimen
 from mosverify.extract.expressions import evaluate
 from mosverify.extract.recipe import Step
 from mosverify.extract.state import FitTask
-from mosverify.extract.targets import TARGETS, Sample, capacitor_sample, transistor_samples
+from mosverify.extract.targets import Sample, capacitor_sample, transistor_samples
+from mosverify.quantities.table import QUANTITIES
 
 
 def chosen(job: FitTask, step: Step) -> list[tuple[int, Specimen]]:
@@ -15,7 +16,7 @@ def chosen(job: FitTask, step: Step) -> list[tuple[int, Specimen]]:
 
 def samples_of(job: FitTask, step: Step, specimen: Specimen) -> list[Sample]:
     window = np.broadcast_to(evaluate(step.points, job.facts.of_points(specimen)), specimen.usable.shape).astype(bool)
-    targets = [name for name in step.targets if TARGETS[name].quantity in job.model.quantities]
+    targets = [name for name in step.targets if QUANTITIES[name].reading in job.model.quantities]
     return transistor_samples(specimen, window, targets, step.points_per_device)
 
 

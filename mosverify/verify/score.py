@@ -1,7 +1,6 @@
 """How well any transistor matches measured devices.
 
-Errors are taken for each device, where |Vds| ≥ 40 mV and the drain current is above the floor.
-A point is strong from 1 µA W/L.
+Errors are taken for each device, as `quantities.table` defines them.
 """
 
 import math
@@ -13,16 +12,13 @@ import numpy as np
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.screening.bad_points import limited
 from mosverify.data.screening.screen import Screen
-from mosverify.data.sweeps import MIN_VDS, Sweeps
-from mosverify.models.base import gate_capacitance
-from mosverify.transistor import Array, Points, Transistor
+from mosverify.data.sweeps import Sweeps
+from mosverify.quantities.readings import read
+from mosverify.quantities.rows import transistor_rows
+from mosverify.quantities.table import QUANTITIES, scored
+from mosverify.transistor import Array, Mask, Points, Transistor
 
-METRICS = {
-    "id": "Id: RMS relative error from 1 µA W/L up",
-    "sub": "Subthreshold: RMS error of log10 Id below that",
-    "gm": "gm: RMS error on gate sweeps, over each curve's peak",
-    "gds": "gds: RMS error of log10 gds on drain sweeps",
-}
+METRICS = {name: f"{QUANTITIES[name].symbol}: RMS {QUANTITIES[name].description}" for name in scored("channel")[:4]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +64,7 @@ def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | Non
     scores = []
     for s, answer in zip(measured, np.split(drain, np.cumsum([len(s.points) for s in measured])[:-1]), strict=True):
         d, simulated, ran = s.device, s.direction * answer, bool(np.isfinite(answer).all())
-        errors = _errors(s, s.current, simulated, floor) if ran else dict.fromkeys(METRICS, math.nan)
+        errors = _errors(s, simulated, floor) if ran else dict.fromkeys(METRICS, math.nan)
         scores.append(DeviceScore(d.label, d.w, d.l, d.temp, d.m, ran, errors, s, simulated))
     return scores
 
@@ -77,35 +73,13 @@ def screened(raw: DeviceScore, user: Screen) -> DeviceScore:
     """Without the points in compliance, where the model is not to blame."""
     if user.all_points or not raw.ran or not (bad := limited(raw.sweeps)).any():
         return raw
-    data = np.where(bad, np.nan, raw.sweeps.current)
-    return replace(raw, errors=_errors(raw.sweeps, data, raw.simulated, user.floor))
+    return replace(raw, errors=_errors(raw.sweeps, raw.simulated, user.floor, bad))
 
 
-def _errors(s: Sweeps, data: Array, model: Array, floor: float | None) -> dict[str, float]:
-    """NaN in `data` is no point."""
-    floor = (floor or (1e-10 if "is" in s.curves[0].columns else 2e-8)) / s.device.m
-    usable = (s.vds >= MIN_VDS) & (data >= floor)
-    on = usable & s.on
-    weak = usable & ~on & ~(abs(s.column("id") + s.column("is")) >= 0.1 * data)
-    residuals: dict[str, list[Array]] = {
-        "id": [100 * (model[on] / data[on] - 1)],
-        "sub": [np.log10(np.maximum(abs(model[weak]), floor / 100) / data[weak])],
-        "gm": [],
-        "gds": [],
-    }
-    for curve, at in s.each():
-        if on[at].sum() < 5 or curve.swept not in ("vg", "vd"):
-            continue
-        x = getattr(s.points, curve.swept)[at]
-        slope, model_slope = (np.gradient(s.direction[at] * y[at], x) for y in (data, model))
-        if curve.swept == "vg":
-            keep = on[at] & np.isfinite(slope)
-            residuals["gm"].append(100 * (model_slope - slope)[keep] / abs(slope[keep]).max(initial=0))
-        else:  # below 0.1 % of Id per volt, a measured slope is instrument noise
-            keep = on[at] & (slope > 1e-3 * data[at])
-            residuals["gds"].append(np.log10(np.maximum(model_slope[keep] / slope[keep], 0.01)))
-    pooled = {name: np.concatenate([np.zeros(0), *parts]) for name, parts in residuals.items()}
-    return {name: float(np.sqrt(np.mean(errors**2))) if len(errors) else math.nan for name, errors in pooled.items()}
+def _errors(s: Sweeps, current: Array, floor: float | None, left_out: Mask | None = None) -> dict[str, float]:
+    at = np.arange(len(current)) if left_out is None else np.flatnonzero(~left_out)
+    trusted, readings = s.scored(floor), (s.direction * current)[at]
+    return {name: transistor_rows(name, s, at, trusted, s.scoring_floor(floor)).rms(readings) for name in METRICS}
 
 
 def summarise(scores: Sequence[DeviceScore]) -> Summary:
@@ -123,8 +97,7 @@ def summarise(scores: Sequence[DeviceScore]) -> Summary:
 def score_capacitors(transistor: Transistor, capacitors: Sequence[Capacitor]) -> list[CapacitorScore]:
     scores = []
     for c in capacitors:
-        simulated = gate_capacitance(transistor.capacitances(c.points), c.quantity)
-        size = c.capacitance if c.quantity == "cgg" else c.capacitance.max()
-        error = float(100 * np.sqrt(np.mean(((simulated - c.capacitance) / size) ** 2)))
+        simulated = read(transistor, c.quantity, c.points)
+        error = c.rows.rms(simulated)
         scores.append(CapacitorScore(c.device.label, c.quantity, c.device.w, c.device.l, error, c, simulated))
     return scores

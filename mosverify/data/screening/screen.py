@@ -55,6 +55,7 @@ class Specimen:
     usable: Mask = field(repr=False)
     reason: str | None = None
     kept: bool = True
+    user_floor: float | None = field(default=None, repr=False)
 
     @property
     def device(self) -> Device:
@@ -140,7 +141,9 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
         counts = {reason: int(mask.sum()) for reason, mask in reasons.items()}
         d, reason = s.device, bad_devices.broken(s, usable, floor)
         merits = figures(s, vdd, floor / d.m)
-        specimens.append(Specimen(d.label, d.w, d.l, d.temp, d.m, merits, floor, counts, s, usable, reason))
+        specimens.append(
+            Specimen(d.label, d.w, d.l, d.temp, d.m, merits, floor, counts, s, usable, reason, user_floor=user.floor)
+        )
     return specimens
 
 
