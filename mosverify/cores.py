@@ -30,9 +30,9 @@ def _pool(_process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores())
 
 
-def spread(function: Callable[[Item], None], items: Sequence[Item], worthwhile: bool = True) -> None:
+def spread(function: Callable[[Item], None], items: Sequence[Item]) -> None:
     """In threads, for work that releases the GIL."""
-    threaded = worthwhile and len(items) > 1 and cores() > 1
+    threaded = len(items) > 1 and cores() > 1
     list((_pool(os.getpid()).map if threaded else map)(function, items))
 
 

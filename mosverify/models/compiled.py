@@ -3,14 +3,19 @@
 import hashlib
 from functools import cache, cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mosverify.files import cache_directory, publish, read_bytes
 from mosverify.models.base import CAPACITANCES, Compiled, Evaluator, Model, Parameter, Values, gate_capacitance
 from mosverify.osdi.compiler import compile_file
 from mosverify.osdi.module import Module, messages
 from mosverify.transistor import TERMINALS, Array, Mask, Points, Polarity, sign
+
+if TYPE_CHECKING:
+    from mosverify.osdi.direct import Output
 
 SUFFIXES = (".va", ".osdi")
 
@@ -24,6 +29,7 @@ class CompiledModel(Model):
         self.name, self.title, self.module = name, title, module
         self._type = next((name for name in module.entries if name.lower() == "type"), None)
         self.form = Compiled(module.path, module.name, self._type, source)
+        self.instance_names = {"m", *module.instance_entries} - {"$mfactor"}
 
     def shown(self, name: str) -> str | None:
         """The card's name for a parameter of the module, or None to leave it out."""
@@ -83,45 +89,73 @@ class CompiledModel(Model):
         """Switches that spare the work on charges and noise, and change no DC current; by the module's names."""
         return {}
 
+    def nudged(self, points: Points, polarity: Polarity) -> Points:
+        """The points at which the compiled model gives the capacitances that the simulator has at `points`."""
+        return points
+
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
         return _Direct(self, "currents", polarity, points)(values)
+
+    def charges(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        return _Direct(self, "charges", polarity, points)(values)
 
     def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
         return _Direct(self, "capacitances", polarity, points)(values).reshape(-1, 4, 4)
 
+    def drain_noise(self, values: Values, polarity: Polarity, points: Points, frequency: ArrayLike) -> Array:
+        return self.noise_evaluator(polarity, points, frequency)(values)
+
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
-        return _Direct(self, quantity, polarity, points)
+        if quantity in CAPACITANCES:
+            weights = gate_capacitance(np.eye(16).reshape(-1, 4, 4), quantity).reshape(4, 4)
+        else:
+            weights = np.eye(4)[TERMINALS.index(quantity[1])]
+        return self.weighted(weights, polarity, points)
+
+    def weighted(self, weights: Array, polarity: Polarity, points: Points) -> Evaluator:
+        """A sum of the currents, with weights of shape (4,) or (points, 1, 4); or of dQi/dVj, with (..., 4, 4)."""
+        if weights.shape[-2:] == (4, 4):
+            return _Direct(self, "capacitances", polarity, points, weights.reshape(-1, 16))
+        return _Direct(self, "currents", polarity, points, weights.reshape(-1, 4))
+
+    def noise_evaluator(self, polarity: Polarity, points: Points, frequency: ArrayLike) -> Evaluator:
+        """As `drain_noise`, prepared for many calls. `frequency` is one for all points, or one for each."""
+        return _Direct(self, "noise", polarity, points, np.ones(1), frequency)
 
 
 class _Direct(Evaluator):
-    """`quantity` may also be all the "currents" or all the "capacitances"."""
+    """The arguments are those of a `Batch`."""
 
-    def __init__(self, model: CompiledModel, quantity: str, polarity: Polarity, points: Points) -> None:
-        from mosverify.osdi.direct import Batch
+    def __init__(
+        self,
+        model: CompiledModel,
+        output: "Output",
+        polarity: Polarity,
+        points: Points,
+        weights: Array | None = None,
+        frequency: ArrayLike = 0.0,
+    ) -> None:
+        from mosverify.osdi.direct import Batch  # numba is slow to import
 
-        def pick(answers: Array) -> Array:
-            if quantity in CAPACITANCES:
-                return gate_capacitance(answers.reshape(-1, 4, 4), quantity).reshape(answers.shape[:-1])
-            return answers[..., TERMINALS.index(quantity[1])] if quantity[0] == "i" else answers
-
-        self.model, self.polarity, self.points = model, polarity, points
-        self.capacitive = quantity in (*CAPACITANCES, "capacitances")
-        self.batch = Batch(model.module, points, self.capacitive, pick, model.corrections)
+        self.model, self.output, self.polarity, self.points = model, output, polarity, points
+        moved = model.nudged(points, polarity) if output == "capacitances" else points
+        self.batch = Batch(model.module, moved, output, model.corrections, weights, frequency)
         self._last: tuple[Values, Array] | None = None
 
     def __call__(self, values: Values) -> Array:
-        if self._last is None or self._last[0] != values:
+        if (last := self._last) is None or last[0] != values:
             messages.clear()
-            self._last = dict(values), self.batch(self._own(values))
-            self._last[1][self.model.refused(values, self.points)] = np.nan
-        return self._last[1]
+            found = self.batch(self._own(values)).copy()
+            found[self.model.refused(values, self.points)] = np.nan
+            self._last = last = dict(values), found
+        return last[1]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
         return self.batch.jacobian(self._own(values), self.model.module_values(steps))
 
     def _own(self, values: Values) -> Values:
         own = self.model.module_values(values, self.polarity)
-        return own if self.capacitive else {**own, **self.model.without_charges(own)}
+        return {**own, **self.model.without_charges(own)} if self.output == "currents" else own
 
 
 def load(path: Path) -> CompiledModel:

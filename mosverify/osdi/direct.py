@@ -2,97 +2,127 @@
 
 import ctypes
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from typing import Literal
 
 import numpy as np
-import scipy.linalg
+from numpy.typing import ArrayLike
 
 from mosverify.cores import spread
 from mosverify.osdi import interface as osdi
 from mosverify.osdi import kernel
+from mosverify.osdi.directions import independent_steps, moved_together
 from mosverify.osdi.module import SIMULATOR, Memory, Module, free
-from mosverify.transistor import ZERO_CELSIUS, Array, Indices, Mask, Points
+from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Indices, Mask, Points
+
+Output = Literal["currents", "charges", "capacitances", "noise"]
 
 _CHUNK = 2048  # points; it is fixed, so that the answers do not depend on the count of cores
 _LEAST_FOR_THREADS = 2000  # evaluations
-_ROUNDING = 1e-13
-_NEW_DIRECTION = 1e-4
+_DC = osdi.ANALYSIS_DC | osdi.CALC_RESIST
+_OUTPUTS = {  # the kernel's name, the flags for the model, and the count of numbers at a point
+    "currents": (kernel.CURRENTS, _DC, 4),
+    "charges": (kernel.CHARGES, _DC | osdi.CALC_REACT, 4),
+    "capacitances": (kernel.CAPACITANCES, _DC | osdi.CALC_REACT, 16),
+    "noise": (kernel.NOISE, _DC | osdi.CALC_REACT | osdi.CALC_NOISE, 1),
+}
 
 
 @dataclass(frozen=True)
 class _Part:
-    """Points of one size and temperature."""
+    """Points of one instance and temperature, and what earlier Jacobians have shown of the parameters there."""
 
     at: Indices
-    volts: Array
     kelvin: float
     blank: Memory
+    read_by_eval: set[str] = field(default_factory=set)
+    without_effect: set[str] = field(default_factory=set)
 
 
 class Batch:
     """Fixed points, for many sets of parameter values.
 
-    `pick` takes answers of shape (..., points, 4) for currents, or (..., points, 16) for capacitances,
-    and keeps what is wanted of the last axis. `corrections` gives the values to replace at a temperature in kelvin.
+    A point has 4 currents, 4 charges, 16 capacitances, or the noise of the drain current at its `frequency`. With
+    `weights`, a row for all points or for each, it has their weighted sum.
+    `corrections` gives the values to replace at a temperature in kelvin.
     """
 
     def __init__(
         self,
         module: Module,
         points: Points,
-        capacitive: bool,
-        pick: Callable[[Array], Array],
+        output: Output,
         corrections: Callable[[Mapping[str, float], float], Mapping[str, float]],
+        weights: Array | None = None,
+        frequency: ArrayLike = 0.0,
     ) -> None:
-        self.module, self.count, self.pick, self.corrections = module, len(points), pick, corrections
-        self.width = 16 if capacitive else 4
-        self.flags = osdi.ANALYSIS_DC | osdi.CALC_RESIST | osdi.CALC_REACT * capacitive
-        volts = points.voltages()
+        self.module, self.count, self.corrections = module, len(points), corrections
+        self.output, self.flags, self.width = _OUTPUTS[output]
+        self.biases = np.column_stack([points.voltages(), np.broadcast_to(frequency, self.count)])
+        # As in ngspice, a module with an `m` of its own does the multiplying itself.
+        copies = np.ones(self.count) if "m" in module.instance_entries else points.column("m")
+        self.weights = copies[:, None] * (1.0 if weights is None else weights)
+        self.shape = (self.count, self.width) if weights is None else (self.count,)
         self.parts = [
-            _Part(at, volts[at], points.temp[at[0]] + ZERO_CELSIUS, module.instance(instance))
+            _Part(at, points.temp[at[0]] + ZERO_CELSIUS, module.instance(instance))
             for instance, indices in points.instances("temp")
             for at in np.split(indices, range(_CHUNK, len(indices), _CHUNK))
         ]
-        self._read_by_eval: dict[int, set[str]] = {}
+        self._last: tuple[Mapping[str, float], Array] | None = None
 
     def __call__(self, values: Mapping[str, float]) -> Array:
         """NaN where the model rejects the values, or its internal nodes do not converge."""
-        result, by_kelvin = self.pick(np.full((self.count, self.width), np.nan)).copy(), self._models(values, {})
+        if (last := self._last) and last[0] == values:
+            return last[1]
+        result, by_kelvin = np.full(self.shape, np.nan), self._models(values, {})
 
         def fill(part: _Part) -> None:
             instances, accepted = self._set_up(models := by_kelvin[part.kelvin], part)
             if accepted[0]:
-                result[part.at] = self._solve(models, instances, part.volts)[0]
+                result[part.at] = self._solve(models, instances, part.at)[0]
 
-        if by_kelvin:
-            spread(fill, self.parts, self.count >= _LEAST_FOR_THREADS)
+        self._each(fill, self.count if by_kelvin else 0)
+        self._last = dict(values), result
         return result
 
     def jacobian(self, values: Mapping[str, float], steps: Mapping[str, float]) -> Array:
-        """Finite differences of one picked number, shape (parameters, points).
+        """Finite differences of the weighted sum, shape (parameters, points).
 
         Scaling rules turn many card parameters into few local ones, which the model keeps in its instance.
         So for each size only those steps are evaluated that move the instance in a new direction, and the
         others are combined from them.
         """
         result, by_kelvin = np.full((len(steps), self.count), np.nan), self._models(values, steps)
-        names, sizes = list(steps), np.array(list(steps.values()))
+        names, sizes, answers = list(steps), np.array(list(steps.values())), self(values)
 
         def fill(part: _Part) -> None:
             instances, accepted = self._set_up(models := by_kelvin[part.kelvin], part)
             if not accepted[0]:
                 return
-            instances[~accepted] = instances[0]
-            answer = self._solve(models[:1], instances[:1], part.volts)[0]
+            instances[~accepted], answer = instances[0], answers[part.at]
             unstored = self._unstored(part, names, models, instances[0], answer)
-            chosen, mixture = _directions(instances, unstored)
-            changes = self._solve(models[1 + chosen], instances[1 + chosen], part.volts) - answer
-            result[:, part.at] = mixture @ np.nan_to_num(changes) / sizes[:, None]
+            chosen, mixture = independent_steps(instances, unstored)
+            # Steps that had no effect last time are tried all at once, and passed over if they still have none.
+            idle = np.array([names[i] in part.without_effect for i in chosen], bool) & ~unstored[chosen]
+            together = moved_together(instances, chosen[idle]) if idle.sum() > 1 else None
+            if together is None or (abs(self._solve(models[:1], together[None], part.at)[0] - answer) > 0).any():
+                idle[:] = False
+            tried = chosen[~idle]
+            changes = np.nan_to_num(self._solve(models[1 + tried], instances[1 + tried], part.at) - answer, copy=False)
+            for i, acts in zip(tried.tolist(), changes.any(axis=1).tolist(), strict=True):
+                (part.without_effect.discard if acts else part.without_effect.add)(names[i])
+            result[:, part.at] = (mixture[:, ~idle] / sizes[:, None]) @ changes
 
-        if by_kelvin:
-            spread(fill, self.parts, self.count * len(steps) >= _LEAST_FOR_THREADS)
+        self._each(fill, self.count * len(steps) if by_kelvin else 0)
         return result
+
+    def _each(self, fill: Callable[[_Part], None], evaluations: int) -> None:
+        if evaluations >= _LEAST_FOR_THREADS:
+            spread(fill, self.parts)
+        elif evaluations:
+            for part in self.parts:
+                fill(part)
 
     def _models(self, values: Mapping[str, float], steps: Mapping[str, float]) -> dict[float, Memory]:
         """For each temperature: the model, then the model after each step. Empty if it rejects the values."""
@@ -114,65 +144,69 @@ class Batch:
 
         All the others are moved at once under an unchanged instance, which must change no answer.
         """
-        known = self._read_by_eval.setdefault(id(part), set())
-        found = np.array([name in known for name in names])
+        found = np.array([name in part.read_by_eval for name in names])
         while not found.all():
             together = models[0] ^ np.bitwise_or.reduce(models[1:][~found] ^ models[0])
-            differs = abs(self._solve(together[None], instance[None], part.volts)[0] - answer) > 0
+            differs = abs(self._solve(together[None], instance[None], part.at)[0] - answer) > 0
             if not differs.any():
                 break
-            witness = part.volts[differs][:: max(differs.sum() // 4, 1)].copy()
+            witness = part.at[differs][:: max(differs.sum() // 4, 1)]
             alone = self._solve(models, np.tile(instance, (len(models), 1)), witness)
             new = (alone[1:] != alone[0]).any(axis=1) & ~found
             found |= new if new.any() else True
-        known.update(name for name, flag in zip(names, found, strict=True) if flag)
+        part.read_by_eval.update(names[i] for i in np.flatnonzero(found))
         return found
 
     def _set_up(self, models: Memory, part: _Part) -> tuple[Memory, Mask]:
         return kernel.set_up(_tables(self.module)[0], models, part.blank, part.kelvin)
 
-    def _solve(self, models: Memory, instances: Memory, volts: Array) -> Array:
+    def _solve(self, models: Memory, instances: Memory, at: Indices) -> Array:
+        """Shape (models, points), and then the outputs unless they are summed."""
+        if self.output == kernel.NOISE:
+            rows = [self._drain_noise(*pair, at) for pair in zip(models, instances, strict=True)]
+            out = np.reshape(rows, (len(models), len(at), 1))
+        else:
+            out = self._run(models, instances, at, self.width)[0]
+        out *= self.weights[at]
+        return out @ np.ones(self.width) if len(self.shape) == 1 else out
+
+    def _run(self, models: Memory, instances: Memory, at: Indices, width: int) -> tuple[Array, Memory]:
+        """The kernel's outputs, and the last instance as it was wired."""
         layout, pairs, entries = _tables(self.module)
         x, states = np.zeros(layout.nodes + 1), np.zeros(layout.states + 1)
-        addresses = [x.ctypes.data, states.ctypes.data, states.ctypes.data]
-        info = np.array([*np.frombuffer(bytes(SIMULATOR), np.uint64).tolist(), 0, *addresses, self.flags], np.uint64)
-        out = np.empty((len(models), len(volts), self.width))
-        work = np.empty(instances.shape[1], np.uint64), info, x, states
-        kernel.solve(layout, pairs, entries, models, instances, work, volts, out)
-        return self.pick(out)
+        info = np.array([*_SIMULATOR, 0, x.ctypes.data, *[states.ctypes.data] * 2, self.flags], np.uint64)
+        out, work = np.empty((len(models), len(at), width)), (np.empty(instances.shape[1], np.uint64), info, x, states)
+        kernel.solve(layout, pairs, entries, models, instances, work, self.biases[at], self.output, out)
+        return out, work[0]
+
+    def _drain_noise(self, model: Memory, instance: Memory, at: Indices) -> Array:
+        """Each source counts by the fraction of its current that reaches the drain, with all terminals at AC ground."""
+        d, terminals = self.module.descriptor, len(TERMINALS)
+        size = d.num_nodes + 1
+        out, wired = self._run(model[None], instance[None], at, 2 * size**2 + d.num_noise_src)
+        solved, found = ~np.isnan(out[0, :, 0]), np.nan_to_num(out[0])
+        g, c = found[:, : 2 * size**2].reshape(-1, 2, size, size).swapaxes(0, 1)
+        place = np.append(wired.view(np.uint32)[d.node_mapping_offset // 4 :][: d.num_nodes], d.num_nodes)
+        inside = slice(terminals, int(place[place < d.num_nodes].max()) + 1)
+        y = g + 2j * np.pi * self.biases[at, -1, None, None] * c
+        inner = y[:, inside, inside].swapaxes(1, 2)
+        inner += np.eye(inner.shape[1]) * ~(inner.any(axis=1) & inner.any(axis=2))[:, None]  # a node that floats
+        reach = np.zeros((len(at), size), complex)
+        reach[:, 0], reach[:, inside] = 1, -np.linalg.solve(inner, y[:, 0, inside, None])[..., 0]
+        ends = [(s.nodes.node_1, s.nodes.node_2) for s in d.noise_sources[: d.num_noise_src]]
+        first, second = place[np.minimum(np.array(ends, int).reshape(-1, 2), d.num_nodes)].T
+        density = abs(found[:, 2 * size**2 :]) * abs(reach[:, first] - reach[:, second]) ** 2
+        return np.where(solved, density.sum(axis=1), np.nan)
 
 
-def _directions(instances: Memory, unstored: Mask) -> tuple[Indices, Array]:
-    """The steps to evaluate, and the matrix that gives every step's effect from theirs."""
-    words = instances[:, (instances != instances[0]).any(axis=0)]
-    with np.errstate(all="ignore"):
-        numbers = words.view(float)
-        moves = numbers[1:] - numbers[0]
-        moves[abs(moves) < _ROUNDING * abs(numbers[0])] = 0
-    # Flags and whole numbers read as tiny or invalid floats. A step that changes one is evaluated itself.
-    unstored = unstored | ((words[1:] != words[0]) & ~((abs(moves) > 1e-290) | (moves == 0))).any(axis=1)
-    moves[unstored] = 0
-    moves[~np.isfinite(moves)] = 0
-    moves = moves[:, moves.any(axis=0)]
-    moves /= abs(moves).max(axis=0, initial=0)
-    moves = np.hstack([moves, np.eye(len(moves))[:, unstored]])
-    lengths = np.linalg.norm(moves, axis=1)
-    if not lengths.any():
-        return np.zeros(0, int), np.zeros((len(moves), 0))
-    # Long moves are taken first, since rounding spoils them least.
-    weights = np.where(lengths > 0, lengths, 1) ** -0.75
-    r, order = scipy.linalg.qr((moves * weights[:, None]).T, mode="r", pivoting=True, check_finite=False)
-    rank = int(np.sum(abs(np.diag(r)) > _NEW_DIRECTION))
-    mixture = np.empty((len(moves), rank))
-    mixture[order] = scipy.linalg.solve_triangular(r[:rank, :rank], r[:rank], check_finite=False).T
-    return order[:rank], mixture * weights[order[:rank]] / weights[:, None]
+_SIMULATOR = np.frombuffer(bytes(SIMULATOR), np.uint64).tolist()
 
 
 @cache
 def _tables(module: Module) -> tuple[kernel.Layout, Indices, Indices]:
     """The layout, the pairs of nodes that may collapse, and the row, column and reactive slot of each matrix entry."""
     d = module.descriptor
-    functions = d.setup_instance, d.eval, d.load_residual_resist, d.load_jacobian_resist, d.load_jacobian_react
+    loaders = d.load_residual_resist, d.load_residual_react, d.load_jacobian_resist, d.load_jacobian_react, d.load_noise
     helpers = ctypes.cast(free, ctypes.c_void_p).value or 0, ctypes.addressof(SIMULATOR)
     offsets = d.node_mapping_offset, d.collapsed_offset, d.jacobian_ptr_resist_offset, d.state_idx_off
     pairs = [(p.node_1, min(p.node_2, d.num_nodes)) for p in d.collapsible[: d.num_collapsible]]
@@ -181,7 +215,7 @@ def _tables(module: Module) -> tuple[kernel.Layout, Indices, Indices]:
         for e in d.jacobian_entries[: d.num_jacobian_entries]
     ]
     return (
-        kernel.Layout(*functions, *helpers, d.num_nodes, d.num_states, *offsets),
+        kernel.Layout(d.setup_instance, d.eval, *loaders, *helpers, d.num_nodes, d.num_states, *offsets),
         np.array(pairs, np.intp).reshape(-1, 2),
         np.array(entries, np.intp).reshape(-1, 3),
     )

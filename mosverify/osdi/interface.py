@@ -6,6 +6,7 @@ TYPE_MASK, REAL, INTEGER = 3, 0, 1
 ACCESS_SET, ACCESS_INSTANCE = 1, 4
 CALC_RESIST = 1 | 4  # the residual and the Jacobian
 CALC_REACT = 2 | 8
+CALC_NOISE = 16
 ANALYSIS_DC = 2048 | 32768  # and static
 STOPPED = 2 | 4 | 8  # $fatal, $finish, $stop
 NONE = 2**32 - 1  # as a node it is ground
@@ -27,6 +28,10 @@ class Node(Structure):
 
 class NodePair(Structure):
     _fields_ = [("node_1", c_uint32), ("node_2", c_uint32)]
+
+
+class NoiseSource(Structure):
+    _fields_ = [("name", c_char_p), ("nodes", NodePair)]
 
 
 class JacobianEntry(Structure):
@@ -75,7 +80,7 @@ class Descriptor(Structure):
         ("num_collapsible", c_uint32),
         ("collapsible", POINTER(NodePair)),
         ("collapsed_offset", c_uint32),
-        ("noise_sources", c_void_p),
+        ("noise_sources", POINTER(NoiseSource)),
         ("num_noise_src", c_uint32),
         ("num_params", c_uint32),
         ("num_instance_params", c_uint32),

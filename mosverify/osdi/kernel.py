@@ -14,6 +14,8 @@ from numba.extending import intrinsic
 from mosverify.osdi.interface import STOPPED
 from mosverify.transistor import Array, Indices, Mask
 
+CURRENTS, CHARGES, CAPACITANCES, NOISE = range(4)
+
 _TERMINALS = 4
 _TOLERANCE = 1e-7  # V; the last step is applied linearly, so the error is near its square
 _LARGEST_STEP = 0.5  # V
@@ -22,7 +24,9 @@ _RAMP_STEPS = 32
 
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 # These allocate nothing. Counting references to their arrays would cost as much as a small model does.
-inner = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+inner = numba.njit(  # type: ignore[call-overload]
+    error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 class Layout(NamedTuple):
@@ -30,9 +34,11 @@ class Layout(NamedTuple):
 
     setup_instance: int
     eval: int
-    load_residual: int
-    load_resist: int
-    load_react: int
+    load_currents: int
+    load_charges: int
+    load_conductances: int
+    load_capacitances: int
+    load_noise: int
     free: int
     simulator: int
     nodes: int
@@ -63,7 +69,7 @@ def set_up(layout: Layout, models: Any, blank: Any, kelvin: float) -> tuple[Any,
     instances, accepted = np.empty((len(models), len(blank)), np.uint64), np.empty(len(models), np.bool_)
     info = np.zeros(2, np.uint64)
     for k in range(len(models)):
-        info[:] = 0
+        info[0] = info[1] = 0
         for word in range(len(blank)):
             instances[k, word] = blank[word]
         instance, model = instances[k].ctypes.data, models[k].ctypes.data
@@ -77,9 +83,17 @@ def set_up(layout: Layout, models: Any, blank: Any, kelvin: float) -> tuple[Any,
 
 @compiled
 def solve(
-    layout: Layout, pairs: Indices, entries: Indices, models: Any, instances: Any, work: Any, volts: Array, out: Array
+    layout: Layout,
+    pairs: Indices,
+    entries: Indices,
+    models: Any,
+    instances: Any,
+    work: Any,
+    volts: Array,
+    output: int,
+    out: Array,
 ) -> None:
-    """Fill `out[model, point]` with 4 currents or, if it has room for 16, with capacitances. NaN where Newton fails.
+    """Fill `out[model, point]` with one of the four outputs. NaN where Newton fails.
 
     The caller owns `work`, because numba would free an array whose address only the model still holds.
     """
@@ -90,7 +104,20 @@ def solve(
             instance[word] = instances[k, word]
         count = _wire(layout, pairs, entries, instance, matrices)
         handles = instance.ctypes.data, models[k].ctypes.data, info.ctypes.data
-        _sweep(layout, handles, count, x, vectors, matrices, volts, out[k])
+        solved = False
+        for point in range(len(volts)):
+            solved = _operating_point(layout, handles, count, x, vectors, matrices, volts[point], solved)
+            if not solved:
+                _fill(out[k, point], np.nan)
+            elif output == CURRENTS:
+                for t in range(_TERMINALS):
+                    out[k, point, t] = vectors[0, t]
+            elif output == CHARGES:
+                _charges(layout, handles, count, vectors, matrices, out[k, point])
+            elif output == CAPACITANCES:
+                _capacitances(layout, handles, count, vectors, matrices, out[k, point])
+            else:
+                _noise(layout, handles, count, matrices, volts[point, _TERMINALS], out[k, point])
 
 
 @compiled
@@ -120,27 +147,22 @@ def _wire(layout: Layout, pairs: Indices, entries: Indices, instance: Any, matri
 
 
 @inner
-def _sweep(
-    layout: Layout, handles: Any, count: int, x: Array, vectors: Array, matrices: Array, volts: Array, out: Array
-) -> None:
-    """Each point starts from the one before it or, failing that, is ramped up from zero bias."""
-    solved = False
-    for point in range(len(volts)):
-        solved = solved and _settle(layout, handles, count, x, vectors, matrices, volts[point], 1.0)
-        for steps in (1, _RAMP_STEPS):
-            if not solved:
-                x[:], matrices[0] = 0.0, 0.0
-                for i in range(1, steps + 1):
-                    solved = _settle(layout, handles, count, x, vectors, matrices, volts[point], i / steps)
-                    if not solved:
-                        break
-        if not solved:
-            out[point] = np.nan
-        elif out.shape[1] > _TERMINALS:
-            _capacitances(layout, handles, count, vectors, matrices, out[point])
-        else:
-            for t in range(_TERMINALS):
-                out[point, t] = vectors[0, t]
+def _operating_point(
+    layout: Layout, handles: Any, count: int, x: Array, vectors: Array, matrices: Array, volts: Array, follows: bool
+) -> bool:
+    """It starts from the point that it `follows` or, failing that, is ramped up from zero bias."""
+    if follows and _settle(layout, handles, count, x, vectors, matrices, volts, 1.0):
+        return True
+    for steps in (1, _RAMP_STEPS):
+        _fill(x, 0.0)
+        for row in range(count):
+            _fill(matrices[0, row], 0.0)
+        reached = 0
+        while reached < steps and _settle(layout, handles, count, x, vectors, matrices, volts, (reached + 1) / steps):
+            reached += 1
+        if reached == steps:
+            return True
+    return False
 
 
 @inner
@@ -149,7 +171,7 @@ def _settle(
 ) -> bool:
     """Newton's method on the internal nodes, from a linear prediction. Leaves the currents in `vectors[0]`."""
     (instance, model, info), current, step, conductance = handles, vectors[0], vectors[1], matrices[0]
-    current[:] = 0.0
+    _fill(current, 0.0)
     for t in range(_TERMINALS):
         for node in range(_TERMINALS, count):
             current[node] += conductance[node, t] * (share * volts[t] - x[t])
@@ -160,8 +182,8 @@ def _settle(
     for iteration in range(_ITERATIONS):
         if _call(layout.eval, (0, instance, model, info)) & STOPPED:
             return False
-        current[:] = 0.0
-        _call(layout.load_residual, (instance, model, current.ctypes.data))
+        _fill(current, 0.0)
+        _call(layout.load_currents, (instance, model, current.ctypes.data))
         if _balanced(count, current):
             return bool(np.isfinite(current[0] + current[1] + current[2] + current[3]))
         _load_conductances(layout, handles, count, conductance)
@@ -187,8 +209,24 @@ def _balanced(count: int, current: Array) -> bool:
 
 @inner
 def _load_conductances(layout: Layout, handles: Any, count: int, conductance: Array) -> None:
-    conductance[:count, :count] = 0.0
-    _call(layout.load_resist, handles[:2])
+    for row in range(count):
+        _fill(conductance[row], 0.0)
+    _call(layout.load_conductances, handles[:2])
+
+
+@inner
+def _load_admittances(layout: Layout, handles: Any, count: int, matrices: Array) -> None:
+    _load_conductances(layout, handles, count, matrices[0])
+    for row in range(count):
+        _fill(matrices[1, row], 0.0)
+    _call(layout.load_capacitances, (handles[0], handles[1], 1.0))
+
+
+@inner
+def _fill(vector: Array, value: float) -> None:
+    """It compiles in a fraction of the time that an assignment to a slice takes."""
+    for i in range(len(vector)):
+        vector[i] = value
 
 
 @inner
@@ -198,7 +236,7 @@ def _relax(count: int, vectors: Array, matrices: Array) -> float:
     Gaussian elimination with row exchanges. A node that nothing conducts to stays. Returns the largest step.
     """
     current, step, conductance, a = vectors[0], vectors[1], matrices[0], matrices[2]
-    step[:] = 0.0
+    _fill(step, 0.0)
     if _balanced(count, current):
         return 0.0
     for row in range(_TERMINALS, count):
@@ -229,18 +267,39 @@ def _relax(count: int, vectors: Array, matrices: Array) -> float:
 def _capacitances(layout: Layout, handles: Any, count: int, vectors: Array, matrices: Array, out: Array) -> None:
     """The low-frequency limit: internal nodes follow a terminal, and pass their charge on, through the conductances."""
     flow, step, conductance, capacitance = vectors[0], vectors[1], matrices[0], matrices[1]
-    _load_conductances(layout, handles, count, conductance)
-    capacitance[:] = 0.0
-    _call(layout.load_react, (handles[0], handles[1], 1.0))
+    _load_admittances(layout, handles, count, matrices)
     for driven in range(_TERMINALS):
         for node in range(count):
             flow[node] = conductance[node, driven]
         _relax(count, vectors, matrices)
         step[driven] = 1.0
-        flow[:] = 0.0
+        _fill(flow, 0.0)
         for row in range(count):
             for column in range(count):
                 flow[row] += capacitance[row, column] * step[column]
         _relax(count, vectors, matrices)
         for t in range(_TERMINALS):
             out[_TERMINALS * t + driven] = flow[t]
+
+
+@inner
+def _charges(layout: Layout, handles: Any, count: int, vectors: Array, matrices: Array, out: Array) -> None:
+    """The charge of an internal node counts for the terminals that it is conducted to."""
+    _load_conductances(layout, handles, count, matrices[0])
+    _fill(vectors[0], 0.0)
+    _call(layout.load_charges, (handles[0], handles[1], vectors[0].ctypes.data))
+    _relax(count, vectors, matrices)
+    for t in range(_TERMINALS):
+        out[t] = vectors[0, t]
+
+
+@inner
+def _noise(layout: Layout, handles: Any, count: int, matrices: Array, frequency: float, out: Array) -> None:
+    """All that the noise follows from: the conductances, the capacitances, and the density of each source."""
+    _load_admittances(layout, handles, count, matrices)
+    size = matrices.shape[1]
+    for row in range(size):
+        for column in range(size):
+            out[row * size + column] = matrices[0, row, column]
+            out[(size + row) * size + column] = matrices[1, row, column]
+    _call(layout.load_noise, (handles[0], handles[1], frequency, out[2 * size * size :].ctypes.data))

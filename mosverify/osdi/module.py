@@ -3,6 +3,7 @@
 import ctypes
 import math
 import struct
+import sys
 from collections import deque
 from collections.abc import Mapping
 from ctypes import c_char_p, c_double, c_int32, c_uint32, c_void_p
@@ -21,8 +22,21 @@ Memory = NDArray[np.uint64]
 
 MAX_NODES = 200
 
-# What $simparam answers: a simulator at its solution, without gmin.
-_SIMULATOR = {"gmin": 0, "gdev": 0, "tnom": ROOM_TEMPERATURE, "scale": 1, "sourceScaleFactor": 1, "iteration": 10}
+# What $simparam answers: ngspice at its solution, with its default tolerances and without gmin.
+_SIMULATOR = {
+    "gmin": 0,
+    "gdev": 0,
+    "tnom": ROOM_TEMPERATURE,
+    "scale": 1,
+    "sourceScaleFactor": 1,
+    "iteration": 10,
+    "iniLim": 0,
+    "reltol": 1e-3,
+    "vntol": 1e-6,
+    "abstol": 1e-12,
+    "epsmin": 1e-28,
+    "simulatorVersion": 46,
+}
 SIMULATOR = osdi.SimParas(
     (c_char_p * (len(_SIMULATOR) + 1))(*(name.encode() for name in _SIMULATOR)),
     (c_double * len(_SIMULATOR))(*_SIMULATOR.values()),
@@ -30,7 +44,7 @@ SIMULATOR = osdi.SimParas(
     (c_char_p * 1)(),
 )
 
-free = ctypes.CFUNCTYPE(None, c_void_p)(("free", ctypes.CDLL(None)))
+free = ctypes.CFUNCTYPE(None, c_void_p)(("free", ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)))
 messages: deque[str] = deque(maxlen=4)
 """The last things that any compiled model printed."""
 
@@ -64,7 +78,11 @@ class Module:
         self.name: str = d.name.decode()
         self.entries = {entry.name: entry for i in range(d.num_params) if (entry := _entry(d, i))}
         self.instance_entries = {
-            name.lower(): e for e in self.entries.values() if e.of_instance for name in (*e.aliases, e.name)
+            # Translations of SPICE models put "instance_" before a name that the model has too.
+            name.lower().removeprefix("instance_"): e
+            for e in self.entries.values()
+            if e.of_instance
+            for name in (*e.aliases, e.name)
         }
         if not {"w", "l"} <= self.instance_entries.keys():
             raise InputError(
