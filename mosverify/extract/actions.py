@@ -10,9 +10,12 @@ import numpy as np
 from mosverify.cores import forked_map
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
+from mosverify.extract.objective import Objective, Variable
+from mosverify.extract.offsets import offsets
 from mosverify.extract.recipe import Step
 from mosverify.extract.samples import card_samples, chosen, samples_of
-from mosverify.extract.solver import Variable, solve
+from mosverify.extract.scatter import ScatterObjective
+from mosverify.extract.solver import minimise, solve
 from mosverify.extract.state import FitTask, Miniset, State, StepRecord
 from mosverify.extract.targets import Residuals, Sample
 from mosverify.models.base import Values
@@ -80,7 +83,12 @@ def fit_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None
     record.before = record.after = comparison.errors(state.values)
     if step.action == "fit" and (variables := _variables(job, state, step)):
         pull, way = job.pull(step, record.before), step.minimizer or job.recipe.minimizer
-        solution = solve(comparison, state.values, variables, pull, step.iterations, step.tolerance, minimizer=way)
+        if step.scatter:
+            own = offsets(job, samples, step.targets, state.values)
+            objective: Objective = ScatterObjective(comparison, state.values, variables, pull, own, [])
+        else:
+            objective = Objective(comparison, state.values, variables, pull)
+        solution = minimise(objective, step.iterations, step.tolerance, way)
         state.values = before | solution.values  # a parameter that was not fitted stays off the card
         record.solution, record.parameters = solution, list(solution.standard_errors)
         record.after = comparison.errors(state.values)

@@ -116,6 +116,7 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
     for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
         values = {float(f"{getattr(s, name):.3g}") for s in kept}
         process |= {f"{name}min": min(values), f"{name}max": max(values), count: len(values)}
+    process |= _stress(kept)
     edge = max(_EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES * tox)
     process |= {"wshift": min(process["wmin"], edge), "lshift": min(process["lmin"], edge)}
     process["temperatures"] = len({round((s.temp - troom) / 10) for s in kept})  # a few kelvin show no trend
@@ -130,6 +131,20 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
         f"The data has no points at {words}, so the card is a guess there." for words in lacking if lacking[words]
     ]
     return Facts(process), [note, *guesses]
+
+
+def _stress(kept: Sequence[Specimen]) -> dict[str, float]:
+    """Isolation stress goes with 1/SA + 1/SB. Each device counts as the symmetric layout of the same stress."""
+    stated = [s for s in kept if s.device.instance.get("sa", 0) * s.device.instance.get("sb", 0) > 0]
+    distances = [float(f"{2 / (1 / s.device.instance['sa'] + 1 / s.device.instance['sb']):.3g}") for s in stated]
+    return {
+        "layouts": len(set(distances)),
+        "unstated": len(kept) - len(stated),
+        "samin": min(distances, default=1e-6),
+        "samedian": float(np.median(distances or [1e-6])),
+        "stress_widths": len({s.w for s in stated}),
+        "stress_lengths": len({s.l for s in stated}),
+    }
 
 
 def _square_law(specimen: Specimen) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pydantic
 
 from mosverify.errors import InputError, unknown
-from mosverify.extract.solver import Minimizer
+from mosverify.extract.minimizer import MinimizerName
 from mosverify.extract.targets import TARGETS
 from mosverify.files import Strict, read_toml, validate
 from mosverify.models.base import Model
@@ -49,7 +49,9 @@ class Step(Strict):
     tolerance: pydantic.PositiveFloat = 1e-3
     """The fit ends when an iteration gains less than this share of the error."""
     points_per_device: pydantic.PositiveInt | None = None
-    minimizer: Minimizer | None = None
+    minimizer: MinimizerName | None = None
+    scatter: bool = False
+    """Give each measured structure offsets of its own, which stay out of the card."""
     pull: Formula | None = None
     """In place of the recipe's. It may use `error`: the step's weighted error at its start."""
 
@@ -63,6 +65,8 @@ class Stage(Strict):
     each_device: bool = False
     from_scratch: bool = False
     """Skipped when the fit starts from an existing card."""
+    leakage: bool = False
+    """It fits junctions, leakage or noise, and leaves the channel as it is. Cross-validation passes over it."""
     repeat: int = pydantic.Field(1, ge=1, le=100)
     step: list[Step]
 
@@ -73,7 +77,7 @@ class Recipe(Strict):
     repeat: int = pydantic.Field(1, ge=1, le=100)
     pull: pydantic.NonNegativeFloat = 1e-5
     """The error that it costs to move a parameter one `scale` from its start."""
-    minimizer: Minimizer = "lmfit"
+    minimizer: MinimizerName = "lmfit"
     facts: dict[str, Formula] = {}
     lists: dict[str, list[str]] = {}
     needs: dict[str, list[str]] = {}

@@ -1,0 +1,157 @@
+"""The cost of one fit, as a function of variables of order one.
+
+It is a weighted sum of RMS errors, one for each group of residuals, plus a weak prior that holds each variable
+near its anchor. Summing the errors, not their squares, keeps one odd device from bending the card.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mosverify.models.base import Values
+from mosverify.transistor import Array, Indices
+
+_STEP = 1e-5  # of a scale, for models without exact derivatives
+_REJECTED = 1e3
+
+
+class Problem(Protocol):
+    group: Indices
+    """The group of each residual."""
+    weight: Array
+    """Of each group."""
+    softness: float
+    """Below this RMS error a group counts by its square."""
+
+    def residuals(self, values: Values) -> Array: ...
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        """Shape (parameters, residuals)."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What the minimizer moves is of order one: the value over its scale, or its logarithm."""
+
+    name: str
+    scale: float
+    anchor: float
+    low: float = -math.inf
+    high: float = math.inf
+    log: bool = False
+    sets: tuple[str, ...] = ()
+    scale_is_known: bool = True
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.sets or (self.name,)
+
+    def position(self, value: float) -> float:
+        """1 at the anchor, since the first trust region is as large as the starting vector."""
+        if not self.log:
+            return 1 + (value - self.anchor) / self.scale
+        return 1 + math.log(value / self.anchor) / self.scale if value > 0 else -math.inf
+
+    def value(self, position: float) -> float:
+        move = (position - 1) * self.scale
+        value = self.anchor * math.exp(min(max(move, -200), 200)) if self.log else self.anchor + move
+        return min(max(value, self.low), self.high)
+
+    def slope(self, value: float) -> float:
+        """d value / d position."""
+        return self.scale * value if self.log else self.scale
+
+
+class Objective:
+    def __init__(self, problem: Problem, values: Values, variables: Sequence[Variable], regularization: float) -> None:
+        self.problem, self.fixed, self.variables = problem, values, list(variables)
+        self.prior = np.full(len(variables), regularization)
+        """For each variable, the cost of a move of one scale from its anchor."""
+        self.counts = np.bincount(problem.group)
+        self._residuals: tuple[bytes, Array] = b"", np.zeros(0)
+        self._jacobian: tuple[Array, Array] | None = None
+        self.normal = np.zeros((0, 0))
+        """JᵀWJ of the data, where it was last formed."""
+
+    def keep(self, chosen: Sequence[int]) -> None:
+        """Hold all other variables at their given values."""
+        self.variables, self.prior = [self.variables[i] for i in chosen], self.prior[chosen]
+        if self._jacobian:
+            self._jacobian = self._jacobian[0][chosen], self._jacobian[1][chosen]
+
+    def calibrate(self, x: Array) -> None:
+        """A chance to choose the priors from the data, before the minimizer starts."""
+
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = np.array([(v.position(v.low), v.position(v.high)) for v in self.variables]).T
+        return low, high
+
+    def moved(self, x: Array) -> dict[str, float]:
+        return {
+            name: v.value(position)
+            for v, position in zip(self.variables, x.tolist(), strict=True)
+            for name in v.parameters
+        }
+
+    def residuals(self, x: Array) -> Array:
+        if self._residuals[0] != x.tobytes():
+            self._residuals = x.tobytes(), self._fresh_residuals(x)
+        return self._residuals[1]
+
+    def _fresh_residuals(self, x: Array) -> Array:
+        return self.problem.residuals({**self.fixed, **self.moved(x)})
+
+    def rms(self, x: Array) -> Array:
+        return np.sqrt(np.bincount(self.problem.group, self.residuals(x) ** 2) / self.counts + self.problem.softness**2)
+
+    def misfit(self, x: Array) -> float:
+        return float(self.problem.weight @ (self.rms(x) - self.problem.softness))
+
+    def cost(self, x: Array) -> float:
+        total = self.misfit(x) + self.prior @ (x - 1) ** 2
+        return float(total) if np.isfinite(total) else _REJECTED**2
+
+    def vector(self, x: Array) -> Array:
+        """Residuals whose squares add up to the cost of the data and the prior."""
+        factor = np.sqrt(self.problem.weight / self.counts / (self.rms(x) + self.problem.softness))
+        weighted = np.concatenate([self.residuals(x) * factor[self.problem.group], np.sqrt(self.prior) * (x - 1)])
+        return np.nan_to_num(weighted, nan=_REJECTED, posinf=_REJECTED, neginf=-_REJECTED)
+
+    def jacobian(self, x: Array) -> Array:
+        """d residuals / d x, shape (variables, residuals)."""
+        if self._jacobian and abs(x - self._jacobian[0]).max() <= 1e-9:
+            return self._jacobian[1]
+        self._jacobian = None  # frees its memory first
+        values = {**self.fixed, **self.moved(x)}
+        slopes = np.array([v.slope(values[v.parameters[0]]) for v in self.variables])
+        steps = {
+            name: _STEP * slope * (-1 if values[name] + _STEP * slope > v.high else 1)
+            for v, slope in zip(self.variables, slopes.tolist(), strict=True)
+            for name in v.parameters
+        }
+        rows = self.problem.jacobian(values, steps)
+        if len(rows) > len(slopes):
+            rows = np.add.reduceat(rows, np.cumsum([0, *(len(v.parameters) for v in self.variables[:-1])]))
+        rows *= slopes[:, None]
+        if not np.isfinite(rows.sum()):
+            rows[~np.isfinite(rows)] = 0
+        self._jacobian = x, rows
+        return rows
+
+    def residual_weights(self, x: Array) -> Array:
+        """Those with which JᵀWr is half the gradient of the misfit."""
+        return (self.problem.weight / (2 * self.counts * self.rms(x)))[self.problem.group]
+
+    def normal_equations(self, x: Array) -> tuple[Array, Array]:
+        """JᵀWJ and JᵀWr of the data."""
+        root = np.sqrt(self.residual_weights(x))
+        weighted = self.jacobian(x) * root
+        return weighted @ weighted.T, weighted @ (self.residuals(x) * root)
+
+    def quadratic(self, x: Array) -> tuple[Array, Array]:
+        """Half the Hessian and half the gradient of the cost."""
+        self.normal, gradient = self.normal_equations(x)
+        return self.normal + np.diag(self.prior), gradient + self.prior * (x - 1)
