@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.sweeps import Sweeps
-from mosverify.report.figures import COLOURS, MUTED, finish, panels
+from mosverify.report.panels import MUTED, Dots, Drawn, Guide, Panel, Polyline
 from mosverify.transistor import Array, Indices, Mask
 
 KINDS = {
@@ -20,10 +18,10 @@ KINDS = {
     "gm-id": "gm / Id (1/V)",
     "gds": "gds (S)",
 }
-_BY_DRAIN = ("id-vd", "gds")
+BY_DRAIN = ("id-vd", "gds")
+_LOGARITHMIC = ("log-id", "gds")
 _MAX_CURVES = 7
 _MAX_DOTS = 45
-_MAX_CAPACITORS = 12
 
 
 @dataclass(frozen=True)
@@ -35,31 +33,43 @@ class Playback:
     usable: Mask | None = None
     measured: bool = True
 
-    def draw(self, axes: Axes, kind: str) -> None:
-        s, log, lowest = self.sweeps, kind in ("log-id", "gds"), np.inf
-        curves, colours = self.curves(kind), dict[str, str]()
+    def panel(self, kind: str, title: str = "") -> Panel:
+        s, log, curves = self.sweeps, kind in _LOGARITHMIC, self.curves(kind)
+        marks: list[Drawn] = []
+        errors: list[Drawn] = [Guide(y=0)]
+        colours, lowest, top = dict[str, int](), np.inf, 0.0
         for label, at in curves:
-            x, legend = (s.vds if kind in _BY_DRAIN else s.vgs)[at], None if label in colours else label
-            colour = colours.setdefault(label, COLOURS[len(colours) % len(COLOURS)])
+            x, colour = self.swept(kind)[at], colours.setdefault(label, len(colours))
             used = np.ones(len(at), bool) if self.usable is None else self.usable[at]
             data, model = (_shown(kind, x, current, at, used) for current in (s.current, self.simulated))
+            if self.simulated is not None:
+                marks.append(Polyline(x, model, colour, label))
+                top = np.fmax.reduce(model, initial=top)
             if self.measured:
                 dots = np.arange(len(at)) % -(-len(at) // _MAX_DOTS) == 0
-                axes.plot(x[dots & used], data[dots & used], "o", ms=3, mfc="none", mew=0.7, color=colour)
-                axes.plot(x[dots & ~used], data[dots & ~used], ".", ms=2, color=MUTED)
-                lowest = np.fmin(lowest, np.nanmin(data[used], initial=np.inf))
-            axes.plot(x, model, color=colour, linewidth=1.1, label=legend)
-        if log and (top := axes.dataLim.y1) > 0:
-            axes.set_ylim(max(lowest / 30 if np.isfinite(lowest) else 0, top * 1e-11), top * 2)
-        held, values = ("Vsb", s.vsb) if kind in _BY_DRAIN else ("Vds", s.vds)
+                marks.append(Dots(x[dots & used], data[dots & used], colour, label))
+                if not used.all():
+                    marks.append(Dots(x[dots & ~used], data[dots & ~used], MUTED, shape="dot", size=0.45))
+                lowest, top = np.fmin.reduce(data[used], initial=lowest), np.fmax.reduce(data, initial=top)
+                judged = used if kind in ("log-id", "gm-id") else used & s.on[at]
+                errors.append(Polyline(x, _error(kind, np.where(judged, data, np.nan), model), colour, label))
+        held, values = ("Vsb", s.vsb) if kind in BY_DRAIN else ("Vds", s.vds)
         biases = " and ".join(dict.fromkeys(f"{abs(values[at[-1]]):g}" for _, at in curves))
-        swept = f"{'-' * (s.device.polarity == 'p')}V{'d' if kind in _BY_DRAIN else 'g'}s (V) at |{held}| = {biases} V"
-        finish(axes, swept, KINDS[kind], log="y" if log else "", legend=True)
+        swept = f"{'-' * (s.device.polarity == 'p')}V{'d' if kind in BY_DRAIN else 'g'}s (V) at |{held}| = {biases} V"
+        strip = Panel(swept, f"Error ({'dec' if log else '%'})", errors, legend=False)
+        bottom = max(lowest / 30 if np.isfinite(lowest) else 0, top * 1e-11)
+        return Panel(
+            swept, KINDS[kind], marks, title, log="y" * log, y_range=(bottom, 2 * top) if log and top else (None, None),
+            residual=strip if self.measured and self.simulated is not None else None,
+        )  # fmt: skip
+
+    def swept(self, kind: str) -> Array:
+        return self.sweeps.vds if kind in BY_DRAIN else self.sweeps.vgs
 
     def curves(self, kind: str) -> list[tuple[str, Indices]]:
         """Output curves at the least body bias; transfer curves at the least Vds, the greatest, or both."""
         s = self.sweeps
-        if kind in _BY_DRAIN:
+        if kind in BY_DRAIN:
             sweeps = [at[s.direction[at] == s.direction[at[-1]]] for _, at in s.each("vd")]
             least = min((abs(s.vsb[at[-1]]) for at in sweeps), default=0)
             sweeps = sorted((at for at in sweeps if abs(s.vsb[at[-1]]) == least), key=lambda at: s.vgs[at[-1]])
@@ -83,30 +93,33 @@ def _shown(kind: str, x: Array, current: Array | None, at: Indices, used: Mask) 
     if kind == "gm-id":
         return np.gradient(np.log(np.where(used & (y > 0), y, np.nan)), x)
     y = np.gradient(y, x) if kind in ("gm", "gds") else y
-    return np.where(y > 0, y, np.nan) if kind in ("log-id", "gds") else y
+    return np.where(y > 0, y, np.nan) if kind in _LOGARITHMIC else y
 
 
-def device_figure(playback: Playback, kinds: Sequence[str] = tuple(KINDS)) -> Figure:
+def _error(kind: str, data: Array, model: Array) -> Array:
+    """As the scores take it: gm over its curve's peak, and logarithmic plots in decades."""
+    with np.errstate(all="ignore"):
+        if kind in _LOGARITHMIC:
+            return np.log10(model / data)
+        return 100 * (model - data) / (np.fmax.reduce(abs(data)) if kind in ("gm", "gm-id") else data)
+
+
+def device_figure(playback: Playback, kinds: Sequence[str] = tuple(KINDS)) -> list[Panel]:
     """Kinds that the device has no curves for are left out."""
-    kinds = [kind for kind in kinds if playback.curves(kind)] or kinds[:1]
-    figure, axes = panels(len(kinds), height=2.8)
-    for panel, kind in zip(axes, kinds, strict=True):
-        playback.draw(panel, kind)
-    device = playback.sweeps.device
-    axes[0].set_title(f"{device.size}, {device.temp:g} °C", fontsize=9.5, loc="left", y=1.0)
-    return figure
+    kinds, device = [kind for kind in kinds if playback.curves(kind)] or kinds[:1], playback.sweeps.device
+    return [playback.panel(kind, f"{device.size}, {device.temp:g} °C" * (kind == kinds[0])) for kind in kinds]
 
 
-def capacitor_figure(capacitors: Sequence[Capacitor], simulated: Sequence[Array] = ()) -> Figure:
-    figure, axes = panels(min(len(capacitors), _MAX_CAPACITORS), columns=4, height=2.6)
-    for i, (panel, c) in enumerate(zip(axes, capacitors, strict=False)):
-        panel.plot(c.vgs, c.capacitance, "o", ms=2.5, mfc="none", mew=0.6, color=COLOURS[0])
+def capacitor_figure(capacitors: Sequence[Capacitor], simulated: Sequence[Array] = ()) -> list[Panel]:
+    panels = []
+    for i, c in enumerate(capacitors):
+        marks: list[Drawn] = [Dots(c.vgs, c.capacitance, size=0.8)]
         if simulated:
             order = np.argsort(c.vgs)
-            panel.plot(c.vgs[order], simulated[i][order], color=COLOURS[1], linewidth=1.1)
-        flipped = "-" if c.device.polarity == "p" else ""
-        finish(panel, f"{flipped}Vgs (V)", f"{c.quantity.capitalize()} (F)", f"{c.device.size}, {c.device.temp:g} °C")
-    return figure
+            marks.append(Polyline(c.vgs[order], simulated[i][order], 1))
+        x, y = f"{'-' * (c.device.polarity == 'p')}Vgs (V)", f"{c.quantity.capitalize()} (F)"
+        panels.append(Panel(x, y, marks, f"{c.device.size}, {c.device.temp:g} °C"))
+    return panels
 
 
 def representatives(sweeps: Sequence[Sweeps]) -> list[int]:

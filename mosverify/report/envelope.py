@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mosverify.data.monitors import MONITORS
 from mosverify.qa.envelope import Envelope
 from mosverify.report.document import Block, Plot, Rows, Table
-from mosverify.report.figures import BAD, COLOURS, finish, panels
+from mosverify.report.panels import BAD, Dots, Drawn, Panel, bars
+from mosverify.transistor import Array, Mask
 
 UNITS = {"Vth": (1e3, "mV"), "Idlin": (1.0, "%"), "Idsat": (1.0, "%")}
 
@@ -43,26 +43,34 @@ def plot(found: Envelope, name: str) -> Plot:
     return Plot(f"{name}-envelope", caption, partial(_figure, found))
 
 
-def _figure(found: Envelope) -> Figure:
-    figure, axes = panels(6, height=3.0)
+def _figure(found: Envelope) -> list[Panel]:
     factors, units = zip(*UNITS.values(), strict=True)
     measured, low, high = (values * factors for values in (found.measured, found.low, found.high))
-    out, labels = (
-        ~((low <= measured) & (measured <= high)),
-        [f"Δ{n} ({u})" for n, u in zip(MONITORS, units, strict=True)],
-    )
-    areas = np.array([s.w * s.l * 1e12 for s in found.specimens])
-    for i, panel in enumerate(axes[:3]):
-        panel.vlines(areas, low[:, i], high[:, i], color="#d0d7de", linewidth=3)
-        panel.scatter(areas, measured[:, i], s=12, c=np.where(out[:, i], BAD, COLOURS[0]), zorder=3)
-        finish(panel, "W L (µm²)", labels[i], log="x")
-    for panel, (x, y) in zip(axes[3:], ((0, 2), (0, 1), (1, 2)), strict=True):
-        # A faster device has the lower threshold.
-        slow, fast = (np.column_stack([a[:, 0], b[:, 1:]]) for a, b in ((high, low), (low, high)))
-        for corner, marker, colour, label in ((slow, "v", COLOURS[4], "slow"), (fast, "^", COLOURS[2], "fast")):
-            panel.plot(corner[:, x], corner[:, y], marker, ms=3.5, alpha=0.6, color=colour, label=label)
-        panel.scatter(
-            measured[:, x], measured[:, y], s=12, c=np.where(out[:, x] | out[:, y], BAD, COLOURS[0]), zorder=3
+    out = ~((low <= measured) & (measured <= high))
+    labels = [f"Δ{name} ({unit})" for name, unit in zip(MONITORS, units, strict=True)]
+    areas, names = np.array([s.w * s.l * 1e12 for s in found.specimens]), np.array([s.label for s in found.specimens])
+
+    def devices(x: Array, y: Array, outside: Mask) -> list[Drawn]:
+        return [
+            Dots(x[at], y[at], c, shape="dot", names=names[at].tolist()) for at, c in ((~outside, 0), (outside, BAD))
+        ]
+
+    panels = [
+        Panel(
+            "W L (µm²)",
+            label,
+            [bars(areas, low[:, i], high[:, i]), *devices(areas, measured[:, i], out[:, i])],
+            log="x",
         )
-        finish(panel, labels[x], labels[y], legend=panel is axes[3])
-    return figure
+        for i, label in enumerate(labels)
+    ]
+    # A faster device has the lower threshold.
+    slow, fast = (np.column_stack([a[:, 0], b[:, 1:]]) for a, b in ((high, low), (low, high)))
+    for x, y in ((0, 2), (0, 1), (1, 2)):
+        corners = [
+            Dots(slow[:, x], slow[:, y], 4, "slow", shape="down"),
+            Dots(fast[:, x], fast[:, y], 2, "fast", shape="up"),
+        ]
+        marks = [*corners, *devices(measured[:, x], measured[:, y], out[:, x] | out[:, y])]
+        panels.append(Panel(labels[x], labels[y], marks, legend=len(panels) == 3))
+    return panels

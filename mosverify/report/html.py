@@ -1,16 +1,35 @@
 """A report as one offline HTML file."""
 
 import base64
+import hashlib
+import importlib.util
+import json
+import zlib
+from pathlib import Path
+from typing import Any
 
 import jinja2
+import numpy as np
 
 from mosverify import __version__
-from mosverify.cores import forked_map
+from mosverify.errors import SetupError
 from mosverify.files import bundled
-from mosverify.report.document import Gallery, Mark, Plot, Report, Table, cell_text
+from mosverify.report.document import Gallery, Mark, Plot, PlotLink, Report, Table, cell_text
+from mosverify.report.interactive import STYLE, arguments
 
 
 def page(report: Report) -> str:
+    plots = {name: _packed(plot) for name, plot in report.plots().items()}
+    sources = [*(_bokeh() if plots else []), bundled("templates") / "report.js"]
+    scripts = [path.read_text(encoding="utf-8") for path in sources]
+    # The browser runs these scripts and no other, whatever a name from a file may hold.
+    hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
+    return template("report.html.j2").render(
+        report=report, plots=plots, style=STYLE, scripts=scripts, hashes=hashes, version=__version__
+    )
+
+
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(bundled("templates")),
         autoescape=True,
@@ -18,19 +37,33 @@ def page(report: Report) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    plots = list(report.plots().values())
-    pictures = dict(zip(plots, forked_map(_png, plots), strict=True))
-    environment.filters |= {"cell": cell_text, "png": lambda plot: pictures.get(plot) or _png(plot)}
-    environment.tests |= {
-        "table": lambda block: isinstance(block, Table),
-        "plot": lambda block: isinstance(block, Plot),
-        "gallery": lambda block: isinstance(block, Gallery),
-        "mark": lambda cell: isinstance(cell, Mark),
-    }
-    return environment.get_template("report.html.j2").render(report=report, version=__version__)
+    environment.filters["cell"] = cell_text
+    kinds = {"table": Table, "plot": Plot, "gallery": Gallery, "mark": Mark, "link": PlotLink}
+    environment.tests |= {name: lambda thing, kind=kind: isinstance(thing, kind) for name, kind in kinds.items()}
+    return environment.get_template(name)
 
 
-def _png(plot: Plot) -> str:
-    from mosverify.report.figures import figure_of, image
+def _bokeh() -> list[Path]:
+    """Found without importing Bokeh, which would take longer than writing the page."""
+    package = importlib.util.find_spec("bokeh")
+    if not (package and package.origin):
+        raise SetupError("The plots of a report need Bokeh. Run `pip install bokeh`.")
+    return [Path(package.origin).parent / "server/static/js" / name for name in ("bokeh.min.js", "bokeh-api.min.js")]
 
-    return "data:image/png;base64," + base64.b64encode(image(figure_of(plot))).decode()
+
+def _packed(plot: Plot) -> str:
+    """Each plot is compressed by itself, so that the page unpacks only those that it shows."""
+    drawn = plot.draw()
+    if not isinstance(drawn, list | tuple):
+        return _compressed({"columns": 1, "panels": []})
+    return _compressed({"columns": plot.columns, "panels": [arguments(panel) for panel in drawn]})
+
+
+def _compressed(content: Any) -> str:
+    text = json.dumps(content, default=_floats, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(zlib.compress(text.encode(), 1)).decode()
+
+
+def _floats(array: np.ndarray) -> dict[str, str]:
+    with np.errstate(over="ignore"):
+        return {"floats": base64.b64encode(array.astype("<f4").tobytes()).decode()}

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from mosverify.data.readers.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.measure.journal import Outcome
 from mosverify.measure.plan import Plan
 from mosverify.report.curves import Playback, device_figure
 from mosverify.report.document import Block, Cell, Mark, Plot, Report, Section, Table
+from mosverify.report.panels import Panel
 from mosverify.report.wafer import WaferMap, wafer_maps
 from mosverify.transistor import sign, size_label
 
@@ -62,7 +61,7 @@ def _signed(outcome: Outcome, value: float | None, scale: float = 1) -> float:
     return math.nan if value is None else sign(outcome.polarity or "n") * value * scale
 
 
-def _maps(outcomes: Sequence[Outcome], leaders: Sequence[Outcome]) -> Figure:
+def _maps(outcomes: Sequence[Outcome], leaders: Sequence[Outcome]) -> list[Panel]:
     good, bad = Counter(o.die for o in outcomes if o.files), Counter(o.die for o in outcomes if not o.files)
     shares = {die: 100 * good[die] / (good[die] + bad[die]) for die in good + bad}
     maps = [WaferMap("Good devices (%)", shares, {die: f"{count} bad" for die, count in bad.items()})]
@@ -73,7 +72,7 @@ def _maps(outcomes: Sequence[Outcome], leaders: Sequence[Outcome]) -> Figure:
     return wafer_maps(maps)
 
 
-def _curves(files: Sequence[Path]) -> Figure:
+def _curves(files: Sequence[Path]) -> list[Panel]:
     return device_figure(Playback(Sweeps.of(load(files).devices[0])), ("id-vg", "log-id", "id-vd"))
 
 

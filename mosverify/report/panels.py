@@ -121,6 +121,19 @@ class Panel:
     def is_log(self, axis: str) -> bool:
         return axis in self.log and bool((self.coordinates(axis) > 0).any())
 
+    def emptiest_corner(self) -> str:
+        """Where a legend hides the fewest points, such as "top_left"."""
+        placed = [m for m in self.marks if isinstance(m, Polyline | Dots) and np.size(m.x) == np.size(m.y)]
+        points = np.hstack([np.zeros((2, 0)), *(np.reshape([m.x, m.y], (2, -1)) for m in placed)]).astype(float)
+        with np.errstate(all="ignore"):
+            points = np.array([np.log(v) if axis in self.log else v for axis, v in zip("xy", points, strict=True)])
+            points = points[:, np.isfinite(points).all(axis=0)]
+            low, high = points.min(axis=1, initial=np.inf), points.max(axis=1, initial=-np.inf)
+            x, y = ((points.T - low) / (high - low)).T
+        rows, sides = {"top": y > 0.6, "bottom": y < 0.4}, {"left": x < 0.3, "right": x > 0.7}
+        hidden = {f"{row}_{side}": (rows[row] & sides[side]).sum() for row in rows for side in sides}
+        return min(hidden, key=hidden.__getitem__)
+
     def shade_range(self) -> tuple[float, float]:
         values = _finite([getattr(mark, "values", None) for mark in self.marks])
         low, high = (values.min(), values.max()) if len(values) else (0, 1)

@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mosverify.cards.card import Card
 from mosverify.cards.render import valid_range
@@ -14,7 +12,7 @@ from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Figures, Sweeps, figures
 from mosverify.instance import Instance
 from mosverify.models.traced import TracedModel
-from mosverify.report.figures import COLOURS, finish, panels
+from mosverify.report.panels import Dots, Drawn, Panel, Polyline
 from mosverify.transistor import ROOM_TEMPERATURE, Array, Points
 
 _MAX_SERIES = 3
@@ -62,8 +60,7 @@ def card_minisets(card: Card, sizes: Points) -> dict[str, Array]:
     return dict(zip(model.miniset_names, table.T, strict=True))
 
 
-def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str, Array]) -> Figure:
-    figure, axes = panels(len(minisets), columns=4, height=2.4)
+def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str, Array]) -> list[Panel]:
     limits, other = valid_range(card), _OTHER[axis]
     alone = _row(axis, getattr(limits, axis), getattr(limits, other)[1], ROOM_TEMPERATURE, 25)
     rows = (len(sizes) and series(sizes, axis)) or [Series(f"largest {other.upper()}", [], alone)]
@@ -71,40 +68,40 @@ def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str
     # A gain grows with W, so its inverse is what lies on a line against 1/W.
     inverted = {name for name, (one, ten) in ends.items() if axis == "w" and 5 * abs(one) < abs(ten) < 20 * abs(one)}
 
-    def draw(at: Points, table: Mapping[str, Array], **style: Any) -> None:
-        x = 1e-6 / card.effective_size(at)["wl".index(axis)]
-        for panel, name in zip(axes, minisets, strict=True):
-            with np.errstate(divide="ignore"):
-                panel.plot(x, 1 / table[name] if name in inverted else table[name], **style)
-
-    for colour, row in zip(COLOURS, rows, strict=False):
-        draw(row.line, card_minisets(card, row.line), color=colour, lw=1.1, label=row.label)
+    marks: dict[str, list[Drawn]] = {name: [] for name in minisets}
+    for colour, row in enumerate(rows):
+        drawn: list[tuple[Callable[..., Drawn], Points, Mapping[str, Array]]] = [
+            (Polyline, row.line, card_minisets(card, row.line))
+        ]
         if row.members:
-            own = {name: column[row.members] for name, column in minisets.items()}
-            draw(sizes[row.members], own, color=colour, ls="", marker="o", ms=3.5)
-    for panel, name in zip(axes, minisets, strict=True):
-        finish(
-            panel, f"1 / {axis.upper()}eff (1/µm)", ("1 / " if name in inverted else "") + name, legend=panel is axes[0]
-        )
-    return figure
+            drawn.append((Dots, sizes[row.members], {name: column[row.members] for name, column in minisets.items()}))
+        for mark, at, table in drawn:
+            x = 1e-6 / card.effective_size(at)["wl".index(axis)]
+            for name, own in marks.items():
+                with np.errstate(divide="ignore"):
+                    own.append(mark(x, 1 / table[name] if name in inverted else table[name], colour, row.label))
+    label = f"1 / {axis.upper()}eff (1/µm)"
+    return [
+        Panel(label, "1 / " * (name in inverted) + name, own, legend=not i)
+        for i, (name, own) in enumerate(marks.items())
+    ]
 
 
-def trend_figure(specimens: Sequence[Specimen], vdd: float, axis: str, card: Card | None = None) -> Figure:
+def trend_figure(specimens: Sequence[Specimen], vdd: float, axis: str, card: Card | None = None) -> list[Panel]:
     """The card's figures come from the same sweeps and definitions as the measured ones."""
-    figure, axes = panels(len(_FIGURES), columns=4, height=2.7)
-    for colour, row in zip(COLOURS, series(sizes_of(specimens), axis, count=16), strict=False):
+    marks: dict[str, list[Drawn]] = {label: [] for label in _FIGURES}
+    for colour, row in enumerate(series(sizes_of(specimens), axis, count=16)):
         measured = [(specimens[i].device, specimens[i].figures) for i in row.members]
         blanks = [
             replace(measured[0][0], instance=Instance(w=w, l=l)) for w, l in zip(row.line.w, row.line.l, strict=True)
         ]
         simulated = [(d, figures(Sweeps.of(d), vdd)) for d in (replay(card, blanks) if card else [])]
-        for panel, value in zip(axes, _FIGURES.values(), strict=True):
-            for pairs, style in ((measured, "o"), (simulated, "-")):
+        for label, value in _FIGURES.items():
+            for pairs, mark in ((measured, Dots), (simulated, Polyline)):
                 x, y = [1e-6 / getattr(d, axis) for d, _ in pairs], [value(f, d.w / d.l) for d, f in pairs]
-                panel.plot(x, y, style, ms=3.5, lw=1.1, color=colour, label=row.label if style == "o" else None)
-    for panel, label in zip(axes, _FIGURES, strict=True):
-        finish(panel, f"1 / {axis.upper()} (1/µm)", label, log="x", legend=panel is axes[0])
-    return figure
+                marks[label] += [mark(x, y, colour, row.label)] if pairs else []
+    along = f"1 / {axis.upper()} (1/µm)"
+    return [Panel(along, label, own, log="x", legend=not i) for i, (label, own) in enumerate(marks.items())]
 
 
 def sizes_of(specimens: Sequence[Specimen]) -> Points:

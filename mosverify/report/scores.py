@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mosverify.data.screening.screen import Screening
 from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
-from mosverify.report.document import Block, Plot, Rows, Table
-from mosverify.report.figures import COLOURS, finish, panels
+from mosverify.report.document import Block, Gallery, Plot, PlotLink, Rows, Table
+from mosverify.report.panels import Dots, Panel
+from mosverify.report.size_map import by_temperature, size_map
 from mosverify.verify.score import METRICS, CapacitorScore, DeviceScore, Summary
 
 HEADINGS = {"id": "Id (%)", "sub": "Subthreshold (dec)", "gm": "gm (%)", "gds": "gds (dec)"}
@@ -37,37 +37,50 @@ def headline(summary: Summary) -> str:
 
 
 def curves(scores: Sequence[DeviceScore], screening: Screening, prefix: str = "") -> list[Block]:
-    """The corners of the data and the worst device, then the errors of all."""
+    """A map of the errors that leads to the curves of every device. The extreme sizes and the worst come first."""
     usable = {s.sweeps: s.usable for s in screening.specimens}
     worst = int(np.argmax(np.nan_to_num([s.errors["id"] for s in scores])))
-    blocks: list[Block] = ["Circles are measured, lines are the card. Grey dots were left out by the screening."]
-    for number, i in enumerate(dict.fromkeys([*representatives([s.sweeps for s in scores]), worst]), 1):
+    order = dict.fromkeys([*representatives([s.sweeps for s in scores]), worst, *range(len(scores))])
+    plots = {}
+    for number, i in enumerate(order, 1):
         s = scores[i]
-        caption = f"{s.label}: Id error {s.errors['id']:.1f} %"
-        if i == worst and len(scores) > 1:
-            caption += ", the worst of all"
+        caption = _described(s) + ", the worst of all" * (i == worst and len(scores) > 1)
         playback = Playback(s.sweeps, s.simulated, usable.get(s.sweeps))
-        blocks.append(Plot(f"{prefix}curves-{number}", caption, partial(device_figure, playback)))
-    rows: Rows = [(s.label, s.w * 1e6, s.l * 1e6, f"{s.m:g}", *s.errors.values()) for s in scores]
+        plots[s] = Plot(f"{prefix}curves-{number}", caption, partial(device_figure, playback))
+    links = [plots[s].name for s in scores]
+    rows: Rows = [
+        (PlotLink(s.label, link), s.w * 1e6, s.l * 1e6, f"{s.m:g}", *s.errors.values())
+        for s, link in zip(scores, links, strict=True)
+    ]
+    devices, errors = [s.sweeps.device for s in scores], [s.errors["id"] for s in scores]
     return [
-        *blocks,
-        Plot(f"{prefix}errors", "Each device's error against its size.", partial(_against_size, scores)),
+        size_map(f"{prefix}map", devices, errors, "Id error (%)", links),
+        "Circles are measured, lines are the card, and the strips show its error. "
+        "Grey dots were left out by the screening.",
+        Gallery(list(plots.values())),
+        Plot(f"{prefix}errors", "Each device's error against its size.", partial(_against_size, scores, links), 4),
         Table("Errors of each device", ("Device", "W (µm)", "L (µm)", "m", *HEADINGS.values()), rows, folded=True),
     ]
 
 
-def _against_size(scores: Sequence[DeviceScore]) -> Figure:
-    figure, axes = panels(4, columns=4, height=2.7)
-    temperatures = sorted({round(s.temp) for s in scores})
-    for panel, (size, metric) in zip(axes, (("l", "id"), ("w", "id"), ("l", "sub"), ("l", "gds")), strict=True):
-        for i, temp in enumerate(temperatures):
-            x, y = zip(
-                *((getattr(s, size) * 1e6, s.errors[metric]) for s in scores if round(s.temp) == temp), strict=True
+def _described(score: DeviceScore) -> str:
+    return f"{score.label}, {score.sweeps.device.size}: Id error {score.errors['id']:.1f} %"
+
+
+def _against_size(scores: Sequence[DeviceScore], links: Sequence[str]) -> list[Panel]:
+    groups = by_temperature([s.temp for s in scores])
+    panels: list[Panel] = []
+    for size, metric in (("l", "id"), ("w", "id"), ("l", "sub"), ("l", "gds")):
+        marks = [
+            Dots(
+                [getattr(scores[i], size) * 1e6 for i in at], [scores[i].errors[metric] for i in at], colour, label,
+                shape="dot", size=1.3, names=[scores[i].label for i in at], links=[links[i] for i in at],
             )
-            panel.plot(x, y, "o", ms=3.5, alpha=0.8, color=COLOURS[i % len(COLOURS)], label=f"{temp} °C")
-        panel.set_ylim(bottom=0)
-        finish(panel, f"{size.upper()} (µm)", HEADINGS[metric], log="x", legend=panel is axes[0])
-    return figure
+            for colour, (label, at) in enumerate(groups.items())
+        ]  # fmt: skip
+        x = f"{size.upper()} (µm)"
+        panels.append(Panel(x, HEADINGS[metric], marks, log="x", y_range=(0, None), legend=not panels))
+    return panels
 
 
 def capacitances(scores: Sequence[CapacitorScore], prefix: str = "") -> list[Block]:
@@ -77,6 +90,6 @@ def capacitances(scores: Sequence[CapacitorScore], prefix: str = "") -> list[Blo
     rows: Rows = [(s.label, s.quantity.capitalize(), s.w * 1e6, s.l * 1e6, s.error) for s in scores]
     columns = ("Structure", "Quantity", "W (µm)", "L (µm)", "RMS error (%)")
     return [
-        Plot(f"{prefix}c-v", "Gate capacitances of one finger.", draw),
+        Plot(f"{prefix}c-v", "Gate capacitances of one finger.", draw, 4),
         Table("Errors of the C-V curves", columns, rows, folded=len(rows) > 8),
     ]

@@ -3,12 +3,10 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mosverify.extract.methods.square_law_study import Study, compared, output_curve, output_curves
 from mosverify.report.document import Block, Plot, Rows, Table
-from mosverify.report.figures import COLOURS, MUTED, finish, panels
+from mosverify.report.panels import BLACK, Dots, Drawn, Guide, Panel, Polyline
 from mosverify.transistor import Array, Indices
 
 _MAX_CURVES = 6
@@ -46,46 +44,49 @@ def details(name: str, study: Study) -> list[Block]:
     return blocks
 
 
-def _error_figure(study: Study) -> Figure:
-    figure, (family, by_gate, by_drain) = panels(3, height=3.4)
+def _error_figure(study: Study) -> list[Panel]:
     s, good = study.specimen.sweeps, compared(study.specimen)
-    curves = sorted(output_curves(s), key=lambda at: abs(s.vgs[at[-1]] - study.vgs))[:_MAX_CURVES]
-    for i, at in enumerate(curves):
-        family.plot(s.vds[at], s.current[at], "o", ms=2.5, mfc="none", mew=0.6, color="black")
-        for colour, (method, current) in zip(COLOURS, study.currents.items(), strict=False):
-            family.plot(s.vds[at], current[at], lw=1, color=colour, label=None if i else method)
-    finish(family, "|Vds| (V)", "|Id| (A)", "Output curves", legend=True)
-
-    if (
-        nearest := min(s.transfers, key=lambda bias: (abs(bias[0]), abs(bias[1] - study.vds)), default=None)
-    ) is not None:
-        at = s.transfers[nearest]
-        _errors(by_gate, study, at[good[at]], s.vgs, study.vgs)
-    finish(by_gate, "|Vgs| (V)", "Error of Id (%)", f"At |Vds| = {nearest[1]:g} V" if nearest else "")
-    at = output_curve(s, study.vgs)
-    _errors(by_drain, study, at[good[at]], s.vds, study.vds)
-    finish(by_drain, "|Vds| (V)", "Error of Id (%)", f"At |Vgs| = {s.vgs[at[-1]]:g} V" if len(at) else "")
-    return figure
-
-
-def _errors(axes: Axes, study: Study, at: Indices, voltage: Array, point: float) -> None:
-    for colour, current in zip(COLOURS, study.currents.values(), strict=False):
-        axes.plot(voltage[at], 100 * (current[at] / study.specimen.sweeps.current[at] - 1), lw=1.2, color=colour)
-    axes.axvline(point, ls=":", color=MUTED)
+    family: list[Drawn] = []
+    for at in sorted(output_curves(s), key=lambda at: abs(s.vgs[at[-1]] - study.vgs))[:_MAX_CURVES]:
+        family.append(Dots(s.vds[at], s.current[at], BLACK, size=0.8))
+        family += [Polyline(s.vds[at], y[at], i, method) for i, (method, y) in enumerate(study.currents.items())]
+    nearest = min(s.transfers, key=lambda bias: (abs(bias[0]), abs(bias[1] - study.vds)), default=None)
+    transfer, output = s.transfers[nearest] if nearest else np.zeros(0, int), output_curve(s, study.vgs)
+    by_gate, by_drain = (
+        _errors(study, transfer[good[transfer]], s.vgs, study.vgs),
+        _errors(study, output[good[output]], s.vds, study.vds),
+    )
+    return [
+        Panel("|Vds| (V)", "|Id| (A)", family, "Output curves"),
+        Panel("|Vgs| (V)", "Error of Id (%)", by_gate, f"At |Vds| = {nearest[1]:g} V" if nearest else "", legend=False),
+        Panel(
+            "|Vds| (V)",
+            "Error of Id (%)",
+            by_drain,
+            f"At |Vgs| = {s.vgs[output[-1]]:g} V" if len(output) else "",
+            legend=False,
+        ),
+    ]
 
 
-def _modulation_figure(study: Study) -> Figure:
-    figure, (by_length, by_drain, early) = panels(3)
+def _errors(study: Study, at: Indices, voltage: Array, point: float) -> list[Drawn]:
+    measured = study.specimen.sweeps.current[at]
+    lines = [
+        Polyline(voltage[at], 100 * (y[at] / measured - 1), i, method)
+        for i, (method, y) in enumerate(study.currents.items())
+    ]
+    return [*lines, Guide(x=point, dash="dotted")]
+
+
+def _modulation_figure(study: Study) -> list[Panel]:
     lengths, table = [m.l * 1e6 for m in study.modulation], np.array([m.lambdas for m in study.modulation])
     table[~(table > 0)] = np.nan
-    log = "y" if np.isfinite(table).any() else ""
-    for colour, vds, column in zip(COLOURS, study.modulation[0].vds, table.T, strict=False):
-        by_length.plot(lengths, column, "o-", ms=3.5, lw=1, color=colour, label=f"|Vds| = {vds:g} V")
-    finish(by_length, "L (µm)", "λ (1/V)", log="xy" if log else "", legend=True)
-    for i, (m, row) in enumerate(zip(study.modulation, table, strict=True)):
-        by_drain.plot(m.vds, row, "o-", ms=3.5, lw=1, color=COLOURS[i % len(COLOURS)], label=f"L = {m.l * 1e6:g} µm")
-    finish(by_drain, "|Vds| (V)", "λ (1/V)", log=log, legend=True)
-    early.plot(*np.reshape(study.early_voltages, (-1, 2)).T, "o-", ms=3.5, lw=1, color=COLOURS[0])
-    early.set_ylim(bottom=0)
-    finish(early, "|Vgs| (V)", "Early voltage (V)")
-    return figure
+    line = partial(Polyline, dots=True)
+    by_length = [line(lengths, table[:, i], i, f"|Vds| = {vds:g} V") for i, vds in enumerate(study.modulation[0].vds)]
+    by_drain = [line(m.vds, table[i], i, f"L = {m.l * 1e6:g} µm") for i, m in enumerate(study.modulation)]
+    early = line(*np.reshape(study.early_voltages, (-1, 2)).T)
+    return [
+        Panel("L (µm)", "λ (1/V)", by_length, log="xy"),
+        Panel("|Vds| (V)", "λ (1/V)", by_drain, log="y"),
+        Panel("|Vgs| (V)", "Early voltage (V)", [early], y_range=(0, None)),
+    ]

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mosverify.extract.fitting import Fit
 from mosverify.extract.samples import card_samples
 from mosverify.extract.state import StepRecord
 from mosverify.extract.targets import TARGETS
 from mosverify.report.document import Block, Plot, Table
-from mosverify.report.figures import COLOURS, MUTED, finish, panels
+from mosverify.report.panels import MUTED, Dots, Panel, Polyline
 from mosverify.transistor import size_label
 
 _MAX_PANELS = 40
@@ -30,7 +28,7 @@ def steps(fit: Fit, prefix: str = "") -> list[Block]:
         blocks.append(Table("What the steps noted", ("Step", "Note"), notes, folded=len(notes) > 12))
     if drawn := [(i, r) for i, r in enumerate(records, 1) if r.before and r.step and not r.each_device]:
         caption = "One device of each step, over that step's points: measured (circles), before (grey), after (orange)."
-        blocks.append(Plot(f"{prefix}steps", caption, partial(_figure, fit, drawn[-_MAX_PANELS:])))
+        blocks.append(Plot(f"{prefix}steps", caption, partial(_figure, fit, drawn[-_MAX_PANELS:]), 4))
     return blocks
 
 
@@ -48,14 +46,12 @@ def _outcome(record: StepRecord) -> str:
     )
 
 
-def _figure(fit: Fit, records: Sequence[tuple[int, StepRecord]]) -> Figure:
-    figure, axes = panels(len(records), columns=4, height=2.4)
-    for panel, (number, record) in zip(axes, records, strict=True):
-        _draw(panel, fit, record, f"{number}. {record.title[:34]}")
-    return figure
+def _figure(fit: Fit, records: Sequence[tuple[int, StepRecord]]) -> list[Panel]:
+    panels = (_panel(fit, record, f"{number}. {record.title[:34]}") for number, record in records)
+    return [panel for panel in panels if panel]
 
 
-def _draw(axes: Axes, fit: Fit, record: StepRecord, title: str) -> None:
+def _panel(fit: Fit, record: StepRecord, title: str) -> Panel | None:
     """The smallest device of the step, which is where a card most often fails."""
     assert record.step
     samples = card_samples(fit.job, record.step)
@@ -64,8 +60,7 @@ def _draw(axes: Axes, fit: Fit, record: StepRecord, title: str) -> None:
         samples = card_samples(fit.job, record.step.model_copy(update={"targets": {"id": 1.0}}))
         levels = [(s, rows) for s in samples for rows in s.rows]
     if not levels:
-        axes.set_visible(False)
-        return
+        return None
     sample = min((s for s, _ in levels), key=lambda s: (s.points.l[0], s.points.w[0], abs(s.points.temp[0] - 27)))
     own = [rows for s, rows in levels if s is sample]
     at, first = np.unique(np.concatenate([rows.plus for rows in own]), return_index=True)
@@ -75,12 +70,11 @@ def _draw(axes: Axes, fit: Fit, record: StepRecord, title: str) -> None:
     swept = swept if moves[:, swept].any() else 1 - swept
     x, breaks = points.voltages()[:, swept], np.flatnonzero(np.delete(moves, swept, axis=1).any(axis=1)) + 1
     evaluator = fit.card.model.evaluator(sample.quantity, fit.card.polarity, points)
-    for values, colour in ((record.card_before, MUTED), (record.card_after, COLOURS[1])):
-        axes.plot(np.insert(x, breaks, np.nan), np.insert(abs(evaluator(values)), breaks, np.nan), color=colour, lw=1)
-    axes.plot(x, abs(measured), "o", ms=2.2, mfc="none", mew=0.5, color=COLOURS[0])
+    before, after = (np.insert(abs(evaluator(v)), breaks, np.nan) for v in (record.card_before, record.card_after))
+    broken = np.insert(x, breaks, np.nan)
+    marks = Polyline(broken, before, MUTED), Polyline(broken, after, 1), Dots(x, abs(measured), size=0.7)
     log = any(TARGETS[rows.target].error == "log" for rows in own)
-    if log:
-        axes.set_ylim(abs(measured).min() / 10, abs(measured).max() * 3)
+    limits = (abs(measured).min() / 10, abs(measured).max() * 3) if log else (None, None)
     unit, size = "F" if sample.quantity[0] == "c" else "A", size_label(points.w[0], points.l[0])
     label = f"V{'dg'[swept]} (V); {size}, {points.temp[0]:g} °C"
-    finish(axes, label, f"|{sample.quantity.capitalize()}| ({unit})", title, log="y" if log else "")
+    return Panel(label, f"|{sample.quantity.capitalize()}| ({unit})", marks, title, log="y" * log, y_range=limits)

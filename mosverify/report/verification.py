@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mosverify.report.document import Block, Cell, Plot, Table, pass_or_fail
-from mosverify.report.figures import BAD, COLOURS, finish, panels
+from mosverify.report.panels import BAD, Dots, Drawn, Guide, Panel
 from mosverify.verify.agreement import Agreement
 from mosverify.verify.crosscheck import Verification
 
@@ -64,14 +63,13 @@ def details(verification: Verification) -> list[Block]:
     ]
 
 
-def _plot(checks: Sequence[Agreement]) -> Figure:
-    quantities = list(dict.fromkeys(check.quantity for check in checks))
-    figure, axes = panels(len(quantities))
-    for panel, quantity in zip(axes, quantities, strict=True):
-        for colour, check in zip(COLOURS, [c for c in checks if c.quantity == quantity], strict=False):
+def _plot(checks: Sequence[Agreement]) -> list[Panel]:
+    panels = []
+    for quantity in dict.fromkeys(check.quantity for check in checks):
+        marks: list[Drawn] = [Guide(y=1, colour=BAD)]
+        for colour, check in enumerate(c for c in checks if c.quantity == quantity):
             shown = check.expected > 1e-12 * np.nanmax(check.expected, initial=0)
             ratios = np.clip(check.ratios[shown], 1e-10, 1e10)
-            panel.plot(check.expected[shown], ratios, ".", ms=2.5, color=colour, label=check.subject)
-        panel.axhline(1, color=BAD, linewidth=1)
-        finish(panel, _AXES[quantity], "difference / limit", quantity.capitalize(), log="xy", legend=True)
-    return figure
+            marks.append(Dots(check.expected[shown], ratios, colour, check.subject, shape="dot", size=0.4))
+        panels.append(Panel(_AXES[quantity], "difference / limit", marks, quantity.capitalize(), log="xy"))
+    return panels

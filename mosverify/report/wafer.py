@@ -4,15 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mosverify.report.document import cell_text
-from mosverify.report.figures import BAD, panels, plain
+from mosverify.report.panels import BAD, MUTED, Boxes, Panel
 
 Die = tuple[int, int]
 
@@ -29,40 +24,31 @@ class WaferMap:
     """A die named here gets a red frame, and its word below its figure."""
 
 
-def wafer_maps(maps: Sequence[WaferMap]) -> Figure:
-    """One panel a map, three to a row."""
-    figure, all_axes = panels(len(maps), height=3.7)
-    for axes, wafer_map in zip(all_axes, maps, strict=True):
-        _draw(axes, wafer_map)
-    return figure
+def wafer_maps(maps: Sequence[WaferMap]) -> list[Panel]:
+    return [_panel(wafer) for wafer in maps]
 
 
-def _draw(axes: Axes, wafer: WaferMap) -> None:
+def _panel(wafer: WaferMap) -> Panel:
     values = dict.fromkeys(wafer.faults, math.nan) | dict(wafer.values)
-    known = [value for value in values.values() if math.isfinite(value)]
-    scale, colours = Normalize(min(known, default=0), max(known, default=1)), matplotlib.colormaps["GnBu"]
     corners = np.array(list(values) or [(0, 0)])
     span = int(np.ptp(corners, axis=0).max()) + 1
     labelled = span <= _MOST_COLUMNS_WITH_TEXT
-    for (x, y), value in values.items():
-        fault, shade = wafer.faults.get((x, y)), float(scale(value))
-        axes.fill(
-            x + 0.46 * np.array([-1, 1, 1, -1]), y + 0.46 * np.array([-1, -1, 1, 1]),
-            facecolor=colours(shade) if math.isfinite(value) else "#dddddd",
-            edgecolor="#999999" if fault is None else BAD, linewidth=0.4 if fault is None else min(2, 20 / span),
-        )  # fmt: skip
-        if labelled:
-            text = plain(cell_text(float(value)) + (f"\n{fault}" if fault and span <= 5 else ""))
-            colour = "white" if shade > 0.7 else "black"
-            axes.text(x, y, text, ha="center", va="center", fontsize=min(9, 12 - 0.75 * span), color=colour)
-    if known and not labelled:
-        bar = axes.figure.colorbar(matplotlib.cm.ScalarMappable(scale, colours), ax=axes, pad=0.02, shrink=0.8)
-        bar.ax.tick_params(labelsize=7)
-    centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-    axes.set(xlim=centre[0] + np.array([-0.5, 0.5]) * span, ylim=centre[1] + np.array([-0.5, 0.5]) * span, aspect=1)
-    for axis, label in ((axes.xaxis, "Die X"), (axes.yaxis, "Die Y")):
-        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axis.set_label_text(label, fontsize=9)
-    axes.set_title(plain(wafer.title), fontsize=9.5, loc="left", y=1.0)
-    axes.tick_params(labelsize=8, length=0)
-    axes.spines[:].set_visible(False)
+
+    def boxes(dies: Sequence[Die], edge: str) -> Boxes:
+        (x, y), own = np.reshape(dies, (-1, 2)).T, [float(values[die]) for die in dies]
+        figures, faults = list(map(cell_text, own)), [wafer.faults.get(die, "") for die in dies]
+        names = [
+            f"Die {die[0]},{die[1]}: {text} {fault}" for die, text, fault in zip(dies, figures, faults, strict=True)
+        ]
+        texts = [
+            f"{text}\n{fault}" if fault and span <= 5 else text for text, fault in zip(figures, faults, strict=True)
+        ]
+        return Boxes(x - 0.46, x + 0.46, y - 0.46, y + 0.46, edge, values=own, names=names, texts=texts * labelled)
+
+    marks = [boxes([die for die in values if die not in wafer.faults], MUTED), boxes(list(wafer.faults), BAD)]
+    x0, y0 = (corners.min(axis=0) + corners.max(axis=0) - span) / 2
+    x_ticks, y_ticks = ({float(i): str(i) for i in np.unique(column)[:: -(-span // 10)]} for column in corners.T)
+    return Panel(
+        "Die X", "Die Y", marks, wafer.title, x_range=(x0, x0 + span), y_range=(y0, y0 + span),
+        x_ticks=x_ticks, y_ticks=y_ticks, scale="" if labelled else wafer.title,
+    )  # fmt: skip

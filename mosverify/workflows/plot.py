@@ -20,7 +20,7 @@ from mosverify.files import publish, read_text
 from mosverify.models.traced import TracedModel
 from mosverify.report import scaling
 from mosverify.report.curves import KINDS, Playback, device_figure
-from mosverify.report.figures import image
+from mosverify.report.figures import draw, image
 from mosverify.transistor import ROOM_TEMPERATURE, Points
 from mosverify.verify.score import score, screened
 from mosverify.workflows.evaluate import check_points
@@ -115,7 +115,7 @@ def _playback(card: Card, device: Device, kind: str, show: str) -> Picture:
     playback = Playback(sweeps, None if show == "measured" else scored.simulated, usable, show != "simulated")
     if not playback.curves(kind):
         raise InputError(f"{device.label} has no curves for {kind}. Choose another --kind.")
-    return Picture(device_figure(playback, [kind]), dict(scored.errors), card.outside_fit(sweeps.points))
+    return Picture(draw(device_figure(playback, [kind])), dict(scored.errors), card.outside_fit(sweeps.points))
 
 
 def _parameter(card: Card, params: Path, kind: str, axis: str) -> Figure:
@@ -129,4 +129,4 @@ def _parameter(card: Card, params: Path, kind: str, axis: str) -> Figure:
         columns = read_columns(file, ["w", "l", "temp", name.lower()])
         table = dict(zip(table, (columns[column.lower()] for column in table), strict=True))
     fitted = table.pop(name)
-    return scaling.parameter_figure(card, axis, Points.of(**table), {name: fitted})
+    return draw(scaling.parameter_figure(card, axis, Points.of(**table), {name: fitted}))

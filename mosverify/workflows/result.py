@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import html
 import json
 import math
 import os
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -27,26 +29,67 @@ Data = TypeVar("Data")
 PathLike = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result(Generic[Data]):
-    """The outcome of a command. `data` is what `result.json` holds."""
+    """The outcome of a command. It prints as a few lines, and shows its whole report in a Jupyter notebook.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every check passed. The command exits with status 0 if so, and otherwise 1.
+    data
+        The command's findings, with the fields of `result.json`.
+    report : Report
+        The title, the `verdict` and the tables of `report.html`.
+    files : tuple of Path
+        What was written. Empty without an output folder.
+
+    Examples
+    --------
+    >>> result = workflows.inspect("out/data")
+    >>> result.passed, "curves-1" in result.figure_names
+    (True, True)
+    >>> result.figure("curves-1").savefig("curves.svg")
+    """
 
     passed: bool
     data: Data
     report: Report
     files: tuple[Path, ...] = ()
 
+    def __repr__(self) -> str:
+        report = self.report
+        lines = [f"{part.heading}: {part.text}" for part in report.parts] or [report.verdict]
+        listed = {"data": list(vars(self.data)) if hasattr(self.data, "__dict__") else [], "figures": self.figure_names}
+        listed["files"] = [str(path) for path in self.files]
+        lines += [f"{name}: {_some(items)}" for name, items in listed.items() if items]
+        heading = f"{'Passed' if self.passed else 'Failed'}: {report.title}"
+        return "\n  ".join(textwrap.shorten(line, 400, placeholder=" ...") for line in (heading, *lines))
+
+    def _repr_html_(self) -> str:
+        """The frame keeps the page's styles and scripts apart from the notebook's."""
+        frame = 'sandbox="allow-scripts allow-downloads" style="width: 100%; height: 720px; border: 0"'
+        return f'<iframe {frame} srcdoc="{html.escape(page(self.report))}"></iframe>'
+
     @property
     def figure_names(self) -> list[str]:
+        """The names that `figure` takes."""
         return list(self.report.plots())
 
     def figure(self, name: str) -> Figure:
-        """One of the report's plots, drawn afresh."""
+        """One of the report's plots, drawn afresh as a matplotlib figure.
+
+        `name` is one of `figure_names`; any other raises `InputError`.
+        """
         if name not in self.report.plots():
             raise InputError(unknown("figure", name, self.figure_names))
         from mosverify.report.figures import figure_of
 
         return figure_of(self.report.plots()[name])
+
+
+def _some(items: Sequence[str], most: int = 6) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def check_folder(out: PathLike | None) -> None:
