@@ -92,13 +92,13 @@ def _rows(mark: Polyline | Dots | Boxes, panel: Panel) -> list[tuple[str, int, A
     fills = [] if mark.values is None else shades(mark.values, *panel.shade_range())
     hints = list(mark.names) or [mark.label] * count
     if isinstance(mark, Dots):
-        columns = {
+        columns: Arguments = {
             "x": edges[0],
             "y": edges[1],
             "marker": [_MARKERS[mark.shape]] * count,
             "size": [round(4.5 * mark.size, 1)] * count,
             "line_color": [MUTED if fills else colour] * count,
-            "fill_color": fills or [None if mark.shape == "ring" else colour] * count,
+            "fill_color": fills or ["#00000000" if mark.shape == "ring" else colour] * count,
             "hint": hints,
             "link": list(mark.links) or [""] * count,
         }

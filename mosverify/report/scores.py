@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from mosverify.data.screening.screen import Screening
+from mosverify.quantities.table import QUANTITIES
 from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
 from mosverify.report.document import Block, Gallery, Plot, PlotLink, Rows, Table
 from mosverify.report.panels import Dots, Panel
 from mosverify.report.size_map import by_temperature, size_map
 from mosverify.verify.score import METRICS, CapacitorScore, DeviceScore, Summary
 
-HEADINGS = {"id": "Id (%)", "sub": "Subthreshold (dec)", "gm": "gm (%)", "gds": "gds (dec)"}
+HEADINGS = {name: QUANTITIES[name].heading for name in METRICS}
 _POOR_FIT = 25.0  # % of the drain current
 
 

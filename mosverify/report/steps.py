@@ -8,7 +8,7 @@ import numpy as np
 from mosverify.extract.fitting import Fit
 from mosverify.extract.samples import card_samples
 from mosverify.extract.state import StepRecord
-from mosverify.extract.targets import TARGETS
+from mosverify.quantities.table import QUANTITIES
 from mosverify.report.document import Block, Plot, Table
 from mosverify.report.panels import MUTED, Dots, Panel, Polyline
 from mosverify.transistor import size_label
@@ -41,7 +41,7 @@ def _outcome(record: StepRecord) -> str:
         return f"skipped: {record.skipped}"
     return "; ".join(
         f"{name} {f'{record.before[name]:.3g} → ' if record.before.get(name, after) != after else ''}{after:.3g} "
-        f"{TARGETS[name].unit}"
+        f"{QUANTITIES[name].unit}"
         for name, after in record.after.items()
     )
 
@@ -54,8 +54,10 @@ def _figure(fit: Fit, records: Sequence[tuple[int, StepRecord]]) -> list[Panel]:
 def _panel(fit: Fit, record: StepRecord, title: str) -> Panel | None:
     """The smallest device of the step, which is where a card most often fails."""
     assert record.step
+    if any(QUANTITIES[target].group in ("junction", "leakage") for target in record.step.targets):
+        return None  # these have their own section
     samples = card_samples(fit.job, record.step)
-    levels = [(s, rows) for s in samples for rows in s.rows if rows.minus is None]
+    levels = [(s, rows) for s in samples for rows in s.rows if not QUANTITIES[rows.target].slope]
     if not levels:  # a step of slopes alone is shown by its currents
         samples = card_samples(fit.job, record.step.model_copy(update={"targets": {"id": 1.0}}))
         levels = [(s, rows) for s in samples for rows in s.rows]
@@ -63,17 +65,17 @@ def _panel(fit: Fit, record: StepRecord, title: str) -> Panel | None:
         return None
     sample = min((s for s, _ in levels), key=lambda s: (s.points.l[0], s.points.w[0], abs(s.points.temp[0] - 27)))
     own = [rows for s, rows in levels if s is sample]
-    at, first = np.unique(np.concatenate([rows.plus for rows in own]), return_index=True)
-    points, measured = sample.points[at], np.concatenate([rows.expected / rows.gain for rows in own])[first]
+    at, first = np.unique(np.concatenate([rows.at[0] for rows in own]), return_index=True)
+    points, measured = sample.points[at], np.concatenate([rows.measured for rows in own])[first]
     moves = np.diff(points.voltages()[:, [0, 1, 3]], axis=0) != 0
-    swept = int(moves[:, 1].sum() >= moves[:, 0].sum() or any(TARGETS[rows.target].error == "log" for rows in own))
+    swept = int(moves[:, 1].sum() >= moves[:, 0].sum() or any(QUANTITIES[rows.target].error == "log" for rows in own))
     swept = swept if moves[:, swept].any() else 1 - swept
     x, breaks = points.voltages()[:, swept], np.flatnonzero(np.delete(moves, swept, axis=1).any(axis=1)) + 1
     evaluator = fit.card.model.evaluator(sample.quantity, fit.card.polarity, points)
     before, after = (np.insert(abs(evaluator(v)), breaks, np.nan) for v in (record.card_before, record.card_after))
     broken = np.insert(x, breaks, np.nan)
     marks = Polyline(broken, before, MUTED), Polyline(broken, after, 1), Dots(x, abs(measured), size=0.7)
-    log = any(TARGETS[rows.target].error == "log" for rows in own)
+    log = any(QUANTITIES[rows.target].error == "log" for rows in own)
     limits = (abs(measured).min() / 10, abs(measured).max() * 3) if log else (None, None)
     unit, size = "F" if sample.quantity[0] == "c" else "A", size_label(points.w[0], points.l[0])
     label = f"V{'dg'[swept]} (V); {size}, {points.temp[0]:g} °C"
