@@ -25,6 +25,10 @@ class B1500:
             raise self.link.error(f"is no B1500A: it answers {identity[:60]!a}")
         self.off()
         self.link.write("*RST")
+        self._set_up()
+
+    def _set_up(self) -> None:
+        """A reset undoes these settings, and so does a device clear."""
         self.link.write("FMT 1,1")
         if self.settings.integration in _LINE_CYCLES:
             self.link.write(f"AV -{_LINE_CYCLES[self.settings.integration]}")
@@ -75,6 +79,7 @@ class B1500:
         self._wait()
         self._errors()  # an abort leaves some
         self._send("CL")
+        self._set_up()
 
     def _send(self, command: str) -> None:
         self.link.write(command)

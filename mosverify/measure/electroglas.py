@@ -6,8 +6,6 @@ from mosverify.errors import InstrumentError
 from mosverify.measure.link import Link
 from mosverify.measure.plan import Die, ProberSettings
 
-FINE_STEP = 2.5e-6
-
 _OFF_THE_PLATEN = 38
 
 
@@ -36,7 +34,8 @@ class Electroglas:
         if die != self._die:
             self._shift((0, 0))  # ?P is only trusted at a die's origin
             self._step(die)
-        self._shift(self._turned((round(position[0] / FINE_STEP), round(position[1] / FINE_STEP))))
+        x, y = (round(distance / self.settings.fine_step) for distance in position)
+        self._shift(self._turned((x, y)))
         self._chuck("U")
 
     def separate(self) -> None:

@@ -9,11 +9,14 @@ import pydantic
 from pyvisa import rname
 
 from mosverify.catalog import model_names
-from mosverify.data.numbers import engineering
+from mosverify.data.numbers import area, engineering
 from mosverify.data.readers import facts
 from mosverify.errors import unknown
 from mosverify.files import Strict
+from mosverify.instance import INSTANCE_PARAMETERS, Instance
 from mosverify.transistor import Polarity
+
+FINE_STEP = 2.5e-6
 
 Die = tuple[int, int]
 AnalyzerKind = Literal["hp4145", "hp4155", "keithley4200", "b1500"]
@@ -30,6 +33,12 @@ def _with_unit(unit: str) -> Any:
 Metres = Annotated[pydantic.StrictFloat, _with_unit("m")]
 Volts = Annotated[pydantic.StrictFloat, _with_unit("V")]
 Amperes = Annotated[pydantic.StrictFloat, _with_unit("A")]
+Distance = Annotated[Metres, pydantic.Field(ge=0, lt=0.1)]
+Area = Annotated[
+    pydantic.StrictFloat,
+    pydantic.BeforeValidator(lambda value: area(value) if isinstance(value, str) else value),
+    pydantic.Field(ge=0, lt=1e-4),
+]
 Text = Annotated[
     str, pydantic.Field(coerce_numbers_to_str=True, min_length=1, max_length=60, pattern=r"^[^\x00-\x1f]*$")
 ]
@@ -59,12 +68,26 @@ class PlannedDevice(Strict):
     w: Metres = pydantic.Field(gt=0, lt=facts.LARGEST["w"])
     l: Metres = pydantic.Field(gt=0, lt=facts.LARGEST["l"])
     m: pydantic.PositiveInt = 1
+    nf: pydantic.PositiveInt = 1
+    ad: Area | None = None
+    as_: Area | None = pydantic.Field(None, alias="as")
+    pd: Distance | None = None
+    ps: Distance | None = None
+    sa: Distance | None = None
+    sb: Distance | None = None
+    pair: Text | None = None
+    """Two devices with the same one are a matched pair."""
     type: Polarity | None = None
     """Without one, the junction test decides."""
     threshold: Literal["enhancement", "zero", "depletion"] = "enhancement"
     position: tuple[Metres, Metres] | None = None
     """From the die's origin."""
     smu: Wiring | None = None
+
+    @property
+    def instance(self) -> Instance:
+        given = self.model_dump(by_alias=True, exclude_none=True)
+        return Instance({name: given[name] for name in INSTANCE_PARAMETERS if name in given})
 
 
 class Limits(Strict):
@@ -110,6 +133,8 @@ class ProberSettings(Connection):
     pitch: tuple[Metres, Metres]
     directions: tuple[Literal[1, -1], Literal[1, -1]] = (1, 1)
     """-1 where the prober counts against the plan."""
+    fine_step: Metres = pydantic.Field(FINE_STEP, ge=1e-8, le=1e-4)
+    """How far one count of a move within a die goes."""
 
 
 class PlantedDefect(Strict):
@@ -122,6 +147,16 @@ class Simulation(Strict):
     seed: pydantic.NonNegativeInt = 0
     cards: list[Path] = []
     defects: list[PlantedDefect] = []
+    avt: float | None = pydantic.Field(None, ge=0, le=1000)
+    """Pelgrom's coefficient of the threshold, in mV·µm. Without it, 1 for each nanometre of oxide."""
+    abeta: float = pydantic.Field(1.0, ge=0, le=50)
+    """That of the gain, in %·µm."""
+    die_vth: Volts | None = pydantic.Field(None, ge=0, le=1)
+    """The threshold's standard deviation from die to die. Without it, 0.3 % of the supply."""
+    die_gain: float = pydantic.Field(1.5, ge=0, le=30)
+    """That of the gain, in %."""
+    correlation: float = pydantic.Field(0, ge=-1, le=1)
+    """Of a die's n- and p-channel shifts."""
 
 
 class Site(NamedTuple):

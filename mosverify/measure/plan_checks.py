@@ -48,9 +48,19 @@ def _problems(plan: Plan) -> Iterator[str]:
     yield from (f'two devices would be saved as "{name}"; rename one' for name, count in names.items() if count > 1)
     for device in plan.device:
         yield from (f'device "{device.name}": {problem}' for problem in _device_problems(plan, device))
+    yield from _pair_problems(plan)
     for defect in plan.simulation.defects:
         if defect.die not in plan.dies or defect.device not in (device.name for device in plan.device):
             yield f'simulation: there is no device "{defect.device}" on die {defect.die[0]},{defect.die[1]}'
+
+
+def _pair_problems(plan: Plan) -> Iterator[str]:
+    for name in dict.fromkeys(device.pair for device in plan.device if device.pair):
+        members = [device for device in plan.device if device.pair == name]
+        if len(members) != 2:
+            yield f'pair "{name}" is given to {len(members)} of the devices; give it to two'
+        elif len({(device.instance, device.type, device.threshold) for device in members}) > 1:
+            yield f'pair "{name}": "{members[0].name}" and "{members[1].name}" must have the same size, layout and type'
 
 
 def _address_problems(plan: Plan) -> Iterator[str]:

@@ -9,7 +9,6 @@ from mosverify.data.device import Device
 from mosverify.data.readers import mdm_writer
 from mosverify.data.sweeps import Sweeps, figures
 from mosverify.errors import InstrumentError
-from mosverify.instance import Instance
 from mosverify.measure import biases
 from mosverify.measure.bench import Bench
 from mosverify.measure.diagnosis import diagnose
@@ -79,13 +78,14 @@ def _measure(bench: Bench, site: Site, simulated: bool) -> tuple[Outcome, dict[s
     curves = tuple(bench.measure(planned, bias) for bias in biases.sweeps(plan, planned, polarity))
     device = Device(
         planned.name,
-        Instance(w=planned.w, l=planned.l, m=planned.m),
+        planned.instance,
         plan.temperature,
         curves,
         polarity,
         site.die,
         plan.wafer,
         plan.tox,
+        pair=planned.pair or "",
     )
     header = {"PROCESS": plan.process, "LOT": plan.lot, "OPERATOR": plan.operator, "ANALYZER": plan.analyzer.kind}
     header["SUPPLY"] = f"{plan.vdd:g}"

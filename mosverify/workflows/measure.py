@@ -13,6 +13,7 @@ from mosverify.measure.plan import Site
 from mosverify.measure.plan_checks import read_plan
 from mosverify.measure.run import pending, run
 from mosverify.measure.simulated.station import Station
+from mosverify.measure.simulated.wafer import Planted
 from mosverify.progress import Progress, quiet
 from mosverify.report.measurement import report
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
@@ -25,6 +26,8 @@ class Measurement:
     """In the order of the run, with those of the runs that this one resumed."""
     notes: list[str]
     """The instruments' faults."""
+    planted: Planted | None = None
+    """The mismatch and the spread between dies of a simulated wafer."""
 
 
 def measure(
@@ -40,10 +43,45 @@ def measure(
 ) -> Result[Measurement]:
     """Test and sweep each device of the plan, and save it in `out` as MDM. A stopped run in `out` is resumed.
 
-    `confirm` is given each instruction for the operator, and returns when it has been carried out; `input` will
-    do. `in_place` skips a new run's first instruction. With `simulate`, no hardware is touched, and `plan` may be
-    None for the example wafer. If an instrument fails, the outputs are switched off and the report is written,
-    and then `InstrumentError` is raised.
+    Parameters
+    ----------
+    plan : path or None
+        The plan, a TOML file. With `simulate`, None is the example wafer.
+    out : path
+        The folder for the MDM files, `run.json`, `report.html` and `result.json`.
+    simulate : bool, default False
+        Use simulated instruments and a simulated wafer. No hardware is touched.
+    analyzer : str, optional
+        "hp4145", "hp4155", "keithley4200" or "b1500", in place of the plan's kind.
+    retry_bad : bool, default False
+        Test again the devices that an earlier run found defective.
+    in_place : bool, default False
+        The probes are in place, so skip a new run's first instruction.
+    confirm : callable, optional
+        It is given each instruction for the operator, and returns when that is done. `input` will do.
+    progress : callable, optional
+        Called after each device with a line of text, the number done and the total.
+
+    Returns
+    -------
+    Result
+        Its `data.devices` holds each device's verdict, threshold (V) and on-current (A). It has passed if every
+        device got a verdict and some are good.
+
+    Raises
+    ------
+    InputError
+        If the plan is wrong, or `out` holds another run.
+    SetupError
+        If an instrument cannot be opened.
+    InstrumentError
+        If an instrument fails. The outputs are switched off and the report is written first.
+
+    Examples
+    --------
+    >>> result = workflows.measure(None, "wafer", simulate=True)
+    >>> sum(device.verdict == "good" for device in result.data.devices)
+    55
     """
     if plan is None and not simulate:
         raise InputError("Name a plan, or pass --simulate to try the example wafer.")
@@ -67,7 +105,8 @@ def measure(
         notes.append(f"The run stopped. {failure}")
     pages = report(checked, outcomes, folder, simulate, notes)
     example = {} if plan or (folder / "plan.toml").exists() else {"plan.toml": read_text(path)}
-    result = conclude("measure", Measurement(simulate, outcomes, notes), pages, out, example)
+    outcome = Measurement(simulate, outcomes, notes, Planted.of(checked) if simulate else None)
+    result = conclude("measure", outcome, pages, out, example)
     if failure:
         raise InstrumentError(f"{failure} Finished devices are saved in {out}; run the same command again to resume.")
     return result

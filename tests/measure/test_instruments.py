@@ -84,3 +84,14 @@ def test_drivers_read_the_documented_replies(kind, reply):
     analyzer.reply = lambda: reply if (text := own_reply()) and text.count(",") > 1 else text
     reading = driver.sweep(Staircase(1, np.array([0, 0.5, 1]), {}, {1: 0.08}))[1]
     assert (reading.amperes.tolist(), reading.status) == ([70.348e-6, -80.04e-3, 0.08], "NCV")
+
+
+def test_a_device_clear_resets_the_b1500_and_the_driver_sets_it_up_again():
+    station = station_with("b1500")
+    settings, analyzer = station.plan.analyzer.model_copy(update={"integration": "long"}), station.analyzer
+    driver = B1500(Link(station.manager, "analyzer", settings), settings)
+    driver.start()
+    driver.link.clear()
+    assert (analyzer.with_source, analyzer.averaging) == (False, 1)
+    driver.off()
+    assert (analyzer.with_source, analyzer.averaging) == (True, -10)

@@ -354,3 +354,35 @@ def test_a_plan_reads_the_same_however_it_was_saved(tmp_path):
     assert read_plan(tmp_path / "plan.toml") == read_plan(STORED / "plan.toml")
     with pytest.raises(InputError, match="VDD: unknown key"):
         read_plan(plan_file(tmp_path, ("vdd = 5", "VDD = 3\nvdd = 5")))
+
+
+def test_the_fine_step_of_the_prober_is_a_key_of_the_plan(tmp_path, undisturbed):
+    station, heard = station_for(tmp_path, None, ("directions", 'fine_step = "1u"\ndirections')), []
+    spoil(station.prober, "MM", {1}, lambda obey, message: (heard.append(message), obey(message)))
+    run_on(station, tmp_path)
+    assert heard == ["MMX-400Y-200"] and saved(tmp_path) == undisturbed["b1500"]
+
+
+def test_layout_and_pairs_reach_the_files(tmp_path):
+    layout = 'nf = 2, m = 3, ad = "8um2", as = "9p", pd = "21u", ps = 22e-6, sa = "1u", sb = "2u", pair = "A", position'
+    plan = plan_file(
+        tmp_path, ('l = "2u", position', f'l = "2u", {layout}'), ('l = "20u", position', f'l = "2u", {layout}')
+    )
+    measure(plan, tmp_path / "run", simulate=True)
+    given = {"w": 20e-6, "l": 2e-6, "m": 3, "nf": 2, "ad": 8e-12, "as": 9e-12, "pd": 21e-6, "ps": 22e-6}
+    found = [(d.pair, dict(d.instance)) for d in load([tmp_path / "run"]).devices]
+    assert found == [("A", given | {"sa": 1e-6, "sb": 2e-6})] * 4
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ([('"short",', '"short", pair = "A",')], 'pair "A" is given to 1 of the devices'),
+        ([('"short",', '"short", pair = "A",'), ('"large",', '"large", pair = "A",')], "must have the same size"),
+        ([("[limits]", "simulation.avt = -1\n[limits]")], "avt"),
+        ([("directions", "fine_step = 2.5\ndirections")], "fine_step"),
+    ],
+)
+def test_bad_pairs_and_steps_are_refused(tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        read_plan(plan_file(tmp_path, *changes))

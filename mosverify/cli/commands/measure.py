@@ -36,7 +36,7 @@ def measure(
     def progress(task: str, done: int, total: int) -> None:
         print(printable(f"[{done}/{total}] {task}"), file=sys.stderr)
 
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal must switch the outputs off too
     result = workflows.measure(
         plan, out, simulate=simulate, analyzer=analyzer, retry_bad=retry_bad, in_place=yes, confirm=confirm,

@@ -44,7 +44,10 @@ class SimulatedB1500(Instrument):
         self.primary: tuple[int, Array, float] | None = None
         self.measured: list[int] = []
         self.data: list[str] = []
-        self.with_source = False
+        self._reset_settings()
+
+    def _reset_settings(self) -> None:
+        self.with_source, self.averaging = False, 1.0
 
     @property
     def live(self) -> bool:
@@ -68,8 +71,10 @@ class SimulatedB1500(Instrument):
         return ",".join(data)
 
     def clear(self) -> None:
+        """It leaves the outputs on, which is the worse case for a driver."""
         super().clear()
         self.data = []
+        self._reset_settings()
 
     def _answer(self, text: object) -> None:
         self.replies = deque([str(text)])
@@ -80,10 +85,9 @@ class SimulatedB1500(Instrument):
             "*IDN?": lambda: self._answer("Agilent Technologies,B1500A,0,A.06.03"), "*OPC?": lambda: self._answer(1),
             "NUB?": lambda: self._answer(len(self.data)), "ERRX?": self._error,
             "CN": self._connect, "CL": self._disconnect, "DZ": self._zero, "DV": self._force, "WV": self._sweep,
-            "MM": self._mode, "XE": self._execute,
+            "MM": self._mode, "XE": self._execute, "AV": self._average,
             "WT": lambda hold, delay, *_: require(0 <= hold <= 655.35 and 0 <= delay <= 65.535, 120),
             "WM": lambda abort, post=1: require({abort, post} <= {1, 2}, 120),
-            "AV": lambda count, mode=0: require(-100 <= count <= 1023 and count, 120),
             "CMM": lambda channel, mode: require(_channel(channel) and mode in range(5), 120),
             "RI": lambda channel, code: require(_channel(channel) and abs(code) in (0, *range(9, 20)), 124),
         }  # fmt: skip
@@ -100,6 +104,10 @@ class SimulatedB1500(Instrument):
     def _format(self, kind: float, mode: float = 0) -> None:
         require(kind == 1 and mode in (0, 1), 120)
         self.with_source, self.data = bool(mode), []
+
+    def _average(self, count: float, mode: float = 0) -> None:
+        require(-100 <= count <= 1023 and count, 120)
+        self.averaging = count
 
     def _error(self, mode: float = 0) -> None:
         code = self.errors.popleft() if self.errors else 0

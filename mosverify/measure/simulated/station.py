@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.measure.electroglas import FINE_STEP
-from mosverify.measure.plan import Plan, Site
+from mosverify.measure.plan import FINE_STEP, Plan, Site
 from mosverify.measure.simulated.b1500 import SimulatedB1500
 from mosverify.measure.simulated.hp4145 import SimulatedHP4145
 from mosverify.measure.simulated.instrument import Instrument, resource_manager
@@ -21,12 +20,12 @@ _PAD = 10e-6
 
 
 class SimulatedElectroglas(Instrument):
-    def __init__(self, moved: Callable[[Array | None], None]) -> None:
+    def __init__(self, moved: Callable[[Array | None], None], fine_step: float) -> None:
         """`moved` hears of every motion: where the probes touch, in metres from the start, or None."""
         super().__init__()
         self.moved, self.place, self.pitch = moved, np.zeros(2), np.full(2, 1e-3)
         self.up = self.metric = self.answers_actions = False
-        self.error = 0
+        self.error, self.fine_step = 0, fine_step
 
     def receive(self, message: str) -> None:
         x, y = np.round(self.place / self.pitch).astype(int)
@@ -43,7 +42,7 @@ class SimulatedElectroglas(Instrument):
         if match := re.fullmatch(r"(SP1|MD|MM)X(-?\d+)Y(-?\d+)", message):
             pair = np.array([int(match[2]), int(match[3])])
             if match[1] != "SP1":
-                return self._move(pair * (self.pitch if match[1] == "MD" else FINE_STEP))
+                return self._move(pair * (self.pitch if match[1] == "MD" else self.fine_step))
             if (pair <= 0).any():
                 return False
             self.pitch = pair * (1e-6 if self.metric else 2.54e-6)
@@ -79,7 +78,7 @@ class Station:
             if settings.kind == "b1500"
             else SimulatedHP4145(self.wafer, settings.kind, settings.on_socket)
         )
-        self.prober = SimulatedElectroglas(self._moved)
+        self.prober = SimulatedElectroglas(self._moved, plan.prober.fine_step if plan.prober else FINE_STEP)
         self.moves_while_live = 0
         """On a real wafer, each of these would have risked the device."""
         self._touched: list[Site] = []

@@ -1,7 +1,9 @@
 """A simulated wafer under the probes: transistors with junctions, noise, compliance and planted defects."""
 
+import math
 import zlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from mosverify.cards.card import Card
 from mosverify.catalog import find_model, load_card
 from mosverify.measure.plan import Plan, Site
+from mosverify.statistics.pelgrom import Pelgrom, area
 from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 _D, _G, _S, _B = range(4)
@@ -16,15 +19,33 @@ _D, _G, _S, _B = range(4)
 _SHORTS = {"gate short": (_G, _S, 2e3), "shorted junction": (_B, _D, 300.0), "shorted channel": (_D, _S, 20.0)}
 _JUNCTION_KNEE, _JUNCTION_OHMS, _THERMAL_VOLTAGE = 0.7, 200.0, 0.026
 _NOISE_SHARE, _NOISE_FLOOR = 5e-4, 5e-13
-_THRESHOLD_SPREAD, _GAIN_SPREAD = 0.003, 0.015  # between dies; the first as a share of the supply
+_DIE_VTH = 0.003  # of the supply
 # MOS Model 9's default parameters describe such a process.
 _MODEL_VDD, _MODEL_LEAST_SIZE = 5.0, 1.2e-6
+
+
+@dataclass(frozen=True)
+class Planted:
+    """The variation of a simulated wafer, in the units of the plan's keys."""
+
+    avt: float
+    abeta: float
+    die_vth: float
+    die_gain: float
+    correlation: float
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Planted":
+        given = plan.simulation
+        avt = round(plan.tox * 1e9, 9) if given.avt is None else given.avt
+        die_vth = _DIE_VTH * plan.vdd if given.die_vth is None else given.die_vth
+        return cls(avt, given.abeta, die_vth, given.die_gain, given.correlation)
 
 
 class Wafer:
     def __init__(self, plan: Plan, folder: Path) -> None:
         """`folder` holds the parameter files that the plan names."""
-        self.plan = plan
+        self.plan, self.planted = plan, Planted.of(plan)
         self.under_probes: Site | None = None
         self._cards = {card.polarity: card for card in (load_card(folder / path) for path in plan.simulation.cards)}
         self._defects = {(defect.die, defect.device): defect.kind for defect in plan.simulation.defects}
@@ -66,9 +87,18 @@ class Wafer:
             currents[:, end] -= amperes
         return currents
 
+    def offsets(self, site: Site, polarity: Polarity) -> Array:
+        """Of the threshold (V) and of the logarithm of the gain: the die's, plus the device's own."""
+        planted = self.planted
+        of_n, own = (self._random(site.die, each).normal(size=2) for each in ("n", polarity))
+        die = own if polarity == "n" else planted.correlation * of_n + math.sqrt(1 - planted.correlation**2) * own
+        sigmas = Pelgrom(planted.avt, planted.abeta).sigmas(area(site.device.instance))
+        local = self._random(site.die, site.device.name, "mismatch").normal(size=2)
+        return die * (planted.die_vth, planted.die_gain / 100) + local * sigmas
+
     def _channel(self, site: Site, polarity: Polarity, bias: Array) -> Array:
         plan, device, turn = self.plan, site.device, sign(polarity)
-        shift, gain = self._random(site.die, polarity).normal(size=2) * (_THRESHOLD_SPREAD * plan.vdd, _GAIN_SPREAD)
+        shift, gain = self.offsets(site, polarity)
         card, wider, longer = self._cards.get(polarity), 1.0, 1.0
         if card is None:  # shrink the default process to the plan's supply and sizes
             card = _default_card(polarity, plan.vdd)
@@ -78,10 +108,10 @@ class Wafer:
         vd, vg, vs, vb = bias.T
         # The junctions take over where the bulk is forward biased.
         vb = turn * np.minimum(turn * vb, np.minimum(turn * vd, turn * vs))
-        size = {"w": device.w * wider, "l": device.l * longer, "temp": plan.temperature}
-        points = Points.of(**size, vd=vd, vg=vg - turn * shift, vs=vs, vb=vb)
+        one = device.instance | {"w": device.w * wider, "l": device.l * longer, "m": 1}
+        points = Points.of(**one, temp=plan.temperature, vd=vd, vg=vg - turn * shift, vs=vs, vb=vb)
         card.check_sizes(points)
-        return np.nan_to_num(card.currents(points)) * device.m * (1 + gain) * longer / wider
+        return np.nan_to_num(card.currents(points)) * device.m * math.exp(gain) * longer / wider
 
 
 def _diode(turn: float, volts: Array) -> Array:

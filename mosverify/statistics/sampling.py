@@ -1,0 +1,52 @@
+"""What a Monte Carlo sample of a given size can show."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, chdtri, ndtri
+
+from mosverify.statistics.variance import CONFIDENCE, Estimate
+from mosverify.transistor import Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A figure of a sample, and the range in which it should lie."""
+
+    asked: float
+    found: float
+    low: float
+    high: float
+
+    @property
+    def passed(self) -> bool:
+        return self.low <= self.found <= self.high
+
+
+def sigma_trial(found: float, freedom: int, asked: float, chance: float, slack: float = 0.0) -> Trial:
+    """A sound sample leaves the range with a probability of `chance`. `slack` widens it, for the simulator's error."""
+    low, high = (asked * math.sqrt(chdtri(freedom, tail) / freedom) for tail in (1 - chance / 2, chance / 2))
+    return Trial(asked, found, max(low - slack, 0), high + slack)
+
+
+def centre_trial(sample: Array, sigma: float, chance: float, slack: float = 0.0) -> Trial:
+    """The mean should be 0."""
+    reach = float(-ndtri(chance / 2)) * sigma / math.sqrt(len(sample)) + slack
+    return Trial(0.0, float(sample.mean()), -reach, reach)
+
+
+def correlation_trial(first: Array, second: Array, asked: float, chance: float, slack: float = 0.0) -> Trial:
+    """By Fisher's transformation."""
+    reach = -ndtri(chance / 2) / math.sqrt(len(first) - 3)
+    centre = math.atanh(min(max(asked, -1 + 1e-12), 1 - 1e-12))
+    found = float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else math.nan
+    return Trial(asked, found, math.tanh(centre - reach) - slack, math.tanh(centre + reach) + slack)
+
+
+def fraction(count: int, total: int) -> Estimate:
+    """Such as a yield, with the exact interval of Clopper and Pearson."""
+    tail = (1 - CONFIDENCE) / 2
+    low = betaincinv(count, total - count + 1, tail) if count else 0.0
+    high = betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0
+    return Estimate(count / total, float(low), float(high))
