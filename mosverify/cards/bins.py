@@ -16,7 +16,7 @@ _SLACK = 1e-6  # so that a size on an edge falls the same way, however a simulat
 
 @dataclass(frozen=True)
 class SizeRange:
-    """From the first size of each pair up to the second, which belongs to the next range."""
+    """From the first size of each pair up to the second, which belongs to the next range. W is one finger's."""
 
     w: tuple[float, float]
     l: tuple[float, float]
@@ -28,9 +28,10 @@ class SizeRange:
         sides = [(n, op, x) for n in "lw" for op, x in zip((">=", "<"), getattr(self, n), strict=True)]
         return [side for side in sides if 0 < side[2] < math.inf]
 
-    def condition(self) -> str:
-        """As SPICE reads it."""
-        return " && ".join(f"{name} {op} {size * (1 - _SLACK):.9g}" for name, op, size in self._limits())
+    def condition(self, unit: float = 1.0) -> str:
+        """As SPICE reads it, where one unit of length is `unit` metres."""
+        sides = ((name, op, size * (1 - _SLACK) / unit) for name, op, size in self._limits())
+        return " && ".join(f"{name} {op} {size:.9g}{' * nf' * (name == 'w')}" for name, op, size in sides)
 
     def __str__(self) -> str:
         return ", ".join(f"{name.upper()} {op} {size * 1e6:g} µm" for name, op, size in self._limits())
@@ -56,5 +57,6 @@ class Edges(Strict):
 
     def index(self, points: Points) -> Indices:
         """Each point's place in `ranges`."""
-        w, l = (np.searchsorted(np.array(getattr(self, n)) * (1 - _SLACK), getattr(points, n), "right") for n in "wl")
+        axes = (self.w, points.w / points.column("nf")), (self.l, points.l)
+        w, l = (np.searchsorted(np.array(edges) * (1 - _SLACK), sizes, "right") for edges, sizes in axes)
         return w * (len(self.l) + 1) + l

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pydantic
@@ -14,10 +14,19 @@ import pydantic
 from mosverify.cards.bins import Edges
 from mosverify.errors import InputError
 from mosverify.files import Strict, read_json, validate
+from mosverify.instance import INSTANCE_PARAMETERS
+from mosverify.models import diodes
 from mosverify.models.base import Model, Values
+from mosverify.models.junction_sizes import JUNCTION_SIZES, filled, with_junction_sizes
+from mosverify.models.left_out import instance_defaults
+from mosverify.models.traced import TracedModel
 from mosverify.transistor import ROOM_TEMPERATURE, Array, Indices, Points, Polarity, size_label
 
-FORMAT = 1
+FORMAT = 2
+"""It adds junctions and instance parameters. A card without them is still written in format 1."""
+
+_SPICE_WORDS = ("min", "max", "abs", "int", "pi", "temp", "temper", "time", "hertz")  # no subcircuit can take these
+_MAX_OPTIONAL = 6  # each parameter that must stay off the instance line doubles the lines of a card
 
 
 class FittedRange(Strict):
@@ -42,6 +51,10 @@ class Provenance(Strict):
     """SHA-256 of each data file, by name."""
     recipe: str | None = None
     versions: dict[str, str] = {}
+    fitted: list[str] = []
+    """What the data determined, in a few words each, for the card's header."""
+    defaults: list[str] = []
+    """Likewise, what is still the model's default."""
 
 
 class _Bins(Edges):
@@ -50,12 +63,14 @@ class _Bins(Edges):
 
 
 class _ParameterFile(Strict):
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str
     model: str
     polarity: Polarity
     parameters: dict[str, pydantic.StrictFloat]
     bins: _Bins | None = None
+    diffusion_length: Annotated[pydantic.StrictFloat, pydantic.Field(gt=0, lt=1e-3)] | None = None
+    extra_parameters: tuple[str, ...] = ()
     provenance: Provenance = Provenance()
 
 
@@ -71,6 +86,10 @@ class Card:
     edges: Edges = field(default_factory=Edges)
     bins: tuple[Values, ...] = ()
     """All values for each range of `edges`. With bins, `values` is the fit over all sizes, and is not simulated."""
+    diffusion_length: float | None = None
+    """Metres. With it, junction sizes that an instance leaves out follow from `w` and `nf`."""
+    extra_parameters: tuple[str, ...] = ()
+    """Instance parameters of PSP or BSIM4 that the subcircuit takes beside the usual ones, such as `nrd`."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -87,11 +106,52 @@ class Card:
             if (place == i).any() or i == len(points) == 0:
                 yield piece, np.flatnonzero(place == i)
 
+    def valid_range(self) -> FittedRange:
+        """The fitted range or, for a card without one, sizes that its offsets leave room for."""
+        if self.provenance.fitted_range:
+            return self.provenance.fitted_range
+        large = 20e-6
+        effective = self.effective_size(Points.of(w=large, l=large))
+        w, l = (float(f"{min(1e-6 + 1.5 * max(large - size[0], 0), large):.2g}") for size in effective)
+        return FittedRange(w=(w, large), l=(l, large), temp=(-40, 125), vdd=5.0)
+
+    def diodes(self) -> dict[str, dict[str, float]]:
+        """Those that stand beside the channel of a classic model, with their parameters."""
+        return diodes.models(self.values) if isinstance(self.model, TracedModel) else {}
+
+    def passed(self) -> dict[str, float]:
+        """What the subcircuit hands to its transistor beside w, l and m, as `instance_defaults` gives it."""
+        defaults = instance_defaults(self.model, self.values, self.polarity)
+        users_own = self.model.reference(self.name) != self.model.name
+        names = [*INSTANCE_PARAMETERS, *(defaults if users_own else self.extra_parameters)]
+        found = {name: defaults[name] for name in names if name in defaults and name not in _SPICE_WORDS}
+        computed = JUNCTION_SIZES if self.diffusion_length else ()
+        too_many = [name for name, x in found.items() if math.isnan(x) and name not in computed][_MAX_OPTIONAL:]
+        return {name: x for name, x in found.items() if name not in too_many}
+
+    def uses(self) -> set[str]:
+        """The instance parameters that reach the model."""
+        names = {"w", "l", "m", *(["nf"] if isinstance(self.model, TracedModel) else [])}
+        for piece in self.pieces():
+            names |= {*piece.passed(), *(diodes.size_name(diode, end) for diode in piece.diodes() for end in "ds")}
+        return names
+
+    def reference_layout(self) -> dict[str, float]:
+        """The `sa` and `sb` of an instance that leaves them out: those at which the model has no stress."""
+        passed, known = self.passed(), self.model.parameters
+        names = {name: f"{name.upper()}REF" for name in ("sa", "sb") if passed.get(name) == 0}
+        return {name: self.values.get(own, known[own].default) for name, own in names.items() if own in known}
+
+    def placed(self, points: Points) -> Points:
+        """With what the subcircuit of a plain card fills in."""
+        stressed = not points.layout.keys().isdisjoint(("sa", "sb", "sd"))
+        return filled(with_junction_sizes(points, self.diffusion_length), self.reference_layout() if stressed else {})
+
     def ask(self, question: Callable[[Values, Polarity, Points], Array], points: Points) -> Array:
         """Put a question to the model, with each point's own parameter values."""
-        answers, indices = zip(
-            *((question(piece.values, self.polarity, points[at]), at) for piece, at in self.split(points)), strict=True
-        )
+        parts = list(self.split(points))
+        answers = [question(piece.values, self.polarity, piece.placed(points[at])) for piece, at in parts]
+        indices = [at for _, at in parts]
         return np.concatenate(answers)[np.argsort(np.concatenate(indices))]
 
     def currents(self, points: Points) -> Array:
@@ -100,10 +160,19 @@ class Card:
     def capacitances(self, points: Points) -> Array:
         return self.ask(self.model.capacitances, points)
 
+    def drain_noise(self, points: Points, frequency: float) -> Array:
+        """A²/Hz, with every terminal at AC ground. NaN if the model has no noise."""
+
+        def question(values: Values, polarity: Polarity, part: Points) -> Array:
+            density = self.model.drain_noise(values, polarity, part, frequency)
+            return np.full(len(part), np.nan) if density is None else density
+
+        return self.ask(question, points)
+
     def table(self, points: Points) -> dict[str, Array]:
         columns: dict[str, Array] = {}
         for piece, at in self.split(points):
-            for name, column in self.model.table(piece.values, self.polarity, points[at]).items():
+            for name, column in self.model.table(piece.values, self.polarity, piece.placed(points[at])).items():
                 columns.setdefault(name, np.empty(len(points)))[at] = column
         return columns
 
@@ -130,11 +199,16 @@ class Card:
         return warnings
 
     def to_json(self) -> str:
-        content: dict[str, Any] = {"format": FORMAT, "name": self.name, "model": self.model.reference(self.name)}
+        content: dict[str, Any] = {"format": 1, "name": self.name, "model": self.model.reference(self.name)}
         content |= {"polarity": self.polarity, "parameters": dict(self.values)}
         if self.bins:
             own = [{name: x for name, x in values.items() if x != self.values.get(name)} for values in self.bins]
             content["bins"] = {**self.edges.model_dump(), "parameters": own}
+        added = {"diffusion_length": self.diffusion_length, "extra_parameters": self.extra_parameters}
+        content |= {key: value for key, value in added.items() if value}
+        names = {name for piece in self.pieces() for name in piece.values}
+        if any(added.values()) or (isinstance(self.model, TracedModel) and names & diodes.PARAMETERS.keys()):
+            content["format"] = FORMAT
         if provenance := self.provenance.model_dump(exclude_defaults=True):
             content["provenance"] = provenance
         return json.dumps(content, indent=1) + "\n"
@@ -173,6 +247,8 @@ def read_card(path: Path, find_model: Callable[[str, Path], Model]) -> Card:
     model = find_model(stored.model, path.parent)
     values = model.defaults(stored.polarity) | checked_values(model, stored.parameters, path)
     card = Card(stored.name, model, stored.polarity, values, stored.provenance)
+    extras = tuple(dict.fromkeys(name.lower() for name in stored.extra_parameters))
+    card = replace(card, diffusion_length=stored.diffusion_length, extra_parameters=extras)
     if stored.bins is None:
         return card
     edges, sets = Edges(l=stored.bins.l, w=stored.bins.w), stored.bins.parameters

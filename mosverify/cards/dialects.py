@@ -1,14 +1,16 @@
 """A card for simulators other than ngspice."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mosverify.cards import render
 from mosverify.cards.card import Card
+from mosverify.cards.instance_line import Syntax
+from mosverify.cards.render import NOTHING, Additions, Part
 from mosverify.cards.templating import fill
 from mosverify.errors import InputError, unknown
 from mosverify.files import read_bytes
-from mosverify.models.base import BuiltIn, Compiled
+from mosverify.models.base import BuiltIn, Compiled, Generated
 from mosverify.transistor import sign
 
 FILE_NAMES = {
@@ -18,6 +20,14 @@ FILE_NAMES = {
     "xyce": "{}_xyce.lib",
     "gnucap": "{}_gnucap.lib",
 }
+_SYNTAX = {
+    "vacask": Syntax(multiplier="$mfactor"),
+    "hspice": Syntax(takes_m=False),
+    "spectre": Syntax(takes_m=False),
+    "xyce": Syntax(takes_m=False, has_if=False),
+    "gnucap": Syntax(takes_m=False, has_if=False, has_ternary=False),
+}
+_DIODE_NAMES = {"hspice": {"tnom": "tref"}}
 
 
 class NoSuchCard(InputError):
@@ -68,30 +78,35 @@ def files(card: Card, dialect: str) -> dict[str, str | bytes]:
     return {f"{card.name}.json": card.to_json(), FILE_NAMES[dialect].format(card.name): text, **model}
 
 
-def subcircuit(card: Card, dialect: str) -> str:
+def subcircuit(card: Card, dialect: str, additions: Additions = NOTHING) -> str:
     """Raises `NoSuchCard` with the reason."""
     native = _NATIVE.get((dialect, card.model.name))
     if not native and (dialect == "gnucap" or isinstance(card.model.form, BuiltIn)):
         raise NoSuchCard(f"{dialect} has no {card.model.title} with ngspice's parameters. Use the ngspice dialect.")
     if card.bins and (dialect == "gnucap" or (dialect == "xyce" and not native)):
         raise NoSuchCard(f"{dialect} cannot choose among bins of {card.model.title}. Extract a card without bins.")
-    bins = [
-        (f"{piece.name}_model", sizes, *_model_line(piece, dialect, native))
-        for piece, sizes in zip(card.pieces(), card.edges.ranges(), strict=True)
-    ]
-    return fill(f"dialects/{dialect}.j2", card=card, limits=render.valid_range(card), native=native, bins=bins)
+    syntax = _SYNTAX[dialect]
+    if dialect == "vacask":
+        syntax = replace(syntax, multiplier=render.osdi_multiplier(card, syntax.multiplier))
+    if dialect == "xyce" and isinstance(card.model.form, Generated):  # Xyce's own m does not reach a plugin
+        syntax = replace(syntax, takes_m=True, multiplier="parallel")
+    parts = [_translated(Part.of(piece, syntax, additions), card, dialect, native) for piece in card.pieces()]
+    bins = list(zip(card.edges.ranges(), parts, strict=True))
+    return fill(f"dialects/{dialect}.j2", native=native, bins=bins, **render.frame(card, syntax, additions))
 
 
-def _model_line(card: Card, dialect: str, native: _Native | None) -> tuple[str, dict[str, float]]:
-    kind, values = render.model_line(card)
+def _translated(part: Part, card: Card, dialect: str, native: _Native | None) -> Part:
+    renamed = _DIODE_NAMES.get(dialect, {})
+    models = {name: {renamed.get(key, key): x for key, x in p.items()} for name, p in part.diode_models.items()}
+    part = replace(part, diode_models=models)
     if not native and dialect != "vacask":
-        return kind, values
-    lower = {name.lower(): value for name, value in values.items()}
+        return part
+    lower = {name.lower(): value for name, value in part.parameters.items()}
     if not native:
-        return kind.lower(), lower
+        return replace(part, kind=part.kind.lower(), parameters=lower)
     own = {native.renamed.get(name, name): x for name, x in lower.items() if name not in ("level", "type", "version")}
     polarity = {"type": sign(card.polarity)} if native.load else {}
-    return native.kind.format(card.polarity), {**polarity, **own, **native.forced}
+    return replace(part, kind=native.kind.format(card.polarity), parameters={**polarity, **own, **native.forced})
 
 
 def _model_file(card: Card, dialect: str) -> dict[str, str | bytes]:

@@ -36,19 +36,20 @@ def verilog_a(model: TracedModel) -> str:
     outputs |= {name: trace.q[name] for name in ("sth", "sfl") if name in trace.q}
     outputs |= {"LE": trace.e.LE, "WE": trace.e.WE}
     taken = [
-        *model.parameters,
+        *model.own_parameters,
         *TERMINALS,
         *(f"v{t}" for t in TERMINALS),
         "w",
         "l",
         "m",
+        "parallel",
         "temp",
         "TYPE",
         "V",
         "I",
     ]
     steps = assignments(list(outputs.values()), [trace.e, trace.q, trace.out], taken)
-    names = {step.node: step.name for step in steps} | {symbol("m"): "1.0"}  # the simulator applies m
+    names = {step.node: step.name for step in steps} | {symbol("m"): "parallel"}
     biased = _depending_on({f"v{t}" for t in TERMINALS}, list(outputs.values()))
     lines = [(step.name, expression(step.node, names, _VERILOG_CALLS), step.node in biased) for step in steps]
     results = {key: names.get(node) or expression(node, names, _VERILOG_CALLS) for key, node in outputs.items()}
@@ -60,11 +61,11 @@ def behavioural(model: TracedModel) -> dict[str, list[tuple[str, str]]]:
     """DC equations for the portable subcircuit: constants, one node a variable, and the branches."""
     trace = model.trace(model.trace_miniset(), frequency=1.0)
     outputs = [trace.out[name] for name in _BRANCHES]
-    steps = assignments(outputs, [trace.e, trace.q], [*model.parameters, "type"])
+    steps = assignments(outputs, [trace.e, trace.q], [*model.own_parameters, "type"])
     live = _depending_on({"temp", *(f"v{t}" for t in TERMINALS)}, outputs)
-    constants = {symbol(name): f"k_{name}" for name in (*model.parameters, "TYPE")}
+    constants = {symbol(name): f"k_{name}" for name in (*model.own_parameters, "TYPE")}
     constants |= {step.node: f"k_{step.name}" for step in steps if step.node not in live}
-    constants |= {symbol(name): name for name in "wlm"}
+    constants |= {symbol(name): f"device_{name}" for name in "wlm"}
     names = {node: f"({{{name}}})" for node, name in constants.items()} | {symbol("temp"): "temper"}
     names |= {symbol(f"v{t}"): f"v({t})" for t in TERMINALS}
     names |= {step.node: f"v(n_{step.name})" for step in steps if step.node in live}

@@ -1,27 +1,147 @@
-"""What a card's subcircuit takes, and what it passes to its model."""
+"""What a card's subcircuit takes, and what it passes on, for every dialect. The table in instance.py drives it."""
 
 import itertools
+import math
+from dataclasses import dataclass
 
 from mosverify.cards.card import Card
+from mosverify.equations import Expr, maximum, symbol, where
+from mosverify.equations.graph import ONE, Operand, apply, as_expr
+from mosverify.equations.printing import expression
+from mosverify.instance import INSTANCE_PARAMETERS
+from mosverify.models import diodes
+from mosverify.models.base import BuiltIn
+from mosverify.models.junction_sizes import JUNCTION_SIZES, usual_sizes
+from mosverify.models.traced import TracedModel
 
 LEFT_OUT = -1.0
-_PLAIN = {"nf": 1.0, "sa": 0.0, "sb": 0.0, "sd": 0.0}
-_JUNCTIONS = {
-    "psp": {"ad": 1e-12, "as": 1e-12, "pd": 1e-6, "ps": 1e-6},
-    "bsim4": dict.fromkeys(("ad", "as", "pd", "ps"), LEFT_OUT),
-}
+"""The default of a parameter that the card works out itself. No size is negative."""
+SMALLEST, LARGEST = 1e-9, {"w": 0.1, "l": 0.01}
+"""Metres. A size beyond these was meant in another unit."""
+
+_CALLS = {"floor": "floor({})", "max": "max({}, {})"}
+_SCALED_BY_NGSPICE = ("w", "l", *JUNCTION_SIZES)  # and only on its built-in transistors
+_LEAST_DIODE = 1e-30  # SPICE takes no area of 0
 
 
-def formals(card: Card) -> dict[str, float]:
-    return _PLAIN | _JUNCTIONS[card.model.name] if card.model.name in _JUNCTIONS else {}
+@dataclass(frozen=True)
+class Syntax:
+    """What a dialect can say. The defaults are ngspice's."""
+
+    takes_m: bool = True
+    """False where the simulator itself applies an instance's m to the whole subcircuit."""
+    multiplier: str = "m"
+    """The name of the transistor's own."""
+    has_if: bool = True
+    has_ternary: bool = True
+    unit: float = 1.0
+    """Metres in the deck's unit of length."""
+
+    def text(self, node: Operand) -> str:
+        arithmetic = {"where": "(({0}) * ({1}) + (1 - ({0})) * ({2}))", "floor": "int({})"}
+        return expression(as_expr(node), {}, _CALLS if self.has_ternary else _CALLS | arithmetic)
 
 
-def choices(card: Card) -> list[tuple[str, list[str]]]:
-    """Each condition with the names that are passed under it."""
-    optional = [name for name, default in formals(card).items() if default == LEFT_OUT]
-    found = []
+@dataclass(frozen=True)
+class Diode:
+    label: str
+    nodes: str
+    model: str
+    area: str
+
+
+def formals(card: Card, syntax: Syntax = Syntax()) -> dict[str, float]:
+    """The subcircuit's parameters, with their defaults."""
+    limits = card.valid_range()
+    found = {name: known.default or LEFT_OUT for name, known in INSTANCE_PARAMETERS.items()}
+    found |= {"w": float(f"{limits.w[1] / syntax.unit:.12g}"), "l": float(f"{limits.l[0] / syntax.unit:.12g}")}
+    for name, default in card.pieces()[0].passed().items():
+        if name not in found and (syntax.has_if or not math.isnan(default)):
+            found[name] = LEFT_OUT if math.isnan(default) else default
+    return {name: default for name, default in found.items() if syntax.takes_m or name != "m"}
+
+
+def transistors(card: Card, syntax: Syntax = Syntax()) -> list[tuple[str, dict[str, str]]]:
+    """Instance lines, each with the condition under which it holds, and its parameters as expressions.
+
+    There are several where the model asks whether a parameter was given: then it must stay off the line.
+    """
+    w, l, nf, count = symbol("w"), symbol("l"), symbol("nf"), _count(syntax)
+    fingers = nf if isinstance(card.model, TracedModel) else ONE
+    always: dict[str, Expr] = {"w": w / fingers, "l": l, syntax.multiplier: count * fingers}
+    if always[syntax.multiplier] is ONE:
+        del always[syntax.multiplier]
+    optional = {}
+    for name, default in card.passed().items():
+        if (value := _value(card, name, default, syntax)) is not None:
+            always[name] = value / fingers
+        elif syntax.has_if:
+            optional[name] = symbol(name)
+    lines = []
     for given in itertools.product((False, True), repeat=len(optional)):
-        absent = [name for name, flag in zip(optional, given, strict=True) if not flag]
-        condition = " && ".join(f"{name} {'<' if name in absent else '>='} 0" for name in optional)
-        found.append((condition, [name for name in formals(card) if name not in absent]))
+        tests = [f"{name} {'!=' if flag else '=='} {LEFT_OUT:g}" for name, flag in zip(optional, given, strict=True)]
+        passed = always | dict(itertools.compress(optional.items(), given))
+        texts = {name: syntax.text(x * _factor(card, name, syntax)) for name, x in passed.items()}
+        lines.append((" && ".join(tests), texts))
+    return lines
+
+
+def junction_diodes(card: Card, syntax: Syntax = Syntax()) -> list[Diode]:
+    found = []
+    for terminal, diode in itertools.product("ds", card.diodes()):
+        name = diodes.size_name(diode, terminal)
+        size = _value(card, name, 0.0, syntax)
+        assert size is not None
+        area = maximum(_count(syntax) * size * syntax.unit ** INSTANCE_PARAMETERS[name].metres, _LEAST_DIODE)
+        nodes = f"b {terminal}" if card.polarity == "n" else f"{terminal} b"
+        found.append(Diode(f"d{terminal}_{diode}", nodes, f"{card.name}_{diode}", syntax.text(area)))
     return found
+
+
+def guards(card: Card, syntax: Syntax = Syntax()) -> dict[str, str]:
+    """Conditions on values that no transistor has, each under a name that says what is wrong."""
+    unit = {1.0: "metres", 1e-6: "microns"}.get(syntax.unit, "the_unit_of_the_header")
+    sizes = [f"{name} < {SMALLEST / syntax.unit:g} || {name} > {x / syntax.unit:g}" for name, x in LARGEST.items()]
+    counts, layout = [], []
+    for name in formals(card, syntax).keys() & INSTANCE_PARAMETERS.keys() - LARGEST.keys():
+        known = INSTANCE_PARAMETERS[name]
+        if known.may_be_zero:
+            layout.append(f"({name} < 0 && {name} != {LEFT_OUT:g})")
+        else:
+            counts.append(f"{name} <= 0" + f" || {name} != floor({name})" * known.whole)
+    return {
+        f"error_{card.name}_needs_w_and_l_in_{unit}": " || ".join(sizes),
+        f"error_{card.name}_needs_m_above_0_and_a_whole_nf_from_1": " || ".join(sorted(counts)),
+        f"error_{card.name}_takes_no_negative_area_or_distance": " || ".join(sorted(layout)),
+    }
+
+
+def _count(syntax: Syntax) -> Expr:
+    return symbol("m") if syntax.takes_m else ONE
+
+
+def _value(card: Card, name: str, default: float, syntax: Syntax) -> Expr | None:
+    """In the deck's unit. None if only leaving it off the instance line gives the default."""
+    given, known = symbol(name), INSTANCE_PARAMETERS.get(name)
+    if not math.isnan(default) and (not known or known.default):
+        return given
+    length = card.diffusion_length
+    if length is None and math.isnan(default) and not syntax.has_if:
+        length = 0.0  # BSIM4's own sizes, but for its width offset
+    if name in JUNCTION_SIZES and length is not None:
+        usual = usual_sizes(symbol("w"), symbol("nf"), _tidy(length / syntax.unit), lambda x: apply("floor", x))
+        return where(given < 0, usual[name], given)
+    if math.isnan(default) or not known:
+        return None
+    return where(given < 0, _tidy(card.reference_layout().get(name, default) / syntax.unit**known.metres), given)
+
+
+def _factor(card: Card, name: str, syntax: Syntax) -> float:
+    """From the deck's unit to what the transistor's line needs."""
+    known = INSTANCE_PARAMETERS.get(name)
+    scaled = isinstance(card.model.form, BuiltIn) and name in _SCALED_BY_NGSPICE
+    return _tidy(syntax.unit**known.metres) if known and not scaled else 1.0
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.15g}")

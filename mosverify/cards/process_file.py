@@ -84,7 +84,7 @@ def contents(values: Values) -> dict[str, Any]:
     return {
         **{name.lower(): values[name] for name in _CONDITIONS},
         "parameters": {row: tuple(turned[name] for name in names) for row, names in _COLUMNS.items()},
-        "spice": {name: value for name, value in values.items() if name not in _THE_54 and value != _UNSAID[name]},
+        "spice": {name: value for name, value in values.items() if name not in _THE_54 and value != _UNSAID.get(name)},
     }
 
 

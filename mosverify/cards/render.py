@@ -1,27 +1,66 @@
 """A card as the files that ngspice runs."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mosverify.cards import generated, instance_line
-from mosverify.cards.card import Card, FittedRange
+from mosverify.cards.card import Card
+from mosverify.cards.heading import heading
+from mosverify.cards.instance_line import Diode, Syntax
 from mosverify.cards.templating import fill
 from mosverify.files import read_bytes
-from mosverify.models.base import BuiltIn, Compiled, Generated
+from mosverify.models.base import BuiltIn, Compiled, Generated, Values
 from mosverify.models.traced import TracedModel
-from mosverify.osdi.compiler import compile_text
-from mosverify.transistor import Points, sign
+from mosverify.osdi.compiler import can_compile, compile_text
+from mosverify.transistor import sign
+
+valid_range = Card.valid_range
 
 
-def valid_range(card: Card) -> FittedRange:
-    """The fitted range or, for a card without one, sizes that its offsets leave room for."""
-    if card.provenance.fitted_range:
-        return card.provenance.fitted_range
-    large = 20e-6
-    effective = card.effective_size(Points.of(w=large, l=large))
-    w, l = (float(f"{min(1e-6 + 1.5 * max(large - size[0], 0), large):.2g}") for size in effective)
-    return FittedRange(w=(w, large), l=(l, large), temp=(-40, 125), vdd=5.0)
+@dataclass(frozen=True)
+class Additions:
+    """What a statistical section adds to each subcircuit that holds a transistor, in the dialect of the card."""
+
+    lines: Sequence[str] = ()
+    """They follow the subcircuit's parameters."""
+    model: Mapping[str, str] = field(default_factory=dict)
+    """By a model parameter's name, text that follows its value in an expression, such as `*(1+dk)`."""
+    gate: str = "g"
+    """The name of the second port. Inside, the transistor's gate is always `g`."""
+
+    def applied(self, values: Values) -> dict[str, float | str]:
+        endings = {name.upper(): text for name, text in self.model.items()}
+        return {n: f"({float(x)!r}){endings[n.upper()]}" if n.upper() in endings else x for n, x in values.items()}
+
+
+NOTHING = Additions()
+
+
+@dataclass(frozen=True)
+class Part:
+    """What stands in a subcircuit for one plain card."""
+
+    model: str
+    kind: str
+    parameters: Mapping[str, float | str]
+    transistors: list[tuple[str, dict[str, str]]]
+    diodes: list[Diode]
+    diode_models: dict[str, dict[str, float]]
+
+    @classmethod
+    def of(cls, card: Card, syntax: Syntax, additions: Additions) -> "Part":
+        kind, values = model_line(card)
+        lines = instance_line.transistors(card, syntax), instance_line.junction_diodes(card, syntax)
+        models = {f"{card.name}_{diode}": parameters for diode, parameters in card.diodes().items()}
+        return cls(f"{card.name}_model", kind, additions.applied(values), *lines, models)
+
+
+def frame(card: Card, syntax: Syntax, additions: Additions) -> dict[str, Any]:
+    """What the template of every subcircuit needs."""
+    lines = {"formals": instance_line.formals(card, syntax), "guards": instance_line.guards(card, syntax)}
+    return {"card": card, "heading": heading(card, syntax.unit), "additions": additions, **lines}
 
 
 def verilog_a(card: Card) -> str | None:
@@ -48,57 +87,46 @@ def model_line(card: Card) -> tuple[str, dict[str, float]]:
     return form.module, ({form.polarity_parameter: sign(card.polarity)} if form.polarity_parameter else {}) | values
 
 
-def subcircuit(card: Card, whole: str = "") -> str:
-    """`NAME.lib`. For a bin, `whole` is the name of its card."""
-    if card.bins:
-        return _binned(card, partial(subcircuit, whole=card.name))
-    kind, values = model_line(card)
+def osdi_multiplier(card: Card, usual: str) -> str:
+    """OpenVAF's own multiplier overcounts noise that passes through an inner node, as PSP's does."""
+    return "mult" if card.model.name == "psp" else usual
+
+
+def subcircuit(card: Card, additions: Additions = NOTHING, unit: float = 1.0) -> str:
+    """`NAME.lib`, for a deck whose unit of length is `unit` metres: 1e-6 under `.option scale=1u`."""
     letter = "m" if isinstance(card.model.form, BuiltIn) else "n"
-    osdi = f"{whole or card.name}.osdi"
-    return fill(
-        "ngspice.lib.j2",
-        card=card,
-        limits=valid_range(card),
-        letter=letter,
-        kind=kind,
-        values=values,
-        osdi=osdi,
-        formals=instance_line.formals(card),
-        choices=instance_line.choices(card),
-    )
+    syntax = Syntax(multiplier=osdi_multiplier(card, "m"), unit=unit)
+    return _subcircuit("ngspice.lib.j2", card, syntax, additions, letter=letter, osdi=f"{card.name}.osdi")
 
 
-def portable_subcircuit(card: Card) -> str | None:
+def portable_subcircuit(card: Card, additions: Additions = NOTHING, unit: float = 1.0) -> str | None:
     """`NAME_portable.lib`, for generated models."""
     if not (isinstance(card.model, TracedModel) and verilog_a(card)):
         return None
-    if card.bins:
-        return _binned(card, portable_subcircuit)
-    values = {"TYPE": sign(card.polarity), **card.values}
-    return fill(
-        "portable.lib.j2",
-        card=card,
-        limits=valid_range(card),
-        values=values,
-        **generated.behavioural(card.model),
-    )
+    return _subcircuit("portable.lib.j2", card, Syntax(unit=unit), additions, **generated.behavioural(card.model))
 
 
-def _binned(card: Card, write: Callable[[Card], str | None]) -> str:
-    """A subcircuit for each bin, and one that chooses among them by size."""
-    bins = zip(card.pieces(), card.edges.ranges(), strict=True)
-    choices = [(piece.name, sizes.condition(), write(piece)) for piece, sizes in bins]
-    return fill("binned.lib.j2", card=card, limits=valid_range(card), choices=choices)
+def _subcircuit(template: str, card: Card, syntax: Syntax, additions: Additions, **context: Any) -> str:
+    """With bins: a subcircuit for each, and one that chooses among them by size."""
+    if not card.bins:
+        return fill(template, part=Part.of(card, syntax, additions), **frame(card, syntax, additions), **context)
+    choices = [
+        (piece.name, sizes.condition(syntax.unit), _subcircuit(template, piece, syntax, additions, **context))
+        for piece, sizes in zip(card.pieces(), card.edges.ranges(), strict=True)
+    ]
+    return fill("binned.lib.j2", choices=choices, **frame(card, syntax, additions))
 
 
-def files(card: Card, osdi: bool = True) -> dict[str, str | bytes]:
+def files(card: Card, osdi: bool = True, unit: float = 1.0) -> dict[str, str | bytes]:
     """Every file of a card, by name. Without `osdi`, nothing is compiled and the bench is portable."""
-    name, portable = card.name, portable_subcircuit(card)
-    compiled = osdi_file(card) if osdi or not portable else None
+    name, portable = card.name, portable_subcircuit(card, unit=unit)
+    compiled = osdi_file(card) if (osdi and can_compile()) or not portable else None
     bench = fill(
         "testbench.cir.j2",
         card=card,
         limits=valid_range(card),
+        unit=unit,
+        sizes=instance_line.formals(card, Syntax(unit=unit)),
         library=f"{name}_portable.lib" if portable and not compiled else f"{name}.lib",
         osdi=compiled and f"{name}.osdi",
         sign=sign(card.polarity),
@@ -106,7 +134,7 @@ def files(card: Card, osdi: bool = True) -> dict[str, str | bytes]:
     )
     contents = {
         f"{name}.json": card.to_json(),
-        f"{name}.lib": subcircuit(card),
+        f"{name}.lib": subcircuit(card, unit=unit),
         f"{name}.va": verilog_a(card),
         f"{name}.osdi": compiled and read_bytes(compiled),
         f"{name}_portable.lib": portable,

@@ -10,12 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.errors import InputError, unknown
+from mosverify.quantities import readings
 from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 Values = Mapping[str, float]
 
-CAPACITANCES = {"cgg": "g", "cgd": "d", "cgc": "ds", "cgb": "b"}
-"""Measured capacitances: the gate is driven, and the charge is sensed on these terminals."""
+CAPACITANCES, gate_capacitance = readings.CAPACITANCES, readings.capacitance
+
+NOISE_FREQUENCY = 1e3
+"""Hz at which `eval` gives noise."""
 
 _VOLTAGE_STEP = 1e-4
 
@@ -128,6 +131,14 @@ class Model(ABC):
     def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
         """As `Transistor.capacitances`."""
 
+    def charges(self, values: Values, polarity: Polarity, points: Points) -> Array | None:
+        """On the terminals, shape (points, 4). None if the model has none."""
+        return None
+
+    def drain_noise(self, values: Values, polarity: Polarity, points: Points, frequency: float) -> Array | None:
+        """Of the drain current in A²/Hz, with every terminal at AC ground. None if the model has no noise."""
+        return None
+
     @abstractmethod
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         """One of `quantities`, prepared for many calls."""
@@ -149,11 +160,8 @@ class Model(ABC):
         matrix = self.capacitances(values, polarity, points)
         for (i, x), (j, y) in itertools.product(enumerate(TERMINALS), repeat=2):
             table[f"c{x}{y}"] = matrix[:, i, j] if i == j else -matrix[:, i, j]
+        if (charges := self.charges(values, polarity, points)) is not None:
+            table |= {f"q{terminal}": charges[:, i] for i, terminal in enumerate(TERMINALS)}
+        if (noise := self.drain_noise(values, polarity, points, NOISE_FREQUENCY)) is not None:
+            table["s_dd"] = noise
         return table
-
-
-def gate_capacitance(matrix: Array, quantity: str) -> Array:
-    """What a meter shows for one of `CAPACITANCES`, from matrices of dQi/dVj."""
-    sensed = [TERMINALS.index(terminal) for terminal in CAPACITANCES[quantity]]
-    total = matrix[:, sensed, TERMINALS.index("g")].sum(axis=1)
-    return total if quantity == "cgg" else -total

@@ -4,9 +4,10 @@ import numpy as np
 
 from mosverify.equations import Expr, Scope, exp, maximum, minimum, sqrt, where
 from mosverify.models.base import BuiltIn, Parameter, Values, by_name
+from mosverify.models.diodes import between
 from mosverify.models.silicon import SPICE_K_OVER_Q, band_gap, surface_potential
 from mosverify.models.traced import TracedModel
-from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Points, Polarity
+from mosverify.transistor import ZERO_CELSIUS, Array, Points, Polarity
 
 SPICE_OXIDE_PERMITTIVITY = 3.9 * 8.854214871e-12
 
@@ -82,10 +83,9 @@ def operating_point(q: Scope, e: Scope) -> dict[str, Expr]:
 
 
 class Level1(TracedModel):
-    def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
-        table, node = self.table(values, polarity, points), dict(zip(TERMINALS, np.eye(4), strict=True))
-        stamps = {other: np.outer(node["g"] - node[other], node["g"] - node[other]) for other in "dsb"}
-        return np.sum([np.multiply.outer(table[f"cg{other}"], stamp) for other, stamp in stamps.items()], axis=0)
+    def channel_capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        table = self.channel_table(values, polarity, points)
+        return np.sum([between("g", other, table[f"cg{other}"]) for other in "dsb"], axis=0)
 
 
 MODEL = Level1(

@@ -9,13 +9,22 @@ import numpy as np
 
 from mosverify.equations import Expr, Scope, gradient, symbol
 from mosverify.equations.numeric import Function, to_function
-from mosverify.models import embedding
-from mosverify.models.base import BuiltIn, Evaluator, Generated, Model, Parameter, Values
+from mosverify.models import diodes, embedding
+from mosverify.models.base import (
+    NOISE_FREQUENCY,
+    BuiltIn,
+    Evaluator,
+    Generated,
+    Model,
+    Parameter,
+    Values,
+)
+from mosverify.models.junction_sizes import JUNCTION_SIZES
+from mosverify.quantities.readings import CAPACITANCES, capacitance
 from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 Stage = Callable[[Scope, Scope], None]
 
-NOISE_FREQUENCY = 1e3
 _CHUNK = 6000  # points at a time, so that the intermediate arrays stay in the processor's cache
 _NOISE = ("sth", "sfl", "sig", "sigth")
 _VOLTAGES = [f"v{terminal}" for terminal in TERMINALS]
@@ -38,26 +47,35 @@ class TracedModel(Model):
     `LE`) from the card `p`, which also holds `w`, `l`, `m`, `temp` and `TYPE` (1 for n, -1 for p);
     `clip(e, p)` then limits it. Minisets have the signs of an n-channel device.
     The other stages fill `q` from `e` and from `q.vds`, `q.vgs`, `q.vsb` and `q.f`.
+
+    Fingers are narrow devices in parallel. Junctions are the diodes of `diodes.py`, beside the channel.
     """
 
     name: str
     title: str
-    parameters: dict[str, Parameter]
+    own_parameters: dict[str, Parameter]
     scale: Stage
     clip: Stage
     channel: Stage
     """Sets `ids` and `iavl`, and perhaps the junction currents `ibs` and `ibd`, out of the bulk."""
-    charges: Stage | None = None
+    charge: Stage | None = None
     """Sets `q_drain`, `q_source`, `q_bulk`, `cgdol` and `cgsol`."""
     noise: Stage | None = None
     """Sets `sth`, `sfl`, `sig` and `sigth` (its imaginary part)."""
     operating_point: Callable[[Scope, Scope], dict[str, Expr]] | None = None
     form: BuiltIn | Generated = field(default_factory=Generated)
-    quantities: Sequence[str] = ("id", "ib")
+    quantities: Sequence[str] = ("id", "ib", "cbb")
     _functions: dict[Any, Function] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        self.parameters = self.own_parameters | diodes.PARAMETERS
+
+    def defaults(self, polarity: Polarity) -> dict[str, float]:
+        """A card holds the parameters of its diodes only where they were set."""
+        return {name: value for name, value in super().defaults(polarity).items() if name in self.own_parameters}
+
     def trace_miniset(self, clipped: bool = True) -> Scope:
-        e, p = Scope(), Scope.of_symbols([*self.parameters, "w", "l", "m", "temp", "TYPE"])
+        e, p = Scope(), Scope.of_symbols([*self.own_parameters, "w", "l", "m", "temp", "TYPE"])
         self.scale(e, p)
         if clipped:
             self.clip(e, p)
@@ -68,8 +86,8 @@ class TracedModel(Model):
         embedding.internal_bias(q, terminals)
         self.channel(q, e)
         embedding.terminal_currents(out, q, terminals)
-        if self.charges:
-            self.charges(q, e)
+        if self.charge:
+            self.charge(q, e)
             embedding.terminal_charges(out, q, terminals)
         if self.noise:
             self.noise(q, e)
@@ -95,9 +113,7 @@ class TracedModel(Model):
             e = self.trace_miniset(clipped)
             return [e[name] for name in self.miniset_names]
 
-        rows = self._function(("miniset", clipped), outputs)(
-            {**values, **sizes.columns(), "m": 1.0, "TYPE": sign(polarity)}
-        )
+        rows = self._function(("miniset", clipped), outputs)({**values, **_one_finger(sizes), "TYPE": sign(polarity)})
         return dict(zip(self.miniset_names, _stacked(rows, len(sizes)), strict=True))
 
     def miniset_slopes(
@@ -110,7 +126,7 @@ class TracedModel(Model):
             return [d for name in self.miniset_names for d in gradient(e[name], list(map(symbol, names)))]
 
         function = self._function(("miniset", clipped, *names), outputs)
-        rows = function({**values, **sizes.columns(), "m": 1.0, "TYPE": sign(polarity)})
+        rows = function({**values, **_one_finger(sizes), "TYPE": sign(polarity)})
         return _stacked(rows, len(sizes)).reshape(-1, len(names), len(sizes))
 
     def device_function(self, quantity: str, by: Sequence[str] = ()) -> Function:
@@ -135,14 +151,20 @@ class TracedModel(Model):
 
     def card_values(self, values: Values, polarity: Polarity) -> dict[str, float]:
         """A SPICE card's LEVEL may stand in a parameter file, but `form` is what writes it."""
-        return {name: value for name, value in values.items() if name != "LEVEL"}
+        return {name: value for name, value in values.items() if name != "LEVEL" and name in self.own_parameters}
 
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        return self.channel_currents(values, polarity, points) + diodes.currents(values, polarity, points)
+
+    def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        return self.channel_capacitances(values, polarity, points) + diodes.capacitances(values, polarity, points)
+
+    def channel_currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
         function = self._function("currents", lambda: [self._device.out[f"i{t}"] for t in TERMINALS])
         return self._run(function, values, polarity, points).T
 
-    def capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
-        if not self.charges:
+    def channel_capacitances(self, values: Values, polarity: Polarity, points: Points) -> Array:
+        if not self.charge:
             return np.zeros((len(points), 4, 4))
         rows = [self._run(self.device_function(f"q{t}", _VOLTAGES), values, polarity, points) for t in TERMINALS]
         return np.array(rows).transpose(2, 0, 1)
@@ -150,6 +172,12 @@ class TracedModel(Model):
     def noise_terms(self, values: Values, polarity: Polarity, points: Points, frequency: float) -> dict[str, Array]:
         function = self._function("noise", lambda: [self._device.q[name] for name in _NOISE])
         return dict(zip(_NOISE, self._run(function, values, polarity, points, frequency), strict=True))
+
+    def drain_noise(self, values: Values, polarity: Polarity, points: Points, frequency: float) -> Array | None:
+        if not self.noise:
+            return None
+        terms = self.noise_terms(values, polarity, points, frequency)
+        return terms["sth"] + terms["sfl"] + diodes.drain_noise(values, polarity, points)
 
     @cached_property
     def _columns(self) -> dict[str, Expr]:
@@ -163,6 +191,15 @@ class TracedModel(Model):
         return columns | (self.operating_point(q, e) if self.operating_point else {})
 
     def table(self, values: Values, polarity: Polarity, points: Points) -> dict[str, Array]:
+        """`id` and `ib` include the diodes. The other columns are the channel's, but for `cjd` and `cjs`."""
+        table = self.channel_table(values, polarity, points)
+        if diodes.models(values):
+            currents, matrix = diodes.currents(values, polarity, points), diodes.capacitances(values, polarity, points)
+            table |= {"id": table["id"] + currents[:, 0], "ib": table["ib"] + currents[:, 3]}
+            table |= {"cjd": matrix[:, 0, 0], "cjs": matrix[:, 2, 2]}
+        return table
+
+    def channel_table(self, values: Values, polarity: Polarity, points: Points) -> dict[str, Array]:
         function = self._function("table", lambda: list(self._columns.values()))
         rows = self._run(function, values, polarity, points, NOISE_FREQUENCY)
         table = dict(zip(self._columns, rows, strict=True))
@@ -176,7 +213,21 @@ class TracedModel(Model):
         return table
 
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+        if quantity in CAPACITANCES:
+            return _Differenced(lambda values: capacitance(self.capacitances(values, polarity, points), quantity))
+        channel = self.channel_evaluator(quantity, polarity, points)
+        if quantity not in self.quantities or points.layout.keys().isdisjoint(JUNCTION_SIZES):
+            return channel
+        terminal = TERMINALS.index(quantity[1])
+        return _WithDiodes(channel, _Differenced(lambda values: diodes.currents(values, polarity, points)[:, terminal]))
+
+    def channel_evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         return CardEvaluator(self, quantity, polarity, points)
+
+
+def _one_finger(sizes: Points) -> dict[str, Array]:
+    nf = sizes.column("nf")
+    return {"w": sizes.w / nf, "l": sizes.l, "temp": sizes.temp, "m": sizes.column("m") * nf}
 
 
 def _stacked(rows: Sequence[Any], length: int) -> Array:
@@ -209,7 +260,7 @@ class CardEvaluator(Evaluator):
         self.model, self.quantity, self.polarity = model, quantity, polarity
         self.fixed = {"TYPE": sign(polarity), "f": 1.0}
         self.bias = {name: getattr(points, name) for name in _VOLTAGES}
-        changes = np.diff([points.w, points.l, points.temp]).any(axis=0)
+        changes = np.diff(list(_one_finger(points).values())).any(axis=0)
         self.size_of_point = np.concatenate([[0], np.cumsum(changes)])
         self.edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(points)]])
         self.sizes = points[self.edges[:-1]]
@@ -242,3 +293,26 @@ class CardEvaluator(Evaluator):
             for size, part in enumerate(map(slice, self.edges[:-1], self.edges[1:])):
                 result[:, part] = scaling[size] @ by_miniset[:, part]
         return result
+
+
+@dataclass
+class _Differenced(Evaluator):
+    function: Callable[[Values], Array]
+
+    def __call__(self, values: Values) -> Array:
+        return self.function(values)
+
+
+@dataclass
+class _WithDiodes(Evaluator):
+    channel: Evaluator
+    junctions: Evaluator
+
+    def __call__(self, values: Values) -> Array:
+        return self.channel(values) + self.junctions(values)
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        rows = self.channel.jacobian(values, steps)
+        own = {name: step for name, step in steps.items() if name in diodes.PARAMETERS}
+        rows[[name in own for name in steps]] = self.junctions.jacobian(values, own)
+        return rows

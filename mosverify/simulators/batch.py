@@ -13,6 +13,7 @@ import numpy as np
 
 from mosverify.cards import dialects
 from mosverify.cards.card import Card
+from mosverify.cards.instance_line import junction_diodes
 from mosverify.cards.templating import fill
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import publish
@@ -49,16 +50,17 @@ class BatchSimulator(ABC):
         return self._simulate(points, lanes="0", frequency=None)
 
     def _simulate(self, points: Points, lanes: str, frequency: float | None) -> Array:
-        """One run for each size and temperature. Each letter of `lanes` names an instance."""
+        """One run for each instance and temperature. Each letter of `lanes` names an instance."""
         result = np.full((len(points), 4 * len(lanes)), np.nan)
-        for (w, l, temp), group in points.groups("w", "l", "temp"):
+        for instance, group in points.instances("temp"):
             card = self.card if self.chooses_bins else next(self.card.split(points[group[:1]]))[0]
             files = self._files[card.name]
             deck = fill(
                 self.template,
                 card=files[dialects.FILE_NAMES[self.name].format(card.name)],
-                name=card.name, w=w, l=l, temp=temp, volts=points[group].voltages(),
-                lanes=lanes, frequency=frequency, options=self.options,
+                name=card.name, instance=instance.line(), temp=points.temp[group[0]], volts=points[group].voltages(),
+                diodes=[diode.label for diode in junction_diodes(card)], lanes=lanes,
+                frequency=frequency, options=self.options,
             )  # fmt: skip
             with tempfile.TemporaryDirectory(prefix="mosverify-") as scratch:
                 publish(Path(scratch), {**files, "deck": deck})

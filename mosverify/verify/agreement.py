@@ -10,7 +10,9 @@ from mosverify.transistor import TERMINALS, Array, Points
 RELATIVE = 1e-6
 CURRENT_FLOOR = 1e-12
 SHARE_OF_COX = 1e-4
+JUNCTION_RELATIVE = 1e-5
 NOISE_FLOOR = 1e-40
+_SHOT_NOISE = 2 * 1.602e-19 * CURRENT_FLOOR
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,18 @@ def capacitances(
     return _compare("capacitance", "F", names, points, expected, found, limit, "1e-4 Cox", subject, reference)
 
 
-def noise(points: Points, expected: Array, found: Array, subject: str) -> Agreement:
-    limit = (RELATIVE * abs(expected) + NOISE_FLOOR)[:, None]
-    return _compare("noise", "A²/Hz", ["Sid"], points, expected, found, limit, "1e-6", subject, "Python")
+def junctions(points: Points, expected: Array, found: Array, cgg: Array, subject: str) -> Agreement:
+    """They are differences, so the rounding of the gate capacitance stays in them."""
+    names = [f"junction part of C{i}{j}" for i in TERMINALS for j in TERMINALS]
+    limit = (JUNCTION_RELATIVE * abs(expected).max(axis=(1, 2)) + RELATIVE * abs(cgg) + 1e-24)[:, None]
+    return _compare("junction capacitance", "F", names, points, expected, found, limit, "1e-5", subject, "Python")
+
+
+def noise(points: Points, expected: Array, found: Array, subject: str, plain: bool) -> Agreement:
+    """`plain` is for a model without inner nodes or junctions, whose noise the simulator only has to pass on."""
+    relative, floor, text = (RELATIVE, NOISE_FLOOR, "1e-6") if plain else (1e-4, _SHOT_NOISE, "1e-4 + that of 1 pA")
+    limit = (relative * abs(expected) + floor)[:, None]
+    return _compare("noise", "A²/Hz", ["Sid"], points, expected, found, limit, text, subject, "Python")
 
 
 def _compare(

@@ -25,6 +25,11 @@ class Caveat:
     notes: tuple[str, ...] = ()
     reach_in_ac: Callable[[Points], Mask] = _everywhere
 
+    def layouts(self, points: Points) -> Points:
+        """Those within reach, at room temperature if no other is."""
+        points = points if self.reach(points).any() else points.having(temp=ROOM_TEMPERATURE)
+        return points[self.reach(points)]
+
 
 def of(simulator: str, card: Card) -> Caveat:
     if simulator == "gnucap":

@@ -1,9 +1,8 @@
 """Program against SPICE: simulators run the rendered card, and must give the model's answers."""
 
 import itertools
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,19 +12,18 @@ from mosverify.cards.dialects import NoSuchCard
 from mosverify.errors import InputError, SetupError, SimulatorError, unknown
 from mosverify.models.base import BuiltIn, Generated
 from mosverify.models.traced import TracedModel
+from mosverify.osdi.compiler import can_compile
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.gnucap import Gnucap
 from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice, ignored_text
 from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
-from mosverify.transistor import Array, Mask, Points, sign
-from mosverify.verify import agreement, caveats, written
+from mosverify.transistor import Array, Mask, Points
+from mosverify.verify import agreement, caveats, comparisons, written
 from mosverify.verify.agreement import Agreement
+from mosverify.verify.coverage import MULTIPLIER, layouts, sweep, temperatures
 
 SIMULATORS = ("ngspice", "vacask", "gnucap")
-_NOISE_FREQUENCIES = (10.0, 1e9)  # one where flicker noise leads, one where thermal noise does
-_BELOW_EDGE = 0.999
-_MULTIPLIER = 3
 
 
 @dataclass(frozen=True)
@@ -63,49 +61,9 @@ class _Run:
     notes: list[str] = field(default_factory=list)
 
 
-def sweep(card: Card, fine: bool = True) -> Points:
-    """Sizes, temperatures and biases that cover every region, with Vds of both signs."""
-    limits = render.valid_range(card)
-    (w0, w1), (l0, l1) = limits.w, limits.l
-    sizes = sorted({(w0, l0), (w0, l1), (w1, l0), (w1, l1), (_between(w0, w1), _between(l0, l1))})
-    cold, hot = min(limits.temp[0], -40), max(limits.temp[1], 125)
-    temperatures = [cold, 27, hot] if fine else [cold, hot]
-    volts, few = (_biases(card, many) for many in (fine, False))
-    parts = [Points.of(w=w, l=l, temp=temp, **volts) for w, l in sizes for temp in temperatures]
-    return Points.join(parts + [Points.of(w=w, l=l, **few) for w, l in _bin_sizes(card, fine)])
-
-
-def _biases(card: Card, fine: bool) -> dict[str, Array]:
-    if fine:
-        gate, drain, body = np.linspace(-0.3, 1, 14), [-1, -0.3, -0.02, 0, 0.02, 0.1, 0.3, 0.6, 1], [0, 0.3, 1]
-    else:  # off Vds = 0, where the capacitances of some models step
-        gate, drain, body = np.array([-0.61, 0.07, 0.31, 0.97]), [-0.43, 0.03, 0.93], [0, 0.41]
-    vsb, vds, vgs = (
-        np.array(np.meshgrid(body, drain, gate, indexing="ij")).reshape(3, -1) * render.valid_range(card).vdd
-    )
-    volts = {"vd": np.maximum(vds, 0), "vg": vgs, "vs": np.maximum(-vds, 0), "vb": -vsb}
-    return {name: np.round(sign(card.polarity) * v, 6) + 0.0 for name, v in volts.items()}
-
-
-def _bin_sizes(card: Card, both_corners: bool) -> list[tuple[float, float]]:
-    """The least size of each bin, which is on its edges, and one just below its greatest."""
-    limits, found = render.valid_range(card), set()
-    for sizes in card.edges.ranges() if card.bins else []:
-        ends = []
-        for (low, high), (least, greatest) in ((sizes.w, limits.w), (sizes.l, limits.l)):
-            below = float(f"{high * _BELOW_EDGE:.6g}")
-            ends.append((low or min(least, below), below if high < math.inf else max(greatest, low)))
-        found.update(list(zip(*ends, strict=True))[: 1 + both_corners])
-    return sorted(found)
-
-
-def _between(low: float, high: float) -> float:
-    return float(f"{math.sqrt(low * high):.4g}")
-
-
 def spice_device(card: Card) -> SpiceDevice:
-    """The rendered card, ready for ngspice. Without OSDI it is the portable one."""
-    portable = None if abilities().osdi else render.portable_subcircuit(card)
+    """The rendered card, ready for ngspice. Without OSDI or a compiler it is the portable one."""
+    portable = None if abilities().osdi and can_compile() else render.portable_subcircuit(card)
     if portable:
         return SpiceDevice(portable, card.name)
     osdi = render.osdi_file(card)
@@ -132,6 +90,7 @@ def crosscheck(
     checks = tuple(check for run in runs for check in run.checks)
     problems = [ignored_text(run.ignored, run.name) for run in runs if run.ignored]
     problems += written.differences(card, copy.definitions) if copy else []
+    problems += comparisons.wrong_polarity(card, temperatures(card)[1])
     not_run = tuple(NotRun(name, str(error), not isinstance(error, NoSuchCard)) for name, error in errors.items())
     return Verification(
         simulator=", ".join(f"{run.name} {run.version}" for run in runs),
@@ -158,26 +117,27 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
     if portable and with_model and not device.osdi:
         raise SetupError(f"This ngspice has no OSDI, so give {card.name}_portable.lib as --card. {INSTALL_HINT}")
     dc_only = bool(portable) and not (device.osdi and (not copy or with_model))
+    subject, few, placed, notes = "ngspice, portable card" if dc_only else "ngspice", sweep(card, fine=False), [], []
+    if copy and not written.takes_layout(card, copy.definitions):
+        notes.append("This card takes only w, l and m, so fingers, junction sizes and stress were not verified.")
+    else:
+        placed.append(layouts(card))
     with Ngspice(device, TIGHT_OPTIONS) as spice:
         found = spice.currents(points)
-        subject = "ngspice, portable card" if dc_only else "ngspice"
-        checks = [agreement.currents(points, expected, found, subject), _multiplied(card, spice, subject)]
-        if not dc_only:
-            checks += _capacitances(card, spice, "ngspice", sweep(card, fine=False)) + _noise(card, spice)
-    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored)
+        checks = [agreement.currents(points, expected, found, subject)]
+        checks.append(comparisons.currents(card, spice, few.having(m=MULTIPLIER), f"{subject}, m = {MULTIPLIER}"))
+        checks += [comparisons.currents(card, spice, each, f"{subject}, with layout") for each in placed]
+        checks += [] if dc_only else comparisons.capacitances(card, spice, Points.join([few, *placed]), subject)
+        checks += [check for each in placed for check in comparisons.junctions(card, spice, each, subject)]
+        checks += [] if dc_only else comparisons.noise(card, spice, Points.join([few[::7], *(p[::5] for p in placed)]))
+    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, notes)
     if portable and not device.osdi:
-        run.notes.append("This ngspice has no OSDI, so only the portable card's DC currents were verified.")
+        cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"
+        notes.append(f"{cause}, so only the portable card's DC currents were verified.")
     elif portable and not copy:
         with Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS) as spice:
-            checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
+            checks.append(comparisons.currents(card, spice, Points.join([points, *placed]), "ngspice, portable card"))
     return run
-
-
-def _multiplied(card: Card, spice: Ngspice, subject: str) -> Agreement:
-    points = sweep(card, fine=False)
-    several = Ngspice(replace(spice.device, instance=f"m={_MULTIPLIER}"), TIGHT_OPTIONS, spice.session)
-    expected = _MULTIPLIER * card.currents(points)
-    return agreement.currents(points, expected, several.currents(points), f"{subject}, m = {_MULTIPLIER}")
 
 
 def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
@@ -185,47 +145,19 @@ def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) 
         raise NoSuchCard(f"{name} cannot run the file given with --card, which is in ngspice's dialect.")
     simulator = Vacask(card, TIGHT_OPTIONS) if name == "vacask" else Gnucap(card, TIGHT_OPTIONS)
     caveat = caveats.of(name, card)
-    reached = caveat.reach(points)
+    if not (reached := caveat.reach(points)).any():
+        raise NoSuchCard(f"{name} has temperature laws of its own, and this card does not hold at 27 °C.")
     found = simulator.currents(points[reached])
     expected = caveat.reference.currents(points[reached])
-    checks = [agreement.currents(points[reached], expected, found, name, caveat.reference_name)]
+    placed = caveat.layouts(layouts(card))
+    checks = [
+        agreement.currents(points[reached], expected, found, name, caveat.reference_name),
+        comparisons.currents(caveat.reference, simulator, placed, f"{name}, with layout", caveat.reference_name),
+    ]
     if isinstance(simulator, Vacask):
-        few = sweep(card, fine=False)
-        checks += _capacitances(card, simulator, name, few[caveat.reach(few) & caveat.reach_in_ac(few)])
+        few = Points.join([sweep(card, fine=False), placed])
+        checks += comparisons.capacitances(card, simulator, few[caveat.reach(few) & caveat.reach_in_ac(few)], name)
     return _Run(name, simulator.version(), reached, found, checks, simulator.ignored, list(caveat.notes))
-
-
-def _capacitances(card: Card, simulator: Ngspice | Vacask, name: str, points: Points) -> list[Agreement]:
-    expected = card.capacitances(points)
-    if not expected.any():
-        return []
-    cox = _oxide_capacitance(card, points)
-    return [agreement.capacitances(points, expected, simulator.capacitances(points), cox, name)]
-
-
-def _noise(card: Card, spice: Ngspice) -> list[Agreement]:
-    points, model, checks = sweep(card, fine=False)[::3], card.model, []
-    if not (isinstance(model, TracedModel) and model.noise):
-        return []
-    for frequency in _NOISE_FREQUENCIES:
-        expected = np.empty(len(points))
-        for piece, at in card.split(points):
-            terms = model.noise_terms(piece.values, card.polarity, points[at], frequency)
-            expected[at] = terms["sth"] + terms["sfl"]
-        subject = f"ngspice at {frequency:g} Hz".replace("1e+09 Hz", "1 GHz")
-        checks.append(agreement.noise(points, expected, spice.drain_noise(points, frequency), subject))
-    return checks
-
-
-def _oxide_capacitance(card: Card, points: Points) -> Array:
-    """The intrinsic part of Cgg with the gate far on: that on, less the overlaps seen with it off.
-
-    A model whose capacitances are constant has no such part, and its Cgg serves.
-    """
-    vdd = sign(card.polarity) * render.valid_range(card).vdd
-    on, off = (card.capacitances(Points.of(w=points.w, l=points.l, vg=vg)) for vg in (vdd, -vdd))
-    intrinsic = on[:, 1, 1] + off[:, 0, 1] + off[:, 2, 1]
-    return np.where(intrinsic > 1e-3 * on[:, 1, 1], intrinsic, abs(on).max(axis=(1, 2)))
 
 
 def _proves(card: Card) -> str:

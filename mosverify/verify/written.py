@@ -12,8 +12,14 @@ from mosverify.verify.agreement import RELATIVE
 
 
 def has_model(text: str) -> bool:
-    """A portable card has none."""
-    return any(statement.keyword == ".model" for statement in statements(text, Path("card")))
+    """Of a transistor. A portable card has none."""
+    return any(s.keyword == ".model" and s.words[1] != "d" for s in statements(text, Path("card")))
+
+
+def takes_layout(card: Card, text: str) -> bool:
+    """The cards of the first release take only w, l and m."""
+    headers = [s for s in statements(text, Path("card")) if s.keyword == ".subckt" and s.words[0] == card.name.lower()]
+    return any(header.parameters.keys() - {"w", "l", "m"} for header in headers)
 
 
 def differences(card: Card, text: str) -> list[str]:
@@ -35,7 +41,8 @@ def _values(top: netlist.Subcircuit, name: str) -> Mapping[str, float | None]:
     """From the subcircuit's one `.model` line or, on a portable card, its `k_` parameters."""
     for scope in top.subcircuits.get(name, [])[:1]:
         values = scope.values(top.values())
-        models = [model for s in filter(netlist.is_element, scope.active(values)) for model in scope.models_of(s)]
+        transistors = [s for s in scope.active(values) if s.keyword[0] in "mn"]
+        models = [model for statement in transistors for model in scope.models_of(statement)]
         if len(models) == 1:
             return {key: values.get(text) for key, text in models[0].assignments}
         return {key[2:]: values.get(key) for key in values.texts if key.startswith("k_")}

@@ -16,7 +16,7 @@ _MAX_LOOP_GAIN = 1e9  # the subthreshold current is all but a step at Vds = 0
 class WithSheetResistance(TracedModel):
     """Answers at the voltages behind the resistors."""
 
-    def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+    def channel_evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         return _Evaluator(self, quantity, polarity, points)
 
     def _run(self, function: Function, values: Values, polarity: Polarity, points: Points, f: float = 1.0) -> Array:
@@ -26,16 +26,16 @@ class WithSheetResistance(TracedModel):
     def _behind_resistors(self, values: Values, polarity: Polarity, points: Points) -> Points:
         """Newton's method on the two voltage drops. NaN where it does not settle."""
         run, ends = super()._run, ("id", "is")
-        drops = np.zeros((2, len(points)))
+        drops, ohms = np.zeros((2, len(points))), values["RSH"] / (points.column("m") * points.column("nf"))
         for _ in range(_MAX_STEPS):
             inner = replace(points, vd=points.vd - drops[0], vs=points.vs - drops[1])
             currents = np.vstack([run(self.device_function(i), values, polarity, inner) for i in ends])
-            excess = values["RSH"] * currents - drops
+            excess = ohms * currents - drops
             settled = (abs(excess) <= 1e-10 * abs(drops) + 1e-14).all(axis=0)
             if settled.all():
                 break
             slopes = np.array([run(self.device_function(i, ("vd", "vs")), values, polarity, inner) for i in ends])
-            loop_gain = np.clip(values["RSH"] * slopes.transpose(2, 0, 1), -_MAX_LOOP_GAIN, _MAX_LOOP_GAIN)
+            loop_gain = np.clip((ohms * slopes).transpose(2, 0, 1), -_MAX_LOOP_GAIN, _MAX_LOOP_GAIN)
             drops += np.linalg.solve(np.eye(2) + loop_gain, excess.T[..., None])[..., 0].T
         return replace(inner, vd=np.where(settled, inner.vd, np.nan))
 
@@ -51,7 +51,7 @@ class _Evaluator(CardEvaluator):
         bare = super().__call__(values)
         if not values["RSH"] or np.isnan(bare).any():
             return bare
-        return self.model.currents(values, self.polarity, self.points)[:, TERMINALS.index(self.quantity[1])]
+        return self.model.channel_currents(values, self.polarity, self.points)[:, TERMINALS.index(self.quantity[1])]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
         if values["RSH"] or "RSH" in steps:

@@ -1,0 +1,42 @@
+"""The comment at the top of a card: what it takes, where it holds, and what was fitted."""
+
+import textwrap
+
+from mosverify import __version__
+from mosverify.cards.card import Card
+from mosverify.instance import INSTANCE_PARAMETERS
+
+
+def heading(card: Card, unit: float = 1.0) -> list[str]:
+    """Lines without their comment mark. `check` reads the two that start with "Fitted for" and "Holds"."""
+    sizes = {1.0: "metres", 1e-6: "microns"}.get(unit, f"units of {unit:g} m")
+    deck = "" if unit == 1 else f", for a deck with .option scale={unit:g}"
+    lines = [
+        f"{card.name}: {card.polarity}-channel {card.model.title}, written by mosverify {__version__}",
+        f"Terminals d g s b. Drawn sizes in {sizes}{deck}; w is that of all nf fingers; m is the number in parallel.",
+    ]
+    if limits := card.provenance.fitted_range:
+        spans = "w = {:g} to {:g}, l = {:g} to {:g}, {:g} to {:g} degC".format(*limits.w, *limits.l, *limits.temp)
+        cold, hot = limits.temp
+        lines.append(f"Fitted for {spans}, up to {limits.vdd:g} V.")
+        lines.append(f"Holds at {cold:g} degC only." if cold == hot else f"Holds from {cold:g} to {hot:g} degC.")
+    for title, phrases in ("Fitted", card.provenance.fitted), ("Still the model's default", card.provenance.defaults):
+        lines += [f"{title}: {'; '.join(phrases)}."] if phrases else []
+    return [part for line in lines + _left_out(card) for part in textwrap.wrap(_plain(line), 128)]
+
+
+def _left_out(card: Card) -> list[str]:
+    lines, uses = [], card.uses()
+    if length := card.diffusion_length:
+        lines.append(f"Left out (-1), ad as pd ps follow from w, nf and a diffusion length of {length:g} m.")
+    if reference := card.pieces()[0].reference_layout():
+        distances = " and ".join(f"{name} is {x:g} m" for name, x in reference.items())
+        lines.append(f"Left out (-1), {distances}. With nf > 1, stress also needs sd.")
+    if unused := [name for name in INSTANCE_PARAMETERS if name not in uses]:
+        lines.append(f"This card has no use for {' '.join(unused)}, and passes over them.")
+    return lines
+
+
+def _plain(text: str) -> str:
+    """A parameter file's own words cannot start a new line of the deck."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

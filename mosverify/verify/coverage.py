@@ -1,0 +1,95 @@
+"""The points at which a card is verified."""
+
+import math
+
+import numpy as np
+
+from mosverify.cards.card import Card
+from mosverify.instance import INSTANCE_PARAMETERS
+from mosverify.models.junction_sizes import JUNCTION_SIZES
+from mosverify.transistor import Array, Points, sign
+
+MULTIPLIER = 3
+_BELOW_EDGE = 0.999
+_CRYOGENIC = -100.0  # °C
+_FORWARD = 0.45  # volts on a junction: enough for a current, too little for a simulator to limit it
+
+
+def temperatures(card: Card) -> list[float]:
+    """The coldest, a usual one and the hottest. A cryogenic card is not taken outside its fitted range."""
+    limits = card.valid_range()
+    cold, hot = limits.temp
+    return [cold, limits.usual_temp, hot] if cold < _CRYOGENIC else [min(cold, -40), 27, max(hot, 125)]
+
+
+def sweep(card: Card, fine: bool = True) -> Points:
+    """Sizes, temperatures and biases that cover every region, with Vds of both signs."""
+    limits, (cold, usual, hot) = card.valid_range(), temperatures(card)
+    (w0, w1), (l0, l1) = limits.w, limits.l
+    sizes = sorted({(w0, l0), (w0, l1), (w1, l0), (w1, l1), _middle(card)})
+    volts, few = (_biases(card, many) for many in (fine, False))
+    asked = sorted({cold, usual, hot} if fine else {cold, hot})
+    parts = [Points.of(w=w, l=l, temp=temp, **volts) for w, l in sizes for temp in asked]
+    return Points.join(parts + [Points.of(w=w, l=l, temp=usual, **few) for w, l in _bin_sizes(card, fine)])
+
+
+def layouts(card: Card) -> Points:
+    """Instances that give all, some and none of the other parameters, each with a value of its own.
+
+    The junctions are also forward biased, and some are as large as a test diode, so that their leakage shows.
+    """
+    (w, l), (cold, _, hot) = _middle(card), temperatures(card)
+    large = {"ad": 1e-8, "as": 7e-9, "pd": 9e-4 + 4 * w, "ps": 6e-4 + 4 * w}
+    others = {name: x for name, x in card.pieces()[0].passed().items() if name not in INSTANCE_PARAMETERS}
+    instances = [
+        {"w": 4 * w, "nf": 4, **large, "sa": 0.7e-6, "sb": 1.9e-6, "sd": 0.45e-6},
+        {"w": 3 * w, "nf": 3, "m": 2, "ad": 0.6e-6 * w, "ps": 11 * w},
+        {"w": 2 * w, "nf": 2},
+        {"w": w, **dict.fromkeys(JUNCTION_SIZES, 0.0), "sa": 0.6e-6},
+        {"w": w, **_moved(card, others, Points.of(w=w, l=l, temp=hot))},
+    ]
+    vdd, way = card.valid_range().vdd, sign(card.polarity)
+    rows = [(0.93 * vdd, 0.97 * vdd, 0, -0.41 * vdd), (0.03 * vdd, 0.61 * vdd, 0, -0.1 * vdd)]
+    rows += [(0.11 * vdd, -0.21 * vdd, 0.83 * vdd, -0.1 * vdd), (0.02, 0.07 * vdd, 0, _FORWARD)]
+    volts = dict(zip(("vd", "vg", "vs", "vb"), np.round(way * np.array(rows).T, 6) + 0.0, strict=True))
+    return Points.join([Points.of(l=l, temp=t, **volts, **each) for each in instances for t in sorted({cold, hot})])
+
+
+def _moved(card: Card, defaults: dict[str, float], size: Points) -> dict[str, float]:
+    """For parameters of unknown meaning: values a little off their defaults, as far as the model takes them."""
+    moved: dict[str, float] = {}
+    for name, default in defaults.items():
+        for value in (1.0, 0.0) if math.isnan(default) else (default + 1, 0.0) if default % 1 == 0 else (default / 2,):
+            trial = size.having(vd=0.1 * sign(card.polarity), **moved, **{name: value})
+            if value != default and np.isfinite(card.currents(trial)).all():
+                moved[name] = value
+                break
+    return moved
+
+
+def _middle(card: Card) -> tuple[float, float]:
+    limits = card.valid_range()
+    w, l = (float(f"{math.sqrt(low * high):.4g}") for low, high in (limits.w, limits.l))
+    return w, l
+
+
+def _biases(card: Card, fine: bool) -> dict[str, Array]:
+    if fine:
+        gate, drain, body = np.linspace(-0.3, 1, 14), [-1, -0.3, -0.02, 0, 0.02, 0.1, 0.3, 0.6, 1], [0, 0.3, 1]
+    else:  # off Vds = 0, where the capacitances of some models step
+        gate, drain, body = np.array([-0.61, 0.07, 0.31, 0.97]), [-0.43, 0.03, 0.93], [0, 0.41]
+    vsb, vds, vgs = np.array(np.meshgrid(body, drain, gate, indexing="ij")).reshape(3, -1) * card.valid_range().vdd
+    volts = {"vd": np.maximum(vds, 0), "vg": vgs, "vs": np.maximum(-vds, 0), "vb": -vsb}
+    return {name: np.round(sign(card.polarity) * v, 6) + 0.0 for name, v in volts.items()}
+
+
+def _bin_sizes(card: Card, both_corners: bool) -> list[tuple[float, float]]:
+    """The least size of each bin, which is on its edges, and one just below its greatest."""
+    limits, found = card.valid_range(), set()
+    for sizes in card.edges.ranges() if card.bins else []:
+        ends = []
+        for (low, high), (least, greatest) in ((sizes.w, limits.w), (sizes.l, limits.l)):
+            below = float(f"{high * _BELOW_EDGE:.6g}")
+            ends.append((low or min(least, below), below if high < math.inf else max(greatest, low)))
+        found.update(list(zip(*ends, strict=True))[: 1 + both_corners])
+    return sorted(found)
