@@ -13,7 +13,6 @@ import numpy as np
 
 from mosverify.cards import dialects
 from mosverify.cards.card import Card
-from mosverify.cards.instance_line import junction_diodes
 from mosverify.cards.templating import fill
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import publish
@@ -58,9 +57,8 @@ class BatchSimulator(ABC):
             deck = fill(
                 self.template,
                 card=files[dialects.FILE_NAMES[self.name].format(card.name)],
-                name=card.name, instance=instance.line(), temp=points.temp[group[0]], volts=points[group].voltages(),
-                diodes=[diode.label for diode in junction_diodes(card)], lanes=lanes,
-                frequency=frequency, options=self.options,
+                name=card.name, instance=instance, temp=points.temp[group[0]], volts=points[group].voltages(),
+                lanes=lanes, frequency=frequency, options=self.options,
             )  # fmt: skip
             with tempfile.TemporaryDirectory(prefix="mosverify-") as scratch:
                 publish(Path(scratch), {**files, "deck": deck})

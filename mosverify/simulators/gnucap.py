@@ -27,7 +27,7 @@ class Gnucap(BatchSimulator):
 
     def _read(self, folder: Path, printed: str, lanes: str, count: int) -> Array:
         self.ignored.update(re.findall(r"bad parameter (\w+) ignored", printed))
-        answers = re.split(r"(?m)^# +id\(.*$", printed)[1:]
+        answers = re.split(r"(?m)^# +id?\(.*$", printed)[1:]
         if len(answers) != count:
             raise self._refusal(printed)
         result = np.full((count, 4), np.nan)
@@ -36,4 +36,4 @@ class Gnucap(BatchSimulator):
             if len(values) == 3 and None not in values:  # a point that fails has a message beside it
                 row[:3] = values
         result[:, 3] = -result[:, :3].sum(axis=1)  # its probe of the bulk has another sign convention
-        return result
+        return -result if "i(vd)" in printed else result

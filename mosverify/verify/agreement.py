@@ -32,10 +32,12 @@ class Agreement:
     ratios: Array = field(repr=False)
 
 
-def currents(points: Points, expected: Array, found: Array, subject: str, reference: str = "Python") -> Agreement:
-    limit = RELATIVE * abs(expected) + CURRENT_FLOOR
+def currents(
+    points: Points, expected: Array, found: Array, subject: str, reference: str = "Python", floor: float = CURRENT_FLOOR
+) -> Agreement:
+    limit, text = RELATIVE * abs(expected) + floor, f"1e-6 + {floor * 1e12:g} pA"
     names = [f"I{terminal}" for terminal in TERMINALS]
-    return _compare("current", "A", names, points, expected, found, limit, "1e-6 + 1 pA", subject, reference)
+    return _compare("current", "A", names, points, expected, found, limit, text, subject, reference)
 
 
 def capacitances(
@@ -53,10 +55,10 @@ def junctions(points: Points, expected: Array, found: Array, cgg: Array, subject
     return _compare("junction capacitance", "F", names, points, expected, found, limit, "1e-5", subject, "Python")
 
 
-def noise(points: Points, expected: Array, found: Array, subject: str, plain: bool) -> Agreement:
-    """`plain` is for a model without inner nodes or junctions, whose noise the simulator only has to pass on."""
-    relative, floor, text = (RELATIVE, NOISE_FLOOR, "1e-6") if plain else (1e-4, _SHOT_NOISE, "1e-4 + that of 1 pA")
-    limit = (relative * abs(expected) + floor)[:, None]
+def noise(points: Points, expected: Array, found: Array, subject: str, leaky: bool) -> Agreement:
+    """With `leaky` junctions, a current below the floor of the DC comparison still adds shot noise."""
+    floor, text = (_SHOT_NOISE, "1e-6 + that of 1 pA") if leaky else (NOISE_FLOOR, "1e-6")
+    limit = (RELATIVE * abs(expected) + floor)[:, None]
     return _compare("noise", "A²/Hz", ["Sid"], points, expected, found, limit, text, subject, "Python")
 
 

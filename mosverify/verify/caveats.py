@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.models import bsim1
+from mosverify.models import bsim1, diodes
+from mosverify.models.base import Values
 from mosverify.transistor import ROOM_TEMPERATURE, Mask, Points, sign
+from mosverify.verify.agreement import CURRENT_FLOOR
 
 _GNUCAP_THERMAL_VOLTAGE = 1.3806226e-23 / 1.6021918e-19 * 300.15
 
@@ -24,6 +26,7 @@ class Caveat:
     reach: Callable[[Points], Mask] = _everywhere
     notes: tuple[str, ...] = ()
     reach_in_ac: Callable[[Points], Mask] = _everywhere
+    floor_with_layout: float = CURRENT_FLOOR
 
     def layouts(self, points: Points) -> Points:
         """Those within reach, at room temperature if no other is."""
@@ -33,13 +36,7 @@ class Caveat:
 
 def of(simulator: str, card: Card) -> Caveat:
     if simulator == "gnucap":
-        notes = ("gnucap has temperature laws of its own, so its DC currents were compared at 27 °C only.",)
-        caveat = Caveat(card, reach=lambda points: points.temp == ROOM_TEMPERATURE, notes=notes)
-        if card.model is not bsim1.MODEL:
-            return caveat
-        model = replace(bsim1.MODEL, channel=partial(bsim1.channel, vt=_GNUCAP_THERMAL_VOLTAGE), _functions={})
-        note = "gnucap's k/q is 2.8e-5 below ngspice's, which shows in weak inversion. Python was given gnucap's value."
-        return Caveat(replace(card, model=model), "Python with gnucap's k/q", caveat.reach, (*notes, note))
+        return _gnucap(card)
     if (simulator, card.model.name) == ("vacask", "level1"):
         note = "VACASK's level 1 does not converge with the drain and source reversed, so that half was left out."
         return Caveat(card, reach=lambda points: sign(card.polarity) * (points.vd - points.vs) >= 0, notes=(note,))
@@ -47,3 +44,21 @@ def of(simulator: str, card: Card) -> Caveat:
         note = "VACASK's BSIM4 gives a junction at exactly 0 V no capacitance, so C was compared under body bias only."
         return Caveat(card, notes=(note,), reach_in_ac=lambda points: points.vb != 0)
     return Caveat(card)
+
+
+def _gnucap(card: Card) -> Caveat:
+    def channel_only(values: Values) -> Values:
+        return {name: value for name, value in values.items() if name not in diodes.PARAMETERS}
+
+    def reach(points: Points) -> Mask:
+        return (points.temp == ROOM_TEMPERATURE) & (sign(card.polarity) * points.vb <= 0)
+
+    notes = ["gnucap has its own temperature and diode laws, so only the channel's DC at 27 °C was compared."]
+    reference, name = replace(card, values=channel_only(card.values), bins=tuple(map(channel_only, card.bins))), "Python"
+    if card.model is bsim1.MODEL:
+        model = replace(bsim1.MODEL, channel=partial(bsim1.channel, vt=_GNUCAP_THERMAL_VOLTAGE), _functions={})
+        reference, name = replace(reference, model=model), "Python with gnucap's k/q"
+        notes.append(
+            "gnucap's k/q is 2.8e-5 below ngspice's, which shows in weak inversion. Python was given gnucap's value."
+        )
+    return Caveat(reference, name, reach, tuple(notes), floor_with_layout=1e-9)  # its ammeters round to about 1e-10 A

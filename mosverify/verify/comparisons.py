@@ -13,8 +13,8 @@ from mosverify.verify.agreement import Agreement
 _NOISE_FREQUENCIES = {"10 Hz": 10.0, "1 GHz": 1e9}  # one where flicker noise leads, one where thermal noise does
 
 
-def currents(card: Card, simulator: Transistor, points: Points, subject: str, reference: str = "Python") -> Agreement:
-    return agreement.currents(points, card.currents(points), simulator.currents(points), subject, reference)
+def currents(card: Card, simulator: Transistor, points: Points, subject: str) -> Agreement:
+    return agreement.currents(points, card.currents(points), simulator.currents(points), subject)
 
 
 def capacitances(card: Card, simulator: Transistor, points: Points, subject: str) -> list[Agreement]:
@@ -42,9 +42,9 @@ def noise(card: Card, spice: Ngspice, points: Points) -> list[Agreement]:
     for label, frequency in _NOISE_FREQUENCIES.items():
         expected = card.drain_noise(points, frequency)
         if np.nan_to_num(expected).any():
-            plain = isinstance(card.model, TracedModel) and not any(piece.diodes() for piece in card.pieces())
+            leaky = not isinstance(card.model, TracedModel) or any(piece.diodes() for piece in card.pieces())
             found = spice.drain_noise(points, frequency)
-            checks.append(agreement.noise(points, expected, found, f"ngspice at {label}", plain))
+            checks.append(agreement.noise(points, expected, found, f"ngspice at {label}", leaky))
     return checks
 
 

@@ -147,12 +147,12 @@ def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) 
     caveat = caveats.of(name, card)
     if not (reached := caveat.reach(points)).any():
         raise NoSuchCard(f"{name} has temperature laws of its own, and this card does not hold at 27 °C.")
-    found = simulator.currents(points[reached])
-    expected = caveat.reference.currents(points[reached])
     placed = caveat.layouts(layouts(card))
+    expected, found = (each.currents(points[reached]) for each in (caveat.reference, simulator))
+    first, second = (each.currents(placed) for each in (caveat.reference, simulator))
     checks = [
         agreement.currents(points[reached], expected, found, name, caveat.reference_name),
-        comparisons.currents(caveat.reference, simulator, placed, f"{name}, with layout", caveat.reference_name),
+        agreement.currents(placed, first, second, f"{name}, with layout", caveat.reference_name, caveat.floor_with_layout),
     ]
     if isinstance(simulator, Vacask):
         few = Points.join([sweep(card, fine=False), placed])
