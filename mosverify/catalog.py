@@ -22,7 +22,7 @@ def find_model(name: str, directory: Path = Path()) -> Model:
     if name.lower() in model_names():
         return importlib.import_module(f"mosverify.models.{name.lower()}").MODEL
     if level := re.fullmatch(r"level([1-9][0-9]?)", name.lower()):
-        from mosverify.simulators.warm import ngspice_model
+        from mosverify.simulators.levels import ngspice_model
 
         return ngspice_model(int(level[1]))
     from mosverify.models import compiled

@@ -1,22 +1,28 @@
-"""Work spread over the cores. The results never depend on how many there are."""
+"""The one way to use several cores, on the executors of `concurrent.futures`. No answer depends on their count."""
 
 import gc
+import multiprocessing
 import os
-import pickle
 import signal
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, partial
-from typing import TypeVar
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, suppress
+from functools import cache
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-_MAX_PROCESSES = 4
-_LEAST_SHARE = 3  # items that pay for a fork
+_MAX_THREADS = 16
+_MAX_PROCESSES = 4  # each costs memory
+_LEAST_FOR_PROCESSES = 0.1  # seconds of work
+
+_worker = threading.local()
 
 
 def cores() -> int:
@@ -24,68 +30,112 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _pool(_process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(cores())
+def spread(
+    function: Callable[[Item], Answer],
+    items: Sequence[Item],
+    python: bool = False,
+    done: Callable[[int, Answer], object] | None = None,
+) -> list[Answer]:
+    """The answer for each item, in order. The first error stops the rest, and is raised.
 
-
-def spread(function: Callable[[Item], None], items: Sequence[Item]) -> None:
-    """In threads, for work that releases the GIL."""
-    threaded = len(items) > 1 and cores() > 1
-    list((_pool(os.getpid()).map if threaded else map)(function, items))
-
-
-def forked_map(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
-    """In copies of this process, for plain Python without side effects. Unlike a pool, it takes closures.
-
-    The first item is done before the forks, so that they inherit what it compiled and cached.
+    The work goes to threads, which suits ngspice and compiled models. Plain `python` would hold the GIL, so on Linux
+    it goes to copies of this process instead: its answers must pickle, and its side effects are lost.
+    `done` is called in the caller's thread with the place and the answer of each item, as it ends.
     """
-    answers = {i: function(item) for i, item in enumerate(items[:1])}
-    count = max(min(cores(), _MAX_PROCESSES, len(items) // _LEAST_SHARE), 1) if sys.platform == "linux" else 1
+    answers: dict[int, Answer] = {}
 
-    def share(k: int) -> dict[int, Answer]:
-        return {i: function(items[i]) for i in range(1 + k, len(items), count)}
+    def keep(i: int, answer: Answer) -> None:
+        answers[i] = answer
+        if done:
+            done(i, answer)
 
-    with ExitStack() as stack:
-        others = [stack.enter_context(_in_child(partial(share, k))) for k in range(count - 1)]
-        answers |= share(count - 1)
-        for collect in others:
-            answers |= collect()
+    if len(items) > 1 and cores() > 1 and not hasattr(_worker, "abandoned"):
+        finished: Any = (_in_processes if python else _in_threads)(lambda i: function(items[i]), len(items))
+        with closing(finished):
+            for i, answer in finished:
+                keep(i, answer)
+    for i, item in enumerate(items):
+        if i not in answers:
+            stop_if_abandoned()
+            keep(i, function(item))
     return [answers[i] for i in range(len(items))]
 
 
-@contextmanager
-def _in_child(work: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
-    """Yields a function that waits for the answer. If the child fails, it does the work itself, to raise the error."""
-    reading, writing = os.pipe()
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of other threads, whose locks the child does not take
-            child = os.fork()
-    except OSError:
-        child = None
-    if child == 0:
-        try:
-            os.close(reading)
-            gc.freeze()
-            sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__  # a progress bar may have replaced them
-            with os.fdopen(writing, "wb") as answer:
-                pickle.dump(work(), answer)
-        finally:
-            os._exit(0)
+def stop_if_abandoned() -> None:
+    """Long work in a thread calls this now and then, so that Ctrl-C or another item's error ends it."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError
 
-    def collect() -> Answer:
-        try:
-            return pickle.load(pipe)
-        except (EOFError, pickle.UnpicklingError):
-            return work()
 
+@cache
+def _threads(_process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(min(cores(), _MAX_THREADS))
+
+
+def _in_threads(work: Callable[[int], Answer], count: int) -> Iterator[tuple[int, Answer]]:
+    abandoned = threading.Event()
+
+    def task(i: int) -> tuple[int, Answer]:
+        _worker.abandoned = abandoned
+        stop_if_abandoned()
+        return i, work(i)
+
+    futures = []
     try:
-        os.close(writing)
-        with os.fdopen(reading, "rb") as pipe:
-            yield collect
+        futures += [_threads(os.getpid()).submit(task, i) for i in range(count)]
+        for future in as_completed(futures):
+            yield future.result()
     finally:
-        if child:
-            with suppress(ProcessLookupError, ChildProcessError):  # where the caller's program ignores SIGCHLD
-                os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
+        abandoned.set()
+        wait([future for future in futures if not future.cancel()])
+
+
+def _in_processes(work: Callable[[int], Answer], count: int) -> Iterator[tuple[int, Answer]]:
+    """It leaves to the caller what is not worth a fork, and what a process that died has left undone."""
+    if sys.platform != "linux" or multiprocessing.current_process().daemon:
+        return
+    size, first = min(cores(), _MAX_PROCESSES, count), 0
+    if count > size:  # the copies then inherit what the first item compiled and cached
+        start, first = time.perf_counter(), 1
+        yield 0, work(0)
+        if (time.perf_counter() - start) * (count - 1) < _LEAST_FOR_PROCESSES:
+            return
+    others = set(multiprocessing.active_children())
+    with (
+        suppress(BrokenProcessPool),
+        ProcessPoolExecutor(size, multiprocessing.get_context("fork"), _adopt, (work,)) as pool,
+    ):
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of other threads, whose locks the copies do not take
+                futures = [pool.submit(_inherited, i) for i in range(first, count)]
+            for future in as_completed(futures):
+                yield future.result()
+        except BaseException:
+            for child in set(multiprocessing.active_children()) - others:
+                child.kill()
+            raise
+
+
+def _adopt(work: Callable[[int], object]) -> None:
+    """A copy inherits its work, so closures need no pickling. It ends with its parent, which handles Ctrl-C."""
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    gc.freeze()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__  # a progress bar may have replaced them
+    _worker.work, _worker.abandoned = work, threading.Event()
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _inherited(i: int) -> tuple[int, Any]:
+    return i, _worker.work(i)
+
+
+def forked_map(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    return spread(function, items, python=True)

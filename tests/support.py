@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -42,3 +44,19 @@ def run(*arguments, env=None, timeout=300, cwd=None):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def ended(processes, seconds=20):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        if not any(map(_alive, processes)):
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def _alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mosverify.files import cache_directory, publish, read_bytes
-from mosverify.models.base import CAPACITANCES, Compiled, Evaluator, Model, Parameter, Values, gate_capacitance
+from mosverify.models.base import Compiled, Evaluator, Model, Parameter, Values
 from mosverify.osdi.compiler import compile_file
 from mosverify.osdi.module import Module, messages
+from mosverify.quantities.readings import CAPACITANCES, capacitance
 from mosverify.transistor import TERMINALS, Array, Mask, Points, Polarity, sign
 
 if TYPE_CHECKING:
@@ -107,7 +108,7 @@ class CompiledModel(Model):
 
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         if quantity in CAPACITANCES:
-            weights = gate_capacitance(np.eye(16).reshape(-1, 4, 4), quantity).reshape(4, 4)
+            weights = capacitance(np.eye(16).reshape(-1, 4, 4), quantity).reshape(4, 4)
         else:
             weights = np.eye(4)[TERMINALS.index(quantity[1])]
         return self.weighted(weights, polarity, points)

@@ -10,12 +10,19 @@ import tempfile
 from pathlib import Path
 from types import ModuleType
 
-from mosverify.errors import InputError, SetupError, SimulatorError
+from mosverify.errors import InputError, MosverifyError, SetupError, SimulatorError
 from mosverify.files import cache_directory, publish, read_bytes
 
 TIME_LIMIT = 300
 MAX_INCLUDE_DEPTH = 32
 VACASK_HINT = 'Run `pip install "mosverify[compiled]"` (on Linux it needs glibc 2.34, and on a Mac an Apple processor).'
+SAMPLE = """`include "disciplines.vams"
+module mosverify_sample(a, b);
+    inout a, b;
+    electrical a, b;
+    analog I(a, b) <+ V(a, b);
+endmodule
+"""
 
 
 def vacask_package() -> ModuleType | None:
@@ -55,6 +62,16 @@ def can_compile() -> bool:
         return bool(openvaf())
     except SetupError:
         return False
+
+
+def sample_osdi() -> Path | None:
+    """A small compiled model of the OSDI version that our cards have, if one can be had."""
+    if (package := vacask_package()) and "MOSVERIFY_OPENVAF" not in os.environ:
+        return Path(package.MOD_DIR, "opamp.osdi")
+    try:
+        return compile_text(SAMPLE)
+    except MosverifyError:
+        return None
 
 
 def compile_text(source: str) -> Path:

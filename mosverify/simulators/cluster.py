@@ -1,19 +1,22 @@
-"""Jobs on a Dask cluster. Its workers need mosverify and ngspice, but none of the library's files."""
+"""Decks and jobs on a Dask cluster. Its workers need mosverify and ngspice, but none of the library's files."""
 
+import queue
 import tempfile
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from mosverify import __version__
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import publish, read_bytes
-from mosverify.simulators.device import time_limit
-from mosverify.simulators.jobs import Answer, Job
-from mosverify.simulators.session import Session, abilities
+from mosverify.simulators.deck import Deck
+from mosverify.simulators.jobs import Job
+from mosverify.simulators.limits import time_limit
+from mosverify.simulators.session import abilities
 
 _CONNECT_SECONDS = 10
 
@@ -30,7 +33,9 @@ class Cluster:
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise SetupError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
 
+    @cached_property
     def version(self) -> str:
+        """Of the workers' ngspice. They must all have the same one, and this mosverify."""
         with self._explained():
             self._await_workers()
             found = set(self.client.run(_versions).values())
@@ -39,20 +44,30 @@ class Cluster:
             raise SetupError(f"The workers at {self.address} have {listed}. Give all one ngspice and {__version__}.")
         return min(found)[1]
 
-    def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Answer], None, None]:
-        """The scheduler gives the jobs of a worker that dies to another."""
+    def run(self, tasks: Sequence[Deck | Job], done: Callable[[int, Any], None]) -> list[Any]:
+        """As `cores.spread`. The scheduler gives the tasks of a worker that dies to another."""
+        answers: list[Any] = [None] * len(tasks)
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         with self._explained():
             waiting = {
-                self.client.submit(_run, job, list(map(read_bytes, job.device.osdi)), pure=False): i
-                for i, job in enumerate(jobs)
+                self.client.submit(_run, task, list(map(read_bytes, task.osdi)), pure=False): i
+                for i, task in enumerate(tasks)
             }
+            for future in waiting:
+                future.add_done_callback(ended.put)
             while waiting:
                 try:
-                    for future in self.dask.wait(list(waiting), timeout=1, return_when="FIRST_COMPLETED").done:
-                        answer = future.result(timeout=_CONNECT_SECONDS)
-                        yield waiting.pop(future), answer
-                except TimeoutError:
+                    future = ended.get(timeout=1)
+                    answers[waiting[future]] = future.result(timeout=_CONNECT_SECONDS)
+                except queue.Empty:
                     self._await_workers()
+                except TimeoutError:  # its worker died with the answer, which is being made again
+                    self._await_workers()
+                    ended.put(future)
+                else:
+                    i = waiting.pop(future)
+                    done(i, answers[i])
+        return answers
 
     def close(self) -> None:
         self.client.close()
@@ -80,8 +95,6 @@ def _versions() -> tuple[str, str]:
     return __version__, abilities().version
 
 
-def _run(job: Job, compiled: list[bytes]) -> Answer:
+def _run(task: Deck | Job, compiled: list[bytes]) -> Any:
     with tempfile.TemporaryDirectory(prefix="mosverify-") as scratch:
-        osdi = publish(Path(scratch), {f"{i}.osdi": content for i, content in enumerate(compiled)})
-        with Session(osdi, job.device.hspice) as session:
-            return replace(job, device=replace(job.device, osdi=osdi)).run(session)
+        return task.with_osdi(publish(Path(scratch), {f"{i}.osdi": data for i, data in enumerate(compiled)})).run()

@@ -2,19 +2,21 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from mosverify import __version__
-from mosverify.errors import SimulatorError
 from mosverify.files import read_bytes
-from mosverify.simulators.device import AC_FREQUENCY, SpiceDevice
+from mosverify.simulators.deck import DeckRefused, last_words
 from mosverify.simulators.ngspice import OPTIONS, Ngspice
-from mosverify.simulators.session import Session
+from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Array, Indices, Points
 
 _PIECE_COST = 150_000  # DC points: a second or two of work
 _AC_COST = 15  # of one AC point for one driven terminal, in DC points
+_NOISE_COST = 300
 _SIZE_COST = 100
 
 
@@ -30,44 +32,55 @@ class Answer:
 
 @dataclass(frozen=True)
 class Job:
-    """Currents, shape (points, 4), or dQi/dVj for each terminal j of `driven`, shape (points, 4, j)."""
+    """Currents, shape (points, 4); or dQi/dVj for each terminal j of `driven`, shape (points, 4, j); or the noise of
+    the drain current in A²/Hz, shape (points, frequencies).
+    """
 
     device: SpiceDevice
     points: Points
     driven: str = ""
+    frequencies: tuple[float, ...] = ()
+
+    @property
+    def osdi(self) -> tuple[Path, ...]:
+        return self.device.osdi
+
+    def with_osdi(self, osdi: tuple[Path, ...]) -> Self:
+        return replace(self, device=replace(self.device, osdi=osdi))
 
     def pieces(self) -> list[tuple[Indices, "Job"]]:
         """Whole sizes, cut by the job alone, so that results do not depend on the number of workers."""
         by_size = self._by_size(np.arange(len(self.points)))
-        cost = len(self.points) * (_AC_COST * len(self.driven) or 1) + len(by_size) * _SIZE_COST
+        each = _NOISE_COST * len(self.frequencies) or _AC_COST * len(self.driven) or 1
+        cost = len(self.points) * each + len(by_size) * _SIZE_COST
         batches = np.array_split(np.arange(len(by_size)), min(len(by_size), 1 + cost // _PIECE_COST))
         places = [np.concatenate([by_size[i] for i in batch]) for batch in batches]
         return [(at, replace(self, points=self.points[at])) for at in places]
 
     def key(self, simulator: str) -> str:
         """It holds every statement that the device reaches, whichever file that came from."""
-        setting = (__version__, simulator, OPTIONS, self.driven, replace(self.device, osdi=()))
+        setting = (__version__, simulator, OPTIONS, self.driven, self.frequencies, replace(self.device, osdi=()))
         parts = [repr(setting).encode(), *map(read_bytes, self.device.osdi)]
         parts += [name.encode() + column.tobytes() for name, column in self.points.columns().items()]
         return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
 
-    def run(self, session: Session) -> Answer:
+    def run(self) -> Answer:
         """One size that fails spoils its whole deck, so failures are narrowed down by halves."""
-        spice = Ngspice(self.device, session=session)
-        values = np.full((len(self.points), 4, len(self.driven)) if self.driven else (len(self.points), 4), np.nan)
-        complaints: list[str] = []
+        spice, complaints = Ngspice(self.device), list[str]()
+        shape = (len(self.frequencies),) if self.frequencies else (4, len(self.driven)) if self.driven else (4,)
+        values = np.full((len(self.points), *shape), np.nan)
 
         def attempt(at: Indices) -> Indices:
             """Returns the points that are still without an answer."""
+            spice.log.clear()
             try:
                 values[at] = self._ask(spice, self.points[at])
-            except SimulatorError:
-                if session.process.poll() is not None:  # a crash or a hang, not a refusal
-                    raise
+            except DeckRefused as refusal:
+                complaints.append(refusal.args[0])
             left = at[~np.isfinite(values[at]).reshape(len(at), -1).all(axis=1)]
             values[left] = np.nan
             if len(left) and not complaints:
-                complaints.append(session.last_words())
+                complaints.append(last_words(spice.log))
             return left
 
         def narrow(sizes: list[Indices]) -> None:
@@ -79,12 +92,12 @@ class Job:
         samples = failed[:: len(failed) // 8 + 1]
         if len(failed) <= 8 or any(len(attempt(at)) < len(at) for at in samples) or np.isfinite(values).any():
             narrow(failed)
-        return Answer(values, tuple(sorted(spice.ignored)), "".join(complaints) if np.isnan(values).any() else "")
+        return Answer(values, tuple(sorted(spice.ignored)), complaints[0] if np.isnan(values).any() else "")
 
     def _ask(self, spice: Ngspice, points: Points) -> Array:
-        if not self.driven:
-            return spice.currents(points)
-        return spice.admittances(points, AC_FREQUENCY, self.driven).imag / (2 * np.pi * AC_FREQUENCY)
+        if self.frequencies:
+            return spice.noise_spectra(points, self.frequencies)
+        return spice.capacitances(points, self.driven) if self.driven else spice.currents(points)
 
     def _by_size(self, at: Indices) -> list[Indices]:
         return [at[group] for _, group in self.points[at].instances()]

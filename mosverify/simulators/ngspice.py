@@ -1,7 +1,6 @@
 """A device inside ngspice, as a `Transistor`."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,18 +8,21 @@ import numpy as np
 
 from mosverify.cards.templating import fill
 from mosverify.instance import Instance
-from mosverify.simulators.device import AC_FREQUENCY, SpiceDevice
-from mosverify.simulators.session import Session
+from mosverify.simulators.deck import Analysis, Deck, DeckRefused, Output
+from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import TERMINALS, Array, Indices, Points
 
 # Tighter tolerances make foundry cards grind through gmin stepping; the default gmin adds 1 pA/V.
 OPTIONS = {"gmin": 1e-15, "reltol": 1e-5, "abstol": 1e-12}
 TIGHT_OPTIONS = {"gmin": 1e-18, "reltol": 1e-8, "abstol": 1e-14, "vntol": 1e-10}
 """For cross-checks and finite differences, which must see the model and not the solver."""
+AC_FREQUENCY = 1e3
+"""Hz at which capacitances are measured."""
 _LANES = 128  # instances in a deck; the solver slows down with many more
+_LONG_SWEEP = 50  # points of an instance, from which half as many lanes are quicker
+_NOISE_LANES = 8  # each noise run solves the whole deck
 _MAX_RESTARTS = 20
 _LEAP = 0.45  # volts: ngspice takes a larger change of bias in several iterations
-_IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
 
 _Block = tuple[float, int, int]
 
@@ -34,62 +36,89 @@ class _Lane:
     excited: str
 
 
-class Ngspice:
-    """Use it in a `with` block. Each question loads a deck, so ask for many points at once."""
+@dataclass(frozen=True)
+class SweepCircuit:
+    """Some instances, each stepped through its biases."""
 
-    def __init__(
-        self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS, session: Session | None = None
-    ) -> None:
-        """`session` is a warm one that was started with the device's `osdi` and `hspice`."""
+    text: str
+    schedule: Indices
+    """The point of each instance at each step."""
+    temperatures: list[_Block]
+    meters: list[str]
+
+
+class Ngspice:
+    """Each question loads a deck, so ask for many points at once."""
+
+    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS, session: Any = None) -> None:
         self.device, self.options = device, options
-        self.session = session or Session(device.osdi, device.hspice)
         self.ignored: set[str] = set()
         """Parameters that ngspice did not know, and went on without."""
+        self.log: list[str] = []
+        """All that ngspice has printed."""
+        self.session: Any = _Gone(self)
+        self._crashed = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.session.close()
+        pass
 
     def currents(self, points: Points) -> Array:
         """One instance a size, stepped through its biases by one DC sweep a temperature."""
         result = np.full((len(points) + 1, 4), np.nan)
-        for schedule, temperatures, meters in self._decks(points, excited=[""]):
-            for temperature, start, stop in temperatures:
-                self.session.run(f"option temp={temperature!r}")
-                for _ in range(_MAX_RESTARTS):  # ngspice ends a sweep at a point that does not converge
-                    if start >= stop:
-                        break
-                    vectors = self.session.analyse(f"dc vstep {start} {stop - 0.5} 1", meters)
-                    done = min(0 if vector is None else len(vector) for vector in vectors)
-                    if done:
-                        found = np.array(vectors).reshape(-1, 4, done).transpose(0, 2, 1)
-                        result[schedule[:, start : start + done]] = found
-                    start += done + 1
+        for circuit in self._circuits(points, ""):
+            left = circuit.temperatures
+            for attempt in range(_MAX_RESTARTS):  # ngspice ends a sweep at a point that does not converge
+                sweeps = [(f"option temp={t!r}", f"dc vstep {start} {stop - 0.5} 1") for t, start, stop in left]
+                found, rest = self._measure(circuit.text, sweeps, circuit.meters, again=attempt > 0), []
+                for (temperature, start, stop), table in zip(left, found, strict=True):
+                    if done := table.shape[1]:
+                        result[circuit.schedule[:, start : start + done]] = table.reshape(-1, 4, done).swapaxes(1, 2)
+                    rest += [(temperature, start + done + 1, stop)] * (start + done + 1 < stop)
+                if not (left := rest):
+                    break
         return result[:-1]
 
-    def capacitances(self, points: Points) -> Array:
-        return self.admittances(points, AC_FREQUENCY).imag / (2 * np.pi * AC_FREQUENCY)
+    def capacitances(self, points: Points, driven: str = TERMINALS) -> Array:
+        return self.admittances(points, AC_FREQUENCY, driven).imag / (2 * np.pi * AC_FREQUENCY)
 
     def admittances(self, points: Points, frequency: float, driven: str = TERMINALS) -> np.ndarray:
         """dIi/dVj for each terminal j of `driven`, shape (points, 4, j): one instance for each, one AC run a bias."""
         result = np.full((len(points) + 1, 4, len(driven)), complex(np.nan, np.nan))
-        for schedule, temperatures, meters in self._decks(points, excited=list(driven)):
-            for temperature, start, stop in temperatures:
-                self.session.run(f"option temp={temperature!r}")
-                for step in range(start, stop):
-                    self.session.run(f"alter vstep dc={step}")
-                    vectors = self.session.analyse(f"ac lin 1 {frequency!r} {frequency!r}", meters)
-                    if all(vector is not None for vector in vectors):
-                        result[schedule[:, step]] = np.array(vectors).reshape(-1, len(driven), 4).transpose(0, 2, 1)
+        for circuit in self._circuits(points, driven):
+            runs = [
+                (*[f"option temp={t!r}"] * (step == start), f"alter vstep dc={step}", f"ac {_at(frequency)}")
+                for t, start, stop in circuit.temperatures
+                for step in range(start, stop)
+            ]
+            for at, table in zip(circuit.schedule.T, self._measure(circuit.text, runs, circuit.meters), strict=True):
+                if table.size:
+                    result[at] = table.reshape(-1, len(driven), 4).swapaxes(1, 2)
         return result[:-1]
 
-    def _decks(self, points: Points, excited: list[str]) -> Iterator[tuple[Indices, list[_Block], list[str]]]:
-        """Load a deck for each batch of sizes. Yields its schedule, its temperatures and its ammeters."""
-        by_size = [indices for _, indices in points.instances()]
+    def drain_noise(self, points: Points, frequency: float) -> Array:
+        """Spectral density of the drain current (A²/Hz), with every terminal at AC ground."""
+        return self.noise_spectra(points, [frequency])[:, 0]
+
+    def noise_spectra(self, points: Points, frequencies: Sequence[float]) -> Array:
+        """As `drain_noise`, shape (points, frequencies)."""
+        result, meter = np.full((len(points), len(frequencies)), np.nan), ["onoise_spectrum"]
+        for (temperature,), group in points.groups("temp"):
+            for at in np.split(group, range(_NOISE_LANES, len(group), _NOISE_LANES)):
+                instances = [(points.instance(i), volts) for i, volts in zip(at, points[at].voltages(), strict=True)]
+                text = self._text("small_signal.cir.j2", instances=instances, temperature=temperature)
+                runs = [(f"noise v(out{i}) vg{i} {_at(f)}",) for i in range(len(at)) for f in frequencies]
+                found = [table[0, 0] if table.size else np.nan for table in self._measure(text, runs, meter)]
+                result[at] = np.reshape(found, (len(at), -1)) ** 2
+        return result
+
+    def _circuits(self, points: Points, driven: str) -> list[SweepCircuit]:
+        """One for each batch of instances. In an AC run, an instance has a lane for each terminal that is `driven`."""
+        by_size, circuits = [indices for _, indices in points.instances()], []
         voltages = np.vstack([points.voltages(), np.zeros(4)])  # the last row is for idle steps
-        count = _LANES // len(excited)
+        count = _LANES // (len(driven) or 1 + (len(points) > _LONG_SWEEP * len(by_size)))
         for first in range(0, len(by_size), count):
             batch = by_size[first : first + count]
             temperatures, schedule = _schedule(points.temp, batch)
@@ -100,36 +129,46 @@ class Ngspice:
                     tables.setdefault(volts.tobytes(), (f"t{len(tables)}", volts))[0] if volts.any() else "0"
                     for volts in voltages[steps].T
                 ]
-                lanes += [_Lane(points.instance(indices[0]), drives, terminal) for terminal in excited]
+                lanes += [_Lane(points.instance(indices[0]), drives, terminal) for terminal in driven or [""]]
             leaps = abs(np.diff(voltages[schedule], axis=1, prepend=0)).max(axis=(0, 2)) > _LEAP
             pace = [] if self.device.osdi else [("leaps", np.cumsum(leaps))]
-            self._load("sweep.cir.j2", lanes=lanes, tables=[*tables.values(), *pace], paced=bool(pace))
-            yield schedule, temperatures, [f"v{t}{lane}#branch" for lane in range(len(lanes)) for t in TERMINALS]
-            self._note_ignored()
+            text = self._text("sweep.cir.j2", lanes=lanes, tables=[*tables.values(), *pace], paced=bool(pace))
+            meters = [f"v{t}{lane}#branch" for lane in range(len(lanes)) for t in TERMINALS]
+            circuits.append(SweepCircuit(text, schedule, temperatures, meters))
+        return circuits
 
-    def drain_noise(self, points: Points, frequency: float) -> Array:
-        """Spectral density of the drain current (A²/Hz), with every terminal at AC ground."""
-        result = np.full(len(points), np.nan)
-        for (temperature,), group in points.groups("temp"):
-            chosen = points[group]
-            instances = [(chosen.instance(i), volts) for i, volts in enumerate(chosen.voltages())]
-            self._load("small_signal.cir.j2", instances=instances, temperature=temperature)
-            for i, index in enumerate(group):
-                command = f"noise v(out{i}) vg{i} lin 1 {frequency!r} {frequency!r}"
-                (density,) = self.session.analyse(command, ["onoise_spectrum"])
-                result[index] = np.nan if density is None else density[0] ** 2
-        return result
+    def _text(self, template: str, **context: Any) -> str:
+        return fill(template, device=self.device, options=self.options, **context)
 
-    def _load(self, template: str, **context: Any) -> None:
-        self.session.load(fill(template, device=self.device, options=self.options, **context))
-        self._note_ignored()
+    def _measure(
+        self, text: str, runs: Sequence[Sequence[str]], meters: Sequence[str], again: bool = False
+    ) -> list[np.ndarray]:
+        """After the last command of each run, a row for each meter. The rows are empty if the run failed."""
+        analyses = [each for *before, last in runs for each in (*map(Analysis, before), Analysis(last, meters))]
+        output = self._run(Deck(text, analyses, self.device.osdi, self.device.hspice, again))
+        self.ignored |= output.ignored
+        found = [rows for rows in output.vectors if len(rows)]
+        self.log += output.log
+        return [rows if isinstance(rows, np.ndarray) else np.zeros((len(meters), 0)) for rows in found]
 
-    def _note_ignored(self) -> None:
-        self.ignored.update(ignored_in(self.session.log))
+    def _run(self, deck: Deck) -> Output:
+        self._crashed = True
+        try:
+            output = deck.run()
+        except DeckRefused:
+            self._crashed = False
+            raise
+        self._crashed = False
+        return output
 
 
-def ignored_in(log: list[str]) -> set[str]:
-    return set(_IGNORED.findall("\n".join(log)))
+class _Gone:
+    def __init__(self, spice: Ngspice) -> None:
+        self.process, self.poll = self, lambda: 1 if spice._crashed else None
+
+
+def _at(frequency: float) -> str:
+    return f"lin 1 {float(frequency)!r} {float(frequency)!r}"
 
 
 def ignored_text(names: Iterable[str], simulator: str = "ngspice") -> str:

@@ -1,59 +1,60 @@
-"""A warm ngspice in a process of its own, with a time limit on every command."""
+"""Warm ngspice processes, with a time limit on every command. Only `Deck` uses them."""
 
 import contextlib
 import ctypes.util
 import os
 import pickle
+import queue
 import re
-import select
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import IO, Any
 
-import numpy as np
-
+from mosverify.cores import cores, stop_if_abandoned
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import read_bytes
-from mosverify.simulators.device import hung, time_limit
+from mosverify.osdi.compiler import sample_osdi
+from mosverify.simulators.limits import hung, time_limit
 
-INSTALL_HINT = "Run scripts/setup.sh, or install the packages ngspice and libngspice0 (version 42 or later)."
+INSTALL_HINT = "Run scripts/setup.sh, or install the packages ngspice and libngspice0 (version 44 or later)."
 _START_LIMIT = 60.0
-_FATAL = re.compile(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)")
+_IDLE_SECONDS = 30.0
+_MAX_LOADS = 500  # ngspice leaks memory with each circuit
 
 
 @dataclass(frozen=True)
 class Abilities:
     version: str
     osdi: bool
+    """Whether it loads the compiled models that we make."""
 
 
-class Session:
-    """Use it in a `with` block. OSDI files cannot be unloaded, so they are given at the start."""
+class _Session:
+    """One process. It cannot unload an OSDI file, or leave HSPICE mode."""
 
-    def __init__(self, osdi: Sequence[Path] = (), hspice: bool = False) -> None:
-        self.log: list[str] = []
-        """Every line that ngspice printed since the last `load`."""
-        library = _library()
+    def __init__(self, library: str) -> None:
+        self.library, self.hspice, self.models = library, False, list[bytes]()
+        self.circuit, self.load_log, self.loads, self.last_used = "", list[str](), 0, time.monotonic()
         self.directory = Path(tempfile.mkdtemp(prefix="mosverify-"))
         # HOME points here so that no personal .spiceinit changes a result.
-        environment = os.environ | {"NGSPICE_LIBRARY_PATH": library, "HOME": str(self.directory)}
-        environment |= {
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            "PYTHONPATH": os.pathsep.join(sys.path),
-        }
+        environment = os.environ | dict.fromkeys(("HOME", "USERPROFILE"), str(self.directory))
+        environment |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        environment |= {"NGSPICE_LIBRARY_PATH": library, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         environment.pop("SPICE_USERINIT_DIR", None)
+        worker = Path(__file__).with_name("ngspice_worker.py")
         with (self.directory / "stderr").open("wb") as stderr:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("ngspice_worker.py"))],
+                [sys.executable, "-P", str(worker), str(self.directory), str(2 * _IDLE_SECONDS)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stderr,
@@ -62,97 +63,128 @@ class Session:
                 start_new_session=True,
             )
         self.close = weakref.finalize(self, _stop, self.process, self.directory)
-        self._ask("set num_threads=1", (), _START_LIMIT)
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=_listen, args=(self.process.stdout, self._replies), daemon=True).start()
         # No transient run as the last resort for an operating point: it can take minutes, and is not exact.
-        self._ask("optran 1 1 1 0 0 0", (), _START_LIMIT)
-        if hspice:
-            self.run("set ngbehavior=hsa")
-        for i, path in enumerate(osdi):
-            # A copy under a plain name, because a path is never put into a command.
-            (self.directory / f"model{i}.osdi").write_bytes(read_bytes(path))
-            if said := self._ask(f"osdi ./model{i}.osdi", (), _START_LIMIT)[0]:
-                self._check_osdi(path, said)
+        self.tell("set num_threads=1", "optran 1 1 1 0 0 0")
 
-    def __enter__(self) -> Self:
-        return self
+    def load(self, text: str) -> None:
+        (self.directory / "deck.cir").write_text(text, encoding="ascii", errors="replace")
+        self.circuit, self.loads = text, self.loads + 1
+        # Random numbers start afresh, so that no earlier circuit changes a result.
+        self.load_log = self.ask([("setseed 1", ()), ("source deck.cir", ())], time_limit())[0]
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def unload(self) -> bool:
+        """False if what the last circuit left behind has crashed the process."""
+        with contextlib.suppress(SimulatorError):
+            self.tell(*["destroy all", "remcirc"] * bool(self.circuit))
+        self.circuit = ""
+        return self.close.alive
 
-    def load(self, deck: str) -> None:
-        """Replace the circuit. `deck` must hold no `.control` block from a user's file."""
-        (self.directory / "deck.cir").write_text(deck, encoding="ascii", errors="replace")
-        if self.log:
-            self.run("destroy all")
-            self.run("remcirc")
-        self.log = []
-        self.run("source deck.cir")
-        if any(map(_FATAL.match, self.log)):
-            raise SimulatorError(f"ngspice cannot read the circuit. It says: {self.last_words()}")
+    def load_osdi(self, content: bytes) -> str:
+        """What ngspice says against it, if anything. It gets a copy, because a path is never put into a command."""
+        with tempfile.NamedTemporaryFile(suffix=".osdi", dir=self.directory, delete=False) as copy:
+            copy.write(content)
+        said = " ".join(self.tell(f"osdi ./{Path(copy.name).name}"))
+        return said if re.search("(?i)error|couldn't|can't|no such command|only supports", said) else ""
 
-    def run(self, command: str, vectors: Sequence[str] = ()) -> list[np.ndarray | None]:
-        """Run a command, then fetch vectors from the newest plot; None for those that it lacks."""
-        log, values = self._ask(command, vectors, time_limit())
-        self.log += log
-        return values
+    def tell(self, *commands: str) -> list[str]:
+        return self.ask([(command, ()) for command in commands], _START_LIMIT)[0]
 
-    def analyse(self, command: str, vectors: Sequence[str]) -> list[np.ndarray | None]:
-        """As `run`, and no earlier result can stand in for an analysis that fails."""
-        self.run("destroy all")
-        return self.run(command, vectors)
-
-    def abilities(self) -> Abilities:
-        version, osdi = (" ".join(self._ask(command, (), _START_LIMIT)[0]) for command in ("version -s", "osdi"))
-        match = re.search(r"ngspice-(\S+)", version)
-        return Abilities(match[1] if match else "unknown", "no such command" not in osdi)
-
-    def last_words(self) -> str:
-        """What ngspice has said since the last `load`, from its first word of a fault."""
-        lines = [" ".join(line.split()) for line in self.log if line.strip()]
-        first = next((i for i, line in enumerate(lines) if re.search("(?i)error|fatal|could not", line)), -3)
-        return " ".join(line[:160] for line in list(dict.fromkeys(lines[first:]))[:5])
-
-    def _check_osdi(self, path: Path, said: list[str]) -> None:
-        text = " ".join(said)
-        if "no such command" in text:
-            raise SetupError(f"This ngspice has no OSDI, so it cannot run Verilog-A models. {INSTALL_HINT}")
-        if re.search("(?i)error|couldn't|can't", text):
-            raise SimulatorError(f"ngspice cannot load {path}. Compile it again with OpenVAF. It says: {text}")
-
-    def _ask(self, command: str, vectors: Sequence[str], seconds: float) -> tuple[list[str], list[np.ndarray | None]]:
-        requests, replies = self.process.stdin, self.process.stdout
-        assert requests and replies
+    def ask(self, commands: Sequence[tuple[str, Sequence[str]]], seconds: float) -> tuple[list[str], list[Any]]:
+        """What ngspice printed, and the named vectors after each command. Each command may take `seconds`."""
+        assert self.process.stdin
+        reply: Any = 0
         try:
-            with contextlib.suppress(BrokenPipeError):  # a worker that is gone may have said why
-                pickle.dump((command, list(vectors)), requests)
-                requests.flush()
-            if not select.select([replies], [], [], seconds)[0]:
-                raise hung("ngspice", f"`{command[:40]}`", seconds)
-            reply = pickle.load(replies)
-        except (EOFError, pickle.UnpicklingError):
-            message = self._death()
-            self.close()
-            raise SimulatorError(f"ngspice crashed during `{command[:40]}` ({message}).") from None
+            with contextlib.suppress(OSError):  # a worker that is gone may have said why
+                pickle.dump([(command, list(names)) for command, names in commands], self.process.stdin)
+                self.process.stdin.flush()
+            while isinstance(reply, int):
+                what = f"`{commands[reply][0][:40]}`" if commands else "a run"
+                reply = self._next_reply(what, seconds)
+            if reply is None:
+                raise SimulatorError(f"ngspice crashed during {what} ({self._death()}).")
+            if isinstance(reply, str):
+                raise SetupError(f"The ngspice library cannot be loaded ({reply[:200]}). {INSTALL_HINT}")
         except BaseException:
             self.close()
             raise
-        if isinstance(reply, str):
-            self.close()
-            raise SetupError(f"The ngspice library cannot be loaded ({reply[:200]}). {INSTALL_HINT}")
         return reply
 
+    def _next_reply(self, what: str, seconds: float) -> Any:
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            stop_if_abandoned()
+            with contextlib.suppress(queue.Empty):
+                return self._replies.get(timeout=min(left, 0.1))
+        raise hung("ngspice", what, seconds)
+
     def _death(self) -> str:
-        status = self.process.wait(_START_LIMIT)
+        status, last = self.process.wait(_START_LIMIT), ""
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        last = (self.directory / "stderr").read_text(errors="replace").strip().rpartition("\n")[2]
+        with contextlib.suppress(OSError):
+            last = (self.directory / "stderr").read_text(errors="replace").strip().rpartition("\n")[2]
         return f"{cause}: {last[:200]}" if last else str(cause)
+
+
+def _listen(pipe: IO[bytes], replies: "queue.SimpleQueue[Any]") -> None:
+    """In a thread, because Windows cannot wait on a pipe with a time limit. None marks the end."""
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), pipe:
+        while True:
+            replies.put(pickle.load(pipe))
+    replies.put(None)
 
 
 def _stop(process: subprocess.Popen[bytes], directory: Path) -> None:
     process.kill()
-    with contextlib.suppress(BrokenPipeError), process:
-        pass  # leaving the block closes the pipes and waits
+    process.wait()
+    with contextlib.suppress(OSError):
+        process.stdin and process.stdin.close()
     shutil.rmtree(directory, ignore_errors=True)
+
+
+@cache
+def _pool(_process: int) -> tuple[list[_Session], threading.Lock]:
+    """The idle sessions, the last used last. A forked copy of the program starts its own."""
+    return [], threading.Lock()
+
+
+@contextlib.contextmanager
+def borrowed(osdi: Sequence[Path] = (), hspice: bool = False, circuit: str = "") -> Iterator[_Session]:
+    """A session with exactly these models and this mode. It holds the `circuit` if one does, and otherwise none."""
+    library, models, (idle, lock) = _library(), [read_bytes(path) for path in osdi], _pool(os.getpid())
+    with lock:
+        idle[:] = [s for s in idle if time.monotonic() - s.last_used < _IDLE_SECONDS and s.process.poll() is None]
+        fit = [s for s in idle if s.library == library and s.hspice <= hspice and s.models == models[: len(s.models)]]
+        session = max(fit[::-1], key=lambda s: (len(s.models), s.hspice, s.circuit == circuit), default=None)
+        idle[:] = [s for s in idle if s is not session]
+    ready = session and (session.circuit, session.models, session.hspice) == (circuit, models, hspice)
+    if not (session and (ready or session.unload())):
+        session = _Session(library)
+    try:
+        if hspice > session.hspice:
+            session.tell("set ngbehavior=hsa")
+            session.hspice = True
+        for path, content in list(zip(osdi, models, strict=True))[len(session.models) :]:
+            if said := session.load_osdi(content):
+                raise _cannot_load(path, said)
+            session.models.append(content)
+        yield session
+    except BaseException:
+        session.close()
+        raise
+    session.last_used = time.monotonic()
+    with lock:
+        idle += [session] * (session.close.alive and session.loads < _MAX_LOADS)
+        del idle[: -cores() - 1]  # a session that nothing refers to is closed
+
+
+def _cannot_load(path: Path, said: str) -> Exception:
+    if "no such command" in said:
+        return SetupError(f"This ngspice has no OSDI, so it cannot run Verilog-A models. {INSTALL_HINT}")
+    if "only supports" in said:
+        return SetupError(f"This ngspice is too old for the OSDI version of {path.name}. {INSTALL_HINT}")
+    return SimulatorError(f"ngspice cannot load {path}. Compile it again with OpenVAF. It says: {said}")
 
 
 @cache
@@ -173,6 +205,42 @@ def abilities() -> Abilities:
 
 
 @cache
-def _abilities(library: str) -> Abilities:
-    with Session() as session:
-        return session.abilities()
+def _abilities(_library: str) -> Abilities:
+    """A version number does not tell which OSDI files ngspice takes, so it is given one."""
+    sample = sample_osdi()
+    with borrowed() as session:
+        version = re.search(r"ngspice-(\S+)", " ".join(session.tell("version -s")))
+        refusal = session.load_osdi(read_bytes(sample)) if sample else "no such" in " ".join(session.tell("osdi"))
+    return Abilities(version[1] if version else "unknown", not refusal)
+
+
+class Session:
+    """For callers that have not yet moved to `Deck`."""
+
+    def __init__(self, osdi: Sequence[Path] = (), hspice: bool = False) -> None:
+        self._stack = contextlib.ExitStack()
+        self._session = self._stack.enter_context(borrowed(osdi, hspice))
+        self.process, self.log = self._session.process, list[str]()
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def load(self, deck: str) -> None:
+        self._session.unload()
+        self._session.load(deck)
+        self.log = list(self._session.load_log)
+        if any(re.match(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)", x) for x in self.log):
+            raise SimulatorError(f"ngspice cannot read the circuit. It says: {self.last_words()}")
+
+    def run(self, command: str, vectors: Sequence[str] = ()) -> list[Any]:
+        log, (found,) = self._session.ask([(command, vectors)], time_limit())
+        self.log += log
+        return list(found)
+
+    analyse = run
+
+    def last_words(self) -> str:
+        return " ".join(self.log[-5:])

@@ -1,36 +1,20 @@
-"""Where jobs run: in ngspice processes on this machine or on a Dask cluster, unless the cache has them."""
+"""Many decks or jobs: on the cores of this machine or on a Dask cluster, unless the cache has them."""
 
-import contextlib
-import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
-from mosverify.cores import cores
-from mosverify.errors import SimulatorError
-from mosverify.progress import Progress
+from mosverify.cores import spread
+from mosverify.progress import Progress, quiet
 from mosverify.simulators import cache
 from mosverify.simulators.cluster import Cluster
+from mosverify.simulators.deck import Deck, Output
 from mosverify.simulators.jobs import Answer, Job
-from mosverify.simulators.session import Session, abilities
+from mosverify.simulators.session import abilities
 from mosverify.transistor import Indices
-
-_MAX_LOCAL = 16
-_Outcome = TypeVar("_Outcome")
-
-
-class Workers(Protocol):
-    def version(self) -> str:
-        """Of their ngspice."""
-
-    def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Answer], None, None]:
-        """Each job's place and answer, as it ends. Closing the generator stops the rest."""
-
-    def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -40,28 +24,56 @@ class Work:
     cached: int
 
 
+def run_decks(decks: Sequence[Deck], scheduler: str | None = None, progress: Progress = quiet) -> list[Output]:
+    """`scheduler` is the address of a Dask cluster."""
+    with _cluster(scheduler) as cluster:
+        return _run(decks, cluster, progress, lambda *_: None)
+
+
 def run_jobs(
     jobs: Sequence[Job], scheduler: str | None, use_cache: bool, progress: Progress
 ) -> tuple[list[Answer], Work]:
     split = [job.pieces() for job in jobs]
     pieces = [piece for parts in split for _, piece in parts]
-    workers: Workers = Cluster(scheduler) if scheduler else Local()
-    with contextlib.closing(workers):
-        simulator = f"ngspice {workers.version()}"
+    with _cluster(scheduler) as cluster:
+        simulator = f"ngspice {cluster.version if cluster else abilities().version}"
         keys = [piece.key(simulator) for piece in pieces]
         known = {key: answer for key in keys if use_cache and (answer := cache.fetch(key))}
         work = Work(simulator, len(keys), sum(key in known for key in keys))
         waiting = [pair for pair in dict(zip(keys, pieces, strict=True)).items() if pair[0] not in known]
-        progress("Simulating", 0, len(waiting))
-        with contextlib.closing(workers.run([piece for _, piece in waiting])) as finished:
-            for done, (i, answer) in enumerate(finished, 1):
-                known[waiting[i][0]] = answer
-                if use_cache:
-                    cache.store(waiting[i][0], answer)
-                progress("Simulating", done, len(waiting))
+
+        def keep(i: int, answer: Answer) -> None:
+            known[waiting[i][0]] = answer
+            if use_cache:
+                cache.store(waiting[i][0], answer)
+
+        _run([piece for _, piece in waiting], cluster, progress, keep)
     cache.prune()
     answers = (known[key] for key in keys)
     return [_joined([(at, next(answers)) for at, _ in parts]) for parts in split], work
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[Cluster | None]:
+    if not scheduler:
+        yield None
+        return
+    with closing(Cluster(scheduler)) as cluster:
+        _ = cluster.version  # it refuses workers that differ
+        yield cluster
+
+
+def _run(
+    tasks: Sequence[Deck | Job], cluster: Cluster | None, progress: Progress, keep: Callable[[int, Any], None]
+) -> list[Any]:
+    finished = iter(range(1, len(tasks) + 1))
+
+    def done(i: int, answer: object) -> None:
+        keep(i, answer)
+        progress("Simulating", next(finished), len(tasks))
+
+    progress("Simulating", 0, len(tasks))
+    return cluster.run(tasks, done) if cluster else spread(lambda task: task.run(), tasks, done=done)
 
 
 def _joined(parts: list[tuple[Indices, Answer]]) -> Answer:
@@ -69,43 +81,3 @@ def _joined(parts: list[tuple[Indices, Answer]]) -> Answer:
     values = np.concatenate([answer.values for answer in answers])[np.argsort(np.concatenate(places))]
     ignored = sorted({name for answer in answers for name in answer.ignored})
     return Answer(values, tuple(ignored), next((answer.complaint for answer in answers if answer.complaint), ""))
-
-
-class Local:
-    """A thread for each core, each feeding a warm ngspice process."""
-
-    def __init__(self) -> None:
-        self._threads = ThreadPoolExecutor(min(cores(), _MAX_LOCAL))
-        self._sessions: dict[int, tuple[object, Session]] = {}
-        self._closed = False
-
-    def version(self) -> str:
-        return abilities().version
-
-    def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Answer], None, None]:
-        places = {self.submit(job.run, job.device.osdi, job.device.hspice): i for i, job in enumerate(jobs)}
-        for future in as_completed(places):
-            yield places[future], future.result()
-
-    def submit(
-        self, task: Callable[[Session], _Outcome], osdi: tuple[Path, ...], hspice: bool = False
-    ) -> Future[_Outcome]:
-        return self._threads.submit(lambda: task(self._session(osdi, hspice)))
-
-    def _session(self, osdi: tuple[Path, ...], hspice: bool) -> Session:
-        thread = threading.get_ident()
-        if thread in self._sessions and self._sessions[thread][0] != (osdi, hspice):
-            self._sessions.pop(thread)[1].close()
-        if thread not in self._sessions:
-            self._sessions[thread] = (osdi, hspice), Session(osdi, hspice)
-        if self._closed:  # while the session was starting
-            raise SimulatorError("The run was stopped.")
-        return self._sessions[thread][1]
-
-    def close(self) -> None:
-        self._closed = True
-        for _, session in list(self._sessions.values()):
-            session.process.kill()  # its thread is waiting for it
-        self._threads.shutdown(cancel_futures=True)
-        for _, session in self._sessions.values():
-            session.close()

@@ -20,7 +20,6 @@ from mosverify.progress import quiet
 from mosverify.simulators import cache
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.library import load_device
-from mosverify.simulators.session import Session
 from mosverify.simulators.workers import run_jobs
 from mosverify.transistor import Points
 
@@ -101,6 +100,5 @@ def test_ctrl_c_leaves_no_worker_and_no_file(tmp_path):
 def test_a_warm_worker_forgets_the_last_deck_s_scale(jobs):
     plain = jobs[1]
     scaled = replace(plain.device, definitions=f".option scale=1e-6\n{plain.device.definitions}", unit=1e-6)
-    with Session() as session:
-        first, second, third = (job.run(session).values for job in (plain, replace(plain, device=scaled), plain))
+    first, second, third = (job.run().values for job in (plain, replace(plain, device=scaled), plain))
     assert np.array_equal(first, third) and second == pytest.approx(first, rel=1e-9)

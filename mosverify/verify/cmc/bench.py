@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from mosverify.cards.templating import fill
 from mosverify.files import read_text
-from mosverify.simulators.session import Session
+from mosverify.simulators.deck import Analysis, Deck
 from mosverify.transistor import Array
 from mosverify.verify.cmc.spec import Case
 
@@ -37,8 +38,8 @@ def unsupported(case: Case, variant: str) -> str | None:
     return None
 
 
-def simulate(session: Session, case: Case, variant: str, grounded: bool = False) -> Columns:
-    """In the terms of the standard variant: flips, polarity and the multiplier are undone.
+def simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool = False) -> Columns | str:
+    """In the terms of the standard variant: flips, polarity and the multiplier are undone. Or why there are none.
 
     `grounded` moves all voltages so that the first output's pin is at 0 V. Rounding in its series resistor then
     no longer swamps a small current.
@@ -49,8 +50,10 @@ def simulate(session: Session, case: Case, variant: str, grounded: bool = False)
         if grounded
         else biases
     )
-    batches = [_batch(session, case, variant, applied[i : i + size]) for i in range(0, len(biases), size)]
-    values, frequencies = np.concatenate([values for values, _ in batches], axis=1), batches[0][1]
+    batches = [_batch(osdi, case, variant, applied[i : i + size]) for i in range(0, len(biases), size)]
+    if ignored := sorted(batches[0][2]):
+        return f"ngspice ignores the parameters {', '.join(ignored)}"
+    values, frequencies = np.concatenate([batch[0] for batch in batches], axis=1), batches[0][1]
     pin = next(iter(case.swept), None) or next(p for p in case.pins if p not in (*case.stepped, *case.floating))
     x = frequencies if len(frequencies) > 1 else np.array([[bias[pin]] for bias in biases])
     names = (
@@ -81,42 +84,34 @@ def _as_printed(case: Case, values: Array, frequencies: Array) -> Array:
     return printed
 
 
-def _batch(session: Session, case: Case, variant: str, biases: list[dict[str, float]]) -> tuple[Array, Array]:
-    """Shape (temperatures, biases, frequencies, outputs), and the frequencies."""
+def _batch(
+    osdi: tuple[Path, ...], case: Case, variant: str, biases: list[dict[str, float]]
+) -> tuple[Array, Array, set[str]]:
+    """Shape (temperatures, biases, frequencies, outputs); the frequencies; the parameters that ngspice ignored."""
     lanes = list(dict.fromkeys(pins[-1] for _, *pins in case.outputs)) if case.kind == "ac" else [""]
-    session.load(_deck(case, variant, biases, lanes))
     default = 1.0 if case.kind == "noise" else 1 / (2 * math.pi)
     spacing, steps, low, high = case.frequencies or ("lin", 1, default, default)
     sweep = f"{spacing} {steps} {low!r} {high!r}" if low < high else f"lin 1 {low!r} {low!r}"
-    found: list[np.ndarray | None] = []
-    scale = None
-    for temperature in case.temperatures:
-        session.run(f"option temp={temperature!r}")
-        if case.kind == "noise":
-            for i in range(len(biases)):
-                for _, pin in case.outputs:
-                    command = f"noise v({'' if pin in case.floating else 'out_'}{pin}_{i}_) vin {sweep}"
-                    session.analyse(command, [])
-                    # A sweep leaves the integrated noise as the newest plot.
-                    density, x = session.run(
-                        "setplot previous" if low < high else "echo", ["onoise_spectrum", "frequency"]
-                    )
-                    found.append(density)
-                    scale = scale if x is None else x
-            continue
+    outputs = [(i, pins) for i in range(len(biases)) for _, *pins in case.outputs]
+    if case.kind == "noise":
+        # A sweep leaves the integrated noise as the newest plot.
+        fetch = Analysis("setplot previous" if low < high else "echo", ["frequency", "onoise_spectrum"])
+        nodes = [f"{'' if pin in case.floating else 'out_'}{pin}_{i}_" for i, (pin,) in outputs]
+        runs = [each for node in nodes for each in (Analysis(f"noise v({node}) vin {sweep}"), fetch)]
+    else:
         names = [
-            f"{pins[0]}_{i}_" if pins[0] in case.floating else f"v{pins[0]}_{i}_{''.join(pins[1:])}#branch"
-            for i in range(len(biases))
-            for _, *pins in case.outputs
+            f"{pin}_{i}_" if pin in case.floating else f"v{pin}_{i}_{''.join(driven)}#branch"
+            for i, (pin, *driven) in outputs
         ]
-        x, *vectors = session.analyse("op" if case.kind == "dc" else f"ac {sweep}", ["frequency", *names])
-        found += vectors
-        scale = scale if x is None else x
-    frequencies = np.array([low]) if scale is None else scale.real
+        runs = [Analysis("op" if case.kind == "dc" else f"ac {sweep}", ["frequency", *names])]
+    analyses = [each for t in case.temperatures for each in (Analysis(f"option temp={t!r}"), *runs)]
+    output = Deck(_deck(case, variant, biases, lanes), analyses, osdi).run()
+    found = [vector for rows in output.vectors for vector in rows[1:]]
+    frequencies = next((rows[0].real for rows in output.vectors if len(rows) and rows[0] is not None), np.array([low]))
     raw = np.array([np.full(len(frequencies), np.nan) if vector is None else vector for vector in found])
     raw = raw.reshape(len(case.temperatures), len(biases), len(case.outputs), -1)
     columns = [_output(case, variant, output, raw[:, :, k], frequencies) for k, output in enumerate(case.outputs)]
-    return np.stack(columns, axis=-1), frequencies
+    return np.stack(columns, axis=-1), frequencies, output.ignored
 
 
 def _output(case: Case, variant: str, output: tuple[str, ...], raw: np.ndarray, frequencies: Array) -> Array:

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.errors import InputError, SimulatorError
-from mosverify.simulators.ngspice import ignored_in
-from mosverify.simulators.session import Session
+from mosverify.errors import InputError
+from mosverify.simulators.deck import DeckRefused
 from mosverify.transistor import Array
 from mosverify.verify.cmc import bench, lines
 from mosverify.verify.cmc.bench import Columns
@@ -66,26 +65,22 @@ def read_reference(path: Path) -> Columns:
         return Columns(names, np.array([list(map(row.value, row.text.split())) for row in rows]))
 
 
-def run_case(case: Case, references: Path, session: Session) -> list[CaseResult]:
+def run_case(case: Case, references: Path, osdi: tuple[Path, ...]) -> list[CaseResult]:
     file, grounded = references / f"{case.name}.standard", bench.can_be_grounded(case)
     reference = read_reference(file) if file.exists() else f"{file} does not exist"
-    standard = _simulate(session, case, "standard", False)
+    standard = _simulate(osdi, case, "standard", False)
     first = _compare(case, "standard", reference, standard)
     if grounded and len(case.variants) > 1:
-        standard = _simulate(session, case, "standard", True)
-    return [first, *(_compare(case, v, standard, _simulate(session, case, v, grounded)) for v in case.variants[1:])]
+        standard = _simulate(osdi, case, "standard", True)
+    return [first, *(_compare(case, v, standard, _simulate(osdi, case, v, grounded)) for v in case.variants[1:])]
 
 
-def _simulate(session: Session, case: Case, variant: str, grounded: bool) -> Columns | str:
+def _simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool) -> Columns | str:
     """The results, or why there are none."""
     try:
-        found = bench.unsupported(case, variant) or bench.simulate(session, case, variant, grounded)
-    except SimulatorError as error:
-        if session.process.poll() is not None:  # a crash or a hang, not a refusal
-            raise
-        return str(error)
-    ignored = isinstance(found, Columns) and sorted(ignored_in(session.log))
-    return f"ngspice ignores the parameters {', '.join(ignored)}" if ignored else found
+        return bench.unsupported(case, variant) or bench.simulate(osdi, case, variant, grounded)
+    except DeckRefused as refusal:
+        return str(refusal)
 
 
 def _compare(case: Case, variant: str, expected: Columns | str, found: Columns | str) -> CaseResult:

@@ -1,0 +1,80 @@
+"""The one way into ngspice: a circuit, and the commands to run on it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from mosverify.errors import SimulatorError
+from mosverify.simulators.limits import time_limit
+from mosverify.simulators.session import borrowed
+
+_FATAL = re.compile(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)")
+_IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
+
+
+class Analysis(NamedTuple):
+    """Any command of ngspice, and the vectors to fetch from the newest plot after it."""
+
+    command: str
+    vectors: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Output:
+    vectors: list[Any]
+    """`vectors[i][k]` is vector k of analysis i, or None if it is missing. An analysis that fails has none."""
+    log: list[str]
+
+    @property
+    def ignored(self) -> set[str]:
+        """Parameters that ngspice did not know, and went on without."""
+        return set(_IGNORED.findall("\n".join(self.log)))
+
+    def last_words(self) -> str:
+        return last_words(self.log)
+
+
+def last_words(log: Sequence[str]) -> str:
+    """What ngspice said, from its first word of a fault."""
+    lines = [" ".join(line.split()) for line in log if line.strip()]
+    first = next((i for i, line in enumerate(lines) if re.search("(?i)error|fatal|could not", line)), -3)
+    return " ".join(line[:160] for line in list(dict.fromkeys(lines[first:]))[:5])
+
+
+class DeckRefused(SimulatorError):
+    """ngspice cannot read the circuit. Any other `SimulatorError` is a crash or a hang."""
+
+    def __str__(self) -> str:
+        return f"ngspice cannot read the circuit. It says: {self.args[0]}"
+
+
+@dataclass(frozen=True)
+class Deck:
+    text: str
+    """It includes no file, and holds no `.control` block."""
+    analyses: Sequence[Analysis]
+    osdi: tuple[Path, ...] = ()
+    hspice: bool = False
+    reuse: bool = False
+    """Skip the loading if a process holds this text already, in whatever state earlier commands left it."""
+
+    def run(self) -> Output:
+        """In a warm process, from any thread."""
+        with borrowed(self.osdi, self.hspice, self.text if self.reuse else "") as session:
+            if not session.circuit:
+                session.load(self.text)
+            log, vectors = session.load_log, list[Any]()
+            if not (refused := any(map(_FATAL.match, log))):
+                more, vectors = session.ask(self.analyses, time_limit())
+                log = log + more
+            if any("cannot recover" in line for line in log):
+                session.close()
+        output = Output(vectors, log)
+        if refused:
+            raise DeckRefused(output.last_words())
+        return output
+
+    def with_osdi(self, osdi: tuple[Path, ...]) -> Self:
+        return replace(self, osdi=osdi)
