@@ -46,8 +46,9 @@ def last_words(log: Sequence[str]) -> str:
 class DeckRefused(SimulatorError):
     """ngspice cannot read the circuit. Any other `SimulatorError` is a crash or a hang."""
 
-    def __str__(self) -> str:
-        return f"ngspice cannot read the circuit. It says: {self.args[0]}"
+    @property
+    def said(self) -> str:
+        return str(self).partition("It says: ")[2]
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Deck:
                 session.close()
         output = Output(vectors, log)
         if refused:
-            raise DeckRefused(output.last_words())
+            raise DeckRefused(f"ngspice cannot read the circuit. It says: {output.last_words()}")
         return output
 
     def with_osdi(self, osdi: tuple[Path, ...]) -> Self:
