@@ -1,7 +1,7 @@
 """What the steps of a recipe do. Each action changes the state, and fills in the step's record."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ import numpy as np
 from mosverify.cores import forked_map
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
-from mosverify.extract.objective import Objective, Variable
-from mosverify.extract.offsets import offsets
+from mosverify.extract.objective import Objective, Problem, Variable
+from mosverify.extract.offsets import offsets, scatter_of, weigh_structures_alike
 from mosverify.extract.recipe import Step
 from mosverify.extract.samples import card_samples, chosen, samples_of
 from mosverify.extract.scatter import ScatterObjective
-from mosverify.extract.solver import minimise, solve
+from mosverify.extract.solver import Solution, minimise, solve
 from mosverify.extract.state import FitTask, Miniset, State, StepRecord
 from mosverify.extract.targets import Residuals, Sample
 from mosverify.models.base import Values
@@ -35,9 +35,12 @@ def minisets(job: FitTask, state: State, step: Step) -> Iterator[tuple[Specimen,
 
 
 def card_comparison(job: FitTask, step: Step, samples: Sequence[Sample]) -> Residuals:
-    return Residuals(
+    residuals = Residuals(
         samples, step.targets, lambda quantity, points: job.model.evaluator(quantity, job.screening.polarity, points)
     )
+    if step.scatter:
+        weigh_structures_alike(residuals)
+    return residuals
 
 
 def set_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
@@ -68,8 +71,21 @@ def restart_minisets(job: FitTask, state: State, step: Step, record: StepRecord)
         record.structures += 1
 
 
-def _variables(job: FitTask, state: State, step: Step) -> list[Variable]:
-    return [job.variable(name, state) for name in step.parameters if not (job.held(name) or job.lacks_data(name))]
+def card_variables(job: FitTask, state: State, step: Step) -> list[Variable]:
+    dropped = {name for record in state.records if record.solution for name in record.solution.dropped}
+    names = (name for name in step.parameters if not (job.held(name) or job.lacks_data(name) or name in dropped))
+    return [job.variable(name, state) for name in names]
+
+
+def card_objective(
+    job: FitTask, state: State, step: Step, samples: Sequence[Sample], problem: Problem, errors: Mapping[str, float]
+) -> Objective:
+    """`problem` begins with the residuals of the samples."""
+    variables, pull = card_variables(job, state, step), job.pull(step, errors)
+    if not step.scatter:
+        return Objective(problem, state.values, variables, pull)
+    terms = set(step.size_terms) - {*job.overrides.free, *job.overrides.start} if job.start is None else ()
+    return ScatterObjective(problem, state.values, variables, pull, offsets(job, step, samples, state.values), terms)
 
 
 def fit_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
@@ -81,30 +97,28 @@ def fit_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None
     comparison, before = card_comparison(job, step, samples), dict(state.values)
     record.structures = max(map(comparison.targets.count, step.targets))
     record.before = record.after = comparison.errors(state.values)
-    if step.action == "fit" and (variables := _variables(job, state, step)):
-        pull, way = job.pull(step, record.before), step.minimizer or job.recipe.minimizer
-        if step.scatter:
-            own = offsets(job, samples, step.targets, state.values)
-            objective: Objective = ScatterObjective(comparison, state.values, variables, pull, own, [])
-        else:
-            objective = Objective(comparison, state.values, variables, pull)
-        solution = minimise(objective, step.iterations, step.tolerance, way)
+    if step.action == "fit" and card_variables(job, state, step):
+        objective = card_objective(job, state, step, samples, comparison, record.before)
+        solution = minimise(objective, step.iterations, step.tolerance, step.minimizer or job.recipe.minimizer)
         state.values = before | solution.values  # a parameter that was not fitted stays off the card
         record.solution, record.parameters = solution, list(solution.standard_errors)
         record.after = comparison.errors(state.values)
+        if isinstance(objective, ScatterObjective):
+            state.scatter = scatter_of(comparison, objective)
 
 
 def fit_minisets(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Each device alone. One that fails is rejected, and the rest go on."""
     devices, before, after = list(minisets(job, state, step)), [], []
     outcomes = forked_map(lambda device: _fit_alone(job, step, *device), devices)
-    for (_, miniset), outcome in zip(devices, outcomes, strict=True):
+    for (specimen, miniset), outcome in zip(devices, outcomes, strict=True):
         if isinstance(outcome, InputError):
             miniset.rejected = str(outcome)
         elif outcome:
-            miniset.values |= outcome.values
-            miniset.fitted = sorted({*miniset.fitted, *outcome.values})
+            miniset.values |= outcome.solution.values
+            miniset.fitted = sorted({*miniset.fitted, *outcome.solution.values})
             miniset.error = outcome.after.get("id", miniset.error)
+            record.device_solutions[specimen.label] = outcome.solution
             before.append(outcome.before)
             after.append(outcome.after)
     record.structures, record.before, record.after = len(after), _mean(before), _mean(after)
@@ -113,7 +127,7 @@ def fit_minisets(job: FitTask, state: State, step: Step, record: StepRecord) -> 
 
 class _Alone(NamedTuple):
     before: dict[str, float]
-    values: dict[str, float]
+    solution: Solution
     after: dict[str, float]
 
 
@@ -124,16 +138,24 @@ def _fit_alone(job: FitTask, step: Step, specimen: Specimen, miniset: Miniset) -
     comparison = Residuals(
         samples, step.targets, lambda quantity, at: MinisetEvaluator(job.traced, quantity, job.screening.polarity, at)
     )
-    before, moved = comparison.errors(miniset.values), {}
+    before, solution = comparison.errors(miniset.values), Solution({})
     names = [name for name in step.parameters if not job.lacks_data(name)]
     variables = [job.miniset_variable(name, miniset.values[name], specimen) for name in names]
     if variables and step.action == "fit":
         pull = job.pull(step, before)
         try:
-            moved = solve(comparison, miniset.values, variables, pull, step.iterations, step.tolerance).values
+            solution = solve(
+                comparison,
+                miniset.values,
+                variables,
+                pull,
+                step.iterations,
+                step.tolerance,
+                step.minimizer or job.recipe.minimizer,
+            )
         except InputError as error:
             return error
-    return _Alone(before, moved, comparison.errors(miniset.values | moved))
+    return _Alone(before, solution, comparison.errors(miniset.values | solution.values))
 
 
 def _mean(errors: list[dict[str, float]]) -> dict[str, float]:
@@ -177,7 +199,7 @@ def fit_rules(job: FitTask, state: State, step: Step, record: StepRecord) -> Non
         for name in step.match
         if name in miniset.fitted
     ]
-    variables = _variables(job, state, step)
+    variables = card_variables(job, state, step)
     if not rows or not variables:
         record.skipped = NO_DATA
         return
@@ -186,4 +208,4 @@ def fit_rules(job: FitTask, state: State, step: Step, record: StepRecord) -> Non
     # Minisets scatter far more than currents do, so the pull is stronger here.
     solution = solve(problem, state.values, variables, 100 * job.pull(step, {}), step.iterations, step.tolerance)
     state.values |= solution.values
-    record.structures, record.parameters = len(devices), list(solution.standard_errors)
+    record.structures, record.parameters, record.solution = len(devices), list(solution.standard_errors), solution

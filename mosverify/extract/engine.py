@@ -27,13 +27,18 @@ DEVICE_ACTIONS: dict[str, Action] = {
 }
 
 
-def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tuple[State, int]:
-    """The final state, and how many steps were taken over from another run of the same job."""
+def run(
+    job: FitTask, progress: Progress, checkpoints: Checkpoints | None, state: State | None = None
+) -> tuple[State, int]:
+    """The final state, and how many steps were taken over from another run of the same job.
+
+    With `state`, only the steps after its records run.
+    """
     job.check(list(CARD_ACTIONS), list(DEVICE_ACTIONS))
     steps = list(job.recipe.sequence(from_scratch=job.start is None))
     fits = [i for i, (stage, step, _) in enumerate(steps) if step.action == "fit" and not stage.each_device]
     last_fit = max([i for i in fits if "id" in steps[i][1].targets] or fits, default=-1)
-    state = (checkpoints and checkpoints.restore(job)) or job.initial_state()
+    state = state or (checkpoints and checkpoints.restore(job)) or job.initial_state()
     resumed = len(state.records)
     with threadpool_limits(1):  # one summation order, so that the same inputs give the same card
         for i, (stage, step, title) in list(enumerate(steps))[resumed:]:
@@ -53,6 +58,8 @@ def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tu
                     f'In the step "{title}", {error}. Check the sizes, and any --set, --fix or --bound. '
                     f"{job.model.complaint()}".rstrip()
                 ) from None
+            fitted = [s.converged for s in (record.solution, *record.device_solutions.values()) if s and s.variables]
+            record.converged = all(fitted) if fitted else None
             state.records.append(replace(record, card_after=dict(state.values)))
             if checkpoints:
                 checkpoints.save(job, state)

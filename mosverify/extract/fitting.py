@@ -103,7 +103,7 @@ class Method:
     def fit(self, name: str, screening: Screening, progress: Progress) -> Fit:
         if not screening.kept:
             raise InputError(f"Screening left no device to fit ({screening.reasons}). Overrule it with --keep.")
-        job, notes = self._job(screening)
+        job, notes = self.task(screening)
         ranges = self.edges.ranges() if self.edges != Edges() else []
         parts = [_within(screening, sizes) for sizes in ranges]
         state, resumed = engine.run(job, progress, self.checkpoints)
@@ -115,7 +115,8 @@ class Method:
         card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
         return Fit(card, job, state, (*notes, *_steps_at_edges(card, job.facts.process)))
 
-    def _job(self, screening: Screening) -> tuple[FitTask, list[str]]:
+    def task(self, screening: Screening) -> tuple[FitTask, list[str]]:
+        """What the engine works on, and notes on what had to be assumed."""
         facts, notes = gather(screening, self.tox)
         job, given = (
             FitTask(self.model, self.recipe, screening, facts, self.overrides, self.start),

@@ -75,6 +75,8 @@ class Objective:
         self._jacobian: tuple[Array, Array] | None = None
         self.normal = np.zeros((0, 0))
         """JᵀWJ of the data, where it was last formed."""
+        self.dropped: dict[str, float] = {}
+        """The variables that `prepared` put back to their anchors."""
 
     def keep(self, chosen: Sequence[int]) -> None:
         """Hold all other variables at their given values."""
@@ -82,8 +84,9 @@ class Objective:
         if self._jacobian:
             self._jacobian = self._jacobian[0][chosen], self._jacobian[1][chosen]
 
-    def calibrate(self, x: Array) -> None:
-        """A chance to choose the priors from the data, before the minimizer starts."""
+    def prepared(self, x: Array) -> Array:
+        """Where the minimizer starts. This is the chance to choose priors and variables from the data."""
+        return x
 
     def bounds(self) -> tuple[Array, Array]:
         low, high = np.array([(v.position(v.low), v.position(v.high)) for v in self.variables]).T

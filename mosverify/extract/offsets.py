@@ -1,12 +1,15 @@
 """The ways in which one structure differs from the typical device. They hold for any model."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mosverify.extract.scatter import Offsets
-from mosverify.extract.state import FitTask
+from mosverify.data.device import Device
+from mosverify.extract.recipe import Step
+from mosverify.extract.scatter import Offsets, ScatterObjective
+from mosverify.extract.state import FitTask, Scatter
 from mosverify.extract.targets import Residuals, Sample
 from mosverify.models.base import Evaluator, Values
 from mosverify.transistor import Array, Points, sign
@@ -15,32 +18,23 @@ _GATE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
-class Bias:
-    """Of the equivalent n-channel device, as fractions of the supply."""
-
-    vgs: Array
-    vds: Array
-    vsb: Array
-
-
-@dataclass(frozen=True)
 class Offset:
+    """A rise of the threshold in V or, without `of_threshold`, a relative rise of the current."""
+
     of_threshold: bool
-    """It is a rise of the threshold in V; otherwise a relative rise of the current."""
-    local: float
-    """A usual sigma for a gate of 1 µm². The data overrules it."""
+    local: str
+    """A usual sigma of a gate of 1 µm², from the facts of the process."""
     floor: float
-    """Likewise between large devices."""
-    shape: Callable[[Bias], Array | float] = lambda _: 1.0
+    """A usual sigma between large devices."""
+    with_bias: str = ""
+    """It grows with this voltage, and has its stated size at the supply."""
 
 
 OFFSETS = {
-    "threshold": Offset(True, 4e-3, 3e-3),
-    "gain": Offset(False, 0.01, 0.015),
-    "dibl": Offset(True, 2e-3, 1e-3, lambda bias: bias.vds),
-    "body": Offset(True, 2e-3, 2e-3, lambda bias: bias.vsb),
-    "mobility": Offset(False, 0.005, 0.01, lambda bias: bias.vgs - 0.5),
-    "saturation": Offset(False, 0.005, 0.01, lambda bias: bias.vds - 0.5),
+    "threshold": Offset(True, "2e-3 + 5e5 * tox", 1e-3),
+    "gain": Offset(False, "4e-3", 5e-3),
+    "dibl": Offset(True, "2e-3", 3e-4, "vds"),
+    "body": Offset(True, "1e-3", 5e-4, "vsb"),
 }
 
 
@@ -60,18 +54,41 @@ class _ByOffset(Evaluator):
             return np.zeros((len(steps), len(p)))
         lowered = replace(p, vg=p.vg - sign(polarity) * _GATE_STEP)
         by_threshold = (self.job.model.evaluator("id", polarity, lowered)(values) - current) / _GATE_STEP
-        vd, vg, vs, vb = p.voltages().T * sign(polarity) / self.job.screening.vdd
-        bias = Bias(vg - np.minimum(vd, vs), abs(vd - vs), np.minimum(vd, vs) - vb)
-        return np.array([(by_threshold if o.of_threshold else current) * o.shape(bias) for o in OFFSETS.values()])
+        vd, _, vs, vb = p.voltages().T * sign(polarity) / self.job.screening.vdd
+        bias = {"": 1.0, "vds": abs(vd - vs), "vsb": np.minimum(vd, vs) - vb}
+        return np.array([(by_threshold if o.of_threshold else current) * bias[o.with_bias] for o in OFFSETS.values()])
 
 
-def offsets(job: FitTask, samples: Sequence[Sample], targets: dict[str, float], values: Values) -> Offsets:
-    residuals = Residuals(samples, targets, lambda quantity, points: _ByOffset(job, quantity, points))
-    names = [(d.name, d.wafer, d.die, d.instance) for d in residuals.devices]
-    places = {name: i for i, name in enumerate(dict.fromkeys(names))}
+def _structure(device: Device) -> tuple[object, ...]:
+    return device.name, device.wafer, device.die, device.instance
+
+
+def weigh_structures_alike(residuals: Residuals) -> None:
+    """One that was measured at four temperatures has only one scatter, so it does not count four times."""
+    keys = [(_structure(device), target) for device, target in zip(residuals.devices, residuals.targets, strict=True)]
+    repeats, structures = Counter(keys), Counter(target for _, target in set(keys))
+    groups = Counter(residuals.targets)
+    residuals.weight *= np.array([groups[key[1]] / structures[key[1]] / repeats[key] for key in keys])
+
+
+def offsets(job: FitTask, step: Step, samples: Sequence[Sample], values: Values) -> Offsets:
+    residuals = Residuals(samples, step.targets, lambda quantity, points: _ByOffset(job, quantity, points))
+    structures = {_structure(device): device for device in residuals.devices}
+    places = {structure: i for i, structure in enumerate(structures)}
+    areas = np.array([[d.w * d.l * d.m * 1e12] for d in structures.values()])
+    local, floor = np.array([(job.number(o.local), o.floor) for o in OFFSETS.values()]).T
     return Offsets(
         np.nan_to_num(residuals.jacobian(values, dict.fromkeys(OFFSETS, 1.0))),
-        np.array([places[name] for name in names]),
-        np.array([instance.w * instance.l * instance.m * 1e12 for *_, instance in places]),
-        np.array([(o.local, o.floor) for o in OFFSETS.values()]),
+        np.array([places[_structure(device)] for device in residuals.devices]),
+        np.sqrt(local**2 / areas + floor**2),
     )
+
+
+def scatter_of(residuals: Residuals, objective: ScatterObjective) -> list[Scatter]:
+    """Of each structure that has an I-V curve, where the fit ended."""
+    structures = {_structure(device): device for device in residuals.devices}
+    return [
+        Scatter(d.label.rpartition(" at ")[0], d.w, d.l, d.m, dict(zip(OFFSETS, found, strict=True)))
+        for d, found in zip(structures.values(), objective.found.tolist(), strict=True)
+        if d.of_kind("iv")
+    ]

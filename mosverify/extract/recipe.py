@@ -1,6 +1,7 @@
 """A recipe: the TOML file that says what is fitted to which data, in which order."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -52,6 +53,8 @@ class Step(Strict):
     minimizer: MinimizerName | None = None
     scatter: bool = False
     """Give each measured structure offsets of its own, which stay out of the card."""
+    size_terms: list[str] = []
+    """With `scatter`: the parameters that go back to their start, for good, unless the data carries them."""
     pull: Formula | None = None
     """In place of the recipe's. It may use `error`: the step's weighted error at its start."""
 
@@ -157,8 +160,17 @@ def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
             raise InputError(f'The step "{step.title}" has no targets. Add, for instance, targets = {{ id = 1 }}.')
         name = str if stage.each_device else spelt
         parameters = list(dict.fromkeys(map(name, recipe.expand(step.parameters))))
+        if step.size_terms and not step.scatter:
+            raise InputError(
+                f'The step "{step.title}" has size_terms, which are judged against scatter. Add scatter = true.'
+            )
+        if step.scatter and (stage.each_device or step.action != "fit"):
+            raise InputError(f'The step "{step.title}" does not fit the card, so it has no use for scatter. Remove it.')
+        terms = [p for p in parameters if any(fnmatchcase(p, term) for term in recipe.expand(step.size_terms))]
         values = {name(key): formula for key, formula in step.values.items()}
-        return step.model_copy(update={"parameters": parameters, "values": values, "match": recipe.expand(step.match)})
+        return step.model_copy(
+            update={"parameters": parameters, "values": values, "size_terms": terms, "match": recipe.expand(step.match)}
+        )
 
     try:
         stages = [s.model_copy(update={"step": [checked(step, s) for step in s.step]}) for s in recipe.stage]

@@ -1,23 +1,24 @@
 """A measured structure is the typical device plus its own scatter. The card gets only the trend.
 
-During a fit each structure has offsets of its own, shared by its temperatures. They act linearly on the residuals, so
-they are solved for at each trial point, and the minimizer sees the card's parameters alone. How far the structures
-scatter, and how far each size term may move, are both found from the data, as the priors that make it most probable
-(MacKay, "Bayesian Interpolation", 1992).
+During a fit each structure has offsets of its own, shared by its temperatures, with a prior after Pelgrom's law. They
+act linearly on the residuals, so they are solved for at each trial point, and the minimizer sees only the card.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from mosverify.extract.objective import Objective, Problem, Variable
 from mosverify.models.base import Values
 from mosverify.transistor import Array, Indices
 
-_INDEPENDENT_ERRORS = 6.0
+# A model's misfit is no noise: however many points a structure has, they count as this many independent errors.
+# With many more, the offsets take up the misfit, and the card stops following the trend.
+_INDEPENDENT_ERRORS = 4
+_LEAST_SIGNIFICANCE = 0.45  # standard errors by which a size term must differ from its start
+_WORST_SETBACK = 1.25  # of the cost, right after size terms are dropped
 _ROUNDS = 12
 
 
@@ -29,10 +30,8 @@ class Offsets:
     """d residual / d offset, shape (kinds, residuals)."""
     structure: Indices
     """Of each group."""
-    areas: Array
-    """Of each structure's gate, in µm²."""
-    guesses: Array
-    """For each kind, a usual sigma of a device of 1 µm², and one between large devices."""
+    sigmas: Array
+    """Shape (structures, kinds)."""
 
 
 class ScatterObjective(Objective):
@@ -43,13 +42,14 @@ class ScatterObjective(Objective):
         variables: Sequence[Variable],
         regularization: float,
         offsets: Offsets,
-        size_terms: Sequence[str],
+        size_terms: Collection[str] = (),
     ) -> None:
+        """`size_terms` names the variables that go back to their anchors unless the data carries them."""
         super().__init__(problem, values, variables, regularization)
         self.offsets, self.size_terms = offsets, size_terms
-        kinds, structures = len(offsets.slopes), len(offsets.areas)
+        structures, kinds = offsets.sigmas.shape
         self._starts = np.cumsum(self.counts) - self.counts
-        self._squares = np.array([np.add.reduceat(row * offsets.slopes, self._starts, 1) for row in offsets.slopes]).T
+        self._squares = np.array([self._by_group(row * offsets.slopes) for row in offsets.slopes]).transpose(1, 0, 2)
         self._of_structure = np.eye(structures)[offsets.structure].T
         columns = offsets.structure[problem.group][:, None] * kinds + np.arange(kinds)
         self._matrix = scipy.sparse.csr_array(
@@ -58,55 +58,74 @@ class ScatterObjective(Objective):
         )
         self.found = np.zeros((structures, kinds))
         """The offsets at the last trial point."""
-        self.variances = offsets.guesses**2
-        self.carried: dict[str, float] = {}
-        """For each size term, the fraction of it that the data determines."""
-        misfit = problem.weight @ np.sqrt(np.bincount(problem.group, problem.residuals(values) ** 2) / self.counts)
-        self._noise = self._noise_of(misfit)
+        self._noise = 1e-3
+        """The cost of a move by one standard error."""
 
-    def _noise_of(self, misfit: float) -> float:
-        return max(misfit, 1e-9) / (2 * _INDEPENDENT_ERRORS * len(self.found))
+    def _by_group(self, rows: Array) -> Array:
+        return np.add.reduceat(rows, self._starts, axis=-1).T
 
     @property
     def _offset_prior(self) -> Array:
-        return self._noise / (self._laws @ self.variances.T)
-
-    @property
-    def _laws(self) -> Array:
-        return np.column_stack([1 / self.offsets.areas, np.ones(len(self.found))])
+        return self._noise / self.offsets.sigmas**2
 
     def _fresh_residuals(self, x: Array) -> Array:
+        """With the offsets that cost least, by iteratively reweighted least squares."""
         bare = super()._fresh_residuals(x)
         if not np.isfinite(bare).all():
             return bare
-        squares, cross = (
-            np.add.reduceat(bare**2, self._starts),
-            np.add.reduceat(bare * self.offsets.slopes, self._starts, 1).T,
-        )
+        squares, cross = self._by_group(bare**2), self._by_group(bare * self.offsets.slopes)
         prior = self._offset_prior[:, :, None] * np.eye(self.found.shape[1])
         self.found = np.zeros_like(self.found)
         for _ in range(_ROUNDS):
             own = self.found[self.offsets.structure]
-            total = squares + np.einsum("gk,gk->g", own, 2 * cross + np.einsum("gkl,gl->gk", self._squares, own))
+            total = squares + np.sum(own * (2 * cross + np.einsum("gkl,gl->gk", self._squares, own)), axis=1)
             rms = np.sqrt(np.maximum(total, 0) / self.counts + self.problem.softness**2)
             weights = self._of_structure * (self.problem.weight / (2 * self.counts * rms))
-            self.found = -np.linalg.solve(
-                np.tensordot(weights, self._squares, 1) + prior, (weights @ cross)[..., None]
-            )[..., 0]
+            normal = np.tensordot(weights, self._squares, 1) + prior
+            self.found = -np.linalg.solve(normal, (weights @ cross)[..., None])[..., 0]
         return bare + self._matrix @ self.found.ravel()
 
     def cost(self, x: Array) -> float:
         return super().cost(x) + float(np.sum(self._offset_prior * self.found**2))
 
-    def _offset_equations(self, x: Array) -> tuple[Array, Array]:
-        """ZᵀWZ and JᵀWZ, where Z holds the slopes by every offset."""
-        weighted = self._matrix.multiply(self.residual_weights(x)[:, None]).tocsr()
-        return (self._matrix.T @ weighted).toarray(), self.jacobian(x) @ weighted
-
     def quadratic(self, x: Array) -> tuple[Array, Array]:
         """The offsets follow the parameters, which takes their part out of the curvature."""
         hessian, gradient = super().quadratic(x)
-        own, cross = self._offset_equations(x)
-        taken = cross @ scipy.linalg.solve(own + np.diag(self._offset_prior.ravel()), cross.T, assume_a="pos")
+        weighted = self._matrix.multiply(self.residual_weights(x)[:, None]).tocsr()
+        own, cross = (self._matrix.T @ weighted).toarray(), self.jacobian(x) @ weighted
+        taken = cross @ np.linalg.solve(own + np.diag(self._offset_prior.ravel()), cross.T)
         self.normal = self.normal - taken
         return hessian - taken, gradient
+
+    def prepared(self, x: Array) -> Array:
+        for _ in range(2):
+            self._noise = (self.misfit(x) + self.problem.softness) / (2 * _INDEPENDENT_ERRORS * len(self.found))
+            self._residuals = b"", np.zeros(0)
+        if not any(v.name in self.size_terms for v in self.variables):
+            return x
+        limit, choices = _WORST_SETBACK * self.cost(x), self._eliminations(x)
+        while choices and self.cost(choices[-1][1]) > limit:  # the model is not linear that far
+            del choices[len(choices) * 2 // 3 :]
+        if not choices:
+            return x
+        dropped, x = [i for i, _ in choices], choices[-1][1]
+        self.dropped = {self.variables[i].name: self.variables[i].anchor for i in dropped}
+        self.fixed = {**self.fixed, **self.dropped}
+        self.keep(kept := [i for i in range(len(x)) if i not in dropped])
+        return x[kept]
+
+    def _eliminations(self, x: Array) -> list[tuple[int, Array]]:
+        """Backward elimination: the least significant size term, where the others then stand, and so on."""
+        hessian, (low, high), choices = self.quadratic(x)[0], self.bounds(), []
+        bound = np.minimum(x - low, high - x) < 1e-3
+        covariance = np.linalg.inv(hessian + np.diag(bound * np.trace(hessian) + 1e-12 * np.diag(hessian)))
+        left = [i for i, v in enumerate(self.variables) if v.name in self.size_terms and not bound[i]]
+        while left and len(choices) < len(x) - 1:
+            significance = abs(x[left] - 1) / np.sqrt(self._noise * abs(np.diag(covariance)[left]))
+            if significance.min() > _LEAST_SIGNIFICANCE:
+                break
+            i = left.pop(int(significance.argmin()))
+            following = covariance[i] / covariance[i, i]
+            x, covariance = x - following * (x[i] - 1), covariance - np.outer(following, covariance[i])
+            choices.append((i, np.clip(x, low, high)))
+        return choices

@@ -35,6 +35,8 @@ class Solution:
     evaluations: int = 0
     converged: bool = True
     """False if it ran out of iterations."""
+    dropped: tuple[str, ...] = ()
+    """Size terms that the data does not carry."""
     method: str = ""
     points: int = 0
     variables: tuple[Variable, ...] = field(default=(), repr=False)
@@ -91,7 +93,7 @@ def minimise(objective: Objective, iterations: int, tolerance: float, minimizer:
         return Solution({}, undetermined)
 
     objective.keep(free)
-    objective.calibrate(start := start[free])
+    start = objective.prepared(start[free])
     before, fit = objective.cost(start), Minimizer(objective, start, iterations, tolerance)
     result = fit.active_set() if minimizer == "active_set" else fit.trust_region()
     x = positions(result.params)
@@ -132,7 +134,8 @@ def _solution(objective: Objective, start: Array, x: Array, result: MinimizerRes
     pairs = np.argwhere(np.triu(abs(correlation) > _STRONG_CORRELATION, 1))
     low, high = objective.bounds()
     return Solution(
-        moved,
+        moved | objective.dropped,
+        dropped=tuple(objective.dropped),
         on_bound=tuple(v.name for v, room in zip(variables, np.minimum(x - low, high - x), strict=True) if room < 1e-3),
         standard_errors={
             v.name: float(error * v.slope(moved[v.parameters[0]])) for v, error in zip(variables, errors, strict=True)

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from lmfit.minimizer import MinimizerResult
 
 from mosverify.cards.card import checked_values
 from mosverify.data.screening.screen import Screening, Specimen
@@ -68,9 +69,33 @@ class StepRecord:
     parameters: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     solution: Solution | None = None
+    converged: bool | None = None
+    """False if a fit of the step ran out of iterations; None if it fitted nothing."""
+    device_solutions: dict[str, Solution] = field(default_factory=dict, repr=False)
     card_before: dict[str, float] = field(default_factory=dict, repr=False)
     card_after: dict[str, float] = field(default_factory=dict, repr=False)
     step: Step | None = field(default=None, repr=False)
+
+    @property
+    def result(self) -> MinimizerResult | None:
+        """lmfit's result of a step that fitted the card, in the parameters' own names and units."""
+        return self.solution.result() if self.solution and self.solution.variables else None
+
+    @property
+    def device_results(self) -> dict[str, MinimizerResult]:
+        """Likewise of a step that fitted each device alone, by the device's label."""
+        return {label: each.result() for label, each in self.device_solutions.items() if each.variables}
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """How one structure differs from the card: by name, the offsets that the fit gave it."""
+
+    structure: str
+    w: float
+    l: float
+    m: float
+    offsets: dict[str, float]
 
 
 @dataclass
@@ -84,6 +109,7 @@ class State:
     records: list[StepRecord] = field(default_factory=list)
     cards: dict[str, dict[str, float]] = field(default_factory=dict)
     """Cards that steps kept along the way, by the name of their method."""
+    scatter: list[Scatter] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,34 @@
+"""Cross-validation: cards that are fitted without some of the sizes, to be scored on those."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from mosverify.data.screening.screen import Screening, Specimen
+from mosverify.errors import InputError
+
+FOLDS = 3
+
+
+def folds(screening: Screening) -> list[list[Specimen]]:
+    """The usable devices of each fold. All sizes but the four extremes are dealt out in the order of L, then W."""
+    singles = [s for s in screening.specimens if s.m == 1] or screening.specimens
+    sizes = sorted({_size(s) for s in singles})
+    ends = {sizes[(np.log(sizes) @ way).argmax()] for way in itertools.product((-1, 1), repeat=2)}
+    inner = [size for size in sizes if size not in ends]
+    dealt = ([s for s in screening.kept if _size(s) in inner[fold::FOLDS]] for fold in range(FOLDS))
+    if not (found := [fold for fold in dealt if 0 < len(fold) < len(screening.kept)]):
+        raise InputError(
+            f"--cross-validate holds out sizes between the extremes, and the {len(sizes)} {screening.polarity}-channel "
+            "sizes have no usable one. Measure more sizes, or leave the option out."
+        )
+    return found
+
+
+def without(screening: Screening, fold: list[Specimen]) -> Screening:
+    return replace(screening, specimens=tuple(s for s in screening.specimens if s not in fold))
+
+
+def _size(specimen: Specimen) -> tuple[float, float]:
+    return float(f"{specimen.l:.6g}"), float(f"{specimen.w:.6g}")
