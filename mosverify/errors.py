@@ -29,6 +29,12 @@ def at_line(path: Path | str, line: int, message: str) -> InputError:
     return InputError(f"{path}, line {line}: {message}")
 
 
+def listed(items: Iterable[str], most: int = 12, separator: str = ", ") -> str:
+    """The first few, and how many more there are: "a, b and 7 more"."""
+    texts = list(items)
+    return separator.join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a bad name, with the good ones (the nearest, where there are many)."""
     choices = sorted(known)

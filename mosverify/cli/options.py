@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mosverify.data.numbers import engineering
+from mosverify.data.numbers import celsius, engineering
 
 if TYPE_CHECKING:
     from mosverify.data.device import ReadOptions
@@ -25,6 +25,17 @@ def size(text: str | float) -> float:
     return metres
 
 
+def temperature(text: str | float) -> float:
+    """°C, or kelvin with a K."""
+    try:
+        degrees = celsius(str(text))
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a temperature. Write it like 85, -40C or 4K.') from None
+    if not -273.15 < degrees < 1000:
+        raise typer.BadParameter(f"{text} is not between 0 K and 1000 °C.")
+    return degrees
+
+
 def width_and_length(text: str) -> tuple[float, float]:
     w, _, l = text.partition("/")
     if not (w and l):
@@ -38,13 +49,19 @@ Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Measurement
 
 Width = Annotated[float | None, typer.Option("--w", parser=size, metavar="M", help="Width, where a file gives none.")]
 Length = Annotated[float | None, typer.Option("--l", parser=size, metavar="M", help="Length, where a file gives none.")]
-Temperature = Annotated[float | None, typer.Option("--temp", metavar="C", help="°C, where a file gives none (27).")]
+Temperature = Annotated[
+    float | None,
+    typer.Option("--temp", parser=temperature, metavar="C", help="°C, or like 4K, where a file gives none (27)."),
+]
 Polarity = Annotated[
     str | None,
     typer.Option("--polarity", metavar="n|p", help="Which devices the files hold, or which to take."),
 ]
 Terminals = Annotated[
     str | None, typer.Option("--terminals", metavar="d=3,g=2,s=4,b=1", help="Names for numbered channels.")
+]
+Columns = Annotated[
+    str | None, typer.Option("--columns", metavar="vg,id", help="The columns of files without usable headings.")
 ]
 Manifest = Annotated[Path | None, typer.Option("--manifest", metavar="CSV", help="Sizes and temperatures by file.")]
 
@@ -72,8 +89,14 @@ def numbers(texts: list[str] | None, option: str) -> dict[str, float]:
 
 
 def reading(
-    w: float | None, l: float | None, temp: float | None, polarity: Any, terminals: str | None, manifest: Path | None
+    w: float | None,
+    l: float | None,
+    temp: float | None,
+    polarity: Any,
+    terminals: str | None,
+    manifest: Path | None,
+    columns: str | None = None,
 ) -> "ReadOptions":
     from mosverify.data.device import ReadOptions
 
-    return ReadOptions(w, l, temp, polarity and polarity.lower(), terminals, manifest)
+    return ReadOptions(w, l, temp, polarity and polarity.lower(), terminals, manifest, columns)

@@ -132,6 +132,8 @@ class ReadOptions:
     terminals: str | None = None
     """Names for numbered channels, such as "d=3,g=2,s=4,b=1"."""
     manifest: Path | None = None
+    columns: str | None = None
+    """The columns of a file without usable headings, in order, such as "vg,id"."""
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,17 @@ def area(text: str, exponent: int = 0) -> float:
     return engineering(match[1], "", 2 * PREFIXES.get(match[2], -2)) if match else engineering(text, "", exponent)
 
 
+def celsius(text: str) -> float:
+    """`85`, `-40 °C`, `4.2K` or `20mK`. Whole kelvins give whole degrees, as labs mean 27 °C by 300K."""
+    match = re.fullmatch(r"(.*?) ?(?:°|deg)? ?(c|k|mk)?", text.strip(), re.I | re.S)
+    assert match
+    number, unit = engineering(match[1].replace(",", "."), "", 0), (match[2] or "c").lower()
+    if unit == "c":
+        return number
+    kelvin = number / 1000 if unit == "mk" else number
+    return kelvin - 273 if kelvin >= 1 and kelvin.is_integer() else round(kelvin - 273.15, 9)
+
+
 def _shift(suffix: str, unit: str, exponent: int) -> int | None:
     if not suffix:
         return exponent

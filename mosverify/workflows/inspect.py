@@ -37,7 +37,7 @@ def inspect(
     check_folder(out)
     check_oxide(tox)
     dataset = read_data(data, reading, die)
-    named = screen_each(dataset, reading, screening)
+    named = screen_each(dataset, reading, screening, tox)
     groups = list(named.values())
     summary: list[Block] = []
     sections, figures = [], {}

@@ -59,7 +59,9 @@ def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -
     return replace(dataset, devices=tuple(chosen))
 
 
-def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | None) -> dict[str, Screening]:
+def screen_each(
+    dataset: Dataset, options: ReadOptions | None, user: Screen | None, tox: float | None = None
+) -> dict[str, Screening]:
     """Each polarity, and each device type within it, on its own: by what its card's name ends in."""
     (user or Screen()).check(dataset.devices)
     wanted: Sequence[Polarity | None] = (
@@ -67,7 +69,9 @@ def screen_each(dataset: Dataset, options: ReadOptions | None, user: Screen | No
     )
     groups = {}
     for polarity in wanted or [None]:
-        devices = [d for d in dataset.devices if len(wanted) < 2 or d.polarity in (polarity, None)]
+        devices = [
+            replace(d, tox=tox or d.tox) for d in dataset.devices if len(wanted) < 2 or d.polarity in (polarity, None)
+        ]
         pooled = screen(devices, polarity, user)
         suffix = f"_{pooled.polarity}" if len(wanted) > 1 else ""
         for i, (kind, own) in enumerate(_each_type(pooled, devices).items()):

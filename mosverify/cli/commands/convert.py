@@ -15,17 +15,19 @@ def convert(
     temp: o.Temperature = None,
     polarity: o.Polarity = None,
     manifest: o.Manifest = None,
+    columns: o.Columns = None,
 ) -> None:
     """Print any data file as tidy CSV, in SI units. Notes go to standard error.
 
     Example:
       mosverify convert idvd.xls > idvd.csv
       mosverify convert run3.csv --terminals d=3,g=2,s=4,b=1
+      mosverify convert t8_Vd4V.dat --columns vg,id
     """
     from mosverify import workflows
     from mosverify.cli.printing import printable
 
-    result = workflows.convert(files, reading=o.reading(w, l, temp, polarity, terminals, manifest))
+    result = workflows.convert(files, reading=o.reading(w, l, temp, polarity, terminals, manifest, columns))
     for note in result.notes:
         print(printable(f"Note: {note}"), file=sys.stderr)
     sys.stdout.buffer.write(result.to_csv().encode(errors="backslashreplace"))

@@ -17,6 +17,7 @@ def inspect(
     polarity: o.Polarity = None,
     terminals: o.Terminals = None,
     manifest: o.Manifest = None,
+    columns: o.Columns = None,
 ) -> None:
     """Preview measurements: curves, screening verdicts and figures.
 
@@ -27,6 +28,6 @@ def inspect(
     from mosverify.cli.printing import show
     from mosverify.data.screening.screen import Screen
 
-    reading = o.reading(w, l, temp, polarity, terminals, manifest)
+    reading = o.reading(w, l, temp, polarity, terminals, manifest, columns)
     screening = Screen(keep or (), drop or (), floor, vdd, all_points)
     show(workflows.inspect(data, out, tox=tox, die=die, reading=reading, screening=screening))

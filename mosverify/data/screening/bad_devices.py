@@ -9,7 +9,8 @@ from mosverify.data.sweeps import Figures, Sweeps
 from mosverify.quantities.merit import THRESHOLD_CURRENT
 from mosverify.transistor import ZERO_CELSIUS, Array, Mask
 
-_MAX_OFF_SHARE = 0.02
+_MAX_OFF_FRACTION = 0.02
+_BARRIER_LOWERING = 0.25  # V by which the full supply on the drain may lower a sound device's threshold
 _MAX_GAIN_RATIO = 1.6
 _MAX_THRESHOLD_SHIFT = 0.35
 _LEAST_PEERS = 6
@@ -17,7 +18,8 @@ _LEAST_PEERS = 6
 
 def broken(s: Sweeps, usable: Mask, floor: float) -> str | None:
     peak, gate = float(abs(s.current).max()), float(np.nan_to_num(abs(s.column("ig"))).max())
-    dead = peak < THRESHOLD_CURRENT * s.device.w / s.device.l or peak * s.device.m < 3 * floor
+    weak = peak < THRESHOLD_CURRENT * s.device.w / s.device.l and not _switches(s, floor / s.device.m)
+    dead = weak or peak * s.device.m < 3 * floor
     if gate > 0.3 * peak and gate * s.device.m > 1e-6:
         return f"{'dead, with a ' if dead else ''}shorted gate: it draws {gate * s.device.m:.2g} A"
     if dead:
@@ -28,6 +30,11 @@ def broken(s: Sweeps, usable: Mask, floor: float) -> str | None:
     if usable.sum() < 5:
         return f"only {usable.sum()} usable points"
     return _unsteady(s, usable)
+
+
+def _switches(s: Sweeps, floor: float) -> bool:
+    """A low Vds or a low mobility gives little current, but the gate still raises it by decades."""
+    return any(s.current[at[-1]] > 100 * max(abs(s.current[at[0]]), floor) for at in s.transfers.values())
 
 
 def _unsteady(s: Sweeps, usable: Mask) -> str | None:
@@ -52,13 +59,19 @@ def _unsteady(s: Sweeps, usable: Mask) -> str | None:
     return None
 
 
-def not_turning_off(figures: Sequence[Figures]) -> list[str | None]:
-    """Unless most do not: then the devices are of the depletion type."""
-    shares = np.array([f.ioff / f.idsat if f.idsat > 0 else math.nan for f in figures])
-    leaky = shares > _MAX_OFF_SHARE
-    reason = "does not turn off: {:.0%} of its on-current flows at Vgs = 0 (fit a depletion device on its own)"
+def not_turning_off(figures: Sequence[Figures], vdd: float = 0.0) -> list[str | None]:
+    """More current at Vgs = 0 than the threshold explains, where most of the others have no such excess.
+
+    A native or depletion device conducts there by design, and passes.
+    """
+    off = np.array([f.ioff / f.idsat if f.idsat > 0 else math.nan for f in figures])
+    vth = np.array([f.vth for f in figures])
+    # Even with its carriers' velocity saturated, a channel's current falls in proportion to the gate drive.
+    explained = np.nan_to_num(np.maximum(_BARRIER_LOWERING - vth, 0) / np.maximum(vdd - vth, _BARRIER_LOWERING))
+    leaky = off > _MAX_OFF_FRACTION + explained * (vdd > 0)
+    reason = "does not turn off: {:.0%} of its on-current flows at Vgs = 0, more than a threshold of {:.2f} V explains"
     return [
-        reason.format(share) if bad and leaky.mean() < 0.5 else None for share, bad in zip(shares, leaky, strict=True)
+        reason.format(*own) if bad and leaky.mean() < 0.5 else None for bad, *own in zip(leaky, off, vth, strict=True)
     ]
 
 

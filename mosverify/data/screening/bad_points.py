@@ -1,15 +1,20 @@
 """Points that say nothing about the channel."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mosverify.data.sweeps import MIN_VDS, Sweeps
+from mosverify.errors import listed
 from mosverify.transistor import Indices, Mask
 
 LEAST_FLOOR = 1e-11
+MOST_FORWARD_BIAS = 0.65
+"""V. Beyond it the source's diode conducts, and the bulk is no longer at the voltage that was set."""
+FORWARD_BULK = f"with the bulk forward biased by over {MOST_FORWARD_BIAS} V"
 _NOISE_MARGIN = 8.0
-_LEAKAGE_SHARE = 0.1
+_LEAKAGE_FRACTION = 0.1
 _AT_LIMIT = 0.99
 
 
@@ -33,6 +38,7 @@ def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask
     """Masks by reason. A point is counted under the first that applies."""
     found = {
         "in compliance or flagged": limited(s) & (not all_points),
+        FORWARD_BULK: (s.vsb < -MOST_FORWARD_BIAS) & (not all_points),
         f"at Vds under {MIN_VDS * 1e3:g} mV": s.vds < min(MIN_VDS, s.linear_vds),
         "under the noise floor": s.current * s.device.m < floor,
         "leakage, not channel current": _leakage(s) & (not all_points),
@@ -41,6 +47,19 @@ def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask
     for reason, mask in found.items():
         found[reason], seen = mask & ~seen, seen | mask
     return found
+
+
+def forward_bulk_notes(sweeps: Sequence[Sweeps]) -> list[str]:
+    """Such a bias is more often a wrong sign than a wish, so it is named beside the count of points."""
+    forward = [s for s in sweeps if s.vsb.min() < -MOST_FORWARD_BIAS]
+    if not forward:
+        return []
+    count = sum(int(np.sum(s.vsb < -MOST_FORWARD_BIAS)) for s in forward)
+    return [
+        f"{count} points were left out, as their bulk is forward biased by up to "
+        f"{-min(s.vsb.min() for s in forward):g} V: {listed((s.device.label for s in forward), 3)}. "
+        "If the file has the sign of Vb wrong, turn it; if the column is Vsb, name it so."
+    ]
 
 
 def limited(s: Sweeps) -> Mask:
@@ -63,7 +82,7 @@ def _leakage(s: Sweeps) -> Mask:
     """Weak currents that do not reach the source, or that the gate does not control."""
     drain, source = s.column("id"), s.column("is")
     elsewhere = np.where(np.isnan(source), np.nan_to_num(s.column("ib")) / 3, drain + source)
-    leaks = abs(elsewhere) >= _LEAKAGE_SHARE * abs(drain)
+    leaks = abs(elsewhere) >= _LEAKAGE_FRACTION * abs(drain)
     for _, at in s.each("vg"):
         off = _before_the_rise(s, at)
         if len(off):

@@ -10,7 +10,8 @@ from mosverify.data.screening.screen import Screening, Specimen
 
 _NEAR_ZERO = 0.06  # of the supply: 0.3 V at 5 V
 _CLEAR_GAP = 0.6  # V; no size moves a threshold so far from all others
-_LEAST_DEVICES = 3
+_MANY = 3  # so many alike are a family, whatever the screening says of them
+_OUTLIER = "far from its peers"
 
 
 def device_type(specimens: Sequence[Specimen], vdd: float) -> str:
@@ -22,6 +23,8 @@ def device_type(specimens: Sequence[Specimen], vdd: float) -> str:
 def by_type(screening: Screening) -> dict[str, list[Device]]:
     """The transistors of each type, the largest family first. Strays stay with it, for its screening to judge."""
     known = sorted((s for s in screening.specimens if s.usable.any() and s.figures.vth < screening.vdd), key=_vth)
+    if not known:
+        return {device_type([], screening.vdd): [s.device for s in screening.specimens]}
     gaps = np.flatnonzero(np.diff([*map(_vth, known)]) > _NEAR_ZERO * screening.vdd) + 1
     clusters = [known[start:stop] for start, stop in zip([0, *gaps], [*gaps, len(known)], strict=True)]
     main, *others = sorted(clusters, key=lambda cluster: (len(cluster), sum(s.kept for s in cluster)), reverse=True)
@@ -29,7 +32,8 @@ def by_type(screening: Screening) -> dict[str, list[Device]]:
     families: dict[str, list[Device]] = {}
     for cluster in others:
         own_type = device_type(cluster, screening.vdd)
-        if own_type != main_type and len(cluster) >= _LEAST_DEVICES and _not_by_size(cluster, main):
+        sound = any((s.reason or _OUTLIER).startswith(_OUTLIER) and _is_measured(s) for s in cluster)
+        if own_type != main_type and (sound or len(cluster) >= _MANY) and _not_by_size(cluster, main):
             families.setdefault(own_type, []).extend(s.device for s in cluster)
     apart = {device for family in families.values() for device in family}
     return {main_type: [s.device for s in screening.specimens if s.device not in apart], **families}
@@ -39,8 +43,15 @@ def _vth(specimen: Specimen) -> float:
     return specimen.figures.vth
 
 
+def _is_measured(specimen: Specimen) -> bool:
+    """Whether its curves reach Vgs = 0 at the full supply, where a leak would show."""
+    return specimen.figures.ioff < specimen.figures.idsat
+
+
 def _not_by_size(first: Sequence[Specimen], second: Sequence[Specimen]) -> bool:
     """Whether the step in threshold between two groups must come from the process."""
     twins = {(s.w, s.l, s.temp) for s in first} & {(s.w, s.l, s.temp) for s in second}
     gap = max(_vth(first[0]) - _vth(second[-1]), _vth(second[0]) - _vth(first[-1]))
-    return 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > _CLEAR_GAP
+    not_smaller = any(s.l > min(o.l for o in second) and s.w >= min(o.w for o in second) for s in first)
+    by_process = 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > _CLEAR_GAP
+    return by_process or (not_smaller and gap > _CLEAR_GAP / 2)

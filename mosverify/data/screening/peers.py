@@ -1,0 +1,210 @@
+"""Each working transistor against the others: those that stand out, and groups that disagree."""
+
+import glob
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from mosverify.data.device import Device
+from mosverify.data.screening import bad_devices
+from mosverify.data.sweeps import Figures, Sweeps
+from mosverify.errors import listed
+from mosverify.transistor import OXIDE_PERMITTIVITY, ZERO_CELSIUS, Array, Mask
+
+_MAX_GAIN_RATIO = 1.6
+_MAX_THRESHOLD_SHIFT = 0.35
+_LEAST_PEERS = 6
+_USUAL_OXIDE_FIELD = 4e8  # V/m at the supply
+_MOBILITY = {"n": (100, 900), "p": (30, 280)}  # cm²/Vs that a silicon surface channel can show at 27 °C
+_FAR_MORE_SIZES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """Structures that agree with each other."""
+
+    members: Mask
+    devices: list[Device]
+    mobility: float
+    """cm²/Vs, the median, brought to 27 °C."""
+
+    @property
+    def sizes(self) -> int:
+        return len({(device.w, device.l) for device in self.devices})
+
+    @property
+    def plausible(self) -> bool:
+        low, high = _MOBILITY[self.devices[0].polarity or "n"]
+        return low <= self.mobility <= high
+
+    @property
+    def impossible(self) -> bool:
+        return bool(self.devices[0].tox) and self.mobility > _MOBILITY[self.devices[0].polarity or "n"][1]
+
+
+def compare(sweeps: Sequence[Sweeps], figures: Sequence[Figures], vdd: float) -> tuple[list[str | None], list[str]]:
+    """For each transistor a reason to leave it out, or None; and a note wherever one group was preferred to another."""
+    if not sweeps:
+        return [], []
+    devices, reasons = [s.device for s in sweeps], bad_devices.not_turning_off(figures, vdd)
+    threshold, gain = np.array([_threshold_and_gain(s) for s in sweeps]).T
+    mobility = gain * [_per_gain(s, vdd) for s in sweeps]
+    notes = []
+    for name, values, limit in (
+        ("gain", np.log(gain), math.log(_MAX_GAIN_RATIO)),
+        ("threshold", threshold, _MAX_THRESHOLD_SHIFT),
+    ):
+        values = np.where([reason is None for reason in reasons], values, np.nan)
+        distance = _off_trend(values, devices, limit, _densest(values, limit))
+        groups = [_group(at, devices, mobility) for at in _clusters(values, distance, limit)]
+        groups = groups[:1] + [group for group in groups[1:] if len({_structure(d) for d in group.devices}) > 1]
+        if len(groups) > 1:
+            best, why = _preferred(groups)
+            distance = _off_trend(values, devices, limit, best.members) if best is not groups[0] else distance
+            others = [group for group in groups if group is not best and distance[group.members].any()]
+            notes += [_note(name, best, others, distance, why)] if others else []
+        for i in np.flatnonzero(distance):
+            reasons[i] = f"far from its peers: {_difference(name, distance[i], 'their')}"
+    return reasons, notes
+
+
+def _threshold_and_gain(s: Sweeps) -> tuple[float, float]:
+    """Of one square, by a chord of the linear gate sweep, which noise moves far less than it does the peak gm."""
+    at = next(iter(s.transfers.values()), None)
+    if at is None:
+        return math.nan, math.nan
+    rising = np.maximum.accumulate(s.current[at])
+    levels = rising[0] + np.array([0.15, 0.5]) * (rising[-1] - rising[0])
+    low, high = np.interp(levels, rising, s.vgs[at])
+    if not (high > low and levels[1] > levels[0]):
+        return math.nan, math.nan
+    slope = (levels[1] - levels[0]) / (high - low)
+    return low - levels[0] / slope, slope / s.linear_vds * s.device.l / s.device.w
+
+
+def _per_gain(s: Sweeps, vdd: float) -> float:
+    """The factor from gain to mobility. An oxide that nothing gives is taken as the usual one for the supply."""
+    tox = s.device.tox or vdd / _USUAL_OXIDE_FIELD
+    warmth = (s.device.temp + ZERO_CELSIUS) / 300
+    return 1e4 * tox / OXIDE_PERMITTIVITY * warmth**1.5 if s.linear_vds < 0.3 * vdd and warmth > 0.6 else math.nan
+
+
+def _densest(values: Array, limit: float) -> Mask:
+    """Those near the value that has the most neighbours."""
+    ordered = np.sort(values[np.isfinite(values)])
+    if not len(ordered):
+        return np.zeros(len(values), bool)
+    neighbours = np.searchsorted(ordered, ordered + limit / 2) - np.searchsorted(ordered, ordered - limit / 2)
+    near: Mask = abs(values - ordered[np.argmax(neighbours)]) < limit
+    return near
+
+
+def _trend_terms(devices: Sequence[Device]) -> Array:
+    w, l, temp = (np.array([getattr(device, name) for device in devices]) for name in ("w", "l", "temp"))
+    finger = w / [device.instance.nf for device in devices]
+    stress = np.array([sum(1 / (d.instance.value(side) + d.l / 2) for side in ("sa", "sb")) for d in devices])
+    stress = (stress - np.nanmedian(stress)) / np.nanmax(stress) if np.isfinite(stress).any() else stress
+    warmth = 5 * np.log((temp + ZERO_CELSIUS) / 300)
+    return np.column_stack([np.ones(len(w)), l.min() / l, finger.min() / finger, warmth, 2 * np.nan_to_num(stress)])
+
+
+def _off_trend(values: Array, devices: Sequence[Device], limit: float, start: Mask) -> Array:
+    """Each outlier's distance from the trend over size, temperature and stress that `start` leads to; else 0."""
+    known = np.isfinite(values)
+    if known.sum() < 4:
+        return np.zeros(len(values))
+    terms = _trend_terms(devices)
+    distance = centred = np.where(known, values - np.median(values[start]), 0)
+    for _ in range(20):  # Tukey's biweight, so that a cluster of outliers cannot tilt the trend
+        weighted = terms.T * known * np.maximum(1 - (distance / (1.3 * limit)) ** 2, 0) ** 2
+        trend = np.linalg.solve(weighted @ terms + 0.05 * np.eye(terms.shape[1]), weighted @ centred)
+        distance = centred - terms @ trend
+    scatter = np.median(abs(distance[start | (known & (abs(distance) < 1.3 * limit))]))
+    far = known & (abs(distance) > max(limit, 5 * scatter))
+    good = [device for device, is_good in zip(devices, known & ~far, strict=True) if is_good]
+    if known.sum() < _LEAST_PEERS:  # too few for a trend: only devices of one size can be compared
+        sizes = [(d.instance, d.temp) for d in good]
+        return np.where(far & [sizes.count((d.instance, d.temp)) > 1 for d in devices], distance, 0)
+    # A device smaller than all good ones has no peers: only a gross difference counts against it.
+    w, l = (min((getattr(device, name) for device in good), default=math.inf) for name in "wl")
+    has_peers = np.array([1.1 * device.l >= l and 1.1 * device.w >= w for device in devices])
+    return np.where(far & (has_peers | (abs(distance) > 2 * limit)), distance, 0)
+
+
+def _clusters(values: Array, distance: Array, limit: float) -> list[Mask]:
+    """Those on the trend, then each run of outliers with no wide gap in it."""
+    order = np.flatnonzero(distance)[np.argsort(distance[distance != 0])]
+    runs = np.split(order, np.flatnonzero(np.diff(distance[order]) > 1.5 * limit) + 1)
+    found = [np.isfinite(values) & (distance == 0), *(np.isin(np.arange(len(values)), run) for run in runs)]
+    return [members for members in found if members.any()]
+
+
+def _group(members: Mask, devices: Sequence[Device], mobility: Array) -> _Group:
+    known = mobility[members & np.isfinite(mobility)]
+    return _Group(members, [devices[i] for i in np.flatnonzero(members)], np.median(known) if len(known) else math.nan)
+
+
+def _structure(device: Device) -> tuple[object, ...]:
+    return device.name, device.die, device.wafer, device.instance
+
+
+def _preferred(groups: Sequence[_Group]) -> tuple[_Group, str]:
+    """The one to fit, and why. Mobility decides, unless one group covers far more sizes and is not impossible."""
+    by_cover = sorted(groups, key=lambda group: (group.sizes, len(group.devices)), reverse=True)
+    first, second = by_cover[:2]
+    plausible = next((group for group in by_cover if group.plausible), first)
+    if plausible is not first and (first.impossible or first.sizes < _FAR_MORE_SIZES * plausible.sizes):
+        return plausible, "its mobility is plausible for silicon"
+    if first.sizes > second.sizes:
+        return first, "it covers the most sizes"
+    if first.plausible and not second.plausible:
+        return first, "its mobility is plausible for silicon"
+    return first, "it has the most devices" if len(first.devices) > len(second.devices) else "one had to be chosen"
+
+
+def _difference(name: str, distance: float, whose: str) -> str:
+    if name == "gain":
+        return f"{math.exp(distance):.2g} times {whose} gain"
+    return f"{distance:+.2f} V from {whose} threshold"
+
+
+def _note(name: str, best: _Group, others: Sequence[_Group], distance: Array, why: str) -> str:
+    def described(group: _Group) -> str:
+        patterns = _patterns(
+            group.devices, [d for other in (best, *others) if other is not group for d in other.devices]
+        )
+        mobility = f", mobility about {float(f'{group.mobility:.2g}'):g} cm²/Vs" if group.mobility > 0 else ""
+        sizes = "one size" if group.sizes == 1 else f"{group.sizes} sizes"
+        return f"{listed(patterns, 4)} ({len(group.devices)} devices of {sizes}{mobility})"
+
+    lines = [f"The devices fall into {1 + len(others)} groups by {name}. {described(best)} was used, as {why}."]
+    for group in others:
+        unwanted = [device for other in (best, *others) if other is not group for device in other.devices]
+        options = " ".join(f'--drop "{pattern}"' for pattern in _patterns(unwanted, group.devices))
+        difference = _difference(name, float(np.median(distance[group.members])), "that")
+        lines.append(f"{described(group)} was left out, at {difference}. To use it instead, pass {options}.")
+    if best.mobility > 0 and not best.devices[0].tox:
+        lines.append("Without --tox, the mobilities assume the usual oxide for this supply.")
+    return " ".join(lines)
+
+
+def _common_start(first: str, second: str) -> str:
+    return first[: next((i for i, pair in enumerate(zip_longest(first, second)) if pair[0] != pair[1]), None)]
+
+
+def _patterns(wanted: Sequence[Device], others: Sequence[Device]) -> list[str]:
+    """Few patterns for --drop that match all of `wanted` and none of `others`."""
+    taken = sorted(device.label for device in others)
+    names = {device.name for device in others}
+    by_start: dict[str, list[str]] = {}
+    for device in wanted:
+        text = device.label if device.name in names else device.name
+        shared = max(len(_common_start(text, other)) for other in taken)
+        by_start.setdefault(text[: shared + 1], []).append(text)
+    return [
+        same[0] if len(set(same)) == 1 else glob.escape(_common_start(min(same), max(same))) + "*"
+        for _, same in sorted(by_start.items())
+    ]
