@@ -1,6 +1,7 @@
 """Columns of points as sweeps with terminal voltages."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,13 @@ from mosverify.data.device import VOLTAGES
 from mosverify.transistor import Array, Indices
 
 _JITTER = 0.1
-"""A held voltage that was measured wanders by less than this share of the sweep's step."""
+"""A held voltage that was measured wanders by less than this fraction of the sweep's step."""
 MOST_JITTER = 0.005
+
+
+def readback_error(volts: Any) -> Any:
+    """How far apart a meter's readings of one setting may lie, with its noise and the drop along the cables."""
+    return 0.01 + 0.005 * abs(volts)
 
 
 def terminal_name(name: str) -> str:
@@ -31,9 +37,33 @@ def at_terminals(columns: Mapping[str, Array]) -> dict[str, Array]:
     return found
 
 
+def assumption(place: str, missing: Sequence[str], remedy: str) -> str:
+    """The note on the terminal voltages that nothing gives."""
+    taken = "0 V" if "vs" in missing else "that of the source"
+    return f"{place} gives no {' or '.join(name.capitalize() for name in missing)}: {taken} is taken.{remedy}"
+
+
 def sweeps(columns: Mapping[str, Array]) -> list[tuple[str, Indices]]:
     """Each sweep's voltage and rows. Rows in no useful order are sorted first."""
     volts = np.column_stack([columns[name] for name in VOLTAGES])
+    found = _sweeps(volts)
+    steady = np.column_stack([_without_jitter(column) for column in volts.T])
+    if len(found) > 1 and not np.array_equal(steady, volts):
+        coarse = _sweeps(steady)
+        return coarse if 1.5 * len(coarse) < len(found) else found
+    return found
+
+
+def _without_jitter(volts: Array) -> Array:
+    """One value for each cluster of readings, if they all fall into clusters."""
+    values, places = np.unique(volts, return_inverse=True)
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > readback_error(values) / 2)
+    counts = np.diff(starts, append=len(values))
+    clustered = np.all(values[starts + counts - 1] - values[starts] <= readback_error(values[starts]))
+    return np.repeat(values[starts], counts)[places] if clustered else volts
+
+
+def _sweeps(volts: Array) -> list[tuple[str, Indices]]:
     found = list(_runs(volts, np.arange(len(volts))))
     if 3 * len(found) > len(volts):
         by_variety = sorted(volts.T, key=lambda column: -len(np.unique(column)))

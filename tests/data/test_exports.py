@@ -251,7 +251,7 @@ def test_sheets_and_titles_can_tell_devices_apart(read):
 
 
 def test_positive_data_that_hints_at_a_pmos_is_noted(read):
-    (note,) = read("Vbs = 2 V\n" + CLEAN).notes
+    note = read("Vbs = 2 V\n" + CLEAN).notes[0]
     assert "bulk is far above its source" in note
 
 
@@ -286,7 +286,7 @@ def test_measured_voltages_and_shuffled_rows_still_make_sweeps(read):
 def test_a_pmos_gets_its_true_signs(read, text, name, options, noted):
     result = read(text, name, **options)
     assert points(result.devices) == [(-d, -g, -i) for d, g, i in POINTS]
-    assert (result.devices[0].polarity, bool(result.notes)) == ("p", noted)
+    assert (result.devices[0].polarity, "pMOS" in str(result.notes) or "sign" in str(result.notes)) == ("p", noted)
 
 
 def test_the_polarity_option_leaves_the_nmos_of_a_mixed_folder_alone(tmp_path):
@@ -316,7 +316,7 @@ def test_a_folder_with_a_manifest(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(CLEAN)
     (tmp_path / "README.txt").write_text("Measured on a Monday.\n")
-    with pytest.raises(InputError, match=r"t4_idvd\.csv gives no channel width\. Pass --w"):
+    with pytest.raises(InputError, match=r"die1.t4_idvd\.csv, .*die2.t4_idvd\.csv give no channel width\. Pass --w"):
         load([tmp_path])
     (tmp_path / "manifest.csv").write_text("File;W (µm);L\nt4_*;2,5;180n\nlost.csv;1;1u\n", "cp1252")
     dataset = load([tmp_path])

@@ -102,10 +102,10 @@ def test_user_inputs_relative_and_synchronised_voltages(tmp_path, saved):
     assert [curve[name][2] for name in (*VOLTAGES, "id")] == [1.05, 3, 1, 0, 4e-5]
 
 
-def test_numbered_inputs_need_names(tmp_path):
-    (tmp_path / "t.mdm").write_text(
-        TEXT.replace("CON 1", "CON 0").replace("VGS", "V2").replace("VDS", "V1").replace("IDS", "I1")
-    )
+def test_numbered_inputs_are_named_by_their_nodes_or_by_the_user(tmp_path):
+    text = TEXT.replace("VGS", "V2").replace("VDS", "V1").replace("IDS", "I1")
+    assert [read(tmp_path, text)[0].curves[0][name][2] for name in (*VOLTAGES, "id")] == [1.05, 3, 1, 0, 8e-5]
+    (tmp_path / "t.mdm").write_text(text.replace(" G S ", " N2 S ").replace(" D ", " N1 "))
     with pytest.raises(InputError, match="--terminals"):
         load([tmp_path])
     assert load([tmp_path], ReadOptions(terminals="d=1,g=2")).devices[0].curves[0]["id"][2] == 8e-5
@@ -163,12 +163,12 @@ def test_a_voltage_forced_against_the_source_counts_from_it(tmp_path):
 
 
 def test_an_unknown_input_or_output_is_named_and_not_dropped(tmp_path):
-    text = TEXT.replace("VB V B GROUND SMU4 0.1 SYNC 1 -1 VS", "VX V B GROUND SMU4 0.1 CON -2")
+    text = TEXT.replace("VB V B GROUND SMU4 0.1 SYNC 1 -1 VS", "VX V X GROUND SMU4 0.1 CON -2")
     with pytest.raises(InputError, match='"vx" is biased'):
         read(tmp_path, text)
     assert read(tmp_path, text, terminals="b=vx")[0].curves[0]["vb"][0] == -2
     with pytest.raises(InputError, match=r"no id among .*idmeas"):
-        read(tmp_path, TEXT.replace("IDS", "idmeas"))
+        read(tmp_path, TEXT.replace("IDS I D", "IDS I X").replace("IDS", "idmeas"))
     stepped = TEXT.replace("L LIST", "RUN LIST").replace("USER_VAR L", "USER_VAR RUN")
     assert [device.name for device in read(tmp_path, stepped, l=1e-6)] == ["t RUN=1e-06", "t RUN=2e-06"]
 

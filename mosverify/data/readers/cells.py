@@ -23,6 +23,10 @@ def check_shape(sheet: Sheet, header: Row, rows: Sequence[Row], used: Sequence[i
         cut = (
             row.line == sheet.open_line and len(row.filled) < len(before.filled) and not row.cell(len(before.cells) - 1)
         )
+        if row is rows[0] and len(row.cells) <= max(used) and len(rows[-1].cells) == len(row.cells) and len(rows) > 1:
+            raise sheet.error(
+                header, f"{width} names stand above {len(row.cells)} columns. Name each once, or pass --columns."
+            )
         if len(row.cells) <= max(used) or (cut and before.cell(max(used)) and not row.cell(max(used))):
             raise sheet.error(row, f"{len(row.filled)} cells for {width} columns. Is the file truncated?")
         if len(row.cells) > width and any(map(_starts_with_digit, row.cells[width:])):
@@ -49,11 +53,11 @@ def _starts_with_digit(cell: str) -> bool:
 
 
 def numbers(sheet: Sheet, rows: Sequence[Row], index: int, title: str, unit: str = "", exponent: int = 0) -> Array:
-    """One column in SI units. An empty cell is NaN, and so is a current that is marked as missing."""
+    """One column in SI units. An empty cell is NaN, and so is a measured one that is marked as missing."""
     texts = [row.cells[index].replace(",", ".") for row in rows]
     values = None if exponent else _plain_numbers(texts)
     if values is None:
-        if unit == "a":
+        if unit in ("a", "v", "f"):
             texts = ["" if _NO_READING.fullmatch(text) else _STATUS_MARK.sub("", text) for text in texts]
         values = np.empty(len(rows))
         for i, text in enumerate(texts):
@@ -69,6 +73,11 @@ def numbers(sheet: Sheet, rows: Sequence[Row], index: int, title: str, unit: str
     return values
 
 
+def is_missing(cell: str) -> bool:
+    """As an analyzer fills the rest of a sweep that was stopped."""
+    return _NO_READING.fullmatch(cell) is not None
+
+
 def status_mark(cell: str) -> str:
     """The letter that an analyzer puts before a reading, as in "C +1.0E-2"."""
     return mark[1] if (mark := _STATUS_MARK.match(cell)) else ""
@@ -82,6 +91,8 @@ def _plain_numbers(texts: list[str]) -> Array | None:
     return values if np.isfinite(values).all() and "_" not in "".join(texts) else None
 
 
-def require_filled(sheet: Sheet, rows: Sequence[Row], values: Array, title: str) -> None:
+def require_filled(sheet: Sheet, rows: Sequence[Row], index: int, values: Array, title: str) -> None:
     for i in np.flatnonzero(np.isnan(values))[:1]:
-        raise sheet.error(rows[i], f'the cell in column "{title}" is empty. Fill it in, or remove the line.')
+        cell = rows[i].cell(index)
+        problem = f'"{cell}" in column "{title}" is no reading' if cell else f'the cell in column "{title}" is empty'
+        raise sheet.error(rows[i], f"{problem}. Fill it in, or remove the line.")

@@ -1,5 +1,6 @@
 """The numbers of one sweep of a table, with a voltage for every terminal."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -36,33 +37,42 @@ def sweep_columns(
         volts, terminal = table.setup.volts(channel, count, group.step), channel.terminal(channels)
         if terminal and lacks(f"v{terminal}") and volts is not None:
             columns[f"v{terminal}"] = volts
-    for name, steps in table.titles.ranges.items():
-        if not lacks(name):
-            continue
-        if (volts := _from_range(count, group, steps, [c for own, c in columns.items() if own[0] == "v"])) is not None:
+    open_ranges = [name for name in table.titles.ranges if lacks(name)]
+    for name in open_ranges:
+        known = [column for own, column in columns.items() if own[0] == "v"]
+        inner = name == open_ranges[0] != open_ranges[-1]
+        if (volts := _from_range(count, group, table.titles.ranges[name], known, inner)) is not None:
             columns[name] = volts
         elif name not in fixed:
             raise sheet.error(
                 table.header,
-                f"the text above gives V{name[1:]} as a range that does not fit the {count} rows. Add such a column.",
+                f"the text above gives V{name[1:]} as a range that does not fit the {count} rows. "
+                f'Add such a column, or write it like "V{name[1:]} = 0 to -2 in -1 steps".',
             )
     columns |= {name: np.full(count, volts) for name, volts in fixed.items() if lacks(name)}
-    _check_voltages(table, [name for name in VOLTAGES if lacks(name)], channels, notes)
+    relative = all(len(name) == 3 for name in columns if name[0] == "v")  # then the source's own is of no account
+    missing = [name for name in VOLTAGES if lacks(name)]
+    _check_voltages(
+        table, [name for name in missing if name != "vs" or not relative or len(missing) == 4], channels, notes
+    )
     columns = curves.at_terminals(columns)
     return dict.fromkeys(VOLTAGES, columns["vs"]) | columns
 
 
-def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array]) -> Array | None:
+def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array], inner: bool) -> Array | None:
     """A voltage that a title sweeps, or that it steps once for each repeat of the `known` voltages."""
-    moves = any(np.ptp(column) > curves.MOST_JITTER for column in known)
-    if not moves and count == len(volts):
-        return np.array(volts)
+    moves = any(np.nanmax(abs(column - column[0]), initial=0) > curves.readback_error(column[0]) for column in known)
+    if not volts:
+        return None
     if moves and group.step is not None and group.step < len(volts):
         return np.full(count, volts[group.step])
-    if moves and volts and count % len(volts) == 0:
-        blocks = [column.reshape(len(volts), -1) for column in known]
-        if all(np.allclose(block, block[0], atol=curves.MOST_JITTER) for block in blocks):
-            return np.repeat(volts, count // len(volts))
+    if count % len(volts) or (not moves and count > len(volts) and not inner):
+        return None
+    if not moves:
+        return np.tile(volts, count // len(volts))
+    blocks = [column.reshape(len(volts), -1) for column in known]
+    if not any(np.any(abs(block - block[0]) > curves.readback_error(block[0])) for block in blocks):
+        return np.repeat(volts, count // len(volts))
     return None
 
 
@@ -85,12 +95,20 @@ def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping
             )
         if f"v{terminal}" in missing and channel.role != "fixed":
             needed.append(f"v{terminal}")
-        elif f"v{terminal}" in missing:
-            notes.append(f"{table.sheet.place}: the set-up gives no V{terminal}; it is taken as that of the source.")
     for name in (name for name in needed if name in missing):
         raise table.sheet.error(
             table.header,
-            f"nothing gives V{name[1]} (the columns are {headings.listed(table.header.filled)}). "
+            f"nothing gives V{name[1]} (the columns are {headings.quoted(table.header.filled)}). "
             f'Add such a column, a line like "V{name[1]} = 0.1 V" above the table or a `{name}` column to the '
-            "manifest, or pass --terminals.",
+            f"manifest. If one of the columns is V{name[1]}, name them all, as in --columns vg,vd,id.",
         )
+    headed = set(map(headings.key, table.header.cells))
+    unplaced = [words for name, words in table.titles.unplaced.items() if headings.key(name) not in headed]
+    if unplaced and "vb" in missing:
+        word = re.match(r"\w+", unplaced[0])
+        problem = f'"{unplaced[0]}" names no known terminal. If it is the bulk, pass --terminals b={word and word[0]}.'
+        if not re.fullmatch(r"[^=:]*[=:] ?[^\s,;/~]+( m?v)?", unplaced[0]):  # it moves, so the rows depend on it
+            raise table.sheet.error(table.header, problem)
+        notes.append(f"{table.sheet.place}: {problem}")
+    if assumed := [name for name in missing if name in ("vs", "vb") or ("cv" in kinds and name == "vd")]:
+        notes.append(curves.assumption(table.sheet.place, assumed, " A manifest can give another."))

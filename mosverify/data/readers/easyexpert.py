@@ -23,6 +23,13 @@ def is_setting(row: Row) -> bool:
     return first[:1].isalpha() and bool(headings.key(first) in _TAGS + _STARTS or _SETTING.match(first))
 
 
+def tagged(rows: Sequence[Row]) -> list[Row]:
+    """An application test's "Name" and "Value" lines with the tag that some exports leave out."""
+    firsts = [row.cells[0].lower() for row in rows]
+    paired = {i + j for i, pair in enumerate(pairwise(firsts)) if pair == ("name", "value") for j in (0, 1)}
+    return [Row(row.line, ["TestParameter", *row.cells]) if i in paired else row for i, row in enumerate(rows)]
+
+
 def starts_record(row: Row) -> bool:
     """One file may hold many tests."""
     return row.cells[0][:1] in ("S", "s") and headings.key(row.cells[0]) == "setuptitle"

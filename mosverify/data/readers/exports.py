@@ -10,7 +10,7 @@ import numpy as np
 
 from mosverify.data import curves
 from mosverify.data.device import CURRENTS, READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by, kind_of
-from mosverify.data.readers import cells, easyexpert, facts, filenames, headings, keithley, tables
+from mosverify.data.readers import cells, easyexpert, facts, filenames, headings, keithley, tables, unnamed
 from mosverify.data.readers.columns import sweep_columns
 from mosverify.data.readers.sheets import Sheet, looks_numeric, read_sheets
 from mosverify.data.readers.tables import Group, SheetTable
@@ -20,6 +20,10 @@ from mosverify.transistor import Array
 _ANY_CHANNEL = {str(number): "d" for number in range(1, 11)} | {"a": "d"}
 _PLAIN_SHEET = re.compile(r"^(sheet|list|data|run|append|tabelle|feuil|hoja)[\W\d]*$", re.I)
 
+_SIDE_BY_SIDE = (
+    "a list of sizes with a block of columns for each, side by side, is a layout that is not supported. "
+    'Put the blocks one below the other, each under a line like "W = 10 um, L = 5 um, Vds = 0.05 V".'
+)
 _WANDER = 2.0  # kelvin
 
 
@@ -27,15 +31,33 @@ class NoTable(InputError):
     """The file holds no measurements that we know. Within a folder it is passed over."""
 
 
-def read(path: Path, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str]) -> list[Device]:
-    """`bias` holds fixed voltages from outside the file. What the file does not say is NaN or empty."""
-    book = read_sheets(path)
+def read(
+    path: Path, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str], names: Sequence[str] = ()
+) -> list[Device]:
+    """`bias` holds fixed voltages from outside the file, and `names` the columns if its own headings do not serve.
+
+    What the file does not say is NaN or empty.
+    """
+    book, own_notes = [replace(sheet, rows=easyexpert.tagged(sheet.rows)) for sheet in read_sheets(path)], list[str]()
+    try:
+        devices = _read(path, book, channels, bias, own_notes)
+    except InputError:
+        if not names:
+            raise
+        return _read(path, [unnamed.named(sheet, names) for sheet in book], channels, bias, notes)
+    notes += [*own_notes, "--columns was not used for the files that name their own."] if names else own_notes
+    return devices
+
+
+def _read(
+    path: Path, book: Sequence[Sheet], channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str]
+) -> list[Device]:
     from_keithley = any(headings.key(sheet.name) == "settings" for sheet in book)
     found, unread = {}, []
     for sheet in book:
         if (from_keithley and headings.key(sheet.name) in ("settings", "calc")) or _is_setup(sheet) or not sheet.rows:
             continue
-        held = list(tables.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book, notes), notes))
+        held = tables.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book, notes), notes)
         if len({table.titles.label for table in held}) > 1:  # a lone label may be "nMOS", which names no one device
             held = list(map(_named_by_label, held))
         if devices := [device for table in held for device in _devices(table, channels, bias, notes)]:
@@ -43,7 +65,7 @@ def read(path: Path, channels: Mapping[str, str], bias: Mapping[str, float], not
         else:
             unread.append(sheet)
     if not found:
-        raise _why_no_table(path, unread)
+        raise _why_no_table(path, unread, channels)
     notes += [f"{sheet.place} holds no drain current, and was passed over." for sheet in unread]
     # Sheets "T1" and "T2" are two devices; "Run1" and "Run2", or "IdVg" and "IdVd", are one.
     names = {sheet: "" if from_keithley else _PLAIN_SHEET.sub("", filenames.without_sweep(sheet)) for sheet in found}
@@ -69,13 +91,18 @@ def _with_setup(sheet: Sheet, book: Sequence[Sheet]) -> Sheet:
     return replace(sheet, rows=own[0].rows + sheet.rows) if own else sheet
 
 
-def _why_no_table(path: Path, sheets: Sequence[Sheet]) -> InputError:
+def _why_no_table(path: Path, sheets: Sequence[Sheet], channels: Mapping[str, str]) -> InputError:
     for sheet in sheets:
+        for table in tables.tables(sheet, channels, None, []):
+            empty = next(table.header.cells[i] for i, heading in table.columns.items() if heading.is_reading)
+            return sheet.error(
+                table.header, f'the column "{empty}" is empty. Export the file again, with its readings.'
+            )
         for table in tables.tables(sheet, _ANY_CHANNEL, None, []):
             return sheet.error(
                 table.header,
-                f"the channels are numbered ({headings.listed(table.header.filled)}), and none is known as the drain. "
-                "Name them, as in --terminals d=3,g=2,s=4,b=1.",
+                f"the channels are numbered ({headings.quoted(table.header.filled)}), and none is known as the drain. "
+                "Name them, as in --terminals d=3,g=2,s=4,b=1, or name the columns, as in --columns vg,id.",
             )
         rows = [row for row in sheet.rows[:5000] if not easyexpert.is_setting(row)]
         numeric = (i for i, row in enumerate(rows) if sum(map(looks_numeric, row.cells)) > 1)
@@ -83,8 +110,8 @@ def _why_no_table(path: Path, sheets: Sequence[Sheet]) -> InputError:
             names = [cell for row in rows[max(first - 2, 0) : first] if len(row.filled) > 1 for cell in row.filled]
             return NoTable(
                 f"{sheet.place}, line {rows[max(first - 1, 0)].line}: no column is a drain current in A, mA, µA, nA or "
-                f"pA (found: {headings.listed(names) or 'no names'}). "
-                "Name the columns Vd, Vg and Id, or pass --terminals."
+                f"pA (found: {headings.quoted(names) or 'no names'}). "
+                "Name the columns Vd, Vg and Id, or give them in order, as in --columns vg,id."
             )
     last = max((sheet.rows[-1].line for sheet in sheets), default=1)
     return NoTable(f"{path}, line {last}: the file ends without a table of numbers. Is it empty or truncated?")
@@ -98,7 +125,7 @@ def _devices(
     cells.check_shape(sheet, header, table.rows, numeric)
     ignored = [cell for i, cell in enumerate(header.cells) if i not in table.columns]
     if ignored := [cell for cell in ignored if headings.key(cell) not in ("", "dataname")]:
-        notes.append(f"{sheet.place}: these columns were ignored: {headings.listed(ignored)}.")
+        notes.append(f"{sheet.place}: these columns were ignored: {headings.quoted(ignored)}.")
     stated = filenames.facts(sheet.name) | table.titles.about
     fixed = {**bias, **headings.biases(sheet.name, channels), **table.titles.bias}
     limits = {f"i{c.terminal(channels)}": abs(c.compliance) for c in table.setup.channels if c.compliance}
@@ -119,6 +146,9 @@ def _check_groups(table: SheetTable, groups: Sequence[Group]) -> None:
         raise table.sheet.error(
             table.rows[-1], f"the header promises {promised} points and the file holds {count}: it is truncated."
         )
+    sizes = [i for i, heading in table.columns.items() if heading.name in ("w", "l")]
+    if len(groups) > 1 and sizes and table.rows[0].cell(sizes[0]) and not table.rows[-1].cell(sizes[0]):
+        raise table.sheet.error(table.header, _SIDE_BY_SIDE)
     voltages = {(*(i for name, i in g.places.items() if name[0] == "v"), *g.bias.items()) for g in groups}
     steps = max([setup.steps, *map(len, table.titles.ranges.values())])
     if len(voltages) < len(groups) and steps < len(groups):
@@ -149,9 +179,11 @@ def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array]
     for name, i in group.places.items():
         if name[0] == "v":
             volts = np.where(read, columns[curves.terminal_name(name)], 0)
-            cells.require_filled(sheet, table.rows, volts, table.header.cells[i])
+            cells.require_filled(sheet, table.rows, i, volts, table.header.cells[i])
     biased = np.all([~np.isnan(columns[name]) for name in VOLTAGES], axis=0)
-    if len(lost := np.flatnonzero(biased & ~read)):
+    unread = np.flatnonzero(~read).tolist()
+    places = [i for name, i in group.places.items() if name in READINGS]
+    if lost := [i for i in unread if biased[i] or any(cells.is_missing(table.rows[i].cell(at)) for at in places)]:
         notes.append(
             f"{sheet.place}, line {table.rows[lost[0]].line}: no reading; {len(lost)} such points were left out."
         )
@@ -166,6 +198,17 @@ def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array]
 
 def _by_device(table: SheetTable, group: Group, rows: Sequence[int]) -> Iterator[tuple[facts.Facts, list[int]]]:
     places = [i for name, i in group.places.items() if facts.is_fact(name)]
+    for i in places:  # such as PD for the power, or NF for a noise figure
+        name = table.columns[i].name
+        if (
+            facts.in_instance(name)
+            and name not in ("w", "l")
+            and len({table.rows[j].cell(i) for j in rows}) > max(3, len(rows) / 2)
+        ):
+            raise table.sheet.error(
+                table.header,
+                f'"{table.header.cells[i]}" names an instance parameter, but changes from row to row. Rename it.',
+            )
     found: dict[tuple[str, ...], list[int]] = {}
     for i in rows:
         found.setdefault(tuple(map(table.rows[i].cell, places)), []).append(i)

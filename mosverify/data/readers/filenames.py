@@ -3,14 +3,22 @@
 import re
 from pathlib import Path
 
-from mosverify.data.numbers import PREFIXES, engineering
+from mosverify.data.numbers import PREFIXES, celsius, engineering
 from mosverify.data.readers import headings
 from mosverify.data.readers.facts import Facts, polarity
 from mosverify.instance import INSTANCE_PARAMETERS
-from mosverify.transistor import ZERO_CELSIUS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
-_SWEEP = rf"[_\- .]?{_START}(ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output){_END}"
+_REGION = r"lin(?:ear)?|sat(?:urat(?:ion|ed))?|sub[_-]?(?:th|vt|threshold)|(?:low|high)[_-]?vds?|family|log|sweep"
+_SWEEP = rf"[_\- .]?{_START}((?:ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output)(?:{_REGION})?|{_REGION}){_END}"
+_KELVIN = re.compile(
+    rf"{_START}(?<![A-Z])(?<!\d[.,])T?=?([1-9]\d{{0,2}}(?:[p.]\d\d?)?m?K|(?:4|4[p.]2|77)k)(?![A-Za-z0-9Ω])"
+)
+_CELSIUS = re.compile(
+    r"(^|[_~ ]|(?:\d[uµμn]m?\d*|(?<![A-Za-z])[Ll]\d+(?:p\d+)?)(?=-))(T=?|=)?(m|-)?"
+    r"(\d{1,3}(?:[p.,]\d+)?)(°|deg)?C(?![A-Za-z0-9])"
+)
+_USUAL_BELOW_ZERO = (40, 55, 196, 269)
 _BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sub|sb)[=_]?[-mn]?\d+([p.]\d+)?(m?v)?{_END}"
 _SIZES = "|".join(name for name, known in INSTANCE_PARAMETERS.items() if known.metres)
 _COUNTS = "|".join(
@@ -34,22 +42,29 @@ def facts(name: str) -> Facts:
     if "l" in found:  # without a size, "m2" may be a metal and "nf3" the third nFET
         counts = _COUNT.findall(name.lower())
         found |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
-    return found | _temperature(name)
+    return found | _temperature(name, "l" in found)
 
 
-def _temperature(name: str) -> Facts:
-    """`300K`, `4.2K`, `85C`, `m40C`. After a word, a hyphen may be a minus or not, so that form is not read."""
-    if match := re.search(rf"{_START}(?<!\d[.,])T?(\d{{2,3}}|4[p.]2)K{_END}", name):
-        kelvin = float(match[1].replace("p", "."))
-        return {"temp": float(round(kelvin - ZERO_CELSIUS, 0 if match[1].isdigit() else 2))}
-    if match := re.search(r"(?:^|[_~ ])T?=?(m|-)?(\d{1,3}(?:[p.,]\d+)?)(?:°|deg)?C(?![A-Za-z0-9])", name):
-        return {"temp": float(re.sub("[p,]", ".", match[2])) * (-1 if match[1] else 1)}
+def _temperature(name: str, sure: bool = True) -> Facts:
+    """`300K`, `4K`, `20mK`, `85C`, `m40C`, `l1u-40C`. `9C` is a label, and a hyphen after a word may be no minus."""
+    # Unless a size shows that the name describes a device, 1.5K may as well be a resistor.
+    if (match := _KELVIN.search(name)) and (sure or not re.fullmatch(r"[1-3](\.\d+)?K", match[0])):
+        return {"temp": celsius(match[1].replace("p", "."))}
+    for before, mark, minus, number, degree in _CELSIUS.findall(name):
+        value = float(re.sub("[p,]", ".", number))
+        if before not in ("", "_", "~", " "):  # a size, then a hyphen
+            separates = re.search(r"[^\W_]-[^\W\d_]", without_sweep(name))
+            minus = minus if value in _USUAL_BELOW_ZERO or not separates else ""
+            if minus and value not in _USUAL_BELOW_ZERO and value > 65:
+                continue
+        if mark or minus or degree or value >= 15 or value in (0, 10):
+            return {"temp": -value if minus else value}
     return {}
 
 
 def folder_facts(name: str) -> Facts:
     """Only a temperature, and only where that is the whole name."""
-    return _temperature(name) if re.fullmatch(r"T?=?[-m]?[\d.]+(°|deg)?[CK]", name) else {}
+    return _temperature(name) if re.fullmatch(r"T?=?[-m]?[\d.p]+(°|deg|m)?[CK]", name) else {}
 
 
 def unclear_bias(path: Path) -> re.Match[str] | None:
@@ -63,11 +78,12 @@ def structure(path: Path) -> str:
     """The part of the name that all files of one device share."""
     if len(parts := path.stem.split("~")) >= 3:  # IC-CAP's toolkits: process~device~setup~temperature
         return parts[1]
-    if match := re.search(r"\[(.+?) ?\(\d+\) ?[;_].*\]", path.stem):  # EasyEXPERT: setup [device(count) ; date]
-        return match[1]
+    if match := re.search(r"\[(.*?) ?\(\d+\) ?[;_].*\]", path.stem):  # EasyEXPERT: setup [device(count) ; date]
+        return match[1].strip() or without_sweep(path.stem[: match.start()]) or path.absolute().parent.name
     if match := re.search(rf"\(([^()]+?){_SWEEP}[^()]*\)", path.stem, re.I):  # cell(structure_IDVG)
         return match[1]
-    return without_sweep(path.stem) or path.absolute().parent.name or path.stem
+    name = re.sub(r"#\d+@1$", "", without_sweep(path.stem))  # a Keithley's test#instance@site
+    return name or path.absolute().parent.name or path.stem
 
 
 def without_sweep(name: str) -> str:

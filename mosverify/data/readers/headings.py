@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from mosverify.data.curves import terminal_name
 from mosverify.data.device import READINGS
 from mosverify.data.numbers import DIGITS, PREFIXES, engineering
-from mosverify.errors import InputError
+from mosverify.errors import InputError, listed
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import TERMINALS
 
@@ -50,7 +50,7 @@ _OTHER = (
 _UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
 _UNIT = rf"[nuμm]?m\^?2|[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
 _BIAS = re.compile(
-    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}})\s*"
+    rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}}|v(?:smu|ch)?\d(?= ?[=:]))\s*"
     r"(?:\((?P<first>m?v)\))?\s*"
     rf"(?:[=:]\s*|[_ ]?(?=-?[\dp.]+m?v(?![a-z])|-?\d+p\d))"
     rf"(?P<value>(?>-?\d+p\d+|{DIGITS}))\s*+(?P<unit>m?v(?![a-z]))?+"
@@ -210,5 +210,6 @@ def parameter(name: str) -> str:
     return name if name in INSTANCE_PARAMETERS else PARAMETER + name
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(name[:30] for name in names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+def quoted(names: Sequence[str]) -> str:
+    """For a message."""
+    return listed(name[:30] for name in names)

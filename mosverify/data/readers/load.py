@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.data.curves import terminal_name
 from mosverify.data.device import VOLTAGES, Dataset, Device, ReadOptions
-from mosverify.data.readers import exports, facts, filenames, headings, manifest, mdm, signs
-from mosverify.errors import InputError, unknown
+from mosverify.data.readers import exports, facts, filenames, headings, manifest, mdm, readback, signs, unnamed
+from mosverify.errors import InputError, listed, unknown
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS
 
@@ -19,6 +20,9 @@ SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".
 MAX_POINTS = 20_000_000
 _REPEATABLE = 0.05
 _NOISE = 1e-7
+_MOST_CAUSES = 20
+
+Refusals = list[tuple[Path, InputError]]
 
 
 def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
@@ -26,17 +30,22 @@ def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     dataset = read(paths, options)
     if not dataset.devices:
         raise InputError(" ".join([*dataset.notes, "No curves are left. Name other files."]))
-    for device in dataset.devices:
-        for name, word in (("w", "width"), ("l", "length")):
-            if device.of_kind("iv") and not getattr(device, name) > 0:
-                raise InputError(
-                    f"{device.curves[0].source} gives no channel {word}. "
-                    f"Pass --{name}, or add a `{name}` column to the manifest."
-                )
+    for name, word in (("w", "width"), ("l", "length")):
+        lacking = (d.curves[0].source for d in dataset.devices if d.of_kind("iv") and not getattr(d, name) > 0)
+        if files := list(dict.fromkeys(map(str, lacking))):
+            raise InputError(
+                f"{listed(files)} give{'s' * (len(files) == 1)} no channel {word}. "
+                f"Pass --{name}, or add a `{name}` column to the manifest."
+            )
     devices = [replace(d, temp=ROOM_TEMPERATURE) if math.isnan(d.temp) else d for d in dataset.devices]
-    assumed = sum(math.isnan(device.temp) for device in dataset.devices)
-    note = f"No temperature is given for {assumed} of {len(devices)} devices: {ROOM_TEMPERATURE:g} °C is taken."
-    return Dataset(_merged(devices), dataset.files, (*dataset.notes, note) if assumed else dataset.notes)
+    notes = list(dataset.notes)
+    if assumed := sum(math.isnan(device.temp) for device in dataset.devices):
+        notes.append(
+            f"No temperature is given for {assumed} of {len(devices)} devices: {ROOM_TEMPERATURE:g} °C is taken."
+        )
+    readings: list[str] = []
+    devices = [d if mdm.is_named(d.curves[0].source) else readback.settled(d, readings) for d in _merged(devices)]
+    return Dataset(tuple(devices), dataset.files, (*notes, *_shortened(readings)))
 
 
 def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
@@ -45,31 +54,44 @@ def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     if options.polarity not in (None, "n", "p"):
         raise InputError(unknown("polarity", str(options.polarity), "np"))
     channels, notes = headings.parse_terminals(options.terminals), list[str]()
+    names = unnamed.parse_columns(options.columns)
     files, manifests = _files(paths, options.manifest)
     entries = {path: manifest.read(path, notes) for path in manifests}
-    devices, used, points, refusals = [], [], 0, []
+    devices, used, points, refusals, passed_over, named = [], [], 0, [], [], set(paths)
     for file in files:
         own = [e for path in manifests if file.is_relative_to(path.parent) or path == manifests[-1] == options.manifest
                for e in entries[path] if e.matches(file)]  # fmt: skip
         try:
-            found = _read_file(file, channels, {k: v for entry in own for k, v in entry.facts.items()}, options, notes)
-        except exports.NoTable as error:
-            if file in paths:
-                raise
-            refusals.append(error)
+            found = _read_file(file, channels, names, {k: v for e in own for k, v in e.facts.items()}, options, notes)
+        except InputError as error:
+            (passed_over if isinstance(error, exports.NoTable) and file not in named else refusals).append(
+                (file, error)
+            )
             continue
         devices += found
         used.append(file)
         if (points := points + sum(len(curve) for device in found for curve in device.curves)) > MAX_POINTS:
             raise InputError(f"With {file} the data is over the limit of {MAX_POINTS:,} points. Take fewer files.")
-    if not used:
-        raise refusals[0] if refusals else InputError("No data files were given.")
-    notes += [f"A file was passed over. {error}" for error in refusals]
+    devices = _with_true_signs(devices, options, notes, refusals)
+    if refusals or not used:
+        raise _refusal(refusals + passed_over, len(files))
+    notes += [f"A file was passed over. {error}" for _, error in passed_over]
     unused = (entry for own in entries.values() for entry in own if not any(map(entry.matches, files)))
     notes += [f'{entry.place}: "{entry.pattern}" matches no file that was read.' for entry in unused]
-    merged = _merged(_told_apart(_with_true_signs(devices, options, notes)))
+    merged = _merged(_told_apart(devices))
     notes += filter(None, map(_contradiction, merged))
-    return Dataset(merged, tuple(used), _shortened(list(dict.fromkeys(notes))))
+    return Dataset(merged, tuple(used), _shortened(notes))
+
+
+def _refusal(refusals: Refusals, count: int) -> InputError:
+    """One message for all the files that cannot be read, so that they can be mended in one go."""
+    errors = dict(refusals)
+    if len(errors) < 2:
+        return next(iter(errors.values()), InputError("No data files were given."))
+    lines = [f"{len(errors)} of {count} files cannot be read:", *map(str, list(errors.values())[:_MOST_CAUSES])]
+    if rest := list(errors)[_MOST_CAUSES:]:
+        lines.append(f"Nor can these: {', '.join(map(str, rest))}.")
+    return InputError("\n  ".join(lines))
 
 
 def _files(paths: Sequence[Path], given_manifest: Path | None) -> tuple[list[Path], list[Path]]:
@@ -92,14 +114,21 @@ def _files(paths: Sequence[Path], given_manifest: Path | None) -> tuple[list[Pat
 
 
 def _read_file(
-    file: Path, channels: Mapping[str, str], listed: facts.Facts, options: ReadOptions, notes: list[str]
+    file: Path,
+    channels: Mapping[str, str],
+    names: Sequence[str],
+    by_manifest: facts.Facts,
+    options: ReadOptions,
+    notes: list[str],
 ) -> list[Device]:
     """The manifest overrules the file, the file its name, and the name the options."""
     if mdm.is_mdm(file):
         devices = mdm.read(file, channels, notes)
     else:
-        bias = headings.biases(file.stem, channels) | {name: v for name, v in listed.items() if name[0] == "v"}
-        devices = exports.read(file, channels, bias, notes)
+        bias = headings.biases(file.absolute().parent.name, channels) | headings.biases(file.stem, channels)
+        bias = {name: v for name, v in bias.items() if terminal_name(name) not in map(terminal_name, by_manifest)}
+        bias |= {name: v for name, v in by_manifest.items() if name[0] == "v"}
+        devices = exports.read(file, channels, bias, notes, names)
         at_source = all(np.array_equal(c["vb"], c["vs"]) for device in devices for c in device.curves)
         if at_source and not bias.keys() & {"vb", "vbs", "vsb"} and (word := filenames.unclear_bias(file)):
             raise InputError(
@@ -110,11 +139,11 @@ def _read_file(
     by_folder = {} if "temp" in given else filenames.folder_facts(file.absolute().parent.name)
     named = by_folder | filenames.facts(file.stem)
     defaults = {"m": 1.0, "device": filenames.structure(file)} | given | named
-    for name in sorted(named.keys() & {"temp", "m"} - listed.keys()):
+    for name in sorted(named.keys() & {"temp", "m"} - by_manifest.keys()):
         if (name, defaults[name]) != ("m", 1) and any(name not in facts.of(device) for device in devices):
-            fact = {"temp": "temperature of {:g} °C", "m": "multiplier of {:g}"}[name].format(defaults[name])
+            fact = f"temperature of {defaults[name]:g} °C" if name == "temp" else "multiplier"
             notes.append(f"A {fact} was taken from a file's name or folder. A manifest overrules that.")
-    devices = [facts.device(defaults | _stated(device) | listed, device.curves) for device in devices]
+    devices = [facts.device(defaults | _stated(device) | by_manifest, device.curves) for device in devices]
     for device in devices:
         _check(device, file)
         if device.temp > 220:
@@ -142,11 +171,19 @@ def _check(device: Device, file: Path) -> None:
         raise InputError(f"{file}: the temperature must be above 0 K.")
 
 
-def _with_true_signs(devices: Sequence[Device], options: ReadOptions, notes: list[str]) -> list[Device]:
+def _with_true_signs(
+    devices: Sequence[Device], options: ReadOptions, notes: list[str], refusals: Refusals
+) -> list[Device]:
     """`--polarity p` says that positive data is a pMOS only where there is no other pMOS for it to choose."""
     if options.polarity == "p" and not any("p" in (d.polarity, signs.apparent(d)) for d in devices):
         devices = [replace(device, polarity=device.polarity or "p") for device in devices]
-    return [signs.corrected(device, notes) for device in devices]
+    corrected = []
+    for device in devices:
+        try:
+            corrected.append(signs.corrected(device, notes))
+        except InputError as error:
+            refusals.append((device.curves[0].source, error))
+    return corrected
 
 
 def _told_apart(devices: Sequence[Device]) -> list[Device]:
@@ -198,7 +235,7 @@ def _contradiction(device: Device) -> str | None:
 def _shortened(notes: list[str]) -> tuple[str, ...]:
     """Of many notes that differ only in their file, three are enough."""
     alike = defaultdict(list)
-    for note in notes:
+    for note in sorted(dict.fromkeys(notes), key=lambda note: " gives no V" in note):  # the usual ones last
         alike[note[-30:]].append(note)
     return tuple(
         line

@@ -38,7 +38,7 @@ def read(path: Path, notes: list[str]) -> list[Entry]:
                 raise sheet.error(header, "two columns say the same thing. Keep one.")
             if ignored := [cell for i, cell in enumerate(header.cells) if cell and i not in columns]:
                 notes.append(
-                    f"{path}: these columns were ignored: {headings.listed(ignored)}. "
+                    f"{path}: these columns were ignored: {headings.quoted(ignored)}. "
                     f"To pass one to the model as an instance parameter, write {headings.PARAMETER} before its name."
                 )
             entries = []

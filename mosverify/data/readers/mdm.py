@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.data.curves import at_terminals, terminal_name
+from mosverify.data.curves import assumption, at_terminals, terminal_name
 from mosverify.data.device import CURRENTS, JUNCTION_READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
 from mosverify.data.readers import facts, headings
 from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, mdm_number, read_header
@@ -34,6 +34,10 @@ class _Block:
 def is_mdm(path: Path) -> bool:
     if path.suffix.lower() in (".txt", ".dat", ""):
         return re.search(r"^\s*BEGIN_HEADER", read_text(path)[:5000], re.M | re.I) is not None
+    return is_named(path)
+
+
+def is_named(path: Path) -> bool:
     return path.suffix.lower() == ".mdm"
 
 
@@ -48,6 +52,9 @@ def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Devi
         last = lines[-1][0] if lines else 1
         raise at_line(path, last, "no END_HEADER: the file is truncated or is not MDM. Copy it again.")
     header = read_header(path, lines[:end], channels)
+    if header.two_port:
+        notes.append(f"{path} was set aside: it holds S-parameters, which are not fitted.")
+        return []
     blocks = _blocks(path, header, lines[end + 1 :], lines[end][0])
     found = sum(len(next(iter(block.columns.values()))) for block in blocks)
     expected = math.prod(source.count for source in header.inputs.values())
@@ -62,9 +69,11 @@ def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Devi
         _complete(path, header, block)
         if known := _curves(path, header, block):
             curves.setdefault(_identity(header, block), []).extend(known)
+            if known[0].kind == "iv" and (assumed := {"vs", "vb"} - set(map(terminal_name, block.columns))):
+                notes.append(assumption(str(path), sorted(assumed, reverse=True), remedy=""))
         else:
             notes.append(
-                f"{path} was set aside: {headings.listed(list(block.columns))} is no curve of a transistor or a diode."
+                f"{path} was set aside: {headings.quoted(list(block.columns))} is no curve of a transistor or a diode."
             )
     return [facts.device(device_facts(path, header, dict(own)), tuple(same)) for own, same in curves.items()]
 
@@ -143,11 +152,13 @@ def _complete(path: Path, header: Header, block: _Block) -> None:
 
 def _curves(path: Path, header: Header, block: _Block) -> list[Curve]:
     swept, first = next(iter(block.columns.items()))
+    if swept in header.inputs and header.inputs[swept].mode in ("F", "T"):  # a spectrum, or a waveform
+        return []
     columns = at_terminals(block.columns)
     voltages = {name: columns.get(name, 0 * first) for name in VOLTAGES}
     gates = (name for name in _CAPACITANCES if name in columns and swept in header.inputs)
     found = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
-    unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 3
+    unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 2
     if "id" in columns or (unnamed and not found):
         found.append(_currents(path, header, block, columns))
     return found or _junctions(path, header, block, voltages)
@@ -184,11 +195,10 @@ def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Arra
             f"there is no {' or '.join(missing)} among {', '.join(block.columns)}. "
             "Use those names, or pass --terminals d=3,g=2,s=4,b=1.",
         )
+    columns = at_terminals(block.columns | _against_ground(path, header, block))
     voltages = {name: columns.get(name, columns["vs"]) for name in VOLTAGES}
     for name, source in header.inputs.items():
-        if name in VOLTAGES and "vs" in header.inputs and source.nodes[1] == header.inputs["vs"].nodes[0] != "":
-            voltages[name] = np.round(columns[name] + columns["vs"], 12)  # it is forced against the source's node
-        elif source.nodes[0] and name not in VOLTAGES and "vb" not in columns and columns.get(name, np.zeros(1)).any():
+        if source.nodes[0] and name not in VOLTAGES and "vb" not in columns and columns.get(name, np.zeros(1)).any():
             raise at_line(
                 path,
                 block.line,
@@ -199,6 +209,23 @@ def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Arra
     compliance = {name: abs(limit) for name, limit in limits.items() if limit and name in currents}
     swept = terminal_name(swept) if swept[0] == "v" and swept not in columns else swept
     return Curve("iv", swept, voltages | currents, path, compliance, flagged_by(block.status), block.status)
+
+
+def _against_ground(path: Path, header: Header, block: _Block) -> dict[str, Array]:
+    """The terminal voltages that are forced against a node which another source drives."""
+    drivers = {
+        source.nodes[0]: name for name, source in header.inputs.items() if source.nodes[0] and name in block.columns
+    }
+    found = {}
+    for name in (name for name in VOLTAGES if name in header.inputs):
+        chain = [name]
+        while below := drivers.get(header.inputs[chain[-1]].nodes[1]):
+            if below in chain:
+                raise at_line(path, block.line, f"{name} is forced in a loop of sources. Mend the header's nodes.")
+            chain.append(below)
+        if len(chain) > 1:
+            found[name] = np.round(sum(block.columns[link] for link in chain), 12)
+    return found
 
 
 def _gate_capacitance(

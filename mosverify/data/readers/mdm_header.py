@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
+from mosverify.data.device import VOLTAGES
 from mosverify.data.numbers import engineering
 from mosverify.data.readers import facts, filenames, headings
 from mosverify.data.readers.setups import setting
@@ -14,6 +15,7 @@ from mosverify.instance import INSTANCE_PARAMETERS
 Lines = list[tuple[int, str]]
 
 _SWEEPS = ("LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "PULSE", "PWL", "SIN", "EXP", "SFFM", "HB")
+_GROUND = ("GROUND", "GND", "0")
 _FACTS = {
     headings.parameter(n): (f"MAIN.{n.upper()}", n.upper()) for n in (*INSTANCE_PARAMETERS, *headings.WELL_KNOWN)
 } | {
@@ -36,6 +38,8 @@ _NOT_STATED = dict.fromkeys(["SD", "SC", "SCA", "SCB", "SCC", "NRD", "NRS"], 0.0
 
 @dataclass
 class _Input:
+    mode: str = ""
+    """V, I, F for a frequency, T for a time, and so on."""
     nodes: tuple[str, str] = ("", "")
     compliance: float | None = None
     count: int = 1
@@ -50,10 +54,20 @@ class Header:
     channels: Mapping[str, str]
     inputs: dict[str, _Input] = field(default_factory=dict)
     values: dict[str, tuple[int, str]] = field(default_factory=dict)
+    outputs: dict[str, list[str]] = field(default_factory=dict)
+    """The mode and the nodes of each."""
+    renamed: dict[str, str] = field(default_factory=dict)
 
     def name(self, written: str) -> str:
         """Ours for a voltage or a current; any other name stays."""
-        return _our_name(written.lower(), tuple(self.channels.items()))
+        name = _our_name(written.lower(), tuple(self.channels.items()))
+        return self.renamed.get(name, name)
+
+    @property
+    def two_port(self) -> bool:
+        """Whether it holds S-parameters or their like, at several frequencies."""
+        frequencies = any(source.mode == "F" and source.constant is None for source in self.inputs.values())
+        return frequencies and any(mode in ("S", "H", "Y", "Z", "K", "A") for mode, *_ in self.outputs.values())
 
 
 @cache
@@ -71,12 +85,32 @@ def read_header(path: Path, lines: Lines, channels: Mapping[str, str]) -> Header
                 section = name.upper()
             elif section.endswith("_INPUTS"):
                 header.inputs[header.name(name)] = replace(_input(words), by_user=section == "USER_INPUTS")
+            elif section == "ICCAP_OUTPUTS":
+                header.outputs[header.name(name)] = [word.upper() for word in [*words, "", "", ""][:3]]
             elif section == "ICCAP_VALUES":
                 text = line[len(name) :].strip().removeprefix('"').removesuffix('"')
                 header.values[name.upper()] = number, text.strip()
         except (ValueError, IndexError):
             raise at_line(path, number, f'the sweep of "{name}" cannot be read. Export the file again.') from None
+    header.renamed = _names_by_node(header)
+    header.inputs = {header.renamed.get(name, name): source for name, source in header.inputs.items()}
     return header
+
+
+def _names_by_node(header: Header) -> dict[str, str]:
+    """`v1` on node G is `vg`, unless some name contradicts its node: some labs use a bipolar's B, E, C and S."""
+    nodes = {name: source.nodes for name, source in header.inputs.items() if source.mode == "V" and source.nodes[0]}
+    at = {name: headings.terminal(high, {}) for name, (high, _) in nodes.items()}
+    found = {name: name[:2] for name in nodes if name in ("vds", "vgs", "vbs")}  # the nodes say against what
+    named = {name: name[1] for name in nodes if name in VOLTAGES or name in found}
+    if "g" in at.values() and all(at[name] == terminal for name, terminal in named.items()):
+        found |= {name: f"v{at[name]}" for name in nodes if at[name] and not headings.quantity(name, {})}
+        for name, (mode, high, low) in header.outputs.items():
+            terminal = headings.terminal(low if high in _GROUND else high, {})
+            if mode == "I" and terminal and not headings.quantity(name, {}):
+                found[name] = f"i{terminal}"
+    wanted = [*found.values(), *header.inputs, *header.outputs]
+    return {old: new for old, new in found.items() if wanted.count(new) == 1}
 
 
 def _input(words: list[str]) -> _Input:
@@ -85,7 +119,11 @@ def _input(words: list[str]) -> _Input:
     at = next((i for i, word in enumerate(upper) if word in _SWEEPS), None)
     if at is None:
         raise ValueError
-    source = _Input((upper[1], upper[2]), setting(words[at - 1], "")) if upper[0] == "V" and at > 3 else _Input()
+    source = (
+        _Input("V", (upper[1], upper[2]), setting(words[at - 1], ""))
+        if upper[0] == "V" and at > 3
+        else _Input(upper[0])
+    )
     if upper[at] == "CON":
         source.constant = mdm_number(words[at + 1])
     elif upper[at] == "SYNC":

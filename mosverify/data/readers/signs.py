@@ -6,10 +6,12 @@ import numpy as np
 
 from mosverify.data.device import CURRENTS, VOLTAGES, Curve, Device
 from mosverify.data.readers.facts import polarity
+from mosverify.errors import InputError
 from mosverify.transistor import Array, Polarity
 
 _CONDUCTING = 1e-7
 _JUNCTION_TURNS_ON = 0.9
+_LEAST_OFFSET = 0.3  # V
 
 
 def _all(device: Device, name: str) -> Array:
@@ -35,13 +37,23 @@ def corrected(device: Device, notes: list[str]) -> Device:
         return replace(device, polarity=device.polarity or next(filter(None, map(_diode_polarity, diodes)), None))
     file, current, vds = device.curves[0].source, _all(device, "id"), _all(device, "vd")
     conducts = abs(current).max() > _CONDUCTING
+    if conducts and (offset := _source_offset(device)):
+        source = float(device.of_kind("iv")[0]["vs"][0]) + offset
+        raise InputError(
+            f"{file}: the drain current vanishes at Vd = {source:g} V, so the source was there, and not at "
+            f"{source - offset:g} V. Unless the file itself states Vs, give it and the bulk in a manifest of two lines, "
+            f'"file,vs,vb" and "{file.name},{source:g},{source:g}", and pass that with --manifest.'
+        )
     if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
         notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")
         device = _as_pmos(device)
     elif device.polarity not in (None, looks) and conducts:
         notes.append(f"{file} is said to be {device.polarity}-channel, but is biased as {looks}-channel. Check it.")
     elif device.polarity is None and looks == "n" and conducts and (hint := _pmos_hint(device)):
-        notes.append(f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p.")
+        notes.append(
+            f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p; "
+            "if its source was on the supply, give `vs` and `vb` in a manifest."
+        )
     if conducts and looks == "p" and _gate_is_magnitude(device):
         notes.append(f"{file} is a pMOS that conducts more as its gate rises: the gate voltages were negated.")
         device = replace(device, curves=tuple(_negated(curve, ["vg"]) for curve in device.curves))
@@ -49,6 +61,24 @@ def corrected(device: Device, notes: list[str]) -> Device:
         notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
         device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
     return replace(device, polarity=device.polarity or looks)
+
+
+def _source_offset(device: Device) -> float:
+    """The Vds other than 0 at which all strong drain sweeps lose their current, having much of it nearer to 0."""
+    peak, found = abs(_all(device, "id")).max(), []
+    for curve in device.of_kind("iv"):
+        current, vds = abs(curve["id"]), curve["vd"] - curve["vs"]
+        if curve.swept != "vd" or len(curve) < 4 or current.max() < 0.2 * peak:
+            continue
+        zero, top = np.argmin(current), current.max()
+        nearest = np.argsort(abs(vds - vds[zero]))[:3]
+        fades = (
+            current[zero] < 0.02 * top and np.all(np.diff(current[nearest])[:1] > 0) and current[nearest[1]] < 0.9 * top
+        )
+        if not (fades and abs(vds[zero]) > _LEAST_OFFSET and current[np.argmin(abs(vds))] > 0.3 * top):
+            return 0.0
+        found.append(float(vds[zero]))
+    return round(float(np.median(found)), 2) if found and np.ptp(found) < 0.05 else 0.0
 
 
 def _into_the_bulk(curve: Curve) -> Curve:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
+from mosverify.data.curves import terminal_name
 from mosverify.data.readers import easyexpert, facts, headings
 from mosverify.data.readers.headings import Heading
 from mosverify.data.readers.setups import Setup
@@ -15,6 +16,8 @@ from mosverify.data.readers.titles import Titles, unclear
 Columns = dict[int, Heading]
 
 _MAX_TITLE_ROWS = 5000
+_WORD = re.compile(r"(?!nan|inf)[^\W\d_]{3}", re.I)
+_KEYWORD = re.compile(r"\W*(table|data|columns?|names|fields|variables|header)?\W*", re.I)
 
 
 @dataclass(frozen=True)
@@ -38,61 +41,83 @@ class Group:
     """Its place among the sweeps of a wide table, from 0."""
 
 
-def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[str]) -> Iterator[SheetTable]:
+def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[str]) -> list[SheetTable]:
     """A title between rows, such as "Vg = 2 V", starts a new table under the same header."""
+    found: list[SheetTable] = []
+    footers: list[Titles] = []
     settings: list[Row] = []
     table, titles, at, tests = None, Titles(), 0, 0
     while at < len(sheet.rows) and (table or tests or at < _MAX_TITLE_ROWS):
         row, at = sheet.rows[at], at + 1
-        if table and _is_data(row, table):
+        if table and _is_data(row, table, sheet.rows[at : at + 1]):
+            if not table.rows:
+                found.append(table)
+                footers.append(Titles())
             table.rows.append(row)
-            continue
-        before = table
-        if easyexpert.starts_record(row):
+        elif easyexpert.starts_record(row):
             table, titles, settings, tests = None, Titles(), [], tests + 1
         elif easyexpert.is_setting(row):
             settings.append(row)
-        elif found := _table_at(sheet, at - 1, titles, settings, channels, setup):
-            table, at = found
+        elif not table and (row.cells[0] == "DataValue" or all(map(looks_numeric, row.filled))):
+            continue  # the numbers of a table that we cannot read
+        elif header := _table_at(sheet, at - 1, titles, settings, channels, setup):
+            table, at = header
         else:
             place, text = f"{sheet.place}, line {row.line}", _title_text(row)
             unused = unclear(text)
             notes += [
                 f'{place}: "{words}" was not used. Give its unit, or use a manifest.' for words in unused.values()
             ]
+            if footers:
+                footers[-1] = footers[-1].after(text, channels)
             # A size that is stated unclearly must not leave that of the table before it in force.
             inherited = titles.without(unused.keys() & facts.LARGEST) if table else titles
             if (told := inherited.after(text, channels)) != titles:
-                table, titles = table and replace(table, titles=told, rows=[]), told
+                # What only the analyzer's set-up said still holds.
+                own = told.over(table.titles.without(unused.keys() | {"m"})) if table else told
+                table, titles = table and replace(table, titles=own, rows=[]), told
             elif table:
                 notes.append(f"{place}: a line of text was passed over.")
-        if before and before.rows and before is not table:
-            yield before
-    if table and table.rows:
-        yield table
-    elif tests > 1:
+    if tests > 1 and not table:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
-    elif table:
+    return _with_footers(found, footers, notes) if found and table and not table.rows else found
+
+
+def _with_footers(found: list[SheetTable], footers: list[Titles], notes: list[str]) -> list[SheetTable]:
+    """Where a sheet ends with what nothing above its first table says, each table's conditions stand below it."""
+    first, last, sheet = found[0].titles, footers[-1], found[0].sheet
+    late = last.names - first.names
+    if not late:
         notes.append(f"{sheet.place}, line {sheet.rows[-1].line}: the text below the last table was not used.")
+    below, result = Titles(), []
+    for table, footer in zip(reversed(found), reversed(footers), strict=True):
+        below = footer.only(late).over(below)
+        result.append(replace(table, titles=below.over(table.titles)))
+    return result[::-1]
 
 
-def _is_data(row: Row, table: SheetTable) -> bool:
-    if looks_numeric(row.cells[0]):
+def _is_data(row: Row, table: SheetTable, following: Sequence[Row]) -> bool:
+    first = row.cells[0]
+    if looks_numeric(first):
         return True
     if is_remark(row) or easyexpert.is_setting(row):
         return False
     numeric = [i for i, heading in table.columns.items() if heading.name not in headings.TEXTS]
-    labelled = 0 in numeric and headings.parse(row.cells[0], {})  # as in "Vg,2"
-    return not labelled and any(looks_numeric(row.cell(i)) for i in numeric)
+    # "Vg,2" or "Repeats =,3"; or a word under the last row, such as "Average".
+    labelled = first.endswith(("=", ":")) or (0 in numeric and headings.parse(first, {}))
+    ends = 0 in numeric and _WORD.match(first) and not any(looks_numeric(other.cells[0]) for other in following)
+    return not (labelled or ends) and any(looks_numeric(row.cell(i)) for i in numeric)
 
 
 def _title_text(row: Row) -> str:
     """With "=" between a name and its value, where they stand in cells of their own."""
     cells = row.filled
+    if any(cell.lower() in ("to", "from") for cell in cells):  # a sentence that was cut into cells
+        return " ".join(cells)[:2000]
     if len(cells) > 1 and looks_numeric(cells[1]) and not re.search(r"\d", cells[0]):
         unit = len(cells) == 3 and headings.is_unit(cells[2])
-        return f"{cells[0].rstrip(':= ')}=" + (" " if unit else ", ").join(cells[1:])
-    return ", ".join(cells)[:2000].replace(", =,", "=")
+        return (f"{cells[0].rstrip(':= ')}=" + (" " if unit else ", ").join(cells[1:]))[:2000]
+    return re.sub(r", =,|(?<=[=:]),", lambda mark: "=" if "=" in mark[0] else "", ", ".join(cells)[:2000])
 
 
 def _table_at(
@@ -106,18 +131,22 @@ def _table_at(
     depth = next((i for i, row in enumerate(below) if any(map(looks_numeric, row.cells))), None)
     if depth is None or any(map(easyexpert.is_setting, below[: depth + 1])):
         return None
+    if len(header.cells) == len(below[depth].cells) + 1 and _KEYWORD.fullmatch(header.cells[0]):
+        header = Row(header.line, header.cells[1:])  # "TABLE VGS ID"
     setup = setup or easyexpert.setup(settings)
     names = setup.names(channels)
     under, above = below[:depth], sheet.rows[max(at - 2, 0) : at]
     if any(h.is_reading and not h.bias for row in under for h in headings.parse_row(row.cells, names).values()):
         return None  # the true header is further down
-    under = [_aligned(row, header, sheet) for row in under if not _is_title(row, names)]
+    under = [_aligned(row, header) for row in under if not _is_title(row, names)]
     under += [row for row in above if _has_units(row, header, names)]
-    columns = headings.parse_row(_heading_texts(header, above[-1:], under, names), names)
+    texts = _heading_texts(header, above[-1:], under, names)
+    columns = headings.parse_row(texts, names)
     if not any(heading.is_reading for heading in columns.values()):
         return None
     if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
         return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
+    _check_units(sheet, header, texts, columns, names)
     titles = titles.after(easyexpert.parameters(settings), channels)
     columns = {
         i: replace(h, unit=h.unit or titles.current_unit) if h.base_unit == "a" else h
@@ -130,15 +159,32 @@ def _table_at(
     return SheetTable(sheet, titles, setup, header, columns), at + 1 + depth
 
 
+def _check_units(sheet: Sheet, header: Row, texts: Sequence[str], columns: Columns, names: Mapping[str, str]) -> None:
+    """A voltage must not be lost to a unit that stands under the wrong heading."""
+    known = {terminal_name(heading.name) for heading in columns.values()}
+    for text in texts:
+        name, _, unit = text.replace("[", "(").partition("(")
+        heading = headings.parse(name, names) if headings.is_unit(unit) else None
+        if heading and heading.name[0] == "v" and terminal_name(heading.name) not in known:
+            raise sheet.error(
+                header,
+                f'the voltage "{name.strip()}" has the unit {unit.strip(")] ")}. Mend the units, or remove them.',
+            )
+
+
 def _is_title(row: Row, names: Mapping[str, str]) -> bool:
     """Such as "# Vg = 1", between the header and its first block."""
     return len(row.filled) == 1 and bool(headings.biases(row.cells[0], names))
 
 
-def _aligned(row: Row, header: Row, sheet: Sheet) -> Row:
-    """Between spaces, the missing unit of a leading count such as "NO." leaves no empty cell."""
-    short = sheet.separator == " " and len(row.cells) == len(header.cells) - 1 and all(map(headings.is_unit, row.cells))
-    return Row(row.line, ["", *row.cells]) if short and not headings.parse(header.cells[0], {}) else row
+def _aligned(row: Row, header: Row) -> Row:
+    """A leading count such as "NO." has no unit, and some programs leave no empty cell for it."""
+    units = row.filled
+    short = row.cells[0] and len(units) == len(header.filled) - 1 and all(map(headings.is_unit, units))
+    if not short or headings.parse(header.cells[0], {}):
+        return row
+    shifted = Row(row.line, ["", *units])
+    return max((shifted, row), key=lambda own: len(headings.parse_row(_heading_texts(header, [], [own], {}), {})))
 
 
 def _has_units(row: Row, header: Row, names: Mapping[str, str]) -> bool:

@@ -13,6 +13,7 @@ from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Dev
 from mosverify.data.readers import cells, facts, headings
 from mosverify.data.readers.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
+from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import ZERO_CELSIUS, Array
 
 
@@ -21,7 +22,7 @@ def read_columns(
 ) -> dict[str, Array]:
     """The named numeric columns of a table, however it was saved. The headings of the others go into `ignored`.
 
-    A terminal's voltage may be given against the source, as Vbs or Vsb.
+    A terminal's voltage may be given against the source, as Vbs or Vsb. An empty cell of the layout is NaN.
     """
     wanted = (*required, *optional)
     candidates = (
@@ -46,7 +47,8 @@ def read_columns(
     columns = {}
     for i in used.values():
         values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
-        cells.require_filled(sheet, rows, values, header.cells[i])
+        if found[i].name in ("w", "l", "m", *required) or found[i].name not in INSTANCE_PARAMETERS:
+            cells.require_filled(sheet, rows, i, values, header.cells[i])
         columns[found[i].name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
     columns = curves.at_terminals(columns)
     return {name: columns[name] for name in used}

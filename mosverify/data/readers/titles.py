@@ -10,9 +10,17 @@ from mosverify.data.readers.setups import setting, sweep
 
 _CLAUSE = r"(?:^|[,;])\W{0,4}"
 _VOLTS = rf"((?>{DIGITS}) ?(?:m?v)?)"
+_NAME = r"(?<![a-z])([vu]_?[a-z\d]{1,9})\s*(?:\(v\))?\s*"
+_STEP = rf"(?:[,;]? ?\(?(?:(?:in |with )?(?:steps? of|steps?|by|in)) ?[=:]? ?{_VOLTS}|[,;]? ?\(?{_VOLTS} steps?)?"
 _RANGE = re.compile(
-    rf"(?<![a-z])([vu]_?[a-z]{{1,9}})\s*[=:]\s*{_VOLTS}\s*to\s*{_VOLTS}(?:,? ?(?:in|steps?|by) *{_VOLTS})?"
+    rf"{_NAME}(?:[=:] ?(?:from |start ?[=:]? ?)?|from |start ?[=:]? ?){_VOLTS}"
+    rf" ?(?:to|\.{{2,3}}|~|–|→|->|[,;]? ?stop ?[=:]?) ?{_VOLTS}{_STEP}"
 )
+_LISTED = r"[-+]?\d+(?:\.\d+)?(?: ?m?v\b)?"
+_LIST = re.compile(rf"{_NAME}[=:] ?[(\[{{]?({_LISTED}(?:(?:, |; ?| ?/ ?|,(?=[-+]|\d+[,.]))(?:{_LISTED}))+)(?![\w.])")
+_VOLTAGE = re.compile(rf"{_NAME}[=:] ?{_VOLTS}")
+_NO_BIAS = re.compile(r"v_?(th?\w?|dd|cc|fb|max|min|a|early|er\w*|alue|\w*(?:start|stop|step|comp|lim)\w*)")
+_DECLARED_T = re.compile(rf"^(\W*(?:variable|var|param|parameter)\W+)t(?= ?= ?(?>{DIGITS})$)")
 _LABEL = re.compile(r"^\W*(?:device(?: ?(?:id|name))?|dut|structure)\s*[=:,]\s*([^,;]+)", re.I)
 _CURRENT_UNIT = re.compile(rf"{_CLAUSE}(?:all |drain )?currents?(?: are| is)? in ([fpnuμm]a)\.?(?:$|[,;])")
 _IN_WORDS = re.compile(rf"{_CLAUSE}([a-z][a-z -]{{2,24}}(?:voltage|bias))(?= ?[=:])")
@@ -30,13 +38,16 @@ class Titles:
     label: str = ""
     """Of the device."""
     current_unit: str = ""
+    unplaced: dict[str, str] = field(default_factory=dict)
+    """Voltages whose terminal is not known, such as "V4 = -1": the words, by their name."""
 
     def after(self, text: str, channels: Mapping[str, str]) -> "Titles":
         label, unit = _LABEL.search(text), _CURRENT_UNIT.search(headings.plain(text))
-        text = _IN_WORDS.sub(lambda words: f";{headings.quantity(words[1], channels) or '?'}", headings.plain(text))
+        text = _IN_WORDS.sub(lambda words: f";{headings.quantity(words[1], channels) or '?'}", _plain(text))
         sizes = {name: x for name, x in filenames.facts(label[1] if label else "").items() if name in facts.LARGEST}
         stated, ranges = sizes | facts.stated(text), _ranges(text, channels)
-        bias = headings.biases(text, channels) | {name: volts[0] for name, volts in ranges.items() if len(volts) == 1}
+        bias = {name: volts for name, volts in headings.biases(text, channels).items() if name not in ranges}
+        bias |= {name: volts[0] for name, volts in ranges.items() if len(volts) == 1}
         ranges = {name: volts for name, volts in ranges.items() if name not in bias}
         return Titles(
             about=self.without({"m"} if stated.keys() & facts.LARGEST else set()).about | stated,
@@ -44,6 +55,29 @@ class Titles:
             ranges={name: volts for name, volts in self.ranges.items() if name not in bias} | ranges,
             label=label[1].strip() if label else self.label,
             current_unit=unit[1] if unit else self.current_unit,
+            unplaced=self.unplaced | _unplaced(text, channels),
+        )
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.about, *self.bias, *self.ranges}
+
+    def only(self, names: Container[str]) -> "Titles":
+        about, bias, ranges = (
+            {n: x for n, x in own.items() if n in names} for own in (self.about, self.bias, self.ranges)
+        )
+        return Titles(about, bias, ranges)
+
+    def over(self, other: "Titles") -> "Titles":
+        """What either says; where both speak, these."""
+        rest = other.only(other.names - self.names)
+        return Titles(
+            rest.about | self.about,
+            rest.bias | self.bias,
+            rest.ranges | self.ranges,
+            self.label or other.label,
+            self.current_unit or other.current_unit,
+            other.unplaced | self.unplaced,
         )
 
     def without(self, names: Container[str]) -> "Titles":
@@ -52,15 +86,35 @@ class Titles:
 
 def unclear(text: str) -> dict[str, str]:
     """What looks like a fact and is not taken as one, such as "W = 10" or "T = 85": the words, by their name."""
-    stated = facts.stated(text)
-    return {claim[1]: claim[0] for claim in _CLAIM.finditer(headings.plain(text)) if claim[1] not in stated}
+    stated = facts.stated(text := _plain(text))
+    return {claim[1]: claim[0] for claim in _CLAIM.finditer(text) if claim[1] not in stated}
+
+
+def _plain(text: str) -> str:
+    """Among a simulator's declarations, T is the temperature."""
+    return _DECLARED_T.sub(r"\1temp", headings.plain(text))
+
+
+def _unplaced(text: str, channels: Mapping[str, str]) -> dict[str, str]:
+    found = {match[1]: match[0].strip() for match in _VOLTAGE.finditer(text) if setting(match[2])}
+    found |= {match[1]: match[0].strip() for pattern in (_LIST, _RANGE) for match in pattern.finditer(text)}
+    return {
+        name: words
+        for name, words in found.items()
+        if name[0] == "v" and len(name) < 7 and not (headings.quantity(name, channels) or _NO_BIAS.fullmatch(name))
+    }
 
 
 def _ranges(text: str, channels: Mapping[str, str]) -> dict[str, tuple[float, ...]]:
-    found = {}
-    for word, *numbers in _RANGE.findall(headings.plain(text)):
-        if (name := headings.quantity(word, channels)) and name[0] == "v":
-            start, stop, step = map(setting, numbers)
-            volts = sweep(start, stop, 1 if start == stop else step, None, back=False)
-            found[name] = () if volts is None else tuple(volts.tolist())
-    return found
+    found: dict[str, tuple[float, ...]] = {}
+    for word, listed in _LIST.findall(text):
+        values = re.findall(_LISTED, listed)
+        unit = "mv" if listed.endswith("mv") else ""
+        found[word] = tuple(setting(value if value[-1] == "v" else value + unit) or 0.0 for value in values)
+    for word, first, last, *steps in _RANGE.findall(text):
+        milli = "mv" if last.endswith("mv") and not first.endswith("v") else ""
+        start, stop, step = map(setting, (first.strip() + milli, last, "".join(steps)))
+        volts = sweep(start, stop, 1 if start == stop else step, None, back=False)
+        found[word] = () if volts is None else tuple(volts.tolist())
+    names = {word: headings.quantity(word, channels) or "?" for word in found}
+    return {names[word]: volts for word, volts in found.items() if names[word][0] == "v"}

@@ -52,6 +52,7 @@ def _not_by_size(first: Sequence[Specimen], second: Sequence[Specimen]) -> bool:
     """Whether the step in threshold between two groups must come from the process."""
     twins = {(s.w, s.l, s.temp) for s in first} & {(s.w, s.l, s.temp) for s in second}
     gap = max(_vth(first[0]) - _vth(second[-1]), _vth(second[0]) - _vth(first[-1]))
-    not_smaller = any(s.l > min(o.l for o in second) and s.w >= min(o.w for o in second) for s in first)
+    w, l = min(s.w for s in second), np.median([s.l for s in second])
+    not_smaller = all(s.l >= l and s.w >= w for s in first)
     by_process = 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > _CLEAR_GAP
     return by_process or (not_smaller and gap > _CLEAR_GAP / 2)
