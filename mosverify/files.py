@@ -1,6 +1,7 @@
 """Every read of a user's file and every write goes through here."""
 
 import codecs
+import contextlib
 import json
 import os
 import re
@@ -27,6 +28,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+# Kana, Greek, ℃ and full-width signs, or two kanji in a row: accented Western text gives none of them by chance.
+_JAPANESE = re.compile("[\u0391-\u03c9\u2103\u00b0\u3000-\u30ff\uff01-\uff5e]|[\u4e00-\u9fff]{2}")
+_NUMERIC = ("float_type", "int_type", "literal_error")
+_TOML_HINTS = {
+    "[\u3000\uff01-\uff5e]": "The line has full-width characters: type it again with the IME off.",
+    "[\u2018\u2019\u201c-\u201e]": 'The line has typographic quotation marks: use " instead.',
+    "[\u00a0\u2013\u2212]": "The line has a no-break space or a typographic minus: type it again.",
+    r'"[^"]*\\': "Put a Windows path in 'single quotes', and save text of another code page as UTF-8.",
+    r"=\s*[-+]?\d+,\d": "Write the number with a decimal point.",
+    "[^\x00-\x7f]": "The line has letters outside ASCII: put them in quotes, and save the file as UTF-8.",
+}
 
 
 class Strict(pydantic.BaseModel):
@@ -75,7 +88,7 @@ def read_text(path: Path) -> str:
 def decode(content: bytes, path: Path) -> str:
     encoding = _encoding(content)
     try:
-        text = content.decode(encoding, "mosverify.cp1252" if encoding.startswith("utf-8") else "strict")
+        text = _japanese(content) or content.decode(encoding, "mosverify.cp1252" if "utf-8" in encoding else "strict")
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is truncated, or not valid {error.encoding} text. Save it again as UTF-8.") from None
     if "\0" in text:
@@ -92,6 +105,17 @@ def _encoding(content: bytes) -> str:
     if head.count(0) > len(head) / 3:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"
+
+
+def _japanese(content: bytes) -> str | None:
+    """Shift JIS, as Japanese Windows saves it. Its second bytes look like backslashes and brackets to other readers."""
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        with contextlib.suppress(UnicodeDecodeError):
+            if _encoding(content) == "utf-8" and _JAPANESE.search(text := content.decode("cp932")):
+                return text
+    return None
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -120,10 +144,14 @@ def read_json(path: Path) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        hint = next((f" {hint}" for sign, hint in _TOML_HINTS.items() if re.search(sign, line[:1000])), "")
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} is nested too deeply, or holds a number too long, to read.") from None
 
@@ -131,6 +159,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 def validate(schema: type[Schema], content: Any, path: Path | str, newest_format: int = 1) -> Schema:
     """Check a stored file's format number, then its content against the schema."""
     found = content.get("format") if isinstance(content, dict) else None
+    if isinstance(found, str) and found.strip().isdecimal() and len(found) < 9:
+        content = content | {"format": (found := int(found))}
     if isinstance(found, int) and found > newest_format:
         raise InputError(
             f"{path} has format {found}, and this mosverify reads up to format {newest_format}. Upgrade mosverify."
@@ -146,6 +176,13 @@ def _problem(detail: Mapping[str, Any]) -> str:
     cause = {"extra_forbidden": "unknown key, check its spelling", "missing": "missing, add it"}.get(
         detail["type"], detail["msg"].removeprefix("Value error, ").rstrip(".")
     )
+    given = detail["input"]
+    if (
+        isinstance(given, str)
+        and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", given)
+        and detail["type"] in _NUMERIC
+    ):
+        cause = f'the number "{given}" is in quotation marks, remove them'
     return f"{place}: {cause}" if place else cause
 
 

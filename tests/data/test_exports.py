@@ -286,7 +286,7 @@ def test_measured_voltages_and_shuffled_rows_still_make_sweeps(read):
 def test_a_pmos_gets_its_true_signs(read, text, name, options, noted):
     result = read(text, name, **options)
     assert points(result.devices) == [(-d, -g, -i) for d, g, i in POINTS]
-    assert (result.devices[0].polarity, "pMOS" in str(result.notes) or "sign" in str(result.notes)) == ("p", noted)
+    assert (result.devices[0].polarity, "pMOS" in str(result.notes) or "sign was" in str(result.notes)) == ("p", noted)
 
 
 def test_the_polarity_option_leaves_the_nmos_of_a_mixed_folder_alone(tmp_path):
@@ -456,7 +456,8 @@ def test_labels_tell_the_devices_of_one_file_apart(read):
 def test_what_may_have_been_meant_and_was_not_read_is_noted(read):
     result = read(f"W = 10 um, L = 1 um, M = 4\n{CLEAN}W = 10 um, L = 5\n{CLEAN}Vb = -1 V\n")
     assert [(d.l if d.l > 0 else None, d.m) for d in result.devices] == [(1e-6, 4), (None, 1)]
-    assert '"l = 5" was not used' in result.notes[0] and "below the last table" in result.notes[1]
+    assert '"l = 5" was not used' in result.notes[0] and "taken as the vb of the rows above" in result.notes[1]
+    assert "below the last table was not used" in read(f"Vb = 0 V\n{CLEAN}Vb = -1 V\n").notes[0]
     (note,) = read(CLEAN + long("{d},{g},{u}e-5")).notes[:1]
     assert "repeats a sweep" in note
 

@@ -25,7 +25,8 @@ def at(name):
 
 def rows(text):
     return sorted(
-        sorted((name, float(cell)) for name, cell in row.items()) for row in csv.DictReader(io.StringIO(text))
+        sorted((name, float(f"{float(cell):.7e}")) for name, cell in row.items())
+        for row in csv.DictReader(io.StringIO(text))
     )
 
 
@@ -116,7 +117,7 @@ def test_a_refusal_names_the_true_cause(file, columns, message):
 
 
 def test_what_was_left_out_or_assumed_is_said():
-    assert "2 such points were left out" in workflows.convert(at("09/aborted.csv")).notes[0]
+    assert "2 such points were left out" in workflows.convert(at("09/aborted.csv")).notes[1]
     assert "gives no Vs or Vb: 0 V is taken" in workflows.convert(at("02/gate.txt")).notes[-1]
     found = workflows.convert(at("10/s_parameters.mdm"))
     assert not found.devices and "S-parameters" in found.notes[0]

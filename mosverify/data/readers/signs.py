@@ -41,8 +41,8 @@ def corrected(device: Device, notes: list[str]) -> Device:
         source = float(device.of_kind("iv")[0]["vs"][0]) + offset
         raise InputError(
             f"{file}: the drain current vanishes at Vd = {source:g} V, so the source was there, and not at "
-            f"{source - offset:g} V. Unless the file itself states Vs, give it and the bulk in a manifest of two lines, "
-            f'"file,vs,vb" and "{file.name},{source:g},{source:g}", and pass that with --manifest.'
+            f"{source - offset:g} V. Unless the file itself states Vs, put it and the bulk in a manifest, "
+            f'as the lines "file,vs,vb" and "{file.name},{source:g},{source:g}", and pass that with --manifest.'
         )
     if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
         notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")

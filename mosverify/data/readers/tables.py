@@ -87,8 +87,8 @@ def _with_footers(found: list[SheetTable], footers: list[Titles], notes: list[st
     """Where a sheet ends with what nothing above its first table says, each table's conditions stand below it."""
     first, last, sheet = found[0].titles, footers[-1], found[0].sheet
     late = last.names - first.names
-    if not late:
-        notes.append(f"{sheet.place}, line {sheet.rows[-1].line}: the text below the last table was not used.")
+    use = f"was taken as the {', '.join(sorted(late))} of the rows above it" if late else "was not used"
+    notes.append(f"{sheet.place}, line {sheet.rows[-1].line}: the text below the last table {use}.")
     below, result = Titles(), []
     for table, footer in zip(reversed(found), reversed(footers), strict=True):
         below = footer.only(late).over(below)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,19 @@ from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Dev
 from mosverify.data.readers import cells, facts, headings
 from mosverify.data.readers.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
-from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import ZERO_CELSIUS, Array
 
 
 def read_columns(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), ignored: list[str] | None = None
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    ignored: list[str] | None = None,
+    may_be_empty: Container[str] = (),
 ) -> dict[str, Array]:
     """The named numeric columns of a table, however it was saved. The headings of the others go into `ignored`.
 
-    A terminal's voltage may be given against the source, as Vbs or Vsb. An empty cell of the layout is NaN.
+    A terminal's voltage may be given against the source, as Vbs or Vsb. In `may_be_empty`, an empty cell is NaN.
     """
     wanted = (*required, *optional)
     candidates = (
@@ -47,7 +50,7 @@ def read_columns(
     columns = {}
     for i in used.values():
         values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
-        if found[i].name in ("w", "l", "m", *required) or found[i].name not in INSTANCE_PARAMETERS:
+        if found[i].name not in may_be_empty:
             cells.require_filled(sheet, rows, i, values, header.cells[i])
         columns[found[i].name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
     columns = curves.at_terminals(columns)
@@ -56,7 +59,7 @@ def read_columns(
 
 def _column(heading: headings.Heading) -> str:
     """The column that a heading gives: vg for Vgs."""
-    return curves.terminal_name(heading.name) if heading.name[0] == "v" else heading.name
+    return curves.terminal_name(heading.name) if re.fullmatch("v[dgsb]{2}", heading.name) else heading.name
 
 
 def _headings(row: Sequence[str], wanted: Sequence[str]) -> list[headings.Heading]:
@@ -69,6 +72,7 @@ def _headings(row: Sequence[str], wanted: Sequence[str]) -> list[headings.Headin
 def _heading(cell: str, wanted: Sequence[str]) -> headings.Heading:
     name = headings.plain(cell).lstrip("# ")
     name = "temp" if name == "t" else name
+    name = name.removeprefix(headings.PARAMETER)
     return headings.Heading(name) if name in wanted else headings.parse(cell, {}) or headings.Heading("?")
 
 
