@@ -57,7 +57,7 @@ def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     names = unnamed.parse_columns(options.columns)
     files, manifests = _files(paths, options.manifest)
     entries = {path: manifest.read(path, notes) for path in manifests}
-    devices, used, points, refusals, passed_over, named = [], [], 0, [], [], set(paths)
+    devices, used, points, refusals, passed_over, named = [], [], 0, Refusals(), Refusals(), set(paths)
     for file in files:
         own = [e for path in manifests if file.is_relative_to(path.parent) or path == manifests[-1] == options.manifest
                for e in entries[path] if e.matches(file)]  # fmt: skip

@@ -32,7 +32,7 @@ def _held(curves: Sequence[Curve], name: str) -> dict[int, Array]:
             settings[-1].append(i)
         else:
             settings.append([i])
-    found = {}
+    found: dict[int, Array] = {}
     for same in settings:
         setting = _roundest(np.concatenate([curves[i][name] for i in same]))
         found |= {i: np.full(len(curves[i]), setting) for i in same}
@@ -55,7 +55,7 @@ def _swept(curves: Sequence[Curve], name: str) -> dict[int, Array]:
                 family.append(i)
             else:
                 alike.append([i])
-    found = {}
+    found: dict[int, Array] = {}
     for family in (family for alike in families.values() for family in alike):
         steps = _steps(np.array([curves[i][name] for i in family]))
         found |= {} if steps is None else dict.fromkeys(family, steps)
@@ -73,8 +73,8 @@ def _steps(readings: Array) -> Array | None:
     uneven = abs(typical - np.linspace(typical[0], typical[-1], len(typical))).max()
     differ = np.ptp(readings, axis=0).any()
     if uneven < 0.3 * step and (differ or uneven > _WORTH_A_NOTE):
-        ends = (_roundest(readings[:, end], 0.5 * step) for end in (0, -1))
-        return np.round(np.linspace(*ends, len(typical)), 12) + 0.0
+        first, last = (_roundest(readings[:, end], 0.5 * step) for end in (0, -1))
+        return np.round(np.linspace(first, last, len(typical)), 12) + 0.0
     gaps = abs(np.diff(typical, prepend=np.inf, append=np.inf))
     room = 0.3 * np.minimum(gaps[:-1], gaps[1:])
     return np.array([_roundest(*column) for column in zip(readings.T, room, strict=True)]) if differ else None

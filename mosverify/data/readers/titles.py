@@ -3,6 +3,7 @@
 import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mosverify.data.numbers import DIGITS
 from mosverify.data.readers import facts, filenames, headings
@@ -63,9 +64,8 @@ class Titles:
         return {*self.about, *self.bias, *self.ranges}
 
     def only(self, names: Container[str]) -> "Titles":
-        about, bias, ranges = (
-            {n: x for n, x in own.items() if n in names} for own in (self.about, self.bias, self.ranges)
-        )
+        parts: list[dict[str, Any]] = [self.about, self.bias, self.ranges]
+        about, bias, ranges = ({name: x for name, x in part.items() if name in names} for part in parts)
         return Titles(about, bias, ranges)
 
     def over(self, other: "Titles") -> "Titles":

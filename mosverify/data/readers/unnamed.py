@@ -57,6 +57,6 @@ def _with_unit(name: str, old: Sequence[str]) -> str:
     heading = headings.parse(name, {})
     ends = (match[1] or match[2] for text in old if (match := _UNIT_AT_END.search(text)))
     units = [unit for unit in ends if not unit.isdigit()] + [
-        text for text in old[1:] + old[:1] if len(text) > 1 and headings.is_unit(text)
+        text for text in reversed(old) if len(text) > 1 and headings.is_unit(text)
     ]
     return f"{name} ({units[0].strip('()[]')})" if units and heading and not heading.unit else name

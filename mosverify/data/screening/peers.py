@@ -4,7 +4,7 @@ import glob
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import compress, zip_longest
 
 import numpy as np
 
@@ -144,7 +144,7 @@ def _clusters(values: Array, distance: Array, limit: float) -> list[Mask]:
 
 def _group(members: Mask, devices: Sequence[Device], mobility: Array) -> _Group:
     known = mobility[members & np.isfinite(mobility)]
-    return _Group(members, [devices[i] for i in np.flatnonzero(members)], np.median(known) if len(known) else math.nan)
+    return _Group(members, list(compress(devices, members)), np.median(known) if len(known) else math.nan)
 
 
 def _structure(device: Device) -> tuple[object, ...]:
