@@ -64,7 +64,7 @@ _NATIVE = {
     ("spectre", "bsim4"): _Native("bsim4 type={} version=4.8"),
     ("spectre", "psp"): _Native("psp103 type={}"),
     ("xyce", "level1"): _Native("{}mos level=1"),
-    ("xyce", "bsim4"): _Native("{}mos level=54 version=4.8"),
+    ("xyce", "bsim4"): _Native("{}mos level=54 version=4.8.2"),
     ("xyce", "psp"): _Native("{}mos level=103"),
 }
 

@@ -10,7 +10,7 @@ from mosverify.instance import INSTANCE_PARAMETERS
 def heading(card: Card, unit: float = 1.0) -> list[str]:
     """Lines without their comment mark. `check` reads the two that start with "Fitted for" and "Holds"."""
     sizes = {1.0: "metres", 1e-6: "microns"}.get(unit, f"units of {unit:g} m")
-    deck = "" if unit == 1 else f", for a deck with .option scale={unit:g}"
+    deck = "" if unit == 1 else f" (.option scale={unit:g})"
     lines = [
         f"{card.name}: {card.polarity}-channel {card.model.title}, written by mosverify {__version__}",
         f"Terminals d g s b. Drawn sizes in {sizes}{deck}; w is that of all nf fingers; m is the number in parallel.",

@@ -8,6 +8,7 @@ from mosverify.cards.card import Card
 from mosverify.equations import Expr, maximum, symbol, where
 from mosverify.equations.graph import ONE, Operand, apply, as_expr
 from mosverify.equations.printing import expression
+from mosverify.errors import InputError
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models import diodes
 from mosverify.models.base import BuiltIn
@@ -48,6 +49,13 @@ class Diode:
     nodes: str
     model: str
     area: str
+
+
+def check_scale(scale: float, dialect: str = "ngspice") -> None:
+    if not 1e-9 <= scale <= 1:
+        raise InputError(f"A scale of {scale:g} is no unit of length. Give that of the deck's .option scale, like 1u.")
+    if scale != 1 and dialect != "ngspice":
+        raise InputError(f"Only ngspice's cards take a scale. Leave out --scale, and give {dialect} sizes in metres.")
 
 
 def formals(card: Card, syntax: Syntax = Syntax()) -> dict[str, float]:

@@ -96,14 +96,22 @@ def subcircuit(card: Card, additions: Additions = NOTHING, unit: float = 1.0) ->
     """`NAME.lib`, for a deck whose unit of length is `unit` metres: 1e-6 under `.option scale=1u`."""
     letter = "m" if isinstance(card.model.form, BuiltIn) else "n"
     syntax = Syntax(multiplier=osdi_multiplier(card, "m"), unit=unit)
-    return _subcircuit("ngspice.lib.j2", card, syntax, additions, letter=letter, osdi=f"{card.name}.osdi")
+    return _scale(unit) + _subcircuit(
+        "ngspice.lib.j2", card, syntax, additions, letter=letter, osdi=f"{card.name}.osdi"
+    )
 
 
 def portable_subcircuit(card: Card, additions: Additions = NOTHING, unit: float = 1.0) -> str | None:
     """`NAME_portable.lib`, for generated models."""
     if not (isinstance(card.model, TracedModel) and verilog_a(card)):
         return None
-    return _subcircuit("portable.lib.j2", card, Syntax(unit=unit), additions, **generated.behavioural(card.model))
+    equations = generated.behavioural(card.model)
+    return _scale(unit) + _subcircuit("portable.lib.j2", card, Syntax(unit=unit), additions, **equations)
+
+
+def _scale(unit: float) -> str:
+    """The card sets it itself, as a foundry's library does: without it, a built-in model would be metres wide."""
+    return "" if unit == 1 else f"* Lengths in the whole deck are in units of {unit:g} m\n.option scale={unit!r}\n\n"
 
 
 def _subcircuit(template: str, card: Card, syntax: Syntax, additions: Additions, **context: Any) -> str:
@@ -125,7 +133,6 @@ def files(card: Card, osdi: bool = True, unit: float = 1.0) -> dict[str, str | b
         "testbench.cir.j2",
         card=card,
         limits=valid_range(card),
-        unit=unit,
         sizes=instance_line.formals(card, Syntax(unit=unit)),
         library=f"{name}_portable.lib" if portable and not compiled else f"{name}.lib",
         osdi=compiled and f"{name}.osdi",

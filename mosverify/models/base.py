@@ -11,7 +11,7 @@ import numpy as np
 
 from mosverify.errors import InputError, unknown
 from mosverify.quantities import readings
-from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
+from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Points, Polarity, sign
 
 Values = Mapping[str, float]
 
@@ -21,6 +21,7 @@ NOISE_FREQUENCY = 1e3
 """Hz at which `eval` gives noise."""
 
 _VOLTAGE_STEP = 1e-4
+_ALWAYS_RUNS = -100.0  # °C
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,19 @@ class Model(ABC):
     def complaint(self) -> str:
         """What the model said when it last rejected some values, if anything."""
         return ""
+
+    def check_temperature(self, celsius: float) -> None:
+        """Raise `InputError` if the model cannot have its parameters referred to this temperature, or run there."""
+        names = [name for name in self.parameters if name.upper() in ("TR", "TNOM")]
+        least = max((self.parameters[name].low for name in names), default=-ZERO_CELSIUS)
+        values = self.defaults("n") | dict.fromkeys(names, celsius)
+        probe = Points.of(w=1e-5, l=1e-5, temp=celsius, vg=[0.2, 1.5], vd=1.0)
+        if celsius < _ALWAYS_RUNS and not (celsius >= least and np.isfinite(self.currents(values, "n", probe)).all()):
+            cause = f"takes no reference temperature below {least:g} °C" if celsius < least else "gives no currents"
+            raise InputError(
+                f"{self.title} cannot be fitted at {celsius:g} °C ({celsius + ZERO_CELSIUS:.3g} K): it {cause}. "
+                "Choose --model mm9, mm7, bsim1 or level1."
+            )
 
     def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
         """Electrical width and length."""

@@ -1,4 +1,4 @@
-"""What a compiled model takes for an instance parameter that is left out, and whether a parameter acts at all."""
+"""What a model takes for an instance parameter that is left out, and whether a parameter acts at all."""
 
 import ctypes
 import math
@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from mosverify.instance import INSTANCE_PARAMETERS, Instance
-from mosverify.models.base import BuiltIn, Compiled, Model, Values
+from mosverify.models.base import BuiltIn, Model, Values
 from mosverify.models.compiled import CompiledModel
+from mosverify.models.junction_sizes import JUNCTION_SIZES
 from mosverify.osdi import interface as osdi
 from mosverify.osdi.module import SIMULATOR
 from mosverify.transistor import TERMINALS, Points, Polarity, sign
@@ -19,7 +20,10 @@ _SET_UP = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_double, ctypes
 
 def instance_defaults(model: Model, values: Values, polarity: Polarity) -> dict[str, float]:
     """By name, but for w, l and m. NaN where no number does the same as leaving the parameter out."""
-    return dict(_defaults(model, tuple(values.items()), polarity)) if isinstance(model, CompiledModel) else {}
+    if isinstance(model, CompiledModel):
+        return dict(_defaults(model, tuple(values.items()), polarity))
+    own_junctions = model.name == "bsim1" and any(values[name] for name in ("JS", "CJ", "CJSW"))
+    return dict.fromkeys(JUNCTION_SIZES, 0.0) if own_junctions else {}
 
 
 @lru_cache(maxsize=64)
@@ -31,10 +35,9 @@ def _defaults(model: CompiledModel, items: tuple[tuple[str, float], ...], polari
         areas = {} if any(values.get(name) for name in ("DMCG", "DMCI", "DMDG", "DMCGT")) else {"ad": 0.0, "as": 0.0}
         return dict.fromkeys(names, math.nan) | {"nf": 1.0, "sa": 0.0, "sb": 0.0, "sd": 0.0} | areas
     found = _declared(model, values, polarity, names)
-    assert isinstance(model.form, Compiled)
-    if model.name != "psp":  # PSP never asks whether a parameter was given
-        found |= {name: math.nan for name, x in found.items() if acts(model, values, polarity, name, math.nan, x)}
-    return found
+    if model.name == "psp":  # it never asks whether a parameter was given, and its `mult` carries m
+        return {name: x for name, x in found.items() if name != "mult"}
+    return found | {name: math.nan for name, x in found.items() if acts(model, values, polarity, name, math.nan, x)}
 
 
 def _declared(model: CompiledModel, values: Values, polarity: Polarity, names: list[str]) -> dict[str, float]:

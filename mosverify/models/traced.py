@@ -44,7 +44,7 @@ class TracedModel(Model):
     """Equations in two stages, as the documents have them.
 
     `scale(e, p)` fills the miniset `e` (the electrical parameters of one device, with `WE` and
-    `LE`) from the card `p`, which also holds `w`, `l`, `m`, `temp` and `TYPE` (1 for n, -1 for p);
+    `LE`) from the card `p`, which also holds `w`, `l`, `m`, `temp`, the junction sizes and `TYPE` (1 or -1);
     `clip(e, p)` then limits it. Minisets have the signs of an n-channel device.
     The other stages fill `q` from `e` and from `q.vds`, `q.vgs`, `q.vsb` and `q.f`.
 
@@ -64,7 +64,7 @@ class TracedModel(Model):
     """Sets `sth`, `sfl`, `sig` and `sigth` (its imaginary part)."""
     operating_point: Callable[[Scope, Scope], dict[str, Expr]] | None = None
     form: BuiltIn | Generated = field(default_factory=Generated)
-    quantities: Sequence[str] = ("id", "ib", "cbb")
+    quantities: Sequence[str] = ("id", "ib", "cbb", "cbd")
     _functions: dict[Any, Function] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
@@ -75,7 +75,7 @@ class TracedModel(Model):
         return {name: value for name, value in super().defaults(polarity).items() if name in self.own_parameters}
 
     def trace_miniset(self, clipped: bool = True) -> Scope:
-        e, p = Scope(), Scope.of_symbols([*self.own_parameters, "w", "l", "m", "temp", "TYPE"])
+        e, p = Scope(), Scope.of_symbols([*self.own_parameters, "w", "l", "m", "temp", "TYPE", *JUNCTION_SIZES])
         self.scale(e, p)
         if clipped:
             self.clip(e, p)
@@ -196,7 +196,7 @@ class TracedModel(Model):
         if diodes.models(values):
             currents, matrix = diodes.currents(values, polarity, points), diodes.capacitances(values, polarity, points)
             table |= {"id": table["id"] + currents[:, 0], "ib": table["ib"] + currents[:, 3]}
-            table |= {"cjd": matrix[:, 0, 0], "cjs": matrix[:, 2, 2]}
+            table |= {f"cj{end}": table.get(f"cj{end}", 0) + matrix[:, i, i] for i, end in ((0, "d"), (2, "s"))}
         return table
 
     def channel_table(self, values: Values, polarity: Polarity, points: Points) -> dict[str, Array]:
@@ -227,7 +227,10 @@ class TracedModel(Model):
 
 def _one_finger(sizes: Points) -> dict[str, Array]:
     nf = sizes.column("nf")
-    return {"w": sizes.w / nf, "l": sizes.l, "temp": sizes.temp, "m": sizes.column("m") * nf}
+    junctions = {
+        name: np.nan_to_num(sizes.layout[name]) / nf if name in sizes.layout else 0 * nf for name in JUNCTION_SIZES
+    }
+    return {"w": sizes.w / nf, "l": sizes.l, "temp": sizes.temp, "m": sizes.column("m") * nf, **junctions}
 
 
 def _stacked(rows: Sequence[Any], length: int) -> Array:

@@ -12,6 +12,7 @@ from mosverify.verify.crosscheck import Verification
 _AXES = {
     "current": "largest current (A)",
     "capacitance": "largest capacitance (F)",
+    "junction capacitance": "largest junction capacitance (F)",
     "noise": "drain noise (A²/Hz)",
 }
 

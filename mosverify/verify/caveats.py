@@ -38,8 +38,13 @@ def of(simulator: str, card: Card) -> Caveat:
     if simulator == "gnucap":
         return _gnucap(card)
     if (simulator, card.model.name) == ("vacask", "level1"):
+        way = sign(card.polarity)
         note = "VACASK's level 1 does not converge with the drain and source reversed, so that half was left out."
-        return Caveat(card, reach=lambda points: sign(card.polarity) * (points.vd - points.vs) >= 0, notes=(note,))
+        caveat = Caveat(card, reach=lambda points: way * (points.vd - points.vs) >= 0, notes=(note,))
+        if not card.diodes():
+            return caveat
+        stale = "Beside diodes it can keep the last point's Cgb while it is off, so C was compared with the gate on."
+        return replace(caveat, notes=(note, stale), reach_in_ac=lambda p: way * p.vg > 0.6 * card.valid_range().vdd)
     if (simulator, card.model.name) == ("vacask", "bsim4"):
         note = "VACASK's BSIM4 gives a junction at exactly 0 V no capacitance, so C was compared under body bias only."
         return Caveat(card, notes=(note,), reach_in_ac=lambda points: points.vb != 0)
@@ -54,7 +59,10 @@ def _gnucap(card: Card) -> Caveat:
         return (points.temp == ROOM_TEMPERATURE) & (sign(card.polarity) * points.vb <= 0)
 
     notes = ["gnucap has its own temperature and diode laws, so only the channel's DC at 27 °C was compared."]
-    reference, name = replace(card, values=channel_only(card.values), bins=tuple(map(channel_only, card.bins))), "Python"
+    reference, name = (
+        replace(card, values=channel_only(card.values), bins=tuple(map(channel_only, card.bins))),
+        "Python",
+    )
     if card.model is bsim1.MODEL:
         model = replace(bsim1.MODEL, channel=partial(bsim1.channel, vt=_GNUCAP_THERMAL_VOLTAGE), _functions={})
         reference, name = replace(reference, model=model), "Python with gnucap's k/q"

@@ -16,6 +16,11 @@ def has_model(text: str) -> bool:
     return any(s.keyword == ".model" and s.words[1] != "d" for s in statements(text, Path("card")))
 
 
+def scale(text: str) -> float:
+    """Metres in the card's unit of length."""
+    return netlist.options(netlist.build(statements(text, Path("card")))).get("scale", 1.0)
+
+
 def takes_layout(card: Card, text: str) -> bool:
     """The cards of the first release take only w, l and m."""
     headers = [s for s in statements(text, Path("card")) if s.keyword == ".subckt" and s.words[0] == card.name.lower()]

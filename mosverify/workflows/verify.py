@@ -11,6 +11,7 @@ from mosverify.report.document import Report, Section
 from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.library import load_device
 from mosverify.spice.library import Library
+from mosverify.verify import written
 from mosverify.verify.crosscheck import Verification, crosscheck, spice_device
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
@@ -22,11 +23,35 @@ def verify(
     card: PathLike | None = None,
     simulators: Sequence[str] = ("ngspice",),
 ) -> Result[Verification]:
-    """Check that simulators (`ngspice`, `vacask`, `gnucap`) compute what the parameter file `params` describes.
+    """Check that simulators compute what a parameter file describes.
 
-    With `card`, that SPICE file is simulated in place of a freshly rendered one. A simulator that lacks the
-    model is listed and passed over. If one is absent, crashes or hangs, the results of the others are
-    written, and then `SimulatorError` is raised.
+    Parameters
+    ----------
+    params : path
+        A parameter file, `NAME.json`.
+    out : path, optional
+        A folder for `result.json` and `report.html`. By default nothing is written.
+    card : path, optional
+        A SPICE file to simulate in place of a freshly rendered card.
+    simulators : sequence of str, default ("ngspice",)
+        Any of `ngspice`, `vacask` and `gnucap`. One that lacks the model is listed and passed over.
+
+    Returns
+    -------
+    Result[Verification]
+        `passed`, and in `data.checks` each comparison with its worst point.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or no simulator has the model.
+    SimulatorError
+        If a simulator is absent, crashes or hangs. The results of the others are written first.
+
+    Examples
+    --------
+    >>> workflows.verify("out/nch.json").passed
+    True
     """
     check_folder(out)
     fitted = load_card(Path(params))
@@ -45,4 +70,5 @@ def _read_copy(card: Card, file: Path) -> SpiceDevice:
     """With the compiled model that lies beside it, if there is one: that is what its users will load."""
     fresh, beside = spice_device(card), file.with_name(f"{card.name}.osdi")
     text = load_device(Library(file, card.name, osdi=fresh.osdi)).spice.definitions
-    return SpiceDevice(text, card.name, osdi=(beside,) if fresh.osdi and beside.is_file() else fresh.osdi)
+    osdi = (beside,) if fresh.osdi and beside.is_file() else fresh.osdi
+    return SpiceDevice(text, card.name, osdi=osdi, unit=written.scale(text))

@@ -9,9 +9,14 @@ from mosverify.cli.options import Params
 
 def eval(
     params: Params,
-    points: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="Columns w, l, temp, vd, vg, vs, vb.")],
+    points: Annotated[
+        Path,
+        typer.Argument(
+            metavar="POINTS.csv", help="Columns w, l, vd, vg; perhaps temp, vs, vb, m, nf, ad, as, pd, ps, sa, sb."
+        ),
+    ],
 ) -> None:
-    """Print currents, charges, noise and operating points as CSV.
+    """Print currents, charges or capacitances, noise and operating points as CSV.
 
     Example:
       mosverify eval out/pch.json points.csv > answers.csv

@@ -18,7 +18,9 @@ def channel(q: Scope, e: Scope, vt: float = VT) -> None:
     weak_inversion(q, e, vt)
     q.ids = maximum(q.strong + q.weak, 0)
     q.iavl = 0
-    q.ibs, q.ibd = junction(q.vbs, e), junction(q.vbs - q.vds, e)
+    q.ibs = where(q.vds_n >= 0, e.ISS, e.ISD) * junction(q.vbs)
+    q.ibd = where(q.vds_n >= 0, e.ISD, e.ISS) * junction(q.vbs - q.vds)
+    q.cjs, q.cjd = depletion(-q.vsb_n, "S", e), depletion(-q.vsb_n - q.vds_n, "D", e)
 
 
 def threshold(q: Scope, e: Scope) -> None:
@@ -61,10 +63,19 @@ def weak_inversion(q: Scope, e: Scope, vt: float) -> None:
     q.weak = where(e.N0 < SUBTHRESHOLD_OFF, e.BETA0 * vt**2 * 4.5 * diffusion / (4.5 + diffusion), 0)
 
 
-def junction(v: Expr, e: Scope) -> Expr:
+def junction(v: Expr) -> Expr:
     """In reverse, level 4's diode is the resistor that it is at 0 V."""
-    return e.IS * where(v <= 0, v / VT, exp(minimum(v / VT, 300)) - 1)
+    return where(v <= 0, v / VT, exp(minimum(v / VT, 300)) - 1)
+
+
+def depletion(v: Expr, end: str, e: Scope) -> Expr:
+    """The capacitance of the junction at one end. Under forward bias it goes on along its tangent."""
+
+    def graded(potential: Expr, grading: Expr) -> Expr:
+        return (1 - minimum(v, 0) / potential) ** -grading + grading * maximum(v, 0) / potential
+
+    return e[f"CJ{end}"] * graded(e.PB, e.MJ) + e[f"CJSW{end}"] * graded(e.PBSW, e.MJSW)
 
 
 def operating_point(q: Scope, e: Scope) -> dict[str, Expr]:
-    return {"vth": q.vth, "vdsat": q.vdsat, "beta": q.beta, "alpha": q.alpha}
+    return {"vth": q.vth, "vdsat": q.vdsat, "beta": q.beta, "alpha": q.alpha, "cjd": q.cjd, "cjs": q.cjs}

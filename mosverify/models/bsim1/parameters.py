@@ -38,7 +38,7 @@ PARAMETERS = by_name(
     *_sized("NB", "1/V", "N0 by Vbs"),
     *_sized("ND", "1/V", "N0 by Vds"),
     Parameter("RSH", 0, None, "ohm", "sheet resistance; drain and source have one square each", low=0),
-    # The rest go to the card as they are, and move no DC current of a device without junction areas.
+    # The rest move no DC current of a device without junction areas.
     Parameter("TEMP", 27, None, "degC", "temperature of the measurements, as a record", low=-273),
     Parameter("CGDO", 0, None, "F/m", "gate-drain overlap capacitance per width", low=0),
     Parameter("CGSO", 0, None, "F/m", "gate-source overlap capacitance per width", low=0),

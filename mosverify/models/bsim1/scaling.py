@@ -45,7 +45,10 @@ def scale(e: Scope, p: Scope) -> None:
     for form, name in STRAIGHT.items():
         e[form] = sized(name)
     e.VDD = p.VDD
-    e.IS = MIN_SATURATION_CURRENT * p.m
+    for end, area, perimeter in ("D", p.ad, p.pd), ("S", p["as"], p.ps):
+        e[f"IS{end}"] = maximum(p.JS * area, MIN_SATURATION_CURRENT) * p.m
+        e[f"CJ{end}"], e[f"CJSW{end}"] = p.CJ * area * p.m, p.CJSW * perimeter * p.m
+    e.PB, e.PBSW, e.MJ, e.MJSW = p.PB, p.PBSW, p.MJ, p.MJSW
 
 
 def in_card_terms(miniset: Mapping[str, Any], card: Values, sizes: Points) -> dict[str, Array]:
@@ -59,6 +62,7 @@ def in_card_terms(miniset: Mapping[str, Any], card: Values, sizes: Points) -> di
 
 def clip(e: Scope, p: Scope) -> None:
     """SPICE's limits. Those that move with bias are in the current equations."""
-    e.PHI = maximum(e.PHI, 0.1)
+    for name in ("PHI", "PB", "PBSW"):
+        e[name] = maximum(e[name], 0.1)
     for name in ("K1", "K2", "X3BETA0SAT"):
         e[name] = maximum(e[name], 0)
