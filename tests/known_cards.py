@@ -1,5 +1,6 @@
 """Made-up cards of the classic models, and the BSIM1 report's sizes and biases."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,3 +53,17 @@ def report_grid(transistor, polarity="n", microns=REPORT_SIZES, gate=(1, 2, 3, 4
     plan = [Curve("iv", "vg", {name: getattr(bias, name) for name in VOLTAGES}, Path("simulated")) for bias in biases]
     w, l = 1e-6 * np.array(microns).T
     return replay(transistor, blank_devices(Points.of(w=w, l=l), polarity, plan))
+
+
+_DIODES = {"CJA": 1e-3, "CJP": 1e-10, "VJP": 0.6, "JSA": 1e-7, "JSP": 2e-13, "NJ": 1.03, "JGA": 1e-4, "JGP": 1e-9}
+_COMPILED = {
+    "psp": {"SWJUNCAP": 3, "SWIGATE": 1, "SWGIDL": 1, "IGINVLW": 10, "KUO": 1e-7, "KVTHO": 1e-8, "SAREF": 2e-6},
+    "bsim4": {"IGCMOD": 1, "KU0": 1e-7, "KVTH0": 1e-8, "SBREF": 2e-6},
+}
+
+
+def complete(model, polarity="n"):
+    """With junctions, and with stress and gate leakage where the model has them."""
+    if model in _COMPILED:
+        return Card("known", find_model(model), polarity, _COMPILED[model], diffusion_length=3e-7)
+    return replace(card(model, polarity, **_DIODES, TNOMJ=35), diffusion_length=3e-7)

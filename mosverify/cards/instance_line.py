@@ -17,8 +17,8 @@ from mosverify.models.traced import TracedModel
 
 LEFT_OUT = -1.0
 """The default of a parameter that the card works out itself. No size is negative."""
-SMALLEST, LARGEST = 1e-9, {"w": 0.1, "l": 0.01}
-"""Metres. A size beyond these was meant in another unit."""
+_SMALLEST, _LONGEST = 1e-9, 0.01
+"""Metres. A size beyond these was meant in another unit. W may be ten times the longest L."""
 
 _CALLS = {"floor": "floor({})", "max": "max({}, {})"}
 _SCALED_BY_NGSPICE = ("w", "l", *JUNCTION_SIZES)  # and only on its built-in transistors
@@ -109,16 +109,16 @@ def junction_diodes(card: Card, syntax: Syntax = Syntax()) -> list[Diode]:
 def guards(card: Card, syntax: Syntax = Syntax()) -> dict[str, str]:
     """Conditions on values that no transistor has, each under a name that says what is wrong."""
     unit = {1.0: "metres", 1e-6: "microns"}.get(syntax.unit, "the_unit_of_the_header")
-    sizes = [f"{name} < {SMALLEST / syntax.unit:g} || {name} > {x / syntax.unit:g}" for name, x in LARGEST.items()]
+    sizes = f"min(w, l) < {_SMALLEST / syntax.unit:g} || max(w / 10, l) > {_LONGEST / syntax.unit:g}"
     counts, layout = [], []
-    for name in formals(card, syntax).keys() & INSTANCE_PARAMETERS.keys() - LARGEST.keys():
+    for name in formals(card, syntax).keys() & INSTANCE_PARAMETERS.keys() - {"w", "l"}:
         known = INSTANCE_PARAMETERS[name]
         if known.may_be_zero:
             layout.append(f"({name} < 0 && {name} != {LEFT_OUT:g})")
         else:
             counts.append(f"{name} <= 0" + f" || {name} != floor({name})" * known.whole)
     return {
-        f"error_{card.name}_needs_w_and_l_in_{unit}": " || ".join(sizes),
+        f"error_{card.name}_needs_w_and_l_in_{unit}": sizes,
         f"error_{card.name}_needs_m_above_0_and_a_whole_nf_from_1": " || ".join(sorted(counts)),
         f"error_{card.name}_takes_no_negative_area_or_distance": " || ".join(sorted(layout)),
     }

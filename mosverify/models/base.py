@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -92,6 +92,8 @@ class Model(ABC):
     form: BuiltIn | Generated | Compiled
     quantities: Sequence[str] = ("id",)
     """What a recipe can fit: `id`, `ib`, `ig` and the keys of `CAPACITANCES`."""
+    instance_names: Set[str] = frozenset()
+    """In lower case: the instance parameters that a compiled model, or one of ngspice's, has."""
 
     def defaults(self, polarity: Polarity) -> dict[str, float]:
         """The values that a card holds when nothing sets them."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -22,8 +23,15 @@ def instance_defaults(model: Model, values: Values, polarity: Polarity) -> dict[
     """By name, but for w, l and m. NaN where no number does the same as leaving the parameter out."""
     if isinstance(model, CompiledModel):
         return dict(_defaults(model, tuple(values.items()), polarity))
-    own_junctions = model.name == "bsim1" and any(values[name] for name in ("JS", "CJ", "CJSW"))
-    return dict.fromkeys(JUNCTION_SIZES, 0.0) if own_junctions else {}
+    if model.name == "bsim1" and any(values[name] for name in ("JS", "CJ", "CJSW")):
+        return dict.fromkeys(JUNCTION_SIZES, 0.0)
+    return _of_spice(model.instance_names)
+
+
+def _of_spice(names: Iterable[str]) -> dict[str, float]:
+    """ngspice's own models ask whether they were given anything but these."""
+    plain = {"nf": 1.0, "sa": 0.0, "sb": 0.0, "sd": 0.0}
+    return {name: plain.get(name, math.nan) for name in sorted(names) if name not in ("w", "l", "m")}
 
 
 @lru_cache(maxsize=64)
@@ -33,7 +41,7 @@ def _defaults(model: CompiledModel, items: tuple[tuple[str, float], ...], polari
     names = [name for name in names if name not in ("w", "l", "m", "type") and not name.startswith("instance_")]
     if isinstance(model.form, BuiltIn):  # BSIM4 derives areas from the distances to the contacts, and 0 from none
         areas = {} if any(values.get(name) for name in ("DMCG", "DMCI", "DMDG", "DMCGT")) else {"ad": 0.0, "as": 0.0}
-        return dict.fromkeys(names, math.nan) | {"nf": 1.0, "sa": 0.0, "sb": 0.0, "sd": 0.0} | areas
+        return _of_spice(names) | areas
     found = _declared(model, values, polarity, names)
     if model.name == "psp":  # it never asks whether a parameter was given, and its `mult` carries m
         return {name: x for name, x in found.items() if name != "mult"}

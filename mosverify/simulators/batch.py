@@ -16,7 +16,7 @@ from mosverify.cards.card import Card
 from mosverify.cards.templating import fill
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import publish
-from mosverify.simulators.device import hung, time_limit
+from mosverify.simulators.limits import hung, time_limit
 from mosverify.transistor import Array, Points
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosverify.osdi.compiler import vacask_package
 from mosverify.simulators.batch import BatchSimulator
-from mosverify.simulators.device import AC_FREQUENCY
+from mosverify.simulators.ngspice import AC_FREQUENCY
 from mosverify.transistor import TERMINALS, Array, Points
 
 

@@ -13,11 +13,11 @@ from mosverify.errors import InputError, SetupError, SimulatorError, unknown
 from mosverify.models.base import BuiltIn, Generated
 from mosverify.models.traced import TracedModel
 from mosverify.osdi.compiler import can_compile
-from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.gnucap import Gnucap
 from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice, ignored_text
 from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
+from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Array, Mask, Points
 from mosverify.verify import agreement, caveats, comparisons, written
 from mosverify.verify.agreement import Agreement
@@ -122,21 +122,21 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
         notes.append("This card takes only w, l and m, so fingers, junction sizes and stress were not verified.")
     else:
         placed.append(layouts(card))
-    with Ngspice(device, TIGHT_OPTIONS) as spice:
-        found = spice.currents(points)
-        checks = [agreement.currents(points, expected, found, subject)]
-        checks.append(comparisons.currents(card, spice, few.having(m=MULTIPLIER), f"{subject}, m = {MULTIPLIER}"))
-        checks += [comparisons.currents(card, spice, each, f"{subject}, with layout") for each in placed]
-        checks += [] if dc_only else comparisons.capacitances(card, spice, Points.join([few, *placed]), subject)
-        checks += [check for each in placed for check in comparisons.junctions(card, spice, each, subject)]
-        checks += [] if dc_only else comparisons.noise(card, spice, Points.join([few[::7], *(p[::5] for p in placed)]))
+    spice = Ngspice(device, TIGHT_OPTIONS)
+    found = spice.currents(points)
+    checks = [agreement.currents(points, expected, found, subject)]
+    checks.append(comparisons.currents(card, spice, few.having(m=MULTIPLIER), f"{subject}, m = {MULTIPLIER}"))
+    checks += [comparisons.currents(card, spice, each, f"{subject}, with layout") for each in placed]
+    checks += [] if dc_only else comparisons.capacitances(card, spice, Points.join([few, *placed]), subject)
+    checks += [check for each in placed for check in comparisons.junctions(card, spice, each, subject)]
+    checks += [] if dc_only else comparisons.noise(card, spice, Points.join([few[::7], *(p[::5] for p in placed)]))
     run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, notes)
     if portable and not device.osdi:
         cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"
         notes.append(f"{cause}, so only the portable card's DC currents were verified.")
     elif portable and not copy:
-        with Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS) as spice:
-            checks.append(comparisons.currents(card, spice, Points.join([points, *placed]), "ngspice, portable card"))
+        spice = Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS)
+        checks.append(comparisons.currents(card, spice, Points.join([points, *placed]), "ngspice, portable card"))
     return run
 
 
@@ -152,7 +152,9 @@ def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) 
     first, second = (each.currents(placed) for each in (caveat.reference, simulator))
     checks = [
         agreement.currents(points[reached], expected, found, name, caveat.reference_name),
-        agreement.currents(placed, first, second, f"{name}, with layout", caveat.reference_name, caveat.floor_with_layout),
+        agreement.currents(
+            placed, first, second, f"{name}, with layout", caveat.reference_name, caveat.floor_with_layout
+        ),
     ]
     if isinstance(simulator, Vacask):
         few = Points.join([sweep(card, fine=False), placed])

@@ -8,8 +8,8 @@ from mosverify.catalog import load_card
 from mosverify.errors import SimulatorError
 from mosverify.report import verification as pages
 from mosverify.report.document import Report, Section
-from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.library import load_device
+from mosverify.spice.device import SpiceDevice
 from mosverify.spice.library import Library
 from mosverify.verify import written
 from mosverify.verify.crosscheck import Verification, crosscheck, spice_device

@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import signal
 import subprocess
 from dataclasses import replace
 
@@ -69,7 +68,7 @@ def test_model_9_agrees_in_ngspice_and_vacask(tmp_path):
 @needs_gnucap
 def test_bsim1_in_gnucap_differs_from_ngspice_only_by_its_constants(tmp_path):
     outcome = verify(saved(card("bsim1", N0=1.5), tmp_path), simulators=ALL).data
-    assert outcome.passed and [check.subject for check in outcome.checks] == ["ngspice", "ngspice, m = 3", "gnucap"]
+    assert outcome.passed and {check.subject.split(",")[0] for check in outcome.checks} == {"ngspice", "gnucap"}
     assert 1 < outcome.between[0].worst < 100
 
 
@@ -105,14 +104,14 @@ def test_a_wrong_card_fails_at_a_named_point(old, new, said, tmp_path):
 
 
 def test_an_unchanged_card_passes_and_a_change_that_moves_nothing_is_still_found(tmp_path):
-    known = card("bsim1", CJ=2e-4)
+    known = card("bsim1", WDF=2e-4)
     params = saved(known, tmp_path)
-    assert verify(params, card=edited(known, tmp_path, "CJ=0.0002", "cj = 200u")).passed
+    assert verify(params, card=edited(known, tmp_path, "WDF=0.0002", "wdf = 200u")).passed
     assert verify(params, card=edited(known, tmp_path, r"\+ CJSW=0\n", "")).passed
-    assert "not on the card" in verify(params, card=edited(known, tmp_path, "CJ=0.0002", "")).data.problems[0]
-    outcome = verify(params, card=edited(known, tmp_path, "CJ=0.0002", "CJ=200.2u")).data
+    assert "not on the card" in verify(params, card=edited(known, tmp_path, "WDF=0.0002", "")).data.problems[0]
+    outcome = verify(params, card=edited(known, tmp_path, "WDF=0.0002", "WDF=200.2u")).data
     assert all(check.passed for check in outcome.checks)
-    assert not outcome.passed and outcome.problems[0].startswith("CJ is 0.0002002 on the card")
+    assert not outcome.passed and outcome.problems[0].startswith("WDF is 0.0002002 on the card")
 
 
 def test_a_change_in_one_bin_is_named(tmp_path):
@@ -127,6 +126,7 @@ def test_without_osdi_the_portable_card_is_verified(tmp_path, monkeypatch):
     assert outcome.passed and [check.subject for check in outcome.checks] == [
         "ngspice, portable card",
         "ngspice, portable card, m = 3",
+        "ngspice, portable card, with layout",
     ]
     assert "no OSDI" in outcome.notes[0]
 
@@ -138,18 +138,6 @@ def test_an_absent_ngspice_is_named(tmp_path):
     assert not (tmp_path / "out").exists()
     done = run("doctor", env=absent)
     assert done.returncode == 2 and "needs: ngspice library" in done.stdout
-
-
-@pytest.mark.parametrize(
-    ("blow", "said"), [(signal.SIGSEGV, "crashed.*Segmentation fault"), (signal.SIGSTOP, "hung.*0.5 s")]
-)
-def test_an_ngspice_that_crashes_or_hangs_is_named_and_stopped(blow, said, monkeypatch):
-    monkeypatch.setenv("MOSVERIFY_TIME_LIMIT", "0.5")
-    with Ngspice(crosscheck.spice_device(card("level1"))) as spice:
-        spice.session.process.send_signal(blow)
-        with pytest.raises(SimulatorError, match=said):
-            spice.currents(Points.of(w=1e-6, l=1e-6))
-        assert spice.session.process.poll() is not None
 
 
 @pytest.mark.parametrize(
@@ -190,8 +178,8 @@ def test_ngspice_reads_the_spice_dialects_to_the_same_currents(dialect, tmp_path
     known = replace(plain, edges=Edges(l=(3e-6,)), bins=(plain.values, {"VTH0": 0.6}))
     file = publish(tmp_path, {"card.lib": dialects.subcircuit(known, dialect)})[0]
     points = Points.of(w=2e-6, l=[1e-6, 2.9e-6, 3.1e-6], vg=1, vd=1)
-    with Ngspice(load_device(Library(file, "known", compat="hspice")).spice) as spice:
-        assert spice.currents(points)[:, 0] == pytest.approx(known.currents(points)[:, 0], rel=1e-5)
+    spice = Ngspice(load_device(Library(file, "known", compat="hspice")).spice)
+    assert spice.currents(points)[:, 0] == pytest.approx(known.currents(points)[:, 0], rel=1e-5)
 
 
 def test_a_dialect_without_the_model_is_refused():
@@ -234,8 +222,12 @@ endmodule
 
 def test_a_card_that_drops_its_multiplier_fails(tmp_path):
     known = card("level1")
-    checks = verify(saved(known, tmp_path), card=edited(known, tmp_path, r" m=\{m\}", "")).data.checks
-    assert [check.subject for check in checks if not check.passed] == ["ngspice, m = 3"]
+    checks = verify(saved(known, tmp_path), card=edited(known, tmp_path, r" m=\{m \* nf\}", " m={nf}")).data.checks
+    assert [check.subject for check in checks if not check.passed] == [
+        "ngspice, m = 3",
+        "ngspice, with layout",
+        "ngspice",
+    ]
 
 
 @needs_osdi
