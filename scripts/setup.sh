@@ -10,7 +10,8 @@ as_root() { if [[ $EUID == 0 ]]; then "$@"; else sudo "$@"; fi; }
 installed() { [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]; }
 apt_install() { as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"; }
 has_osdi() {
-    installed "$1" && dpkg --compare-versions "$(dpkg-query -W -f '${Version}' "$1")" ge 42
+    # It picks the package. Whether ngspice loads our models, mosverify finds out by loading one.
+    installed "$1" && dpkg --compare-versions "$(dpkg-query -W -f '${Version}' "$1")" ge 44
 }
 
 add_backports() {
@@ -28,7 +29,7 @@ add_backports() {
 install_packages() {
     local wanted=(binutils) missing=() spice=() package
     python3 -c 'import ensurepip, tomllib' 2>/dev/null || wanted+=(python3 python3-venv)
-    [[ $job == test ]] && wanted+=(gnucap gnucap-default-plugins0)
+    [[ $job == test ]] && wanted+=(gnucap gnucap-default-plugins0 adms chromium xschem)
     for package in "${wanted[@]}"; do installed "$package" || missing+=("$package"); done
     for package in ngspice libngspice0; do has_osdi "$package" || spice+=("$package"); done
     ((${#missing[@]} + ${#spice[@]})) || return 0
@@ -47,13 +48,13 @@ install_packages() {
 if command -v apt-get >/dev/null; then
     install_packages
 else
-    echo "This is not Debian: install ngspice 42 or later with its shared library yourself."
+    echo "This is not Debian: install ngspice 44 or later with its shared library yourself."
 fi
 
 extras=$([[ $job == test ]] && echo '[test]' || true)
-echo "Installing mosverify$extras and its Python packages (OpenVAF among them) into .venv"
+echo "Installing mosverify$extras and its Python packages into .venv"
 [[ -x .venv/bin/pip ]] || python3 -m venv .venv
-.venv/bin/pip install --quiet --editable ".$extras"
+.venv/bin/pip install --quiet --prefer-binary --editable ".$extras"
 .venv/bin/python -m compileall -q mosverify
 
 if [[ $job == test ]]; then

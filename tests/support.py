@@ -42,6 +42,8 @@ def run(*arguments, env=None, timeout=300, cwd=None):
     done = subprocess.run(
         command, capture_output=True, text=True, timeout=timeout, env=os.environ | (env or {}), cwd=cwd
     )
+    if done.returncode == 3:  # a fault of ours, with the name of its traceback's file last
+        pytest.fail(done.stderr + Path(done.stderr.rpartition(" in ")[2].strip()).read_text())
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -1,3 +1,4 @@
+import os
 import pkgutil
 import subprocess
 import sys
@@ -30,3 +31,16 @@ def test_help_imports_no_heavy_library():
 def test_an_ascii_terminal_gets_the_result(demo, tmp_path):
     done = run("inspect", demo / "data", "-o", tmp_path, env={"PYTHONIOENCODING": "ascii"})
     assert done.returncode == 0 and "PASSED" in done.stdout
+
+
+def test_a_fault_of_ours_has_status_3_one_line_and_its_traceback_in_a_file(tmp_path):
+    code = (
+        "import sys; from mosverify import workflows; from mosverify.cli.main import main\n"
+        "workflows.doctor = lambda out: {}['two\\nlines']\n"
+        "sys.argv[1:] = ['doctor']; main()"
+    )
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60, env=environment)
+    (line,), (file,) = done.stderr.splitlines(), tmp_path.iterdir()
+    assert done.returncode == 3 and "fault in mosverify" in line and line.endswith(str(file))
+    assert "Traceback" in file.read_text() and "KeyError" in file.read_text()

@@ -7,7 +7,9 @@ import os
 import pkgutil
 import signal
 import sys
-from typing import Annotated
+import tempfile
+import traceback
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -36,7 +38,7 @@ def _program(
 ) -> None:
     """From MOSFET measurements to a verified model card. Start with: mosverify demo -o out
 
-    Exit status: 0 passed, 1 a check failed, 2 bad input or missing set-up.
+    Exit status: 0 passed, 1 a check failed, 2 bad input or missing set-up, 3 a fault in mosverify.
     """
 
 
@@ -54,7 +56,26 @@ def main() -> None:
     try:
         app(prog_name="mosverify")
     except MosverifyError as error:
-        from mosverify.cli.printing import printable
+        _leave(2, f"Error: {error}")
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        _leave(3, f"Internal error: this is a fault in mosverify, not a failed check ({cause}). {_saved_traceback()}")
 
-        print(printable(f"Error: {error}".expandtabs(4)), file=sys.stderr)
-        sys.exit(2)
+
+def _leave(status: int, message: str) -> NoReturn:
+    from mosverify.cli.printing import printable
+
+    print(printable(message.expandtabs(4)), file=sys.stderr)
+    sys.exit(status)
+
+
+def _saved_traceback() -> str:
+    """Where the traceback of the present exception is, or else the traceback itself."""
+    text = f"mosverify {__version__}, Python {sys.version} on {sys.platform}\n{sys.argv}\n\n{traceback.format_exc()}"
+    try:
+        handle, path = tempfile.mkstemp(".txt", "mosverify-fault-")
+        with os.fdopen(handle, "w", encoding="utf-8", errors="backslashreplace") as file:
+            file.write(text)
+    except OSError:
+        return f"Please report it:\n{text}"
+    return f"Please report it with the traceback in {path}"

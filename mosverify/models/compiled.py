@@ -139,7 +139,7 @@ class _Direct(Evaluator):
         from mosverify.osdi.direct import Batch  # numba is slow to import
 
         self.model, self.output, self.polarity, self.points = model, output, polarity, points
-        moved = model.nudged(points, polarity) if output == "capacitances" else points
+        moved = model.nudged(points, polarity) if output in ("capacitances", "noise") else points
         self.batch = Batch(model.module, moved, output, model.corrections, weights, frequency)
         self._last: tuple[Values, Array] | None = None
 

@@ -110,7 +110,7 @@ class Batch:
                 idle[:] = False
             tried = chosen[~idle]
             changes = np.nan_to_num(self._solve(models[1 + tried], instances[1 + tried], part.at) - answer, copy=False)
-            for i, acts in zip(tried.tolist(), changes.any(axis=1).tolist(), strict=True):
+            for i, acts in zip(tried, np.count_nonzero(changes, axis=1), strict=True):
                 (part.without_effect.discard if acts else part.without_effect.add)(names[i])
             result[:, part.at] = (mixture[:, ~idle] / sizes[:, None]) @ changes
 

@@ -9,8 +9,8 @@ from support import needs_osdi
 from mosverify.catalog import find_model
 from mosverify.models.base import Evaluator
 from mosverify.osdi.compiler import compile_text
-from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice
+from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Points
 
 pytestmark = needs_osdi

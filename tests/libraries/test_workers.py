@@ -1,5 +1,7 @@
 """Local workers, the cache, and a Dask cluster on loopback."""
 
+import contextlib
+import json
 import os
 import signal
 import subprocess
@@ -7,20 +9,23 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 from planted import corners, device, library
-from support import needs_ngspice
+from support import ended, needs_ngspice, needs_osdi, run
 
 from mosverify.errors import SetupError
 from mosverify.files import cache_directory
+from mosverify.osdi.compiler import SAMPLE, compile_text
 from mosverify.progress import quiet
 from mosverify.simulators import cache
+from mosverify.simulators.deck import Analysis, Deck
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.library import load_device
-from mosverify.simulators.workers import run_jobs
+from mosverify.simulators.workers import run_decks, run_jobs
 from mosverify.transistor import Points
 
 pytestmark = needs_ngspice
@@ -37,23 +42,62 @@ def same(first, second):
     return all(np.array_equal(a.values, b.values) for a, b in zip(first, second, strict=True))
 
 
-def test_dask_matches_the_local_result_also_when_a_worker_is_killed(jobs, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    local, _ = run_jobs(jobs, None, False, quiet)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        assert same(local[:2], run_jobs(jobs[:2], cluster.scheduler_address, False, quiet)[0])
-        victim, _ = client.run(os.getpid).values()
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Started with the manual's commands, on free ports of loopback. Yields its address and its workers' parent."""
+    pytest.importorskip("distributed")
+    folder, dask = tmp_path_factory.mktemp("dask"), Path(sys.executable).with_name("dask")
+    loopback, started = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"], []
+    quietly = {"stderr": subprocess.DEVNULL, "cwd": folder, "env": os.environ | {"TMPDIR": str(folder)}}
+    try:
+        started += [psutil.Popen([dask, "scheduler", *loopback, "--port", "0", "--scheduler-file", "at"], **quietly)]
+        while not ((folder / "at").exists() and (text := (folder / "at").read_text()).endswith("}")):
+            assert started[0].poll() is None
+            time.sleep(0.1)
+        address = json.loads(text)["address"]
+        started += [psutil.Popen([dask, "worker", address, *loopback, "--nworkers", "2", "--nthreads", "1"], **quietly)]
+        yield address, started[1]
+    finally:
+        for process in [each for parent in started for each in (parent, *parent.children(recursive=True))]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        for process in started:
+            process.wait()
 
-        def kill_one(task, done, total):
-            if done == 2:
-                os.kill(victim, signal.SIGKILL)
 
-        assert same(local, run_jobs(jobs, cluster.scheduler_address, False, kill_one)[0])
-        assert victim not in client.run(os.getpid).values()
+def test_check_and_regress_on_a_cluster_match_the_local_results(cluster, tmp_path):
+    old, new = (library(tmp_path / name, corners(tt=vth)).file for name, vth in (("old", 0.4), ("new", 0.45)))
+    options = "--device", "dut", "--section", "tt", "--no-cache"
+    for command, status in ((["check", old], 0), (["regress", old, new], 1)):
+        results = []
+        for where in ([], ["--scheduler", cluster[0]]):
+            assert run(*command, *options, *where, "-o", tmp_path / "out").returncode == status
+            results.append(json.loads((tmp_path / "out" / "result.json").read_text()))
+        assert results[0] == results[1]
+
+
+@needs_osdi
+def test_a_deck_takes_its_compiled_model_to_the_cluster(cluster):
+    text = "Sample\nv1 a 0 2\nn1 a 0 one\n.model one mosverify_sample\n.end\n"
+    (output,) = run_decks([Deck(text, [Analysis("op", ["v1#branch"])], (compile_text(SAMPLE),))], cluster[0])
+    assert output.vectors[0][0] == pytest.approx([-2])
+
+
+def test_the_jobs_of_a_dask_worker_that_is_killed_go_to_another(cluster, jobs):
+    import distributed
+
+    with distributed.Client(cluster[0], set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+        victim = psutil.Process(min(client.run(os.getpid).values()))
+    assert victim in cluster[1].children(recursive=True)
+
+    def kill_one(task, done, total):
+        if done == 2:
+            victim.kill()
+
+    many = [replace(job, points=job.points.having(temp=temp)) for temp in range(8) for job in jobs]
+    assert same(run_jobs(many, None, False, quiet)[0], run_jobs(many, cluster[0], False, kill_one)[0])
+    assert ended([victim])
 
 
 def test_a_scheduler_that_has_stopped_is_named(jobs, tmp_path, monkeypatch):
