@@ -66,7 +66,7 @@ def cluster(tmp_path_factory):
 
 
 def test_check_and_regress_on_a_cluster_match_the_local_results(cluster, tmp_path):
-    old, new = (library(tmp_path / name, corners(tt=vth)).file for name, vth in (("old", 0.4), ("new", 0.45)))
+    old, new = (library(tmp_path, corners(tt=vth), name=f"{vth}.lib").file for vth in (0.4, 0.45))
     options = "--device", "dut", "--section", "tt", "--no-cache"
     for command, status in ((["check", old], 0), (["regress", old, new], 1)):
         results = []
