@@ -32,11 +32,13 @@ class NgspiceModel(Model):
         (device, n), (_, p) = _shown(level, "n"), _shown(level, "p")
         self.title = f"ngspice's level {level} ({device})"
         rows = [line.split(", ", 4) for line in _printed(level, "n", f"devhelp -csv -type {device}")]
-        rows = rows[: rows.index(["Instance Parameters"])]
+        split = rows.index(["Instance Parameters"])
+        settable = {row[1] for row in rows[split:] if row[2:4] == ["inout", "real"]}
+        self.instance_names = settable - {"temp", "icvbs", "icvds", "icvgs"}
         self.parameters = by_name(
             *(
                 Parameter(name.upper(), n[key], p.get(key), "", description, integer=kind == "integer")
-                for _, name, access, kind, description in (row for row in rows if len(row) == 5)
+                for _, name, access, kind, description in (row for row in rows[:split] if len(row) == 5)
                 if access == "inout" and kind in ("real", "integer") and name != "level"
                 if (key := name[:_SHOWN_LETTERS]) in n
             )
@@ -50,7 +52,8 @@ class NgspiceModel(Model):
 
     def device(self, values: Values, polarity: Polarity) -> SpiceDevice:
         lines = "".join(f"\n+ {name}={number(value)}" for name, value in values.items())
-        return SpiceDevice(f".model {_NAME} {polarity}mos level={self.level}{lines}", _NAME, "m")
+        definition = f".model {_NAME} {polarity}mos level={self.level}{lines}"
+        return SpiceDevice(definition, _NAME, "m", takes=tuple(sorted(self.instance_names)))
 
     def currents(self, values: Values, polarity: Polarity, points: Points) -> Array:
         return Ngspice(self.device(values, polarity), TIGHT_OPTIONS).currents(points)
