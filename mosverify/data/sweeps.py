@@ -159,7 +159,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
         swing=merit.subthreshold_swing(vgs[weak], current[weak]),
         gm=gm,
         gain=gm / vds,
-        gamma=_body_factor(thresholds),
+        gamma=body_factor(thresholds),
         idlin=s.current_at(vdd, vds),
         idsat=s.current_at(vdd, vdd),
         ioff=s.current_at(0, vdd),
@@ -167,7 +167,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     )
 
 
-def _body_factor(thresholds: dict[float, float]) -> float:
+def body_factor(thresholds: dict[float, float]) -> float:
     """The slope of Vth against sqrt(φ + Vsb)."""
     known = {vsb: vth for vsb, vth in thresholds.items() if vsb >= 0 and not math.isnan(vth)}
     if len(known) < 2:

@@ -10,11 +10,12 @@ import numpy as np
 from mosverify.data import capacitors
 from mosverify.data.device import Device
 from mosverify.data.screening.screen import Screening, Specimen
+from mosverify.extract.parasitic_facts import parasitic_facts
+from mosverify.extract.parasitic_facts import thermal_voltage as thermal_voltage
 from mosverify.extract.targets import transistor_samples
-from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, ZERO_CELSIUS, sign
+from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, sign
 
 _THICKNESS_PER_VOLT = 2.2e-9  # oxides are run at 4 to 5 MV/cm
-_VOLTS_PER_KELVIN = 8.617333e-5
 _AS_LARGE = 0.3  # a device with this share of the large one's width is wide; likewise long
 _HIGH_VDS = 0.15  # of the supply
 _EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES = 0.5e-6, 40  # more than a process moves a drawn edge
@@ -66,10 +67,6 @@ class Facts:
         }
 
 
-def thermal_voltage(temp: float) -> float:
-    return _VOLTS_PER_KELVIN * (temp + ZERO_CELSIUS)
-
-
 def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
     """The facts, and a note on where the oxide thickness came from."""
     kept, vdd = screening.kept, screening.vdd
@@ -116,7 +113,7 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
     for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
         values = {float(f"{getattr(s, name):.3g}") for s in kept}
         process |= {f"{name}min": min(values), f"{name}max": max(values), count: len(values)}
-    process |= _stress(kept)
+    process |= _stress(kept) | parasitic_facts(screening, troom)
     edge = max(_EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES * tox)
     process |= {"wshift": min(process["wmin"], edge), "lshift": min(process["lmin"], edge)}
     process["temperatures"] = len({round((s.temp - troom) / 10) for s in kept})  # a few kelvin show no trend

@@ -1,12 +1,14 @@
 """Which measured points a step of a recipe takes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mosverify.data.screening.screen import Specimen
 from mosverify.extract.expressions import evaluate
 from mosverify.extract.recipe import Step
 from mosverify.extract.state import FitTask
-from mosverify.extract.targets import Sample, capacitor_sample, transistor_samples
+from mosverify.extract.targets import Sample, capacitor_sample, junction_sample, transistor_samples
 from mosverify.quantities.table import QUANTITIES
 
 
@@ -21,9 +23,17 @@ def samples_of(job: FitTask, step: Step, specimen: Specimen) -> list[Sample]:
 
 
 def card_samples(job: FitTask, step: Step) -> list[Sample]:
-    samples = [sample for _, specimen in chosen(job, step) for sample in samples_of(job, step, specimen)]
+    samples = []
+    if any(QUANTITIES[name].group in ("channel", "leakage") for name in step.targets):
+        samples += [sample for _, specimen in chosen(job, step) for sample in samples_of(job, step, specimen)]
     for c in job.screening.capacitors:
         wanted = c.quantity in step.targets and c.quantity in job.model.quantities
         if wanted and job.selects(step.devices, job.facts.of_structure(c.device)):
             samples.append(capacitor_sample(c))
+    for j in job.screening.junctions:
+        wanted = j.quantity in step.targets and QUANTITIES[j.quantity].reading in job.model.quantities
+        if wanted and j.usable.sum() >= 3 and job.selects(step.devices, job.facts.of_structure(j.device)):
+            # A gate edge that cannot be told from the rest of the perimeter is fitted as part of it.
+            apart = job.facts.process["cj_parts" if j.quantity == "cj" else "diode_parts"] == 3
+            samples.append(junction_sample(j if apart else replace(j, gate_edge=0.0), step.points_per_device))
     return samples

@@ -8,15 +8,18 @@ import numpy as np
 
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.device import Device
+from mosverify.data.junctions import Junction
 from mosverify.data.screening.screen import Specimen
 from mosverify.models.base import Evaluator, Values
 from mosverify.quantities.rows import Rows, transistor_rows
-from mosverify.quantities.table import QUANTITIES
+from mosverify.quantities.table import QUANTITIES, scored
 from mosverify.transistor import Array, Indices, Mask, Points, sign
 
 TARGETS = QUANTITIES
 
 _WEAK_FRACTION = 0.3  # of a thinned device's points, since at a high supply few lie in weak inversion
+_QUIET_FRACTION = 0.3
+_LOUD_DEPTH = 0.2  # of the floor; currents change sign, and a crossing that is a little off is no great error
 _GOLDEN_RATIO = 0.618034
 
 
@@ -33,6 +36,8 @@ class Sample:
 
 def transistor_samples(specimen: Specimen, window: Mask, targets: Sequence[str], budget: int | None) -> list[Sample]:
     samples = [_avalanche_sample(specimen, window, budget)] if "ib" in targets else []
+    leaks = [name for name in targets if name in scored("leakage")]
+    samples += [_leakage_sample(specimen, window, name, budget) for name in leaks]
     if wanted := [name for name in targets if QUANTITIES[name].group == "channel"]:
         samples.append(_channel_sample(specimen, window, wanted, budget))
     return [sample for sample in samples if sample.rows]
@@ -72,6 +77,27 @@ def _avalanche_sample(specimen: Specimen, window: Mask, budget: int | None) -> S
     at = thinned(specimen, trusted, budget)
     rows = transistor_rows("ib", s, at, trusted, 1e-4 * floor)  # a first guess may be many decades too low
     return Sample("ib", s.points[at], [rows] if len(at) >= 3 else [], s.device)
+
+
+def _leakage_sample(specimen: Specimen, window: Mask, target: str, budget: int | None) -> Sample:
+    """Some points under the floor go in too, so that the card does not leak where the device does not."""
+    s, reading, floor = specimen.sweeps, QUANTITIES[target].reading, specimen.leakage_floors[target] / specimen.m
+    measured = s.column(reading)
+    trusted = window & specimen.steady & QUANTITIES[target].where(s) & np.isfinite(measured)
+    loud = trusted & (abs(measured) >= floor)
+    quiet = thinned(specimen, trusted & ~loud, budget and math.ceil(_QUIET_FRACTION * budget))
+    at = np.union1d(thinned(specimen, loud, budget), quiet)
+    rows = transistor_rows(target, s, at, trusted, floor)
+    rows = replace(rows, size=np.where(loud[at], _LOUD_DEPTH * floor, floor), scored=loud[at])
+    return Sample(reading, s.points[at], [rows] if len(at) >= 3 else [], s.device)
+
+
+def junction_sample(junction: Junction, budget: int | None) -> Sample:
+    at = np.flatnonzero(junction.usable)
+    if budget and len(at) > budget:
+        at = at[np.linspace(0, len(at) - 1, budget).round().astype(int)]
+    part = replace(junction, volts=junction.volts[at], measured=junction.measured[at], usable=junction.usable[at])
+    return Sample(QUANTITIES[junction.quantity].reading, part.points, [part.rows], junction.device)
 
 
 def capacitor_sample(capacitor: Capacitor) -> Sample:

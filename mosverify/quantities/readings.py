@@ -2,7 +2,7 @@
 
 from mosverify.transistor import TERMINALS, Array, Points, Transistor
 
-CAPACITANCES = {"cgg": ("g", "g"), "cgd": ("g", "d"), "cgc": ("g", "ds"), "cgb": ("g", "b"), "cbb": ("b", "b")}
+CAPACITANCES = {"cgg": ("g", "g"), "cgd": ("g", "d"), "cgc": ("g", "ds"), "cgb": ("g", "b"), "cbd": ("b", "d")}
 """The terminal that the meter drives, and those on which it senses the charge."""
 
 

@@ -59,10 +59,9 @@ class Rows:
         parts = (self.measured[which], self.size[which], self.scored[which])
         return Rows(self.target, self.at[:, which], self.weights[:, which], *parts)
 
-    plus = property(lambda self: self.at[0])
-    minus = property(lambda self: self.at[1] if len(self.at) > 1 else None)
-    expected = property(lambda self: self.measured)
-    gain = property(lambda self: self.weights[0])
+    def above(self, floor: float) -> "Rows":
+        """With only the rows from `floor` up scored."""
+        return replace(self, scored=self.scored & (self.measured >= floor))
 
     def modelled(self, readings: Array) -> Array:
         picked = readings[self.at]

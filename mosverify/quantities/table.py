@@ -113,9 +113,9 @@ QUANTITIES = {
     "cgc": Quantity("Cgc", "gate capacitance", "cgc", "relative", "gate to channel, over the curve's peak", least=1),
     "cgd": Quantity("Cgd", "gate capacitance", "cgd", "relative", "gate to drain, over the curve's peak", least=1),
 
-    "cj": Quantity("Cj", "junction", "cbb", "relative", "relative error of the junction capacitance"),
-    "jfwd": Quantity("Forward", "junction", "ib", "log", "error of log10 of the forward junction current"),
-    "jrev": Quantity("Reverse", "junction", "ib", "log", "error of log10 of the reverse junction current"),
+    "cj": Quantity("Cj", "junction", "cbd", "relative", "relative error of the junction capacitance"),
+    "jfwd": Quantity("Forward", "junction", "id", "log", "error of log10 of the forward junction current"),
+    "jrev": Quantity("Reverse", "junction", "id", "log", "error of log10 of the reverse junction current"),
 }
 # fmt: on
 

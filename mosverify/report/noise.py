@@ -1,61 +1,71 @@
 """The 1/f noise fit, in the report of `extract`."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mosverify.cards.card import Card
-from mosverify.extract.methods.flicker import FlickerFit, input_referred, with_values
+from mosverify.extract.methods.flicker import FlickerFit, SpectrumFit, input_referred, with_values
+from mosverify.extract.methods.trap_noise import TrapFit, flicker_at_1_hz
 from mosverify.report.document import Block, Plot, Rows, Table
-from mosverify.report.figures import COLOURS, finish, panels
+from mosverify.report.panels import BLACK, COLOURS, Dots, Drawn, Guide, Panel, Polyline
 from mosverify.transistor import Points, sign, size_label
 
-_MAX_SPECTRA = 8
 
-
-def summary(card: Card, fit: FlickerFit) -> list[Block]:
+def summary(card: Card, fit: FlickerFit | TrapFit) -> list[Block]:
+    title, verdict = (
+        f"1/f noise of {card.name}",
+        f"Over {len(fit.spectra)} spectra, the RMS error of the noise at the gate is ",
+    )
+    if isinstance(fit, TrapFit):
+        verdict += f"{fit.error:.2f} decades. The white noise is the model's own."
+        return [Table(title, ("Parameter", "Value"), list(fit.parameters.items())), verdict, *fit.notes]
     rows: Rows = [("NFR", fit.parameters["NFR"], None, None)]
     rows += [(f"NF{name[-1]}R", fit.parameters[f"NF{name[-1]}R"], name, value) for name, value in fit.bsim3.items()]
-    verdict = (
-        f"Over {len(fit.spectra)} spectra, the RMS error of the noise at the gate is {fit.errors['0']:.2f} decades "
-        f"with NFMOD = 0, and {fit.errors['1']:.2f} with NFMOD = 1. The card has NFMOD = {fit.parameters['NFMOD']:g}."
+    verdict += (
+        f"{fit.errors['0']:.2f} decades with NFMOD = 0, and {fit.errors['1']:.2f} with NFMOD = 1. "
+        f"The card has NFMOD = {fit.parameters['NFMOD']:g}."
     )
-    return [Table(f"1/f noise of {card.name}", ("Parameter", "Value", "In BSIM3", "Value"), rows), verdict, *fit.notes]
+    return [Table(title, ("Parameter", "Value", "In BSIM3", "Value"), rows), verdict, *fit.notes]
 
 
-def details(card: Card, fit: FlickerFit) -> list[Block]:
+def details(card: Card, fit: FlickerFit | TrapFit) -> list[Block]:
+    lines = "the card (lines)" if isinstance(fit, TrapFit) else "with NFMOD = 1 (lines) and with NFMOD = 0 (dashed)"
     caption = (
-        "Left: some spectra, with A/f + B. Right: noise at the gate times the effective area, measured (points), "
-        "with NFMOD = 1 (lines) and with NFMOD = 0 (dashed)."
+        "Left: some spectra, each with its 1/f part A and its white part B. Right: noise at the gate times the "
+        f"effective area, measured (points), and {lines}."
     )
     columns = ("Spectrum", "A (A²/Hz at 1 Hz)", "B (A²/Hz)", "gm (A/V)", "At the gate (V²/Hz at 1 Hz)")
     rows = [(line.label, line.a, line.b, line.gm, line.input_referred) for line in fit.spectra]
     return [
-        Plot(f"{card.name}-noise", caption, partial(_figure, card, fit)),
+        Plot(f"{card.name}-noise", caption, partial(_panels, card, fit), 2),
         Table("Each spectrum", columns, rows, folded=len(rows) > 12),
     ]
 
 
-def _figure(card: Card, fit: FlickerFit) -> Figure:
-    figure, (spectra, at_gate) = panels(2, columns=2, height=3.8)
-    for colour, line in zip(COLOURS, fit.spectra[:: -(-len(fit.spectra) // _MAX_SPECTRA)], strict=False):
+def _spectra(lines: Sequence[SpectrumFit]) -> Panel:
+    marks: list[Drawn] = []
+    for colour, line in enumerate(lines[:: -(-len(lines) // len(COLOURS))]):
         f, p = np.sort(line.spectrum.f), line.spectrum.point
         label = f"{size_label(p.w[0], p.l[0])}, Vg = {p.vg[0]:g} V"
-        spectra.plot(line.spectrum.f, line.spectrum.sid, ".", ms=2.5, color=colour)
-        spectra.plot(f, line.a / f + line.b, lw=1, color=colour, label=label)
-    finish(spectra, "Frequency (Hz)", "Sid (A²/Hz)", log="xy", legend=True)
+        marks.append(Dots(line.spectrum.f, line.spectrum.sid, colour, shape="dot", size=0.7))
+        marks.append(Polyline(f, line.a / f**line.exponent + line.b, colour, label))
+    return Panel("Frequency (Hz)", "Sid (A²/Hz)", marks, log="xy")
 
+
+def _panels(card: Card, fit: FlickerFit | TrapFit) -> list[Panel]:
     points = Points.join([line.spectrum.point for line in fit.spectra])
     area, vgs = card.effective_size(points).prod(axis=0) * 1e12, sign(card.polarity) * (points.vg - points.vs)
     measured = area * [line.input_referred for line in fit.spectra]
-    simple, full = (area * input_referred(with_values(card, {"NFMOD": mode}), points) for mode in (0, 1))
+    marks: list[Drawn] = []
+    if isinstance(fit, TrapFit):
+        modelled = area * flicker_at_1_hz(card, points) / card.table(points)["gm"] ** 2
+    else:
+        simple, modelled = (area * input_referred(with_values(card, {"NFMOD": mode}), points) for mode in (0, 1))
+        marks.append(Guide(y=float(np.median(simple)), colour=BLACK, dash="dashed"))
     for i, ((w, l, _, vd, *_), at) in enumerate(points.groups("w", "l", "temp", "vd", "vs", "vb")):
-        at, colour = at[np.argsort(vgs[at])], COLOURS[i % len(COLOURS)]
-        label = f"{size_label(w, l)}, Vd = {vd:g} V" if i < len(COLOURS) else ""
-        at_gate.plot(vgs[at], measured[at], "o", ms=4, mfc="none", color=colour, label=label)
-        at_gate.plot(vgs[at], full[at], "-" if len(at) > 1 else "_", lw=1, color=colour)
-    at_gate.axhline(float(np.median(simple)), ls="--", lw=1, color="black")
-    at_gate.set_ylim(min(measured.min(), simple.min()) / 3, max(measured.max(), simple.max()) * 3)
-    finish(at_gate, "|Vgs| (V)", "Svg × area at 1 Hz (V² µm²/Hz)", log="y", legend=True)
-    return figure
+        at, label = at[np.argsort(vgs[at])], f"{size_label(w, l)}, Vd = {vd:g} V" if i < len(COLOURS) else ""
+        marks += [Dots(vgs[at], measured[at], i, label), Polyline(vgs[at], modelled[at], i, dots=len(at) == 1)]
+    span = measured.min() / 3, measured.max() * 3
+    return [_spectra(fit.spectra), Panel("|Vgs| (V)", "Svg × area at 1 Hz (V² µm²/Hz)", marks, log="y", y_range=span)]

@@ -18,7 +18,7 @@ from mosverify.quantities.rows import transistor_rows
 from mosverify.quantities.table import QUANTITIES, scored
 from mosverify.transistor import Array, Mask, Points, Transistor
 
-METRICS = {name: f"{QUANTITIES[name].symbol}: RMS {QUANTITIES[name].description}" for name in scored("channel")[:4]}
+METRICS = {name: f"{QUANTITIES[name].symbol}: RMS {QUANTITIES[name].description}" for name in scored("channel")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class DeviceScore:
     sweeps: Sweeps = field(repr=False)
     simulated: Array = field(repr=False)
     """The forward drain current at each point of `sweeps`."""
+    currents: Array = field(default_factory=lambda: np.zeros((0, 4)), repr=False)
+    """All four, with their true signs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +62,12 @@ class Summary:
 
 def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | None = None) -> list[DeviceScore]:
     """Without a `floor` it is 0.1 nA where the source current shows what is leakage, and otherwise 20 nA."""
-    drain = transistor.currents(Points.join([s.points for s in measured]))[:, 0]
+    currents = transistor.currents(Points.join([s.points for s in measured]))
     scores = []
-    for s, answer in zip(measured, np.split(drain, np.cumsum([len(s.points) for s in measured])[:-1]), strict=True):
-        d, simulated, ran = s.device, s.direction * answer, bool(np.isfinite(answer).all())
+    for s, answer in zip(measured, np.split(currents, np.cumsum([len(s.points) for s in measured])[:-1]), strict=True):
+        d, simulated, ran = s.device, s.direction * answer[:, 0], bool(np.isfinite(answer[:, 0]).all())
         errors = _errors(s, simulated, floor) if ran else dict.fromkeys(METRICS, math.nan)
-        scores.append(DeviceScore(d.label, d.w, d.l, d.temp, d.m, ran, errors, s, simulated))
+        scores.append(DeviceScore(d.label, d.w, d.l, d.temp, d.m, ran, errors, s, simulated, answer))
     return scores
 
 

@@ -1,24 +1,26 @@
 """`compare`."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen, Screening
-from mosverify.errors import InputError, SimulatorError
+from mosverify.errors import InputError
 from mosverify.progress import Progress, quiet
 from mosverify.qa.envelope import Envelope, envelope
 from mosverify.report import envelope as bands
+from mosverify.report import parasitics as leaks
 from mosverify.report import scores as pages
 from mosverify.report.document import Block, Report, Section, Table
 from mosverify.report.screening import left_out
+from mosverify.simulators.deck import DeckRefused
 from mosverify.simulators.library import LibraryDevice, load_corners
 from mosverify.simulators.ngspice import Ngspice, ignored_text
 from mosverify.spice.library import Library, speed
 from mosverify.transistor import Array, Points
+from mosverify.verify.parasitics import Parasitics, score_parasitics
 from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 from mosverify.workflows.sources import Data, read_data, screen_for
@@ -40,6 +42,8 @@ class Comparison:
     envelope: Envelope | None
     ignored: list[str]
     """Parameters that ngspice does not know."""
+    parasitics: Parasitics = field(default_factory=Parasitics)
+    """The errors of junctions and leakage, where the data shows them."""
 
 
 def compare(
@@ -57,7 +61,47 @@ def compare(
 
     It fails if a device cannot be simulated or scored, if ngspice ignores a parameter, or if the mean error of the
     usable devices' drain current is above `max_error` (%). With several corners, the typical one (or else the first)
-    is scored, and the devices between them are counted.
+    is scored, and the devices between them are counted. Gate capacitances, junctions and leakage are scored too, where
+    the data shows them; they do not decide the verdict.
+
+    Parameters
+    ----------
+    data : path, or several
+        Files and folders of measurements.
+    out : path, optional
+        The folder for the report and result.json. By default nothing is written.
+    library : Library
+        The file, the device and its sections.
+    max_error : float, optional
+        The greatest mean error of the drain current that passes, in %. By default there is no limit.
+    die : str, optional
+        Use only this die, as "x,y".
+    reading : ReadOptions, optional
+        What the files do not say.
+    screening : Screen, optional
+        Overrules the screening.
+    progress : callable, optional
+        Called with a title, the count done and the total.
+
+    Returns
+    -------
+    Result
+        Its `data` is a `Comparison`.
+
+    Raises
+    ------
+    InputError
+        If the data or the library cannot be read, or no size of the data can be simulated.
+    SimulatorError
+        If ngspice crashes or hangs.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> library = workflows.Library(Path("out/nch.lib"), "nch")
+    >>> result = workflows.compare("out/data", library=library, die="0,0")
+    >>> result.data.usable.mean["id"] < 5
+    True
     """
     check_folder(out)
     corners = load_corners(library)
@@ -66,27 +110,27 @@ def compare(
     user.check(dataset.devices)
 
     progress(f"Simulating {typical.label}", 0, 1)
-    with ExitStack() as stack:
-        spice = {c.section: _WithinBins(c, stack.enter_context(Ngspice(c.spice))) for c in corners}
-        scored = spice[typical.section]
-        group = screen_for(scored, typical.polarity, dataset.devices, replace(user, vdd=user.vdd or library.vdd))
-        devices = score(scored, [s.sweeps for s in group.specimens], user.floor)
-        if not any(device.ran for device in devices):
-            raise InputError(f"ngspice simulated no device of the data with {typical.label}. Are their sizes in range?")
-        usable = {s: screened(d, user) for s, d in zip(group.specimens, devices, strict=True) if s.kept and d.ran}
-        everything = summarise(devices)
-        outcome = Comparison(
-            device=typical.name,
-            section=typical.section,
-            mean=everything.mean,
-            median=everything.median,
-            usable=summarise(list(usable.values())),
-            devices=devices,
-            not_simulated=[device.label for device in devices if not device.ran],
-            capacitors=score_capacitors(scored, group.capacitors),
-            envelope=envelope(list(usable), group.vdd, spice, typical.section) if len(corners) > 1 and usable else None,
-            ignored=sorted({name for each in spice.values() for name in each.spice.ignored}),
-        )
+    spice = {c.section: _WithinBins(c, Ngspice(c.spice)) for c in corners}
+    scored = spice[typical.section]
+    group = screen_for(scored, typical.polarity, dataset.devices, replace(user, vdd=user.vdd or library.vdd))
+    devices = score(scored, [s.sweeps for s in group.specimens], user.floor)
+    if not any(device.ran for device in devices):
+        raise InputError(f"ngspice simulated no device of the data with {typical.label}. Are their sizes in range?")
+    usable = {s: screened(d, user) for s, d in zip(group.specimens, devices, strict=True) if s.kept and d.ran}
+    everything = summarise(devices)
+    outcome = Comparison(
+        device=typical.name,
+        section=typical.section,
+        mean=everything.mean,
+        median=everything.median,
+        usable=summarise(list(usable.values())),
+        devices=devices,
+        not_simulated=[device.label for device in devices if not device.ran],
+        capacitors=score_capacitors(scored, group.capacitors),
+        envelope=envelope(list(usable), group.vdd, spice, typical.section) if len(corners) > 1 and usable else None,
+        ignored=sorted({name for each in spice.values() for name in each.spice.ignored}),
+        parasitics=score_parasitics(scored, group, devices),
+    )
     report = _report(outcome, everything, group, typical, max_error, [*dataset.notes, *group.notes])
     return conclude("compare", outcome, report, out)
 
@@ -111,9 +155,7 @@ class _WithinBins:
             at = np.concatenate(batch := pending.pop())
             try:
                 answers[at] = getattr(self.spice, question)(points[at])
-            except SimulatorError:
-                if self.spice.session.process.poll() is not None:  # it crashed or hung
-                    raise
+            except DeckRefused:
                 pending += [batch[::2], batch[1::2]] if len(batch) > 1 else []
         return answers
 
@@ -130,6 +172,7 @@ def _report(
     if outcome.usable.differs(everything):
         summaries["Usable devices"] = outcome.usable
     summary: list[Block] = [pages.error_table(f"{device.label} against the data", summaries)]
+    summary += leaks.summary(device.label, outcome.parasitics)
     verdict = f"{pages.headline(everything)} {ignored_text(outcome.ignored)}".strip()
     passed = everything.devices > 0 and not outcome.not_simulated and not outcome.ignored
     if missing := [(s.label, s.sweeps.device.size) for s in outcome.devices if not s.ran]:
@@ -147,6 +190,8 @@ def _report(
     sections = [
         Section("Measured against the card", [*pages.curves(shown, group), *pages.capacitances(outcome.capacitors)])
     ]
+    more = {"Junctions": leaks.junctions(outcome.parasitics), "Leakage": leaks.leakage(outcome.parasitics)}
+    sections += [Section(title, blocks) for title, blocks in more.items() if blocks]
     if outcome.envelope:
         verdict += f" The corners hold {100 * outcome.envelope.share_inside:.3g} % of the usable devices."
         summary += bands.summary(outcome.envelope, device.name)

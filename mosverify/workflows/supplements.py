@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from mosverify.cards.card import Card
 from mosverify.cards.process_file import SUFFIX
 from mosverify.data.readers.spectra import Spectrum, read_spectra
 from mosverify.errors import InputError
 from mosverify.extract.fitting import Fit
-from mosverify.extract.methods import flicker
+from mosverify.extract.methods import flicker, trap_noise
 from mosverify.extract.methods.bsim1_process import develop
 from mosverify.extract.methods.square_law_study import study
+from mosverify.extract.parasitics import NOISE, completed
 from mosverify.extract.state import StepRecord
 from mosverify.models import bsim1, level1
 from mosverify.models.base import Model
-from mosverify.report import noise, process_file, square_law
+from mosverify.report import noise, parasitics, process_file, square_law
 from mosverify.report.document import Block, Section
 
 
@@ -35,15 +37,18 @@ class Supplement:
 
 def read_noise(model: Model, files: Sequence[Path]) -> list[Spectrum]:
     """Called before the fit, so that a bad file is refused at once."""
-    if files and model.name != "mm9":
-        raise InputError(f"Noise spectra are fitted with MOS Model 9, not {model.title}. Use --model mm9.")
+    if files and model.name not in ("mm9", *trap_noise.PARAMETERS):
+        raise InputError(f"Noise spectra cannot be fitted with {model.title}. Use --model mm9, psp or bsim4.")
     spectra = [spectrum for path in files for spectrum in read_spectra(path)]
     flicker.with_flicker(spectra)
     return spectra
 
 
-def supplement(name: str, fits: Sequence[Fit], spectra: Sequence[Spectrum]) -> Supplement:
-    """`fits` holds the pooled fit of each polarity and device type, then those of single dies."""
+def supplement(name: str, fits: Sequence[Fit], spectra: Sequence[Spectrum], start: Card | None = None) -> Supplement:
+    """`fits` holds the pooled fit of each polarity and device type, then those of single dies.
+
+    `start` is the parameter file that was refitted.
+    """
     added = Supplement()
     for fit in fits:
         if fit.card.model is bsim1.MODEL:
@@ -54,7 +59,9 @@ def supplement(name: str, fits: Sequence[Fit], spectra: Sequence[Spectrum]) -> S
         main = next(other.card.name for other in fits if other.card.polarity == fit.card.polarity)
         own = [spectrum for spectrum in spectra if spectrum.polarity == fit.card.polarity]
         is_main = fit.card.name == main or fit.card.name.startswith(f"{main}_die_")
-        added.fits.append(_noise(added, fit, own) if own and is_main else fit)
+        fit = _noise(added, fit, own) if own and is_main else fit
+        added.fits.append(replace(fit, card=completed(fit.card, fit.job, fit.state.records, start)))
+        added.summary.extend([] if fit.die else parasitics.coverage(added.fits[-1].card))
     if strays := sum(spectrum.polarity not in {fit.card.polarity for fit in fits} for spectrum in spectra):
         added.summary.append(f"{strays} noise spectra were not fitted: by their signs they are of the other polarity.")
     return added
@@ -79,8 +86,13 @@ def _square_law(added: Supplement, fit: Fit) -> None:
 
 def _noise(added: Supplement, fit: Fit, spectra: Sequence[Spectrum]) -> Fit:
     """The DC fit is worth keeping even if no spectrum can be used."""
+    vdd, user = fit.job.screening.vdd, fit.job.overrides
+    found: flicker.FlickerFit | trap_noise.TrapFit
     try:
-        found = flicker.fit_flicker(fit.card, spectra, fit.job.screening.vdd, fit.job.overrides)
+        if fit.card.model.name in trap_noise.PARAMETERS:
+            found = trap_noise.fit_traps(fit.card, spectra, vdd, fit.job.facts.process["cox"], user)
+        else:
+            found = flicker.fit_flicker(fit.card, spectra, vdd, user)
     except InputError as error:
         added.summary.append(f"The noise of {fit.card.name} was NOT fitted. {error}")
         return fit
@@ -90,8 +102,10 @@ def _noise(added: Supplement, fit: Fit, spectra: Sequence[Spectrum]) -> Fit:
         added.summary.extend(noise.summary(card, found))
         added.sections.append(Section(f"1/f noise of {card.name}", noise.details(card, found)))
     records = [
-        StepRecord("1/f noise", "NFMOD = 0, at low overdrive", parameters=["NFR", "NFMOD"]),
-        StepRecord("1/f noise", "NFMOD = 1", parameters=list(found.solution.values), solution=found.solution),
+        StepRecord(
+            NOISE, "Direct estimates", parameters=[n for n in found.parameters if n not in found.solution.values]
+        ),
+        StepRecord(NOISE, "Trap density", parameters=list(found.solution.values), solution=found.solution),
     ]
     state = replace(fit.state, values=dict(card.values), records=[*fit.state.records, *records])
     return replace(fit, card=card, state=state)

@@ -32,8 +32,8 @@ def test_compare_gives_the_figures_of_the_independent_scoring_script(demo, tmp_p
     ]
     done = subprocess.run([*command, "--osdi", "nch.osdi"], cwd=tmp_path, capture_output=True, text=True, timeout=200)
     theirs, ours = json.loads(done.stdout), workflows.compare(data, library=workflows.Library(demo / "nch.lib", "nch"))
-    assert ours.data.mean == pytest.approx(theirs["mean"], rel=1e-3)
-    assert ours.data.median == pytest.approx(theirs["median"], rel=1e-3)
+    assert {name: ours.data.mean[name] for name in theirs["mean"]} == pytest.approx(theirs["mean"], rel=1e-3)
+    assert {name: ours.data.median[name] for name in theirs["median"]} == pytest.approx(theirs["median"], rel=1e-3)
 
 
 def test_the_portable_card_scores_as_the_fit_did_and_a_limit_can_fail(demo, tmp_path):

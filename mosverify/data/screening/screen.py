@@ -4,15 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
-from mosverify.data import capacitors
+from mosverify.data import capacitors, junctions, leakage
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.device import Device
+from mosverify.data.junctions import Junction
 from mosverify.data.screening import bad_devices, bad_points
 from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
 from mosverify.errors import InputError
+from mosverify.instance import Instance
 from mosverify.transistor import Mask, Polarity
 
 _HYSTERESIS = 0.005
@@ -56,6 +59,13 @@ class Specimen:
     reason: str | None = None
     kept: bool = True
     user_floor: float | None = field(default=None, repr=False)
+    leakage_floors: dict[str, float] = field(default_factory=dict, repr=False)
+    """Of the whole structure, for each leakage quantity."""
+
+    @cached_property
+    def steady(self) -> Mask:
+        """The points at which the transistor, not the instrument, set the currents."""
+        return self.usable | ~bad_points.limited(self.sweeps)
 
     @property
     def device(self) -> Device:
@@ -78,6 +88,7 @@ class Screening:
     notes: tuple[str, ...]
     capacitors: tuple[Capacitor, ...] = field(repr=False)
     user: Screen = field(default=Screen(), repr=False)
+    junctions: tuple[Junction, ...] = field(default=(), repr=False)
 
     @property
     def simulated(self) -> bool:
@@ -114,7 +125,9 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
     sweeps = [Sweeps.of(device) for device in chosen if device.of_kind("iv")]
     vdd = user.vdd or supply(sweeps)
     specimens = [_overruled(specimen, user) for specimen in _compared(_specimens(sweeps, vdd, user))]
-    good, bad = capacitors.screen([device for device in chosen if not matches(device, user.drop)])
+    wanted = [device for device in chosen if not matches(device, user.drop)]
+    good, bad = capacitors.screen(wanted)
+    diodes, faulty = junctions.screen(wanted, _stand_in(specimens), [d for d in wanted if matches(d, user.keep)])
 
     notes = []
     if others := len(devices) - len(chosen):
@@ -124,26 +137,35 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
         notes.append(
             f"Of a double sweep only the way out is used. In {label} the way back is {gap:.1%} of the peak away."
         )
-    if junctions := len({curve.source for device in chosen for curve in device.of_kind("junction")}):
-        notes.append(f"{junctions} diode and junction capacitance files were set aside: junctions are not fitted.")
-    set_aside = tuple(SetAside(device.label, reason) for device, reason in bad)
-    return Screening(polarity, vdd, tuple(specimens), set_aside, tuple(notes), tuple(good), user)
+    if any(leakage.gate_diode_conducts(s.sweeps, s.leakage_floors["ig"]) for s in specimens if s.kept):
+        notes.append("The gates have a diode to the bulk. Where it conducts, gate and bulk currents are not used.")
+    if ohms := [j.resistance for j in diodes if j.quantity == "jfwd" and j.resistance > 0]:
+        notes.append(f"The diodes have about {np.median(ohms):.2g} Ω in series. Points where that shows are not used.")
+    # A wrong header spoils fits in ways that are hard to see, so it is said aloud.
+    notes += sorted({f"{device.name} was set aside: {reason}." for device, reason in faulty})
+    set_aside = tuple(SetAside(device.label, reason) for device, reason in bad + faulty)
+    return Screening(polarity, vdd, tuple(specimens), set_aside, tuple(notes), tuple(good), user, tuple(diodes))
+
+
+def _stand_in(specimens: Sequence[Specimen]) -> Instance:
+    """A measured size, which any card for this data covers: a few microns wide, and long enough to be off."""
+    best = min(specimens, key=lambda s: (not s.kept, abs(math.log(s.w / 3e-6)) + abs(math.log(s.l / 3e-6))))
+    return Instance(w=best.w, l=best.l)
 
 
 def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Specimen]:
     floors = np.array([bad_points.noise_floor(s) for s in sweeps])
     usual = float(np.nanmedian(floors)) if np.isfinite(floors).any() else 0.0
     specimens = []
-    for s, own in zip(sweeps, floors, strict=True):
+    for s, own, levels in zip(sweeps, floors, leakage.noise_levels(sweeps), strict=True):
         floor = user.floor or max(usual if math.isnan(own) else float(own), usual, bad_points.LEAST_FLOOR)
         reasons = bad_points.reasons(s, floor, user.all_points)
         usable = ~np.logical_or.reduce(list(reasons.values()))
         counts = {reason: int(mask.sum()) for reason, mask in reasons.items()}
         d, reason = s.device, bad_devices.broken(s, usable, floor)
         merits = figures(s, vdd, floor / d.m)
-        specimens.append(
-            Specimen(d.label, d.w, d.l, d.temp, d.m, merits, floor, counts, s, usable, reason, user_floor=user.floor)
-        )
+        specimen = Specimen(d.label, d.w, d.l, d.temp, d.m, merits, floor, counts, s, usable, reason)
+        specimens.append(replace(specimen, user_floor=user.floor, leakage_floors=leakage.floors(levels, floor)))
     return specimens
 
 

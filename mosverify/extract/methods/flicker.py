@@ -1,7 +1,7 @@
-"""1/f noise of MOS Model 9, by section 10.9.2 of its manual."""
+"""1/f noise: the parts of a spectrum, and MOS Model 9's parameters by section 10.9.2 of its manual."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -39,6 +39,8 @@ class SpectrumFit:
     input_referred: float
     """V²/Hz at 1 Hz."""
     spectrum: Spectrum = field(repr=False)
+    exponent: float = 1.0
+    """Of f."""
 
 
 @dataclass(frozen=True)
@@ -61,26 +63,40 @@ def input_referred(card: Card, points: Points) -> Array:
     return card.table(points)["sqrtsff"] ** 2 * 1e3
 
 
-def one_over_f(f: Array, density: Array) -> tuple[float, float]:
-    """A and B. The fit is robust and logarithmic, as a spectrum spans decades and carries the mains' spikes."""
-    start = np.log([np.median((density * f)[f <= np.median(f)]), density.min() / 2])
+def one_over_f(f: Array, density: Array, exponent: float = 1.0) -> tuple[float, float]:
+    """A and B of A / f^exponent + B."""
+    a, b = np.exp(_parts(f, density, exponent))
+    return float(a), float(b)
+
+
+def frequency_exponent(f: Array, density: Array) -> float:
+    return float(_parts(f, density, None)[2])
+
+
+def _parts(f: Array, density: Array, exponent: float | None) -> Array:
+    """ln A, ln B and, unless it is given, the exponent.
+
+    The fit is robust and logarithmic, as a spectrum spans decades and carries the mains' spikes.
+    """
+    start = np.log([np.median((density * f ** (exponent or 1))[f <= np.median(f)]), density.min() / 2])
+    start = start if exponent else np.append(start, 1)
 
     def error(x: Array) -> Array:
-        return np.logaddexp(x[0] - np.log(f), x[1]) - np.log(density)
+        return np.logaddexp(x[0] - (exponent or x[2]) * np.log(f), x[1]) - np.log(density)
 
-    a, b = np.exp(least_squares(error, start, bounds=(start - 30, start + 30), loss="cauchy", f_scale=0.5).x)
-    return float(a), float(b)
+    return least_squares(error, start, bounds=(start - 30, start + 30), loss="cauchy", f_scale=0.5).x
 
 
 def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overrides) -> FlickerFit:
     """Both forms are fitted, and NFMOD selects the better, unless the user sets it."""
-    lines, notes = _lines(card, spectra)
+    lines, notes = spectrum_fits(card, spectra)
     points = Points.join([line.spectrum.point for line in lines])
     measured, table = np.array([line.input_referred for line in lines]), card.table(points)
     values = {name: card.values[name] for name in PARAMETERS}
 
     def misfit(trial: Values) -> Array:
-        return np.log10(input_referred(with_values(card, trial), points) / measured)
+        with np.errstate(all="ignore"):
+            return np.log10(input_referred(with_values(card, trial), points) / measured)
 
     def free(*names: str) -> list[str]:
         return [name for name in names if name not in user.fixed]
@@ -92,7 +108,7 @@ def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overr
         values |= dict.fromkeys(free("NFBR", "NFCR"), 0.0)
         values["NFAR"] = 1e22 / 10 ** misfit({"NFMOD": 1, "NFAR": 1e22, "NFBR": 0, "NFCR": 0})[near_threshold].mean()
     carriers = OXIDE_PERMITTIVITY / (CHARGE * card.values["TOX"]) * vdd
-    solution = _trap_terms(_Problem(card, points, measured), values, free("NFAR", "NFBR", "NFCR"), carriers, user)
+    solution = _trap_terms(SpectrumProblem(misfit, len(points)), values, free("NFAR", "NFBR", "NFCR"), carriers, user)
     values |= solution.values
 
     errors = {str(mode): float(np.sqrt(np.mean(misfit(values | {"NFMOD": mode}) ** 2))) for mode in (0, 1)}
@@ -105,7 +121,9 @@ def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overr
     return FlickerFit({name: float(x) for name, x in values.items()}, bsim3, errors, lines, notes, solution)
 
 
-def _trap_terms(problem: "_Problem", values: Values, names: list[str], carriers: float, user: Overrides) -> Solution:
+def _trap_terms(
+    problem: "SpectrumProblem", values: Values, names: list[str], carriers: float, user: Overrides
+) -> Solution:
     """NFBR and NFCR may be negative, unless that makes the noise negative at some density up to `carriers`."""
     scales = {"NFAR": 1.0, "NFBR": values["NFAR"] / carriers, "NFCR": values["NFAR"] / carriers**2}
     solution = Solution({})
@@ -121,15 +139,17 @@ def _trap_terms(problem: "_Problem", values: Values, names: list[str], carriers:
     return solution
 
 
-def with_flicker(spectra: Sequence[Spectrum]) -> tuple[dict[Spectrum, tuple[float, float]], list[str]]:
+def with_flicker(
+    spectra: Sequence[Spectrum], exponent: float = 1.0
+) -> tuple[dict[Spectrum, tuple[float, float]], list[str]]:
     """A and B of the spectra that show 1/f noise, and why the others are left out."""
     found, notes = {}, []
     for spectrum in spectra:
         if len({*spectrum.f}) < _LEAST_FREQUENCIES:
             notes.append(f"The spectrum at {spectrum.label} has fewer than {_LEAST_FREQUENCIES} frequencies.")
             continue
-        a, b = one_over_f(spectrum.f, spectrum.sid)
-        if a / (a + b * spectrum.f.min()) < _LEAST_FLICKER:
+        a, b = one_over_f(spectrum.f, spectrum.sid, exponent)
+        if a / (a + b * spectrum.f.min() ** exponent) < _LEAST_FLICKER:
             notes.append(f"The spectrum at {spectrum.label} shows no 1/f noise above its white noise.")
         else:
             found[spectrum] = a, b
@@ -138,15 +158,17 @@ def with_flicker(spectra: Sequence[Spectrum]) -> tuple[dict[Spectrum, tuple[floa
     return found, [f"{note} It is left out." for note in notes]
 
 
-def _lines(card: Card, spectra: Sequence[Spectrum]) -> tuple[list[SpectrumFit], list[str]]:
+def spectrum_fits(
+    card: Card, spectra: Sequence[Spectrum], exponent: float = 1.0
+) -> tuple[list[SpectrumFit], list[str]]:
     """One spectrum that cannot be used does not stop the rest."""
-    (found, notes), lines = with_flicker(spectra), []
+    (found, notes), lines = with_flicker(spectra, exponent), []
     points = Points.join([spectrum.point for spectrum in found])
     gms = np.where((card.effective_size(points) > 0).all(axis=0), card.table(points)["gm"], 0)
     for (spectrum, (a, b)), card_gm in zip(found.items(), gms.tolist(), strict=True):
         gm = card_gm if math.isnan(spectrum.gm) else spectrum.gm
         if card_gm > _LEAST_GM:
-            lines.append(SpectrumFit(spectrum.label, a, b, gm, a / gm**2, spectrum))
+            lines.append(SpectrumFit(spectrum.label, a, b, gm, a / gm**2, spectrum, exponent))
         else:
             notes.append(f"The card has no gm at {spectrum.label}, so that spectrum is left out.")
     if not lines:
@@ -162,17 +184,15 @@ def _low_overdrive(table: dict[str, Array], vdd: float) -> Mask:
     return saturated & (table["vgt"] <= max(_LOW_OVERDRIVE * vdd, table["vgt"][saturated].min()))
 
 
-class _Problem(Evaluator):
+class SpectrumProblem(Evaluator):
     """Each spectrum is a group of its own, so that one noisy sample does not bend the fit."""
 
     softness = 0.1
 
-    def __init__(self, card: Card, points: Points, measured: Array) -> None:
-        self.card, self.points, self.measured = card, points, measured
-        self.group, self.weight = np.arange(len(points)), np.full(len(points), 1 / len(points))
+    def __init__(self, misfit: Callable[[Values], Array], count: int) -> None:
+        self.misfit, self.group, self.weight = misfit, np.arange(count), np.full(count, 1 / count)
 
     def __call__(self, values: Values) -> Array:
-        with np.errstate(all="ignore"):
-            return np.log10(input_referred(with_values(self.card, values), self.points) / self.measured)
+        return self.misfit(values)
 
     residuals = __call__
