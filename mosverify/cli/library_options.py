@@ -12,7 +12,8 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library.")]
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]
 FileOrList = Annotated[Path, typer.Argument(metavar="FILE", help="A SPICE library, or a TOML list of devices.")]
 OptionalDevice = Annotated[
-    str | None, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model; not with a list.")
+    str | None,
+    typer.Option("--device", metavar="NAME", help="A subcircuit, a model or a pattern like '*'; not with a list."),
 ]
 Sections = Annotated[list[str] | None, typer.Option("--section", metavar="S", help="A .lib section. Repeatable.")]
 Includes = Annotated[list[Path] | None, typer.Option("--include", metavar="FILE", help="Read this first. Repeatable.")]
@@ -49,7 +50,7 @@ def library_or_list(file: Path, device: str | None, *options: Any) -> Library | 
     """`options` are those of `library`."""
     if file.suffix.lower() != ".toml":
         if not device:
-            raise typer.BadParameter("name the device in the library.", param_hint="--device")
+            raise typer.BadParameter("name the device in the library, or give '*' for all.", param_hint="--device")
         return library(file, device, *options)
     if device or any(options):
         raise typer.BadParameter("a TOML list gives its own devices, sections and supplies. Put them there.")

@@ -10,6 +10,8 @@ from mosverify.qa.grid import INSET
 from mosverify.qa.survey import Survey, shown, unit_of
 from mosverify.transistor import Array, Indices
 
+_ONE_SIZE = 0.15  # a bin narrower than this fraction of its size stands for one size
+
 
 def coverage(s: Survey) -> Iterator[Finding]:
     """A gap is a cell that no bin holds, with bins on both sides. So an L-shaped range has none."""
@@ -25,6 +27,8 @@ def coverage(s: Survey) -> Iterator[Finding]:
     for along in (0, 1):
         before = np.cumsum(count, axis=along)
         enclosed |= (before > 0) & (before < count.sum(axis=along, keepdims=True))
+    if all(high - low < _ONE_SIZE * high for each in bins for low, high in (each.w, each.l)):
+        enclosed[:] = False  # the device comes in a few fixed sizes
     for i, j in np.argwhere((count > 1) | (enclosed & (count == 0))):
         (w0, w1), (l0, l1) = cells["w"][i], cells["l"][j]
         cell = f"W = {w0 * 1e6:.5g} to {w1 * 1e6:.5g} µm, L = {l0 * 1e6:.5g} to {l1 * 1e6:.5g} µm"
@@ -36,6 +40,8 @@ def coverage(s: Survey) -> Iterator[Finding]:
 
 
 def jumps(s: Survey) -> Iterator[Finding]:
+    if not s.device.bins:
+        return
     grid, cgg = s.readings["figures"].grid, s.readings["cgg"]
     quantities = {name: (s.figures[name], grid.temps) for name in ("Vth", "Idlin", "Idsat", "Idback")}
     quantities["Cgg"] = cgg.values[:, :, 0, 1, 0], cgg.grid.temps

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mosverify.data.simulated import LINEAR_VDS
 from mosverify.qa.currents import kinks
 from mosverify.qa.findings import Curves, Finding
 from mosverify.qa.survey import CYCLE_STEPS, Survey, shown
+from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.transistor import TERMINALS, Array
 
 _LEAST = 1e-19  # farads: a device with less has no charge model

@@ -1,5 +1,6 @@
 """Rules on the shape of I-V curves."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from mosverify.qa.grid import Readings
 from mosverify.qa.survey import FLOOR, GUMMEL_VOLTS, Survey, shown
 from mosverify.transistor import ZERO_CELSIUS, Array
 
+_ASYMMETRIC = re.compile(r"asym|ld[np]?mos|[np]ld|de[np]?mos|_sab|_dss|d1[2-9]v|[d_][2-9]\dv\d")
 _SIGNAL = 0.1  # volts at which a jump in the second derivative is weighed against the first
 _KNEE = 0.2  # volts: below this Vds, a healthy curve in weak inversion bends too sharply for the steps
 
@@ -128,7 +130,7 @@ def at_origin(s: Survey) -> Iterator[Finding]:
     x = GUMMEL_VOLTS[middle + 1 :]
     odd = (ix - ix[..., ::-1])[..., middle + 1 :] / 2
     a, b, _ = np.moveaxis(odd @ np.linalg.inv(np.array([x, x**2, x**3])), -1, 0)
-    corner = np.where(odd[..., 0] > 1000 * FLOOR, 100 * abs(b) * _SIGNAL / a, 0)
+    corner = np.where(s.device.has_bulk & (odd[..., 0] > 1000 * FLOOR), 100 * abs(b) * _SIGNAL / a, 0)
     for i, t in s.over("gummel-smoothness", corner):
         text = (
             f"d²Ix/dVx² jumps at Vds = 0, from {-2 * b[i, t]:.3g} to {2 * b[i, t]:.3g} A/V². Distortion there is wrong."
@@ -138,6 +140,9 @@ def at_origin(s: Survey) -> Iterator[Finding]:
 
 
 def symmetry(s: Survey) -> Iterator[Finding]:
+    if "forward" not in s.readings:
+        return
+    by_design = _ASYMMETRIC.search(s.device.name.lower())
     grid = s.readings["forward"].grid
     forward, reverse, vds = s.readings["forward"].values[..., 0], s.readings["reverse"].values[..., 2], grid.volts[:, 0]
     larger = np.maximum(forward, reverse)
@@ -148,4 +153,6 @@ def symmetry(s: Survey) -> Iterator[Finding]:
             f"and {shown(reverse[i, t, k], 'I')} with drain and source exchanged."
         )
         curves = Curves("Vds (V)", vds, "Id (A)", {"forward": forward[i, t], "exchanged": reverse[i, t]}, vds[k])
-        yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, grid.sizes[i], grid.temps[t], curves)
+        text += " Its name says that it is asymmetric." if by_design else ""
+        where = grid.sizes[i], grid.temps[t], curves
+        yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, *where, "note" if by_design else None)

@@ -5,11 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
 from mosverify.qa.rules import OF_THE_WHOLE_DEVICE, RULES, Rule
 from mosverify.spice.devices import Bin
 from mosverify.transistor import Array
 
-Severity = Literal["error", "warning"]
+Severity = Literal["error", "warning", "note"]
+SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
 
 MAX_WARNINGS_PER_RULE = 6
 
@@ -24,6 +27,10 @@ class Curves:
     y: Mapping[str, Array]
     at: float | None = None
     log: str = ""
+
+    def __post_init__(self) -> None:
+        """A view would keep all of a device's curves in memory."""
+        object.__setattr__(self, "y", {name: np.array(y) for name, y in self.y.items()})
 
 
 @dataclass(frozen=True)
@@ -51,10 +58,10 @@ class Finding:
 def grouped(findings: Iterable[Finding], rules: Mapping[str, Rule]) -> list[Finding]:
     """The worst of each rule in each bin, ranked. Every error keeps its place; lesser warnings are only counted."""
 
-    def rank(finding: Finding) -> tuple[bool, float, int]:
+    def rank(finding: Finding) -> tuple[int, float, int]:
         rule = rules[finding.rule]
         limit = rule.error if finding.severity == "error" else rule.warning
-        return finding.severity != "error", -(finding.magnitude / limit if limit else 1e9), order[finding.rule]
+        return SEVERITIES.index(finding.severity), -(finding.magnitude / limit if limit else 1e9), order[finding.rule]
 
     order = {name: i for i, name in enumerate(RULES)}
     places = defaultdict(list)
@@ -64,7 +71,7 @@ def grouped(findings: Iterable[Finding], rules: Mapping[str, Rule]) -> list[Find
     warnings: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for key, cases in places.items():
         worst, kept = replace(cases[0], count=len(cases)), warnings[key[:3]]
-        lesser = worst.severity == "warning" and worst.w is not None
+        lesser = worst.severity != "error" and worst.w is not None
         if lesser and len(kept) == MAX_WARNINGS_PER_RULE:
             ranked[kept[0]] = replace(ranked[kept[0]], count=ranked[kept[0]].count + worst.count)
         else:

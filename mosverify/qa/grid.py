@@ -1,45 +1,58 @@
-"""Sizes, temperatures and biases to put to a library's device, and what it answers."""
+"""Instances, temperatures and biases to put to a library's device, and what it answers."""
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mosverify.errors import SimulatorError
-from mosverify.progress import Progress
+from mosverify.instance import Instance
+from mosverify.progress import Progress, quiet
 from mosverify.simulators.jobs import Answer, Job
-from mosverify.simulators.library import LibraryDevice
 from mosverify.simulators.workers import Work, run_jobs
+from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin, Span
-from mosverify.transistor import TERMINALS, Array, Points, Transistor, sign
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, Points, Transistor, sign
 
 Size = tuple[float, float]
 
 TEMPERATURES = (-40.0, 27.0, 125.0)
-_FEW_BINS = 32
+FEW_BINS = 32
 INSET = 2e-9
 """How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Every size at every temperature and bias."""
+    """Every instance at every temperature and bias."""
 
-    sizes: Sequence[Size]
+    instances: tuple[Instance, ...]
     temps: Sequence[float]
     volts: Array
     """Of the equivalent n-channel device, shape (biases, 4)."""
     driven: str = ""
     """As for a `Job`: the terminals of an AC run, or none for DC."""
-    instance: str = ""
+    frequencies: tuple[float, ...] = ()
+    """Those of a noise run."""
+    draws: int | Literal["centre", "one sigma"] = "centre"
+    """Where the library's random draws stand, or the seed that they are drawn from."""
+
+    @cached_property
+    def sizes(self) -> list[Size]:
+        return [(each.w, each.l) for each in self.instances]
 
     def points(self, device: LibraryDevice) -> Points:
-        w, l = np.array(self.sizes).T[:, :, None, None]
+        names = dict.fromkeys(name for each in self.instances for name in each)
+        columns = {name: np.array([each.get(name, np.nan) for each in self.instances])[:, None, None] for name in names}
         vd, vg, vs, vb = sign(device.polarity) * self.volts.T + 0.0
-        return Points.of(w=w, l=l, temp=np.array(self.temps)[:, None], vd=vd, vg=vg, vs=vs, vb=vb)
+        return Points.of(**columns, temp=np.array(self.temps)[:, None], vd=vd, vg=vg, vs=vs, vb=vb)
 
     def describe(self, bias: int) -> str:
         vd, vg, vs, vb = self.volts[bias]
@@ -50,14 +63,32 @@ class Grid:
 class Readings:
     grid: Grid
     values: Array
-    """Of the equivalent n-channel device: shape (sizes, temperatures, biases, 4), and then `driven`."""
+    """Of the equivalent n-channel device: shape (instances, temperatures, biases), and then that of a `Job`'s point."""
     ignored: tuple[str, ...]
     complaint: str
+
+    def of(self, instance: Instance) -> Array:
+        """At the first temperature."""
+        return self.values[self.grid.instances.index(instance), 0]
+
+
+def sized(sizes: Iterable[Size], **layout: float) -> tuple[Instance, ...]:
+    return tuple(Instance(layout, w=w, l=l) for w, l in sizes)
 
 
 def biases(*, vd: ArrayLike = 0.0, vg: ArrayLike = 0.0, vs: ArrayLike = 0.0, vb: ArrayLike = 0.0) -> Array:
     """Broadcast against each other, as rows of `Grid.volts`."""
     return np.round(Points.of(w=1, l=1, vd=vd, vg=vg, vs=vs, vb=vb).voltages(), 9)
+
+
+def temperatures_of(device: LibraryDevice) -> tuple[float, ...]:
+    """The ends of the range that it states, with room temperature if that lies between; or else the usual three."""
+    stated = device.temperatures or TEMPERATURES
+    return tuple(sorted({*stated, min(max(ROOM_TEMPERATURE, min(stated)), max(stated))}))
+
+
+def nearest_to_room(temps: Sequence[float]) -> list[float]:
+    return [min(temps, key=lambda temp: abs(temp - ROOM_TEMPERATURE))]
 
 
 def ask(transistor: Transistor, device: LibraryDevice, grid: Grid) -> Readings:
@@ -70,32 +101,59 @@ def ask(transistor: Transistor, device: LibraryDevice, grid: Grid) -> Readings:
 
 
 def _readings(device: LibraryDevice, grid: Grid, answer: Answer) -> Readings:
-    values = answer.values.reshape(len(grid.sizes), len(grid.temps), -1, *answer.values.shape[1:])
-    return Readings(grid, values * (1 if grid.driven else sign(device.polarity)), answer.ignored, answer.complaint)
+    values = answer.values.reshape(len(grid.instances), len(grid.temps), -1, *answer.values.shape[1:])
+    way = 1 if grid.driven or grid.frequencies else sign(device.polarity)
+    return Readings(grid, values * way, answer.ignored, answer.complaint and device.explain(answer.complaint))
 
 
-def simulate(
-    plans: Sequence[tuple[LibraryDevice, Mapping[str, Grid]]],
-    scheduler: str | None,
-    cache: bool,
-    progress: Progress,
-) -> tuple[list[dict[str, Readings]], Work]:
-    """Each device on each of its grids. Raises if a device gives no answer at all."""
-    jobs = [
-        Job(replace(device.spice, instance=grid.instance), grid.points(device), grid.driven)
-        for device, grids in plans
-        for grid in grids.values()
-    ]
-    found, work = run_jobs(jobs, scheduler, cache, progress)
-    results = []
-    for device, grids in plans:
-        readings = {name: _readings(device, grid, found.pop(0)) for name, grid in grids.items()}
-        if all(np.isnan(each.values).all() for each in readings.values()):
-            said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
-            hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."
-            raise SimulatorError(f"ngspice cannot simulate {device.label} at any size. It says: {said}{hint}")
-        results.append(readings)
-    return results, work
+@dataclass
+class Runner:
+    """Where grids are simulated, and how much work that has been."""
+
+    scheduler: str | None = None
+    cache: bool = True
+    progress: Progress = quiet
+    work: Work = field(default_factory=lambda: Work("", 0, 0))
+
+    def run(self, plans: Sequence[tuple[LibraryDevice, Mapping[str, Grid]]]) -> list[dict[str, Readings]]:
+        """Each device on each of its grids. Grids that differ only in their biases share a deck."""
+        groups: dict[tuple[object, ...], list[tuple[int, str]]] = defaultdict(list)
+        for i, (_, grids) in enumerate(plans):
+            for name, g in grids.items():
+                groups[i, g.instances, tuple(g.temps), g.driven, g.frequencies, g.draws].append((i, name))
+        joined = []
+        for members in groups.values():
+            device, parts = plans[members[0][0]][0], [plans[i][1][name] for i, name in members]
+            joined.append((device, replace(parts[0], volts=np.vstack([part.volts for part in parts]))))
+        answers = self._answers([Job(_spice(d, g), g.points(d), g.driven, g.frequencies) for d, g in joined])
+        results: list[dict[str, Readings]] = [{} for _ in plans]
+        for members, (device, grid), answer in zip(groups.values(), joined, answers, strict=True):
+            whole, start = _readings(device, grid, answer), 0
+            for i, name in members:
+                part = plans[i][1][name]
+                results[i][name] = replace(whole, grid=part, values=whole.values[:, :, start : start + len(part.volts)])
+                start += len(part.volts)
+        return results
+
+    def _answers(self, jobs: list[Job]) -> list[Answer]:
+        if not jobs:
+            return []
+        answers, work = run_jobs(jobs, self.scheduler, self.cache, self.progress)
+        self.work = Work(work.simulator, self.work.jobs + work.jobs, self.work.cached + work.cached)
+        return answers
+
+
+def _spice(device: LibraryDevice, grid: Grid) -> SpiceDevice:
+    if isinstance(grid.draws, int):
+        return device.at_random(grid.draws)
+    return device.spice if grid.draws == "centre" else device.at_one_sigma()
+
+
+def require_an_answer(device: LibraryDevice, readings: Mapping[str, Readings]) -> None:
+    if all(np.isnan(each.values).all() for each in readings.values()):
+        said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
+        hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."
+        raise SimulatorError(f"ngspice cannot simulate {device.label} at any size. It says: {said}{hint}")
 
 
 def unsolved(values: Array) -> np.ndarray:
@@ -122,13 +180,19 @@ def bin_sizes(device: LibraryDevice, each: Bin) -> list[Size]:
     widths, lengths = inside(each.w, device.w), inside(each.l, device.l)
     if not device.bins:
         widths, lengths = (*widths[:2], device.w[1]), (*lengths[:2], device.l[1])
-    return list(itertools.product(widths, lengths))
+    return [(whole_fins(device, w), l) for w in widths for l in lengths]
+
+
+def whole_fins(device: LibraryDevice, w: float) -> float:
+    """The nearest width that the device can have."""
+    fin = device.spice.fin
+    return float(f"{max(round(w / fin), 1) * fin:.9g}") if fin else w
 
 
 def sample_sizes(device: LibraryDevice, of_many: Sequence[int]) -> list[Size]:
     """The extremes, and some `bin_sizes` of each bin: all of one bin, three of few, and `of_many` of many."""
     bins = bins_of(device)
-    picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= _FEW_BINS else of_many
+    picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= FEW_BINS else of_many
     return sorted({bin_sizes(device, each)[i] for each in bins for i in picks} | {*extreme_sizes(device)})
 
 

@@ -1,35 +1,45 @@
 """The physical rules on one of our own cards, through its model and without a simulator."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.cards.render import valid_range
+from mosverify.cards.heading import heading
+from mosverify.cards.render import model_line, valid_range
 from mosverify.qa.checking import PHYSICAL, judge
 from mosverify.qa.findings import Finding, grouped
-from mosverify.qa.grid import TEMPERATURES, ask
+from mosverify.qa.grid import ask, temperatures_of
 from mosverify.qa.rules import RULES
 from mosverify.qa.survey import Survey, physical_plan
-from mosverify.simulators.device import SpiceDevice
-from mosverify.simulators.library import LibraryDevice
-from mosverify.spice.devices import Bin, Span
+from mosverify.spice.channel import Channel
+from mosverify.spice.device import SpiceDevice
+from mosverify.spice.devices import Bin, Span, stated_temperatures
+from mosverify.spice.expressions import Values
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.text import Statement
 
 
-def check_card(card: Card, temperatures: Sequence[float] = TEMPERATURES) -> list[Finding]:
-    """What `check` finds in the card's `.lib` over its fitted sizes and supply, errors first.
+def check_card(card: Card, temperatures: Sequence[float] | None = None) -> list[Finding]:
+    """What `check` finds in the card's `.lib` over the sizes, supply and temperatures of its header, errors first.
 
     The rules on how a simulator reads the file (unknown parameters, multipliers, layout) are left to `verify`.
     """
     limits = valid_range(card)
     w, l = (_as_in_header(span) for span in (limits.w, limits.l))
     bins = tuple(
-        Bin(f"{piece.name}_model".lower(), *spans)
+        Bin(f"{piece.name}_model".lower(), widths, lengths)
         for piece, sizes in zip(card.pieces(), card.edges.ranges(), strict=True)
-        if card.bins and None not in (spans := (_within(sizes.w, w), _within(sizes.l, l)))
+        if card.bins and (widths := _within(sizes.w, w)) and (lengths := _within(sizes.l, l))
     )
     vdd, spice = float(f"{limits.vdd:g}"), SpiceDevice("", card.name)
-    device = LibraryDevice(card.name, "", card.polarity, vdd, "the card's fitted range", w, l, bins, spice, ())
+    model = Statement(f".model card {model_line(card)[0]}".lower(), Path(card.name), 1)
+    family = Channel(None, [model], Values({})).family()
+    device = LibraryDevice(card.name, "", card.polarity, vdd, "its fitted range", w, l, bins, spice, family=family)
+    stated = stated_temperatures("\n".join(heading(card)))
+    temperatures = temperatures or temperatures_of(replace(device, temperatures=stated))
     with np.errstate(all="ignore"):
         readings = {name: ask(card, device, grid) for name, grid in physical_plan(device, sorted(temperatures)).items()}
     return grouped(judge(Survey(device, readings, RULES), PHYSICAL), RULES)

@@ -18,14 +18,31 @@ class Rule:
 
 OF_THE_WHOLE_DEVICE = {
     "weak-inversion", "gummel-symmetry", "gummel-smoothness", "charge-cycle", "multiplier", "mult-parameter",
+    "gm-peak", "gate-leakage", "fingers", "finger-vth", "junction-side", "switch", "statistical-centre", "sigma-area",
+    "sigma-multiplier", "sigma-shared",
 }  # fmt: skip
 """These break through a model's equations or its subcircuit, so one finding stands for all bins."""
 
+_MEYER = ("level 1", "level 2", "level 3", "level 6", "level 9", "VDMOS")
+OF_A_FAMILY = {
+    "gummel-smoothness": (*_MEYER, "BSIM1", "BSIM2", "BSIM3", "BSIM4", "BSIM-SOI", "mm7", "mm9", "bsim1"),
+    "weak-inversion": ("level 1", "level 6"),
+    "charge-cycle": _MEYER,
+    "capacitance-kink": _MEYER,
+    "gm-kink": ("level 1",),
+    "gds-kink": ("level 1",),
+}
+"""Every card of these models breaks the rule, whatever its parameters. So a warning is only a note there."""
+
 RULES = {
+    "not-run": Rule("The device can be read and simulated.", "devices", 0, 0),
     "convergence": Rule("Every point has a solution.", "points", 0, 0),
     "ignored-parameter": Rule("The simulator knows every parameter.", "lines", 0, 0),
     "defined-twice": Rule("No model, and no parameter of one, has two definitions.", "definitions", 1, NEVER),
-    "switching": Rule("The device turns on: Ioff is a small share of Idsat.", "%", 30, 90),
+    "circuit-setting": Rule("No .temp or .option of the library changes the user's circuit.", "settings", 0, NEVER),
+    "switching": Rule("The device turns on: the channel's off-current is a small fraction of Idsat.", "%", 30, 90),
+    "gate-leakage": Rule("The gate's current is a small fraction of Idsat.", "%", 10, NEVER),
+    "gm-peak": Rule("gm peaks below the supply, so that there is a Vth to judge.", "curves", 0, NEVER),
     "normally-on": Rule("A long device is off at Vgs = 0.", "%", 0.1, NEVER),
     "bin-gap": Rule("Every size between two bins has a bin.", "nm", 1.01, 1.01),
     "bin-overlap": Rule("No size has two bins.", "nm", 1.01, 1.01),
@@ -34,6 +51,7 @@ RULES = {
     "width-trend": Rule("The on-current rises with W.", "%", 0.5, 2),
     "length-trend": Rule("The on-current falls with L.", "%", 0.5, 2),
     "vth-zigzag": Rule("Vth turns at most once along W or L.", "mV", 20, NEVER),
+    "vth-wide": Rule("Vth settles at large W: it does not keep moving with each doubling.", "mV", 10, NEVER),
     "ioff-zigzag": Rule("Ioff per width turns at most once along W or L.", "decades", 0.5, NEVER),
     "temperature-vth": Rule("Vth falls as the temperature rises.", "mV", 5, 25),
     "temperature-on": Rule("Far above threshold, the current falls as the temperature rises.", "%", 5, NEVER),
@@ -59,5 +77,15 @@ RULES = {
     "charge-cycle": Rule("Charges return to their values after a cycle of bias.", "%", 1, NEVER),
     "multiplier": Rule("m = 3 gives three times the current and capacitance.", "%", 0.1, 1),
     "mult-parameter": Rule("A subcircuit's own parameter mult multiplies too.", "%", 0.1, NEVER),
+    "fingers": Rule("Four fingers give the current and capacitance of four devices.", "%", 15, 40),
+    "finger-vth": Rule("Four fingers have the Vth of one.", "mV", 15, 40),
+    "junction-side": Rule("ad and pd add capacitance to the drain, and as and ps to the source.", "%", 10, 50),
+    "unused-parameter": Rule("Every parameter that a subcircuit accepts has an effect.", "parameters", 0, NEVER),
+    "switch": Rule("A switch such as rfmode leaves the on-current nearly as it is.", "%", 10, 50),
+    "statistical-centre": Rule("With its draws at their centres, a statistical section is its corner.", "%", 1, 5),
+    "sigma-area": Rule("Mismatch falls as 1/√area.", "%", 60, 180),
+    "sigma-multiplier": Rule("Mismatch falls as 1/√m.", "%", 60, 180),
+    "sigma-shared": Rule("Each instance draws its own mismatch.", "sections", 0, 0),
+    "sigma-none": Rule("A statistical section varies the device.", "sections", 0, NEVER),
     "stale-waiver": Rule("Every waiver matches a finding.", "waivers", 0, NEVER),
 }

@@ -4,13 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mosverify.qa.findings import Curves, Finding
+from mosverify.instance import Instance
+from mosverify.qa.findings import Curves, Finding, Severity
 from mosverify.qa.grid import unsolved
-from mosverify.qa.survey import FLOOR, MULTIPLIER, Survey
+from mosverify.qa.survey import Survey
 from mosverify.spice.netlist import CONDITIONALS
 from mosverify.spice.text import Statement
 
 _REMEDY = "Check its spelling, or waive it if it is for another simulator."
+_SOLVER = ("gmin", "gshunt", "rshunt", "cshunt", "rseries", "reltol", "abstol", "vntol", "chgtol", "trtol", "method")
+_EFFECTS: dict[str, tuple[Severity, str]] = {
+    "temp": ("error", "sets the temperature of every circuit that reads it, in place of the user's own. Remove it."),
+    "seed": ("warning", "fixes the random numbers of the user's Monte Carlo runs."),
+    "tnom": ("warning", "also holds for the user's own models. Set tnom on the library's models."),
+    "scale": ("note", "also scales the sizes of the user's own devices."),
+    **dict.fromkeys(("defl", "defw", "defad", "defas", "defm"), ("warning", "also sizes the user's own devices.")),
+    **dict.fromkeys(_SOLVER, ("warning", "changes how the user's whole circuit is solved.")),
+}
 
 
 def convergence(s: Survey) -> Iterator[Finding]:
@@ -18,10 +28,10 @@ def convergence(s: Survey) -> Iterator[Finding]:
         grid = readings.grid
         missing = unsolved(readings.values)
         for i, t in s.over("convergence", missing.sum(axis=2)):
-            first = missing[i, t].argmax()
+            first, layout = missing[i, t].argmax(), Instance(grid.instances[i].layout).line()
             text = (
                 f"no {'AC' if grid.driven else 'DC'} solution at {missing[i, t].sum()} of {len(grid.volts)} biases"
-                f"{grid.instance and f' with {grid.instance}'}, first at {grid.describe(first)}."
+                f"{layout and f' with {layout}'}, first at {grid.describe(first)}."
                 f"{readings.complaint and f' ngspice says: {readings.complaint}'}"
             )
             curves = Curves(
@@ -33,7 +43,7 @@ def convergence(s: Survey) -> Iterator[Finding]:
 def ignored_parameters(s: Survey) -> Iterator[Finding]:
     for name in sorted({name.lower() for readings in s.readings.values() for name in readings.ignored}):
         lines = [line for line in s.device.statements if line.keyword != ".param" and name in line.parameters]
-        where = f" It is set in the statement at {lines[0].place}." if lines else ""
+        where = f" It is set at {lines[0].place_of(name)}." if lines else ""
         if (count := len(lines) or 1) > s.rules["ignored-parameter"].warning:
             text = f'ngspice does not know the parameter "{name}", and ignores it.{where} {_REMEDY}'
             yield s.finding("ignored-parameter", count, name, text)
@@ -56,16 +66,13 @@ def repeats(s: Survey) -> Iterator[Finding]:
             yield s.finding("defined-twice", 2, name, f"{name} {text} Simulators differ on which one holds.")
 
 
-def multipliers(s: Survey) -> Iterator[Finding]:
-    grid = s.readings["current*"].grid
-    for rule, name in (("multiplier", "m"), ("mult-parameter", "mult")):
-        for quantity, source, terminal, least in (("Idlin", "current", 0, FLOOR), ("Cgg", "cgg", 1, 1e-19)):
-            if f"{source}*{name}" not in s.readings:
-                continue
-            one, many = (s.readings[f"{source}*{n}"].values[:, 0, 0, terminal].ravel() for n in ("", name))
-            gain = np.where(abs(one) > least, many / one, np.nan)
-            for (i,) in s.over(rule, error := 100 * abs(gain / MULTIPLIER - 1)):
-                text = f"{name} = {MULTIPLIER} multiplies {quantity} by {gain[i]:.4g}."
-                lines = {"simulated": np.array([1, gain[i]]), "expected": np.array([1.0, MULTIPLIER])}
-                curves = Curves(name, lines["expected"], f"{quantity} over that of one", lines)
-                yield s.finding(rule, error[i], quantity, text, grid.sizes[i], grid.temps[0], curves)
+def circuit_settings(s: Survey) -> Iterator[Finding]:
+    """A simulator applies them to the whole deck, and so to the user's own devices too."""
+    for line in s.device.settings if s.rules["circuit-setting"].warning < 1 else ():
+        given = {"temp": line.text.partition(" ")[2].lstrip("= ")} if line.keyword == ".temp" else line.parameters
+        for name, value in given.items():
+            if name in _EFFECTS:
+                severity, effect = _EFFECTS[name]
+                written = f".temp {value}" if line.keyword == ".temp" else f".option {name}={value.partition(' ')[0]}"
+                text = f"{written} at {line.place_of(name)} {effect}"
+                yield s.finding("circuit-setting", 1, name, text, severity=severity)

@@ -1,63 +1,46 @@
-"""A library's DC and C-V behaviour and its parameters, as a baseline file."""
+"""What a baseline holds of one device in one corner."""
 
-import base64
 import hashlib
-import json
-import lzma
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
-import pydantic
 
-from mosverify import __version__
-from mosverify.data.simulated import LINEAR_VDS
-from mosverify.errors import InputError
-from mosverify.files import MAX_FILE_BYTES, Strict, read_bytes, read_json, validate
-from mosverify.progress import Progress
-from mosverify.qa.grid import TEMPERATURES, Grid, biases, sample_sizes, simulate
-from mosverify.simulators.library import LibraryDevice
-from mosverify.simulators.workers import Work
-from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, Polarity
+from mosverify.files import read_bytes
+from mosverify.instance import Instance
+from mosverify.qa import layout, statistics
+from mosverify.qa.grid import (
+    Grid,
+    Runner,
+    biases,
+    nearest_to_room,
+    require_an_answer,
+    sample_sizes,
+    sized,
+    temperatures_of,
+)
+from mosverify.qa.statistics import Spread
+from mosverify.quantities.merit import LINEAR_VDS
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.transistor import TERMINALS, Array, Polarity
 
 Parameters = dict[str, dict[str, str]]
 """The text of each parameter, by the model, element or scope that sets it."""
 
 GATE_STEPS = 12
 """The DC biases start with two gate sweeps of this many points."""
+MUST_SOLVE = ("dc", "ac")
+"""On the other grids, that a point has no solution is recorded like a value: `check` reports it."""
+SETTINGS = "the circuit's settings"
 _KEPT_BITS = np.uint32(0xFFFFFFE0)  # 18 bits of mantissa: 4e-6
-
-
-class _Sweep(Strict):
-    temperatures: list[float] = pydantic.Field(min_length=1)
-    biases: list[tuple[float, float, float, float]] = pydantic.Field(min_length=1)
-    values: str
-
-
-class _Entry(Strict):
-    device: str
-    section: str
-    polarity: Polarity
-    vdd: pydantic.PositiveFloat
-    sizes: list[tuple[pydantic.PositiveFloat, pydantic.PositiveFloat]] = pydantic.Field(min_length=1)
-    dc: _Sweep
-    ac: _Sweep
-    parameters: str
-
-
-class _SnapshotFile(Strict):
-    format: Literal[1]
-    kind: Literal["snapshot"]
-    mosverify: str
-    simulator: str
-    entries: list[_Entry] = pydantic.Field(min_length=1)
+_NOISE_FREQUENCIES = (10.0, 1e8)  # flicker noise rules at the first, and thermal noise at the second
+_JUNCTIONS = {"ad": 1e-12, "as": 1e-12, "pd": 4e-6, "ps": 4e-6}
+_WITH_JUNCTIONS = ("dc", "ac", "one-sigma")
 
 
 @dataclass(frozen=True)
 class Record:
-    """One device in one corner. `grids` and `values` have the keys `dc` and `ac`."""
+    """`grids` and `values` have the keys of `plan`; from a file of format 1, only `dc` and `ac`."""
 
     device: str
     section: str
@@ -66,6 +49,7 @@ class Record:
     grids: dict[str, Grid]
     values: dict[str, Array]
     parameters: Parameters
+    spreads: tuple[Spread, ...] = ()
     ignored: frozenset[str] = frozenset()
     """Parameters that ngspice does not know. They are not stored."""
 
@@ -73,9 +57,16 @@ class Record:
     def label(self) -> str:
         return f"{self.device} ({self.section})" if self.section else self.device
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether it has sigmas, noise and instance parameters, which format 1 lacks."""
+        return "one-sigma" in self.grids
+
 
 def plan(device: LibraryDevice) -> dict[str, Grid]:
-    sizes, vdd = sample_sizes(device, of_many=(0, 4)), device.vdd
+    """`one-sigma` repeats the gate sweeps with every random draw raised: it shows a changed sigma in any bin."""
+    instances, vdd, temps = sized(sample_sizes(device, of_many=(0, 4))), device.vdd, temperatures_of(device)
+    room = nearest_to_room(temps)
     dc = [
         biases(vg=vdd * np.linspace(-0.1, 1, GATE_STEPS), vd=[[LINEAR_VDS], [vdd]]),
         biases(vg=vdd * np.array([0.25, 0.5, 0.75, 1]), vd=[[LINEAR_VDS], [vdd]], vb=-vdd / 2),
@@ -86,46 +77,55 @@ def plan(device: LibraryDevice) -> dict[str, Grid]:
         biases(vg=vdd * np.array([-1, -0.4, 0, 0.2, 0.35, 0.6, 1]), vd=LINEAR_VDS),
         biases(vg=[vdd, vdd / 2], vd=vdd, vb=[0, -vdd / 2]),
     ]
+    noisy = sized(sample_sizes(device, of_many=(0,)))
+    noisy += (noisy[0] | {"m": layout.MULTIPLIER},)
+    varied = [pair.changed for pair in layout.pairs(device)] + [_stressed(instances[0])] * device.takes("sa")
     return {
-        "dc": Grid(sizes, TEMPERATURES, np.vstack(dc)),
-        "ac": Grid(sizes, [ROOM_TEMPERATURE], np.vstack(ac), TERMINALS),
+        "dc": Grid(instances, temps, np.vstack(dc)),
+        "ac": Grid(instances, room, np.vstack(ac), TERMINALS),
+        "one-sigma": Grid(instances, room, dc[0], draws="one sigma"),
+        "noise": Grid(noisy, room, biases(vg=[0.4 * vdd, vdd], vd=vdd / 2), frequencies=_NOISE_FREQUENCIES),
+        "layout": Grid(tuple(dict.fromkeys(varied)), room, dc[0][2::3]),
+        "layout-cv": Grid(tuple(dict.fromkeys(varied)), room, ac[0][1::5], "dgs"),
     }
 
 
-def record(
-    plans: Sequence[tuple[LibraryDevice, dict[str, Grid]]],
-    scheduler: str | None,
-    cache: bool,
-    progress: Progress,
-) -> tuple[list[Record], Work]:
-    """Values are rounded as the file holds them, so that an unchanged library compares as equal."""
-    labels = [device.label.lower() for device, _ in plans]
-    for label in (label for label in labels if labels.count(label) > 1):
-        raise InputError(f"{label} is listed twice. A baseline holds each device and section once.")
-    full = [(d, {kind: replace(grid, instance=_junctions(d)) for kind, grid in grids.items()}) for d, grids in plans]
-    readings, work = simulate(full, scheduler, cache, progress)
-    records = [
-        Record(
-            d.name,
-            d.section,
-            d.polarity,
-            d.vdd,
-            grids,
-            {k: _rounded(r.values) for k, r in found.items()},
-            _parameters(d),
-            frozenset(name.lower() for r in found.values() for name in r.ignored),
-        )
-        for (d, grids), found in zip(plans, readings, strict=True)
+def _stressed(instance: Instance) -> Instance:
+    return instance | {"sa": 0.5e-6, "sb": 0.8e-6}
+
+
+def record(plans: Sequence[tuple[LibraryDevice, dict[str, Grid], Sequence[Spread]]], runner: Runner) -> list[Record]:
+    """Each device on its grids, and in Monte Carlo runs of the instances of these spreads, or else of its own.
+
+    Values are rounded as the file holds them, so that an unchanged library compares as equal.
+    """
+    devices = [device for device, _, _ in plans]
+    readings = runner.run([(device, _with_junctions(device, grids)) for device, grids, _ in plans])
+    for device, found in zip(devices, readings, strict=True):
+        require_an_answer(device, found)
+    chosen = [
+        ([each.instance for each in old] or statistics.instances(d)) if d.is_random and "one-sigma" in grids else ()
+        for d, grids, old in plans
     ]
-    return records, work
+    samples = statistics.sample(devices, runner, chosen)
+    return [
+        Record(
+            d.name, d.section, d.polarity, d.vdd, grids, {kind: _rounded(found[kind].values) for kind in grids},
+            _parameters(d), tuple(spreads), frozenset(name.lower() for r in found.values() for name in r.ignored),
+        )
+        for (d, grids, _), found, (spreads, _) in zip(plans, readings, samples, strict=True)
+    ]  # fmt: skip
 
 
-def _junctions(device: LibraryDevice) -> str:
+def _with_junctions(device: LibraryDevice, grids: dict[str, Grid]) -> dict[str, Grid]:
     """1 µm squares, or the junctions' parameters would move nothing."""
-    if device.spice.letter != "m" and not {"ad", "as", "pd", "ps"} <= device.parameters:
-        return ""
-    side = 1e-6 / device.spice.unit
-    return f"ad={side**2:g} as={side**2:g} pd={4 * side:g} ps={4 * side:g}"
+    if device.spice.letter != "m" and not _JUNCTIONS.keys() <= device.parameters.keys():
+        return grids
+    return grids | {
+        kind: replace(grid, instances=tuple(each | _JUNCTIONS for each in grid.instances))
+        for kind, grid in grids.items()
+        if kind in _WITH_JUNCTIONS
+    }
 
 
 def _rounded(values: Array) -> Array:
@@ -157,65 +157,5 @@ def _parameters(device: LibraryDevice) -> Parameters:
         digests = sorted(hashlib.sha256(read_bytes(path)).hexdigest()[:16] for path in device.spice.osdi)
         found["compiled models"] = {"SHA-256": " ".join(digests)}
     found[".option"] = {"scale": repr(device.spice.unit), "compat": "hspice" if device.spice.hspice else "none"}
+    found[SETTINGS] = {s.text: "present" for s in device.settings if "temp" in (s.keyword[1:], *s.parameters)}
     return found
-
-
-def to_json(records: Sequence[Record], simulator: str) -> str:
-    """One line an entry, so that a version control system shows which devices moved."""
-
-    def sweep(r: Record, kind: str) -> dict[str, object]:
-        # Bytes of like weight go together, so that they pack better.
-        planes = r.values[kind].astype("<f4").reshape(-1, 1).view(np.uint8).T.tobytes()
-        return {
-            "temperatures": list(r.grids[kind].temps),
-            "biases": r.grids[kind].volts.tolist(),
-            "values": _pack(planes),
-        }
-
-    entries = [
-        {"device": r.device, "section": r.section, "polarity": r.polarity, "vdd": r.vdd, "sizes": r.grids["dc"].sizes}
-        | {"dc": sweep(r, "dc"), "ac": sweep(r, "ac"), "parameters": _pack(json.dumps(r.parameters).encode())}
-        for r in records
-    ]
-    head = json.dumps({"format": 1, "kind": "snapshot", "mosverify": __version__, "simulator": simulator})
-    lines = ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries)
-    return f'{head[:-1]}, "entries": [\n{lines}\n]}}\n'
-
-
-def read(path: Path) -> tuple[list[Record], str]:
-    """The records, and the simulator that made them."""
-    if not path.exists():
-        raise InputError(f"The baseline {path} does not exist. Make it with `mosverify snapshot`.")
-    stored = validate(_SnapshotFile, read_json(path), path)
-    try:
-        return list(map(_record, stored.entries)), stored.simulator
-    except (ValueError, lzma.LZMAError):
-        raise InputError(
-            f"{path} is damaged: its packed values cannot be read. Restore it, or take it again."
-        ) from None
-
-
-def _record(entry: _Entry) -> Record:
-    if len(entry.dc.biases) < 2 * GATE_STEPS:
-        raise ValueError("no gate sweeps")
-    grids, values = {}, {}
-    for kind, sweep, driven, shape in (("dc", entry.dc, "", (4,)), ("ac", entry.ac, TERMINALS, (4, 4))):
-        grids[kind] = Grid(entry.sizes, sweep.temperatures, np.array(sweep.biases), driven)
-        numbers = np.frombuffer(_unpack(sweep.values), np.uint8).reshape(4, -1).T.copy().view("<f4")
-        values[kind] = numbers.astype(float).reshape(
-            len(entry.sizes), len(sweep.temperatures), len(sweep.biases), *shape
-        )
-    parameters = pydantic.TypeAdapter(Parameters).validate_json(_unpack(entry.parameters))
-    return Record(entry.device, entry.section, entry.polarity, entry.vdd, grids, values, parameters)
-
-
-def _pack(content: bytes) -> str:
-    return base64.b64encode(lzma.compress(content, preset=2)).decode()
-
-
-def _unpack(text: str) -> bytes:
-    reader = lzma.LZMADecompressor(memlimit=MAX_FILE_BYTES)
-    content = reader.decompress(base64.b64decode(text, validate=True), MAX_FILE_BYTES)
-    if not reader.eof:
-        raise ValueError("cut short, or over the limit")
-    return content

@@ -7,56 +7,65 @@ from functools import cached_property
 
 import numpy as np
 
-from mosverify.data.simulated import LINEAR_VDS
-from mosverify.qa.findings import Curves, Finding
-from mosverify.qa.grid import Grid, Readings, Size, biases, bin_sizes, extreme_sizes, inside, sample_sizes
-from mosverify.qa.rules import Rule
+from mosverify.qa.findings import Curves, Finding, Severity
+from mosverify.qa.grid import (
+    Grid,
+    Readings,
+    Size,
+    biases,
+    bin_sizes,
+    extreme_sizes,
+    inside,
+    nearest_to_room,
+    sample_sizes,
+    sized,
+    whole_fins,
+)
+from mosverify.qa.rules import OF_A_FAMILY, Rule
 from mosverify.quantities import merit
-from mosverify.simulators.library import LibraryDevice
+from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.spice.devices import Bin
-from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, size_label
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.transistor import TERMINALS, Array
 
 FLOOR = 1e-11
 """Amperes. Smaller currents are too near the solver's tolerance to be judged."""
-MULTIPLIER = 3
 BODY_SHARES = (0, 1 / 3, 2 / 3)
 _BACK = 0.5  # of the supply
 GUMMEL_VOLTS = np.array([-0.006, -0.004, -0.002, 0, 0.002, 0.004, 0.006])
 CYCLE_STEPS = 16
-_FIGURE_GATES = np.linspace(-0.2, 1, 25)
 _REVERSED = np.array([0.1, 0.3, 0.6, 1])
 _STEP, _MAX_STEPS = 0.01, 2000
 _MAX_LATTICE = 4000
 
 
+def figures_grid(device: LibraryDevice, temps: Sequence[float]) -> Grid:
+    vdd = device.vdd
+    volts = np.vstack([figure_biases(vdd), biases(vg=vdd, vd=vdd, vb=-_BACK * vdd)])
+    return Grid(sized(lattice(device)), temps, volts)
+
+
 def physical_plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
     """Figures of merit at many sizes, whole curves at a few in each bin, and C-V curves at the extremes."""
-    vdd, room = device.vdd, [min(temps, key=lambda temp: abs(temp - ROOM_TEMPERATURE))]
-    lattice, chosen, extremes = _lattice(device), sample_sizes(device, of_many=(0,)), extreme_sizes(device)
-    on, drain = biases(vg=vdd, vd=LINEAR_VDS), _steps(2 * _STEP, vdd, 2 * _STEP)
-    return {
-        "figures": Grid(lattice, temps, np.vstack([_figure_biases(vdd, 0), biases(vg=vdd, vd=vdd, vb=-_BACK * vdd)])),
-        "cgg": Grid(lattice, room, on, "g"),
-        "body": Grid(chosen, temps, np.vstack([_figure_biases(vdd, share * vdd) for share in BODY_SHARES])),
+    vdd, room, figures = device.vdd, nearest_to_room(temps), figures_grid(device, temps)
+    chosen, extremes = sized(sample_sizes(device, of_many=(0,))), sized(extreme_sizes(device))
+    drain = _steps(2 * _STEP, vdd, 2 * _STEP)
+    grids = {
+        "figures": figures,
         "transfer": Grid(chosen, temps, biases(vg=_steps(-0.15 * vdd, vdd, _STEP), vd=[[LINEAR_VDS], [vdd]])),
         "output": Grid(chosen, temps, biases(vd=drain, vg=vdd * np.array([[0.35], [0.6], [1]]))),
         "origin": Grid(chosen, temps, np.vstack([biases(vg=vdd, vd=GUMMEL_VOLTS, vs=-GUMMEL_VOLTS), biases()])),
-        "forward": Grid(chosen, temps, biases(vg=vdd, vd=vdd * _REVERSED)),
-        "reverse": Grid(chosen, temps, biases(vg=vdd, vs=vdd * _REVERSED)),
         "matrix": Grid(chosen, room, biases(vg=vdd * np.array([[0], [0.5], [1]]), vd=[LINEAR_VDS, vdd]), TERMINALS),
         "gate-cv": Grid(extremes, room, biases(vg=_steps(-vdd, vdd, 2 * _STEP), vd=LINEAR_VDS), "gd"),
         "drain-cv": Grid(extremes, room, biases(vd=drain, vg=vdd), "gd"),
         "cycle": Grid(extremes, room, _cycle(vdd), "gd"),
     }
-
-
-def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
-    grids = physical_plan(device, temps)
-    extremes, room, on = grids["cycle"].sizes, grids["cgg"].temps, grids["cgg"].volts
-    for name in ("", "m", *(["mult"] if "mult" in device.parameters else [])):
-        instance = name and f"{name}={MULTIPLIER}"
-        grids[f"current*{name}"] = Grid(extremes, room, on, "", instance)
-        grids[f"cgg*{name}"] = Grid(extremes, room, on, "g", instance)
+    if device.bins:
+        grids["cgg"] = Grid(figures.instances, room, biases(vg=vdd, vd=LINEAR_VDS), "g")
+    if device.has_bulk:
+        grids["body"] = Grid(chosen, temps, np.vstack([figure_biases(vdd, share * vdd) for share in BODY_SHARES]))
+        grids["forward"] = Grid(chosen, temps, biases(vg=vdd, vd=vdd * _REVERSED))
+        grids["reverse"] = Grid(chosen, temps, biases(vg=vdd, vs=vdd * _REVERSED))
     return grids
 
 
@@ -64,8 +73,8 @@ def _steps(first: float, last: float, step: float) -> Array:
     return np.linspace(first, last, int(np.clip(round((last - first) / step), 20, _MAX_STEPS)) + 1)
 
 
-def _figure_biases(vdd: float, vsb: float) -> Array:
-    linear = biases(vg=vdd * _FIGURE_GATES, vd=LINEAR_VDS, vb=-vsb)
+def figure_biases(vdd: float, vsb: float = 0.0) -> Array:
+    linear = biases(vg=merit.threshold_gates(vdd), vd=LINEAR_VDS, vb=-vsb)
     return np.vstack([linear, biases(vg=[vdd, vdd, 0], vd=[vdd / 2, vdd, vdd], vb=-vsb)])
 
 
@@ -77,11 +86,11 @@ def _cycle(vdd: float) -> Array:
     return biases(vd=vd, vg=vg)
 
 
-def _lattice(device: LibraryDevice) -> list[Size]:
+def lattice(device: LibraryDevice) -> list[Size]:
     """Rows and columns through the middle of every bin and along both sides of every edge."""
     if not device.bins:
         widths, lengths = ({float(f"{x:.4g}") for x in np.geomspace(*span, 9)} for span in (device.w, device.l))
-        return sorted(itertools.product(widths, lengths))
+        return sorted({(whole_fins(device, w), l) for w in widths for l in lengths})
     axes = []
     for axis in "wl":
         whole, edges = getattr(device, axis), sorted({x for each in device.bins for x in getattr(each, axis)})
@@ -93,14 +102,12 @@ def _lattice(device: LibraryDevice) -> list[Size]:
 
 
 def figures_of(values: Array, vdd: float) -> dict[str, Array]:
-    """Figures of merit from currents at the biases of `_figure_biases`, which run along the last axis but one."""
+    """Figures of merit from currents at the biases of `figure_biases`, which run along the last axis but one."""
     # Gate and junction leakage flow into drain and source alike, so they leave this difference.
-    channel, count = (values[..., 0] - values[..., 2]) / 2, len(_FIGURE_GATES)
-    curves = channel[..., :count].reshape(-1, count)
-    vth = np.array([merit.extrapolated_threshold(vdd * _FIGURE_GATES, curve, LINEAR_VDS) for curve in curves])
-    vth[~(curves[:, -1] > 10 * abs(curves[:, 0]))] = np.nan  # it does not switch within the sweep
-    idlin, idmid, idsat, ioff = np.moveaxis(values[..., count - 1 :, 0], -1, 0)
-    return {"Vth": vth.reshape(idlin.shape), "Idlin": idlin, "Idmid": idmid, "Idsat": idsat, "Ioff": ioff}
+    channel, gates = (values[..., 0] - values[..., 2]) / 2, merit.threshold_gates(vdd)
+    vth = merit.model_thresholds(gates, channel[..., : len(gates)])
+    idlin, idmid, idsat, ioff = np.moveaxis(values[..., len(gates) - 1 :, 0], -1, 0)
+    return {"Vth": vth, "Idlin": idlin, "Idmid": idmid, "Idsat": idsat, "Ioff": ioff}
 
 
 @dataclass(frozen=True)
@@ -148,15 +155,19 @@ class Survey:
         size: Size | None = None,
         temp: float | None = None,
         evidence: Curves | tuple[Bin, ...] | None = None,
+        severity: Severity | None = None,
     ) -> Finding:
+        """`severity` overrules the limits."""
         device, limits = self.device, self.rules[rule]
-        place = [size and size_label(*size), temp is not None and f"{temp:g} °C", device.section]
+        if not severity and magnitude <= limits.error and device.family in OF_A_FAMILY.get(rule, ()):
+            severity, text = "note", f"{text} That comes from the equations of {device.family}."
+        place = [size and device.size_label(*size), temp is not None and f"{temp:g} °C", device.section]
         where = ", ".join(part for part in place if part)
         w, l = size or (None, None)
         return Finding(
-            rule, "error" if magnitude > limits.error else "warning", f"{where}: {text}" if where else text,
-            float(magnitude), limits.unit, device.name, device.section, quantity, w, l, temp,
-            device.bin_at(*size) if size else "", evidence=evidence,
+            rule, severity or ("error" if magnitude > limits.error else "warning"),
+            f"{where}: {text}" if where else text, float(magnitude), limits.unit, device.name, device.section,
+            quantity, w, l, temp, device.bin_at(*size) if size else "", evidence=evidence,
         )  # fmt: skip
 
 

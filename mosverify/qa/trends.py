@@ -1,6 +1,7 @@
 """Rules on how Vth, Idlin, Idsat and Ioff move with size, temperature, body bias and corner."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,35 +9,91 @@ import numpy as np
 from mosverify.qa.bins import against_size
 from mosverify.qa.findings import Curves, Finding
 from mosverify.qa.survey import BODY_SHARES, FLOOR, Survey, figures_of, shown, unit_of
-from mosverify.spice.library import speed
+from mosverify.quantities import merit
+from mosverify.spice.library import is_statistical, speed
 from mosverify.transistor import Array
 
+_NATIVE = re.compile(r"(?<![a-z])(nat|native|nvt|zvt|dep|depl\w*)(?![a-z])")
+_WIDE, _SLOWEST_EDGE = 1.5e-6, 2.5e-6  # the second is the default W0 of BSIM
 _STRONG_DRIVE = 1.0  # volts above threshold; with less, the current may well rise with temperature
+
+
+def _saturated_sweep(s: Survey) -> tuple[Array, Array, Array]:
+    """Vgs, and along it the current of the channel and of the gate, each of shape (sizes, temperatures, steps).
+
+    What leaks through the gate enters by the drain when the device is off, and leaves by the source when it is on.
+    So the larger of the two terminals' currents is no measure of the channel's, and the source's is taken when off.
+    """
+    readings = s.readings["transfer"]
+    vg, values = np.split(readings.grid.volts[:, 1], 2)[1], np.split(readings.values, 2, axis=2)[1]
+    drain, gate, source = values[..., 0], values[..., 1], -values[..., 2]
+    return vg, np.where(gate > 0, np.maximum(drain, source), drain + gate), gate
 
 
 def switching(s: Survey) -> Iterator[Finding]:
     """The least current of a gate sweep counts as off, so that a native device passes."""
-    readings = s.readings["transfer"]
-    vg, current = readings.grid.volts[:, 1].reshape(2, -1)[1], np.split(readings.values[..., 0], 2, axis=2)[1]
-    share = 100 * np.maximum(current.min(axis=2), FLOOR) / np.maximum(current[..., -1], FLOOR)
-    for i, t in s.over("switching", share):
-        text = (
-            f"the current moves only from {shown(current[i, t, 0], 'I')} to {shown(current[i, t, -1], 'I')} with Vgs."
-        )
+    grid, (vg, current, gate) = s.readings["transfer"].grid, _saturated_sweep(s)
+    on = np.maximum(current[..., -1], FLOOR)
+    for i, t in s.over("switching", share := 100 * np.maximum(current.min(axis=2), FLOOR) / on):
+        text = f"the current moves only from {shown(current[i, t, 0], 'I')} to {shown(on[i, t], 'I')} with Vgs."
         curves = Curves("Vgs (V)", vg, "Id (A)", {"Id": current[i, t]})
-        yield s.finding("switching", share[i, t], "Id", text, readings.grid.sizes[i], readings.grid.temps[t], curves)
+        yield s.finding("switching", share[i, t], "Id", text, grid.sizes[i], grid.temps[t], curves)
+    leak = np.maximum(abs(gate[..., -1]), abs(gate[..., np.searchsorted(vg, 0)]))
+    for i, t in s.over("gate-leakage", share := np.where(leak > FLOOR, 100 * leak / on, 0)):
+        text = (
+            f"gate leakage reaches {shown(leak[i, t], 'I')}, where the channel carries {shown(on[i, t], 'I')} when on."
+        )
+        curves = Curves("Vgs (V)", vg, "Current (A)", {"channel": current[i, t], "gate": abs(gate[i, t])}, log="y")
+        yield s.finding("gate-leakage", share[i, t], "Ig", text, grid.sizes[i], grid.temps[t], curves)
 
 
 def normally_on(s: Survey) -> Iterator[Finding]:
     """At the longest size and the lowest temperature, where a sound enhancement device is surely off."""
-    grid = s.readings["transfer"].grid
+    grid, (vg, currents, _) = s.readings["transfer"].grid, _saturated_sweep(s)
     i = max(range(len(grid.sizes)), key=lambda i: grid.sizes[i][::-1])
-    vg, current = (np.split(x, 2)[1] for x in (grid.volts[:, 1], s.readings["transfer"].values[i, 0, :, 0]))
+    current, native = currents[i, 0], _NATIVE.search(s.device.name.lower())
     off = float(np.interp(0, vg, current))
     if (share := 100 * off / max(current[-1], FLOOR)) > s.rules["normally-on"].warning:
-        text = f"{shown(off, 'I')} flows at Vgs = 0. If it should be off, check the sign of its threshold."
-        curves = Curves("Vgs (V)", vg, "Id (A)", {"Id": current}, 0)
-        yield s.finding("normally-on", share, "Ioff", text, grid.sizes[i], grid.temps[0], curves)
+        advice = "Its name says that it is meant to." if native else "If it should be off, check its threshold's sign."
+        where = grid.sizes[i], grid.temps[0], Curves("Vgs (V)", vg, "Id (A)", {"Id": current}, 0)
+        text = f"{shown(off, 'I')} flows at Vgs = 0. {advice}"
+        yield s.finding("normally-on", share, "Ioff", text, *where, "note" if native else None)
+
+
+def gm_peak(s: Survey) -> Iterator[Finding]:
+    """Says where the rules on Vth had nothing to judge although the device switches."""
+    readings, gates = s.readings["figures"], merit.threshold_gates(s.device.vdd)
+    channel = (readings.values[..., 0] - readings.values[..., 2])[..., : len(gates)] / 2
+    without = np.isnan(s.figures["Vth"]) & (channel[..., -1] > 10 * abs(channel[..., 0]) + FLOOR)
+    for i, t in s.over("gm-peak", without.astype(float)):
+        text = f"gm has no peak up to Vgs = {s.device.vdd:g} V, so there is no Vth to judge."
+        curves = Curves("Vgs (V)", gates, "gm (S)", {"gm": np.gradient(channel[i, t], gates)})
+        yield s.finding("gm-peak", 1, "Vth", text, readings.grid.sizes[i], readings.grid.temps[t], curves, "note")
+
+
+def lasting_drift(w: Array, vth: Array) -> Array:
+    """Of Vth at three rising widths: how far it moves for each doubling of W, less what an edge effect explains.
+
+    The edges of a channel weigh as 1/(W + W0), so their part dies out. With a smaller W0 it does so sooner.
+    """
+    slopes, edges = (np.diff(y, axis=0).T / np.diff(np.log2(w)) for y in (vth, 1 / (w + _SLOWEST_EDGE)))
+    first, last, fading = slopes[..., 0], slopes[..., 1], edges[1] / edges[0]
+    return np.clip(np.sign(last) * (last - fading * first) / (1 - fading), 0, abs(last)) * (fading < 0.9)
+
+
+def at_large_width(s: Survey) -> Iterator[Finding]:
+    grid = s.readings["figures"].grid
+    for row, w in s.lines("w"):
+        at = [len(w) - 1]
+        for _ in range(2):
+            at[:0] = np.flatnonzero((w <= w[at[0]] / 1.9) & (w >= _WIDE))[-1:].tolist()
+        vth = s.figures["Vth"][row]
+        drift = 1e3 * lasting_drift(w[at], vth[at])[None] if len(at) == 3 else np.zeros((1, 1))
+        for _, t in s.over("vth-wide", drift):
+            places = [f"W = {w[i] * 1e6:.4g} µm" for i in at[::2]]
+            text = _moves("Vth", vth[at[::2], t], places) + " It does not settle at large W."
+            curves = against_size("w", w, "Vth", vth[:, t], len(w) - 1)
+            yield s.finding("vth-wide", drift[0, t], "Vth", text, grid.sizes[row[-1]], grid.temps[t], curves)
 
 
 def on_current_with_size(s: Survey) -> Iterator[Finding]:
@@ -115,6 +172,8 @@ def with_temperature(s: Survey) -> Iterator[Finding]:
 
 
 def with_body_bias(s: Survey) -> Iterator[Finding]:
+    if "body" not in s.readings:
+        return
     readings, vsb = s.readings["body"], s.device.vdd * np.array(BODY_SHARES)
     grid, values = readings.grid, np.stack(np.split(readings.values, len(vsb), axis=2), axis=2)
     f = figures_of(values, s.device.vdd)
@@ -143,7 +202,7 @@ def _moves(name: str, pair: Array, places: list[str]) -> str:
 def corner_pairs(corners: Sequence[Survey]) -> Iterator[tuple[str, Survey, Survey]]:
     """The rule, a corner, and one that must be stronger. Libraries disagree on which half of `sf` is slow."""
     order = {("slow", "typical"), ("typical", "fast"), ("slow", "fast")}
-    for weak, strong in itertools.permutations(corners, 2):
+    for weak, strong in itertools.permutations([s for s in corners if not is_statistical(s.device.section)], 2):
         speeds = speed(weak.device.section), speed(strong.device.section)
         if speeds in order | {("slow", "skewed"), ("skewed", "fast")}:
             yield "corner-order" if speeds in order else "corner-skew", weak, strong

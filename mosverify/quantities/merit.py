@@ -8,6 +8,7 @@ import itertools
 import math
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from mosverify.transistor import Array
 
@@ -33,29 +34,44 @@ def steepest_tangent(x: Array, y: Array) -> tuple[float, float]:
 
 
 def peak_transconductance(vgs: Array, current: Array) -> tuple[float, float]:
-    """Where the tangent at peak gm meets zero current, and that gm.
+    """Where the tangent at peak gm meets zero current, and that gm."""
+    if len(vgs) < 3:
+        return math.nan, math.nan
+    (crossing,), (gm,) = _peaks(vgs, current[None])
+    return float(crossing), float(gm)
+
+
+def _peaks(vgs: Array, curves: Array) -> tuple[Array, Array]:
+    """`peak_transconductance` of each row.
 
     A coarse sweep steps over the peak. So the curve is filled in around it, by a polynomial in a measure of the
     current that is straight in both weak and strong inversion.
     """
-    crossing, gm = steepest_tangent(vgs, current)
-    if math.isnan(gm):
-        return crossing, gm
-    best = int(np.argmax(np.gradient(current, vgs)))
-    secants = np.diff(current) / np.diff(vgs)
-    k = max(best - 1, 0) + int(np.argmax(secants[max(best - 1, 0) : best + 1]))
-    x, y, around = vgs[k - 1 : k + 4], current[k - 1 : k + 4], secants[k - 1 : k + 3]
-    if k == 0 or len(x) < 4 or x[2] - x[1] <= _FINE_STEP or around.min() <= 0 or y[0] < 1e-6 * y[2]:
-        return crossing, gm
-    if np.ptp(around[1:]) < 1e-3 * secants[k]:
-        return crossing, gm  # gm is flat here
-    ratio = y / (secants[k] * _KNEE)
-    straight = np.linalg.solve(np.vander(x - vgs[k]), ratio + np.log(-np.expm1(-ratio)))
-    fine = np.linspace(x[0], x[3], 121)
-    filled = secants[k] * _KNEE * np.logaddexp(0, np.polyval(straight, fine - vgs[k]))
-    slopes = np.diff(filled) / (fine[1] - fine[0])
-    i = int(np.argmax(slopes))
-    return float(fine[i] - filled[i] / slopes[i]), float(slopes[i])
+    rows, slopes, secants = np.arange(len(curves)), np.gradient(curves, vgs, axis=1), np.diff(curves) / np.diff(vgs)
+    best = slopes.argmax(axis=1)
+    gm = np.where(slopes[rows, best] > 0, slopes[rows, best], np.nan)
+    crossing = vgs[best] - curves[rows, best] / gm
+    before, after = np.maximum(best - 1, 0), np.minimum(best, len(vgs) - 2)
+    steepest = np.where(secants[rows, after] > secants[rows, before], after, before)
+    for count in (5, 4):  # points through which the polynomial goes: one fewer at the end of the sweep
+        at = np.flatnonzero((gm > 0) & (steepest > 0) & (np.minimum(len(vgs) - steepest + 1, 5) == count))
+        window = steepest[at, None] + np.arange(-1, count - 1)
+        x, y, around = vgs[window], curves[at[:, None], window], secants[at[:, None], window[:, :-1]]
+        coarse = (x[:, 2] - x[:, 1] > _FINE_STEP) & (around.min(axis=1) > 0) & (y[:, 0] >= 1e-6 * y[:, 2])
+        fill = coarse & (np.ptp(around[:, 1:], axis=1) >= 1e-3 * around[:, 1])  # where gm is not flat
+        crossing[at[fill]], gm[at[fill]] = _filled_peaks(x[fill], y[fill], _KNEE * around[fill, 1:2])
+    return crossing, gm
+
+
+def _filled_peaks(x: Array, y: Array, knee_current: Array) -> tuple[Array, Array]:
+    ratio, rows = y / knee_current, np.arange(len(x))
+    powers = (x - x[:, 1:2])[..., None] ** np.arange(x.shape[1])
+    straight = np.linalg.solve(powers, (ratio + np.log(-np.expm1(-ratio)))[..., None])
+    fine = np.linspace(x[:, 0], x[:, 3], 121, axis=1)
+    filled = knee_current * np.logaddexp(0, polyval(fine - x[:, 1:2], straight.swapaxes(0, 1), tensor=False))
+    slopes = np.diff(filled) / (fine[:, 1:2] - fine[:, :1])
+    i = slopes.argmax(axis=1)
+    return fine[rows, i] - filled[rows, i] / slopes[rows, i], slopes[rows, i]
 
 
 def extrapolated_threshold(vgs: Array, current: Array, vds: float) -> float:
@@ -65,10 +81,15 @@ def extrapolated_threshold(vgs: Array, current: Array, vds: float) -> float:
 
 def model_threshold(vgs: Array, current: Array, vds: float = LINEAR_VDS) -> float:
     """Vth of a simulated curve. There is none unless the device switches and its gm peaks within the sweep."""
-    secants = np.diff(current) / np.diff(vgs)
-    if len(vgs) < 3 or not current[-1] > 10 * abs(current[0]) or secants[-1] > _STILL_RISING * secants[:-1].max():
-        return math.nan
-    return extrapolated_threshold(vgs, current, vds)
+    return float(model_thresholds(vgs, current, vds)) if len(vgs) >= 3 else math.nan
+
+
+def model_thresholds(vgs: Array, currents: Array, vds: float = LINEAR_VDS) -> Array:
+    """`model_threshold` of many curves, which run along the last axis."""
+    curves = currents.reshape(-1, len(vgs))
+    secants = np.diff(curves) / np.diff(vgs)
+    peaked = (curves[:, -1] > 10 * abs(curves[:, 0])) & (secants[:, -1] <= _STILL_RISING * secants[:, :-1].max(axis=1))
+    return np.where(peaked, _peaks(vgs, curves)[0] - vds / 2, np.nan).reshape(currents.shape[:-1])
 
 
 def threshold_gates(vdd: float) -> Array:

@@ -1,42 +1,32 @@
 """The page of `check`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
-
 from mosverify.qa.checking import Check
 from mosverify.qa.findings import Curves, Finding
-from mosverify.report.document import Block, Cell, Mark, Plot, Report, Section, Table
-from mosverify.report.figures import BAD, COLOURS, finish, panels, plain
+from mosverify.report import markdown
+from mosverify.report.document import Block, Cell, Gallery, Mark, Plot, PlotLink, Report, Rows, Section, Table
 from mosverify.report.junit import JunitCase
-from mosverify.spice.devices import Bin
-from mosverify.transistor import size_label
+from mosverify.report.panels import BAD, Boxes, Dots, Drawn, Guide, Panel, Polyline
+from mosverify.spice.devices import GUESS
 
-_SHOWN = {"error": 6, "warning": 3}  # findings of each rule that get a plot
+_OPEN_ROWS = 6
+_MAX_PLOTS = 40  # of one rule
 
 
 def report(check: Check) -> Report:
-    names = list(dict.fromkeys(each.device for each in check.coverage))
     by_rule: dict[str, list[Finding]] = defaultdict(list)
     for finding in check.findings:
         by_rule[finding.rule].append(finding)
-    errors = sum(finding.severity == "error" for finding in check.findings)
-    verdict = f"{_count(errors, 'error')} and {_count(len(check.findings) - errors, 'warning')}"
-    verdict += f", from {_count(len(by_rule), 'rule')}." if by_rule else "."
-    verdict += f" {len(check.waived)} more waived." if check.waived else ""
+    names = _devices(check)
     several = len(names) > 1
-    rows = [(rule, _severity(found[0]), len(found), _text(found[0], several)) for rule, found in by_rule.items()]
-    summary: list[Block] = [_coverage(check)]
+    summary: list[Block] = [_overview(check, by_rule)]
+    rows = [(rule, _severity(f[0]), len(f), _linked(rule, 0, f[0], several)) for rule, f in by_rule.items()]
     if rows:
         summary.append(Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows))
-    if len(ignored := by_rule.get("ignored-parameter", [])) > 1:
-        summary.append(f"Ignored parameters: {', '.join(dict.fromkeys(f.quantity for f in ignored))}.")
-    if len(check.coverage) > len(names) and "corner-order" in check.not_run:
-        summary.append(f"The order of the corners was not checked: that {check.not_run['corner-order']}.")
+    summary += [_coverage(check), *_remarks(check, by_rule)]
     sections = [Section(rule, _rule(check, rule, found, several)) for rule, found in by_rule.items()]
     if check.waived:
         waived = [(f.rule, _text(f, several), f.count, f.waiver) for f in check.waived]
@@ -44,8 +34,22 @@ def report(check: Check) -> Report:
             Section("Waived", [Table("Waived findings", ("Rule", "Finding", "Cases", "Reason"), waived, folded=True)])
         )
     sections.append(Section("All rules", [_rules(check, by_rule)]))
-    title = f"Check of {names[0] if not several else _count(len(names), 'device')}"
-    return Report(title, not errors, verdict, summary, sections)
+    title = f"Check of {_count(len(names), 'device') if several else names[0]}"
+    return Report(title, all(f.severity != "error" for f in check.findings), _verdict(check), summary, sections)
+
+
+def _devices(check: Check) -> list[str]:
+    return list(dict.fromkeys([each.device for each in check.coverage] + [each.device for each in check.unchecked]))
+
+
+def _verdict(check: Check) -> str:
+    counts = Counter(finding.severity for finding in check.findings)
+    rules = {finding.rule for finding in check.findings if finding.severity != "note"}
+    verdict = f"{_count(counts['error'], 'error')} and {_count(counts['warning'], 'warning')}"
+    verdict += f", from {_count(len(rules), 'rule')}." if rules else "."
+    verdict += f" {_count(counts['note'], 'note')}." if counts["note"] else ""
+    verdict += f" {len(check.waived)} more waived." if check.waived else ""
+    return verdict + (f" {_count(len(check.unchecked), 'device')} could not be run." if check.unchecked else "")
 
 
 def _count(number: int, noun: str) -> str:
@@ -53,35 +57,88 @@ def _count(number: int, noun: str) -> str:
 
 
 def _severity(finding: Finding) -> Mark | str:
-    return Mark("error", False) if finding.severity == "error" else "warning"
+    return Mark("error", False) if finding.severity == "error" else finding.severity
 
 
 def _text(finding: Finding, with_device: bool) -> str:
     return f"{finding.device}, {finding.message}" if with_device and finding.device else finding.message
 
 
+def _plot_name(rule: str, place: int) -> str:
+    return f"{rule}_{place + 1}" if place else rule
+
+
+def _linked(rule: str, place: int, finding: Finding, with_device: bool) -> Cell:
+    text = _text(finding, with_device)
+    return PlotLink(text, _plot_name(rule, place)) if finding.evidence and place < _MAX_PLOTS else text
+
+
+def _overview(check: Check, by_rule: dict[str, list[Finding]]) -> Table:
+    """A column for each rule that some device breaks."""
+    broken = [rule for rule, found in by_rule.items() if found[0].severity != "note" and found[0].device]
+    rows: Rows = []
+    for device in _devices(check):
+        idle = check.not_judged.get(device, check.rules.keys() - {"not-run"})
+        worst = {f.rule: f for f in reversed(check.findings) if f.device == device}
+        waived = {f.rule for f in check.waived if f.device == device}
+        cells = [
+            _severity(worst[r])
+            if r in worst
+            else "waived"
+            if r in waived
+            else None
+            if r in idle
+            else Mark("pass", True)
+            for r in broken
+        ]
+        others = len(check.rules.keys() - {*broken, *idle, *waived})
+        rows.append((device, *cells, Mark(f"{others} pass", True) if device in check.not_judged else None))
+    note = "A dash marks a rule that had nothing to judge."
+    return Table("Devices against rules", ("Device", *broken, "Other rules" if broken else "All rules"), rows, note)
+
+
 def _coverage(check: Check) -> Table:
-    rows: list[Sequence[Cell]] = [
-        (c.device, c.section, c.polarity, f"{c.vdd:g} V, from {c.vdd_source}",
-         *(f"{low * 1e6:.4g} to {high * 1e6:.4g}" for low, high in (c.w, c.l)), c.bins, c.sizes, c.points)
-        for c in check.coverage
-    ]  # fmt: skip
+    """Corners that were simulated alike share a row."""
+    sections: dict[tuple[Cell, ...], list[str]] = defaultdict(list)
+    points: Counter[tuple[Cell, ...]] = Counter()
+    for c in check.coverage:
+        sizes = c.size_range + ("" if c.size_source == "fixed" else f", from {c.size_source}")
+        key = c.device, c.polarity, f"{c.vdd:g} V, from {c.vdd_source}", sizes, c.bins, c.sizes
+        sections[key].append(c.section)
+        points[key] += c.points
+    rows = [(key[0], " ".join(names), *key[1:], points[key]) for key, names in sections.items()]
     temperatures = ", ".join(f"{temp:g}" for temp in check.temperatures)
-    columns = ("Device", "Section", "Type", "Supply", "W (µm)", "L (µm)", "Bins", "Sizes", "Points")
+    columns = ("Device", "Sections", "Type", "Supply", "Size range", "Bins", "Sizes", "Points")
     note = "Voltages and currents are those of the equivalent n-channel device."
     return Table(f"Simulated in {check.work.simulator} at {temperatures} °C", columns, rows, note)
 
 
+def _remarks(check: Check, by_rule: dict[str, list[Finding]]) -> list[str]:
+    remarks = [f"{each.device} could not be run: {each.reason}" for each in check.unchecked]
+    if guessed := list(dict.fromkeys(c.device for c in check.coverage if c.size_source.startswith(GUESS))):
+        remarks.append(
+            f"The least size of {', '.join(guessed)} is a guess, and nothing below it was checked. "
+            "Give the true one with --least-size W/L, or as least_size in a list."
+        )
+    if len(ignored := by_rule.get("ignored-parameter", [])) > 1:
+        remarks.append(f"Ignored parameters: {', '.join(dict.fromkeys(f.quantity for f in ignored))}.")
+    if len(check.coverage) > len(check.not_judged) and "corner-order" in check.not_run:
+        remarks.append(f"The order of the corners was not checked: that {check.not_run['corner-order']}.")
+    return remarks
+
+
 def _rule(check: Check, name: str, found: list[Finding], several: bool) -> list[Block]:
-    rule, count = check.rules[name], _SHOWN[found[0].severity]
+    rule = check.rules[name]
     columns = ("", "Severity", f"Amount ({rule.unit})", "Cases", "Finding")
-    rows = [(i, _severity(f), f.magnitude, f.count, _text(f, several)) for i, f in enumerate(found, 1)]
-    blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:count])]
-    if drawn := [(i, finding) for i, finding in enumerate(found[:count], 1) if finding.evidence]:
-        blocks.append(Plot(name, "The red line marks the place.", partial(_plot, drawn)))
-    if len(rows) > count:
-        blocks.append(Table("More places", columns, rows[count:], folded=True))
-    return blocks
+    rows = [(i + 1, _severity(f), f.magnitude, f.count, _linked(name, i, f, several)) for i, f in enumerate(found)]
+    blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:_OPEN_ROWS])]
+    plots = [
+        Plot(_plot_name(name, i), f"{i + 1}. {_text(f, several)}", partial(_panels, f), columns=2)
+        for i, f in enumerate(found[:_MAX_PLOTS])
+        if f.evidence
+    ]
+    blocks += [Gallery(plots)] if plots else []
+    return blocks + ([Table("More places", columns, rows[_OPEN_ROWS:], folded=True)] if rows[_OPEN_ROWS:] else [])
 
 
 def _rules(check: Check, by_rule: dict[str, list[Finding]]) -> Table:
@@ -105,33 +162,22 @@ def _rules(check: Check, by_rule: dict[str, list[Finding]]) -> Table:
     return Table("Limits and outcome", ("Rule", "Expects", "Warning above", "Error above", ""), rows, note)
 
 
-def _plot(findings: Sequence[tuple[int, Finding]]) -> Figure:
-    figure, axes = panels(len(findings), height=2.6)
-    for panel, (number, finding) in zip(axes, findings, strict=True):
-        assert finding.w and finding.l and finding.evidence
-        place = [size_label(finding.w, finding.l), finding.temp is not None and f"{finding.temp:g} °C", finding.section]
-        title = f"{number}. " + ", ".join(part for part in place if part)
-        if isinstance(finding.evidence, Curves):
-            _curves(panel, finding.evidence, title)
-        else:
-            _bin_map(panel, finding.evidence, finding.w, finding.l, title)
-    return figure
-
-
-def _curves(panel: Axes, curves: Curves, title: str) -> None:
-    for colour, (name, y) in zip(COLOURS, curves.y.items(), strict=False):
-        panel.plot(curves.x, y, ".-" if len(y) < 70 else "-", color=colour, linewidth=1.2, label=plain(name))
-    if curves.at is not None:
-        panel.axvline(curves.at, color=BAD, linewidth=0.8, zorder=1)
-    finish(panel, curves.x_label, curves.y_label, title, curves.log, legend=len(curves.y) > 1)
-
-
-def _bin_map(panel: Axes, bins: Sequence[Bin], w: float, l: float, title: str) -> None:
-    for each in bins:
-        (l0, l1), (w0, w1) = ((low * 1e6, high * 1e6) for low, high in (each.l, each.w))
-        panel.add_patch(Rectangle((l0, w0), l1 - l0, w1 - w0, facecolor=COLOURS[0] + "40", edgecolor=COLOURS[0]))
-    panel.plot(l * 1e6, w * 1e6, "+", color=BAD, markersize=14)
-    finish(panel, "L (µm)", "W (µm)", title, "xy")
+def _panels(finding: Finding) -> list[Panel]:
+    evidence, title = finding.evidence, finding.message.partition(": ")[0] if ": " in finding.message[:60] else ""
+    assert finding.w and finding.l and evidence
+    marks: list[Drawn]
+    if isinstance(evidence, Curves):
+        several, dots = len(evidence.y) > 1, len(evidence.x) < 70
+        marks = [
+            Polyline(evidence.x, y, i, name if several else "", dots=dots, width=1.3)
+            for i, (name, y) in enumerate(evidence.y.items())
+        ]
+        marks += [] if evidence.at is None else [Guide(x=float(evidence.at), colour=BAD)]
+        return [Panel(evidence.x_label, evidence.y_label, marks, title, log=evidence.log)]
+    edges = ([1e6 * getattr(each, axis)[end] for each in evidence] for axis in "lw" for end in (0, 1))
+    marks = [Boxes(*edges, names=[each.name for each in evidence])]  # type: ignore[arg-type]
+    marks.append(Dots([finding.l * 1e6], [finding.w * 1e6], BAD, shape="cross", size=2.5))
+    return [Panel("L (µm)", "W (µm)", marks, title, log="xy")]
 
 
 def cases(check: Check) -> list[JunitCase]:
@@ -141,3 +187,11 @@ def cases(check: Check) -> list[JunitCase]:
         return "\n".join(_text(f, True) for f in check.findings if (f.rule, f.severity) == (rule, "error"))
 
     return [JunitCase("rules", rule, errors(rule), check.not_run.get(rule, "")) for rule in check.rules]
+
+
+def summary(check: Check, page: Report) -> str:
+    """The worst finding of each device and rule, without the notes."""
+    worst = {(f.device, f.rule): f for f in reversed(check.findings) if f.severity != "note"}
+    ranked = [f for f in check.findings if worst.get((f.device, f.rule)) is f]
+    rows: Sequence[Sequence[Cell]] = [(f.device, f.rule, f.severity, f.message) for f in ranked]
+    return markdown.summary(page.title, page.passed, page.verdict, ("Device", "Rule", "", "Worst"), rows, [])

@@ -4,29 +4,30 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from mosverify.qa.drift import Drift, Move, gate_sweeps
-from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
-from mosverify.report.figures import BAD, COLOURS, MUTED, finish, panels
+from mosverify.instance import Instance
+from mosverify.qa.drift import Drift, Move, compared, gate_sweeps
+from mosverify.report import markdown
+from mosverify.report.document import Block, Gallery, Plot, PlotLink, Report, Rows, Section, Table, pass_or_fail
 from mosverify.report.junit import JunitCase
-from mosverify.transistor import size_label
+from mosverify.report.panels import BAD, MUTED, Dots, Drawn, Panel, Polyline
 
-_LISTED, _MAX_ROWS, _MAX_PLOTS = 4, 500, 12
+_LISTED, _MAX_ROWS, _MAX_PLOTS = 4, 500, 150
 
 
 def report(drifts: Sequence[Drift], notes: Sequence[str]) -> Report:
     failed = [drift for drift in drifts if not drift.passed]
     rows = [(d.device, d.section, d.sizes, len(d.moved), len(d.parameters), pass_or_fail(d.passed)) for d in drifts]
-    columns = ("Device", "Section", "Sizes", "Sizes moved", "Parameters changed", "")
+    columns = ("Device", "Section", "Sizes", "Instances moved", "Parameters changed", "")
     summary: list[Block] = [Table("Against the baseline", columns, rows)]
     changed = [drift for drift in drifts if not drift.passed or drift.parameters]
     summary += [" ".join(_story(drift, _LISTED)) for drift in changed[:20]] + [*notes]
-    verdict = f"{len(failed)} of {len(drifts)} differ from the baseline: " + ", ".join(
-        d.label for d in failed[:_LISTED]
-    )
-    verdict += "." if len(failed) <= _LISTED else " and others."
-    sections = [Section(d.label, _details(d, i)) for i, d in enumerate(changed) if d.moved or d.parameters]
+    verdict = f"{len(failed)} of {len(drifts)} differ from the baseline: "
+    verdict += ", ".join(d.label for d in failed[:_LISTED]) + ("." if len(failed) <= _LISTED else " and others.")
+    plots = max(1, _MAX_PLOTS // max(len(changed), 1))
+    sections = [
+        Section(d.label, _details(d, i, plots)) for i, d in enumerate(changed) if d.moved or d.parameters or d.sigmas
+    ]
     title = f"Regression of {drifts[0].device if len({d.device for d in drifts}) == 1 else 'a library'}"
     return Report(title, not failed, verdict if failed else "Nothing moved.", summary, sections)
 
@@ -35,70 +36,105 @@ def cases(drifts: Sequence[Drift]) -> list[JunitCase]:
     return [JunitCase(d.device, d.section or "default", "" if d.passed else "\n".join(_story(d, 50))) for d in drifts]
 
 
-def _story(drift: Drift, count: int) -> list[str]:
-    def listed(items: list[str]) -> str:
-        return "; ".join(items[:count]) + (f"; and {len(items) - count} more." if len(items) > count else ".")
+def summary(drifts: Sequence[Drift], notes: Sequence[str], page: Report) -> str:
+    def what(d: Drift) -> str:
+        moved = [f"{_amount(m)} at {_place(m)} ({len(d.moved)} moved)" for m in d.moved[:1]]
+        return "; ".join([*moved, *map(str, d.sigmas[:1]), *d.problems]) or "nothing"
 
-    sizes = [f"{size_label(move.w, move.l)} ({_amount(move)})" for move in drift.moved]
-    story = [f"{drift.label} moved at {listed(sizes)}" if sizes else f"{drift.label}: no simulated point moved."]
-    if drift.parameters:
-        story.append(f"Changed: {listed(list(map(str, drift.parameters)))}")
+    rows = [
+        (d.device, d.section, what(d), _listed([str(change)[:100] for change in d.parameters], 3))
+        for d in sorted(drifts, key=lambda d: d.passed)
+        if not d.passed or d.parameters
+    ]
+    columns = ("Device", "Section", "What moved most", "Parameters changed")
+    return markdown.summary(page.title, page.passed, page.verdict, columns, rows, notes)
+
+
+def _listed(items: list[str], count: int) -> str:
+    return "; ".join(items[:count]) + (f"; and {len(items) - count} more" if len(items) > count else "")
+
+
+def _story(drift: Drift, count: int) -> list[str]:
+    if not drift.before:
+        return [f"{drift.label}:", *drift.problems]
+    sizes = [f"{_place(move)} ({_amount(move)})" for move in drift.moved]
+    story = [f"{drift.label} moved at {_listed(sizes, count)}." if sizes else f"{drift.label}: no fixed point moved."]
+    for heading, items in (("In Monte Carlo runs", drift.sigmas), ("Changed", drift.parameters)):
+        story += [f"{heading}: {_listed(list(map(str, items)), count)}."] if items else []
     return [*story, *drift.problems]
+
+
+def _place(move: Move) -> str:
+    return (
+        " ".join([move.size, Instance({n: float(f"{x:.4g}") for n, x in move.layout.items()}).line()]).strip()
+        or "its size"
+    )
 
 
 def _amount(move: Move) -> str:
     if np.isnan(move.change):
         return "no solution " + ("now" if np.isnan(move.after) else "in the baseline")
+    if move.grid == "one-sigma":
+        return f"{move.quantity} {100 * abs(move.before):.3g} % → {100 * abs(move.after):.3g} %"
     return f"{move.quantity} {100 * move.change:+.3g} %"
 
 
-def _details(drift: Drift, number: int) -> list[Block]:
-    changes = [(c.owner, c.parameter, c.before, c.after, c.place) for c in drift.parameters]
-    moves = [
+def _details(drift: Drift, number: int, plots: int) -> list[Block]:
+    names = [f"drift_{number + 1}" + (f"_{i + 1}" if i else "") for i in range(min(plots, len(drift.moved)))]
+    changes: Rows = [(c.owner, c.parameter, c.before, c.after, c.place) for c in drift.parameters]
+    moves: Rows = [
         (
-            m.w * 1e6,
-            m.l * 1e6,
-            m.bin,
-            1e3 * m.vth_shift,
-            100 * m.idsat_change,
-            _amount(m),
-            f"{m.temp:g} °C, {m.bias}",
-            m.points,
+            PlotLink(_place(m), names[i]) if i < len(names) else _place(m), m.bin, 1e3 * m.vth_shift,
+            100 * m.idsat_change, _amount(m), f"{m.temp:g} °C, {m.bias}", m.points,
         )
-        for m in drift.moved
-    ]
-    columns = ("W (µm)", "L (µm)", "Bin", "ΔVth (mV)", "ΔIdsat (%)", "Worst change", "At", "Points")
+        for i, m in enumerate(drift.moved)
+    ]  # fmt: skip
+    columns = ("Instance", "Bin", "ΔVth (mV)", "ΔIdsat (%)", "Worst change", "At", "Points")
     blocks: list[Block] = [
-        Table(
-            title, names, rows[:_MAX_ROWS], "result.json has the rest." if len(rows) > _MAX_ROWS else "", len(rows) > 20
-        )
-        for title, names, rows in (
+        Table(title, heads, rows[:_MAX_ROWS], "result.json has the rest." if rows[_MAX_ROWS:] else "", len(rows) > 20)
+        for title, heads, rows in (
             ("Parameters that changed", ("In", "Parameter", "Before", "After", "Statement"), changes),
-            ("Sizes that moved", columns, moves),
+            ("Monte Carlo runs", ("Sigma that moved",), [(str(each),) for each in drift.sigmas]),
+            ("Instances that moved", columns, moves),
         )
         if rows
     ]
-    if moves and number < _MAX_PLOTS:
-        caption = "Where the device moved, and its worst size at room temperature."
-        blocks.append(Plot(f"drift_{number + 1}", caption, partial(_plot, drift)))
-    return blocks
+    gallery = [
+        Plot(name, f"{_place(move)}: {_amount(move)}", partial(_panels, drift, move, names))
+        for name, move in zip(names, drift.moved, strict=False)
+    ]
+    return blocks + ([Gallery(gallery)] if gallery else [])
 
 
-def _plot(drift: Drift) -> Figure:
+def _panels(drift: Drift, move: Move, names: list[str]) -> list[Panel]:
+    """Where the device moved, the quantity that moved most on this instance, and the change of its gate sweeps."""
     assert drift.before and drift.after
-    figure, (where, transfer, cv) = panels(3)
-    sizes, worst = drift.before.grids["dc"].sizes, drift.moved[0]
-    where.plot(*(1e6 * np.array(sizes).T[::-1]), ".", color=MUTED, label="unchanged")
-    where.plot(*(1e6 * np.array([(m.l, m.w) for m in drift.moved]).T), "o", color=BAD, markersize=5, label="moved")
-    finish(where, "L (µm)", "W (µm)", "Sizes", "xy", legend=True)
-    i, title = sizes.index((worst.w, worst.l)), size_label(worst.w, worst.l)
-    (vgs, old), (_, new) = (gate_sweeps(each, i) for each in (drift.before, drift.after))
-    for colour, name, a, b in zip(COLOURS, ("linear", "saturated"), old, new, strict=False):
-        transfer.plot(vgs, 100 * (b - a) / np.maximum(abs(a), 1e-12), ".-", color=colour, label=name)
-    finish(transfer, "Vgs (V)", "change of Id (%)", title, legend=True)
-    volts = drift.before.grids["ac"].volts
-    line = volts[:, 0] == volts[0, 0]
-    for record, style, name in ((drift.before, "o-", "baseline"), (drift.after, ".--", "now")):
-        cv.plot(volts[line, 1], record.values["ac"][i, 0, line, 1, 1], style, color=COLOURS[name == "now"], label=name)
-    finish(cv, "Vgs (V)", "Cgg (F)", title, legend=True)
-    return figure
+    instance, grid = Instance(move.layout, w=move.w, l=move.l), drift.before.grids[move.grid]
+    plain, title = drift.before.grids["dc"].instances, _place(move)
+    w, l = 1e6 * np.array(drift.before.grids["dc"].sizes).T
+    moved = 1e6 * np.array([(m.l, m.w) for m in drift.moved]).T
+    where: list[Drawn] = [
+        Dots(l, w, MUTED, "unchanged", shape="dot"),
+        Dots(moved[0], moved[1], BAD, "moved", shape="dot", links=names + [""] * (len(drift.moved) - len(names))),
+        Dots([move.l * 1e6], [move.w * 1e6], BAD, size=2.5),
+    ]
+    i, at = grid.instances.index(instance), (slice(None), *move.index[2:])
+    order = np.lexsort(grid.volts[:, 1::-1].T)
+    line = order[(grid.volts[order][:, [0, 2, 3]] == grid.volts[move.index[1], [0, 2, 3]]).all(axis=1)]
+    curves: list[Drawn] = []
+    for colour, (label, record) in enumerate((("baseline", drift.before), ("now", drift.after))):
+        values = compared(record, move.grid)[0][i, move.index[0]][at]
+        curves.append(
+            Polyline(grid.volts[line, 1], values[line], colour, label, dots=True, dash="dashed" if colour else "solid")
+        )
+    unit = "fraction" if move.grid == "one-sigma" else "A²/Hz" if grid.frequencies else "F" if grid.driven else "A"
+    panels = [
+        Panel("L (µm)", "W (µm)", where, "Sizes", log="xy"),
+        Panel("Vgs (V)", f"{move.quantity} ({unit})", curves, f"{title}, {move.temp:g} °C"),
+    ]
+    if instance in plain and move.grid in ("dc", "ac"):
+        (vgs, old), (_, new) = (gate_sweeps(each, plain.index(instance)) for each in (drift.before, drift.after))
+        change = 100 * (new - old) / np.maximum(abs(old), 1e-12)
+        lines = [Polyline(vgs, change[k], k, label, dots=True) for k, label in enumerate(("linear", "saturated"))]
+        panels.append(Panel("Vgs (V)", "change of Id (%)", lines, "At room temperature"))
+    return panels

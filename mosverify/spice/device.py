@@ -22,9 +22,19 @@ class SpiceDevice:
     """The terminal that each pin is wired to: `dgs` without a bulk pin, `dgsbb` with a substrate pin as well."""
     takes: tuple[str, ...] | None = None
     """The only instance parameters that go on its line. Without it, all do."""
+    fingers: str = "nf"
+    """Its own name for the number of fingers."""
+    fin: float = 0.0
+    """For a device sized by fins, the width of one in metres: `w` then stands for that many times `nfin`."""
+
+    def written(self, instance: Instance) -> Instance:
+        """The parameters as its line has them."""
+        given = {self.fingers if name == "nf" else name: x for name, x in instance.items()}
+        if self.fin and "w" in given:
+            given.setdefault("nfin", max(round(given.pop("w") / instance.nf / self.fin), 1))
+        return Instance({name: x for name, x in given.items() if self.takes is None or name in self.takes})
 
     def element(self, label: object, instance: Instance) -> str:
         """The line of one instance, on the nodes `d`, `g`, `s` and `b`, each followed by `label`."""
-        given = Instance({name: x for name, x in instance.items() if self.takes is None or name in self.takes})
-        nodes = " ".join(f"{pin}{label}" for pin in self.pins)
-        return f"{self.letter}{label} {nodes} {self.name} {given.line(self.unit)}"
+        nodes = " ".join(f"{pin}{label}" + (f"_{i}" if pin == "t" else "") for i, pin in enumerate(self.pins))
+        return f"{self.letter}{label} {nodes} {self.name} {self.written(instance).line(self.unit)}"

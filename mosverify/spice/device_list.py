@@ -1,24 +1,44 @@
 """Many devices and corners in one TOML file."""
 
 import os
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import pydantic
 
+from mosverify.errors import InputError
 from mosverify.files import Strict, read_toml, validate
+from mosverify.spice.expressions import number
 from mosverify.spice.library import Library
+from mosverify.spice.loading import Loader
+
+
+def _size(given: object) -> object:
+    parts = given.split("/") if isinstance(given, str) else given
+    if isinstance(parts, list | tuple) and len(parts) == 2:
+        sizes = [number(part.strip().lower().replace("µ", "u")) if isinstance(part, str) else part for part in parts]
+        if None not in sizes:
+            return tuple(sizes)
+    raise ValueError('give W and L as "0.3u/0.18u", or in metres as [0.3e-6, 0.18e-6]')
+
+
+_Size = Annotated[tuple[float, float], pydantic.BeforeValidator(_size)]
+_Names = Annotated[list[str], pydantic.BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
 
 class _ListedLibrary(Strict):
     file: str
-    devices: list[str] = pydantic.Field(min_length=1)
-    sections: list[str] = []
-    includes: list[str] = []
-    osdi: list[str] = []
+    devices: _Names = pydantic.Field(min_length=1)
+    exclude: _Names = []
+    sections: _Names = []
+    includes: _Names = []
+    osdi: _Names = []
     compat: Literal["hspice"] | None = None
     vdd: float | None = None
-    least_size: tuple[float, float] | None = None
+    least_size: _Size | None = None
+    greatest_size: _Size | None = None
+    tag: str = ""
 
 
 class _DeviceList(Strict):
@@ -26,22 +46,42 @@ class _DeviceList(Strict):
     libraries: list[_ListedLibrary] = pydantic.Field(min_length=1)
 
 
-def libraries(source: Library | str | os.PathLike[str]) -> list[Library]:
-    """The one library, or those that a TOML file lists. Its paths are relative to it."""
+def libraries(source: Library | str | os.PathLike[str], loader: Loader | None = None) -> list[Library]:
+    """One for each device that a `Library` or a TOML list names, or matches. A list's paths are relative to it."""
+    entries, expand, found = _listed(source), (loader or Loader()).expand, []
+    for listed, exclude in entries:
+        try:
+            found += [each for each in expand(listed) if not _matches(each.device, exclude)]
+        except InputError:
+            if len(entries) == 1:
+                raise
+            found.append(listed)  # it fails again when it is loaded, without stopping the others
+    return list(dict.fromkeys(found))
+
+
+def is_listed(source: Library | str | os.PathLike[str], label: str) -> bool:
+    """Whether a device of this name would be among `libraries`, if its library had it."""
+    name, _, tag = label.removesuffix("]").partition(" [")
+    return any(
+        _matches(name, [listed.device]) and tag == listed.tag and not _matches(name, exclude)
+        for listed, exclude in _listed(source)
+    )
+
+
+def _matches(name: str, patterns: list[str]) -> bool:
+    return any(fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)
+
+
+def _listed(source: Library | str | os.PathLike[str]) -> list[tuple[Library, list[str]]]:
     if isinstance(source, Library):
-        return [source]
-    path = Path(source)
-    return [
-        Library(
-            path.parent / entry.file,
-            device,
-            entry.sections,
-            [path.parent / name for name in entry.includes],
-            [path.parent / name for name in entry.osdi],
-            entry.compat,
-            entry.vdd,
-            entry.least_size,
-        )
-        for entry in validate(_DeviceList, read_toml(path), path).libraries
-        for device in entry.devices
-    ]
+        return [(source, [])]
+    path, found = Path(source), []
+    for entry in validate(_DeviceList, read_toml(path), path).libraries:
+        includes, osdi = ([path.parent / name for name in names] for names in (entry.includes, entry.osdi))
+        for device in entry.devices:
+            listed = Library(
+                path.parent / entry.file, device, entry.sections, includes, osdi, entry.compat, entry.vdd,
+                entry.least_size, entry.greatest_size, entry.tag,
+            )  # fmt: skip
+            found.append((listed, entry.exclude))
+    return found

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
+from mosverify.spice.draws import fixed
+
 MAX_NESTING = 100
 
 Tree = float | str | tuple[Any, ...]
@@ -27,7 +29,6 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "ln": math.log, "log": math.log, "log10": math.log10, "min": min, "max": max,
     "floor": math.floor, "ceil": math.ceil, "int": math.trunc,
 }  # fmt: skip
-_RANDOM = re.compile(r"\b(a?gauss|a?unif|limit|sgauss|sunif) ?\(")
 
 
 class Unknown(Exception):
@@ -47,7 +48,8 @@ def number(text: str) -> float | None:
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Tree:
-    tokens = [match[0] for match in _TOKEN.finditer(text.translate(_BRACKETS))][::-1]
+    """A random draw stands for its centre."""
+    tokens = [match[0] for match in _TOKEN.finditer(fixed(text).translate(_BRACKETS))][::-1]
 
     def take(*wanted: str) -> bool:
         return bool(tokens and tokens[-1] in wanted and tokens.pop())
@@ -153,22 +155,3 @@ def nesting(text: str) -> int:
         depth += 1 if bracket in "({" else -1
         deepest = max(deepest, depth)
     return deepest
-
-
-def nominal(text: str, own_functions: frozenset[str] = frozenset()) -> str:
-    """The text with each random draw, such as `agauss(1, 0.1, 3)`, replaced by its centre."""
-    if not any(word in text for word in ("gauss", "unif", "limit")):
-        return text
-    for call in reversed(list(_RANDOM.finditer(text))):  # from the right, so inner calls go first
-        depth, commas = 0, []
-        for mark in re.compile(r"[(),]").finditer(text, call.end()):
-            depth += {"(": 1, ")": -1, ",": 0}[mark[0]]
-            if depth == 0 and mark[0] == ",":
-                commas.append(mark.start())
-            if depth < 0:
-                is_clamp = call[1] == "limit" and len(commas) != 1
-                if not is_clamp and call[1] not in own_functions:
-                    centre = text[call.end() : commas[0]] if commas else "0"
-                    text = f"{text[: call.start()]}({centre}){text[mark.end() :]}"
-                break
-    return text

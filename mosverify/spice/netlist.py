@@ -3,18 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
-from mosverify.errors import unknown
-from mosverify.spice.expressions import Values, nominal
+from mosverify.errors import InputError, unknown
+from mosverify.spice.expressions import Values
 from mosverify.spice.text import Statement
 
 MAX_SUBCIRCUIT_DEPTH = 32
 CONDITIONALS = (".if", ".elseif", ".else", ".endif")
-_DEFINITIONS = (".param", ".func", ".model", ".subckt", ".ends", ".option", ".global", *CONDITIONALS)
+_DEFINITIONS = (".param", ".func", ".model", ".subckt", ".ends", ".option", ".global", ".temp", *CONDITIONALS)
 # These set up a run or its output, which is mosverify's job.
 _PASSED_OVER = re.compile(
-    r"\.(end|title|temp|op|dc|ac|tran|noise|tf|pz|sens|disto|four|print|plot|probe|save|meas(ure)?|width|ic|nodeset"
+    r"\.(end|title|op|dc|ac|tran|noise|tf|pz|sens|disto|four|print|plot|probe|save|meas(ure)?|width|ic|nodeset"
     r"|csparam|(un)?prot(ect)?|hdl|osdi|biaschk|step|endc)"
 )
 # Options that are part of a model. The others steer the solver, and some can make ngspice run a command.
@@ -32,22 +33,34 @@ class Subcircuit:
     subcircuits: dict[str, list["Subcircuit"]] = field(default_factory=lambda: defaultdict(list))
     models: dict[str, list[Statement]] = field(default_factory=lambda: defaultdict(list))
     """By the name that an instance uses: `nch` holds the bins `nch.1` and `nch.2`."""
+    fault: InputError | None = None
+    """A line that cannot be read. As in ngspice, it matters only to a device that uses this subcircuit."""
 
-    @property
+    @cached_property
     def statements(self) -> list[Statement]:
         return [item for item in self.items if isinstance(item, Statement)]
+
+    @cached_property
+    def has_conditions(self) -> bool:
+        return any(statement.keyword == ".if" for statement in self.statements)
+
+    def defines(self, name: str) -> bool:
+        return name in self.subcircuits or name in self.models
+
+    def inwards(self) -> Iterator["Subcircuit"]:
+        yield self
+        for item in self.items:
+            if isinstance(item, Subcircuit):
+                yield from item.inwards()
 
     def outwards(self) -> Iterator["Subcircuit"]:
         yield self
         if self.outer:
             yield from self.outer.outwards()
 
-    def subcircuit_of(self, element: Statement) -> "Subcircuit":
-        name = element.words[-1]
-        for scope in self.outwards():
-            if name in scope.subcircuits:
-                return scope.subcircuits[name][0]  # as in ngspice, the first definition holds
-        raise element.error(f'the subcircuit "{name}" is not defined. Add its file with --include, or its --section.')
+    def find_subcircuit(self, name: str) -> "Subcircuit | None":
+        """As in ngspice, the first definition holds."""
+        return next((scope.subcircuits[name][0] for scope in self.outwards() if name in scope.subcircuits), None)
 
     def models_of(self, element: Statement) -> list[Statement]:
         for name in [element.parameters.get("model", ""), *element.words[:1:-1]]:
@@ -58,6 +71,8 @@ class Subcircuit:
 
     def active(self, values: Values) -> list[Statement]:
         """The statements that `.if` lets through. A condition that cannot be told lets both sides through."""
+        if not self.has_conditions:
+            return self.statements
         found: list[Statement] = []
         levels: list[tuple[bool, bool]] = []  # of each open .if: this branch is read; one was surely taken
         for statement in self.statements:
@@ -76,7 +91,8 @@ class Subcircuit:
             texts |= {name: text for s in statements if s.keyword == ".param" for name, text in s.assignments}
             return Values(texts | (given or {}), outer)
 
-        return with_parameters(self.active(with_parameters(self.statements)))
+        values = with_parameters(self.statements)
+        return with_parameters(self.active(values)) if self.has_conditions else values
 
 
 def condition(statement: Statement) -> str:
@@ -88,15 +104,17 @@ def is_element(statement: Statement) -> bool:
 
 
 def build(statements: Sequence[Statement]) -> Subcircuit:
-    """Random draws become their nominal values, so that a run repeats."""
     top = scope = Subcircuit()
-    functions = frozenset(name for statement in statements for name in functions_in(statement))
     opened: list[Statement] = []
     for statement in statements:
-        if _is_passed_over(statement):
+        try:
+            if _is_passed_over(statement):
+                continue
+        except InputError as error:
+            if scope is top or statement.keyword == ".subckt":
+                raise
+            scope.fault = scope.fault or error
             continue
-        if (text := nominal(statement.text, functions)) != statement.text:
-            statement = replace(statement, text=text)
         keyword = statement.keyword
         _match_blocks(statement, opened)
         if keyword == ".subckt":
@@ -114,13 +132,6 @@ def build(statements: Sequence[Statement]) -> Subcircuit:
     if opened:
         raise opened[-1].error(f"this {opened[-1].keyword} is never closed. Is the file whole?")
     return top
-
-
-def functions_in(statement: Statement) -> list[str]:
-    if statement.keyword == ".func":
-        return NAME.findall(statement.text)[:1]
-    names = statement.parameters if statement.keyword == ".param" else ()
-    return [name.partition("(")[0] for name in names if "(" in name]
 
 
 def _is_passed_over(statement: Statement) -> bool:

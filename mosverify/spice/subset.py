@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from mosverify.spice.expressions import MAX_NESTING, nesting
-from mosverify.spice.netlist import CONDITIONALS, MAX_SUBCIRCUIT_DEPTH, NAME, Subcircuit, functions_in, is_element
-from mosverify.spice.text import Statement
+from mosverify.spice.netlist import CONDITIONALS, MAX_SUBCIRCUIT_DEPTH, NAME, Subcircuit, is_element
+from mosverify.spice.text import Statement, Undefined
 
 _BUILT_IN_NAMES = {"temper", "temp", "hertz", "time", "pi", "e", "true", "false", "scale", "m", "tnom"}
 _VARIABLE = re.compile(r"\b[vi] ?\([^()]*\)|(?<![\w.])([a-z_]\w*)\b(?! ?\()")
@@ -36,9 +36,11 @@ def _reach(scope: Subcircuit, kept: set[Statement | Subcircuit], callers: tuple[
         raise scope.header.error(f"this subcircuit calls itself, or lies over {MAX_SUBCIRCUIT_DEPTH} calls deep.")
     if scope in kept:
         return
+    if scope.fault:
+        raise scope.fault
     kept.add(scope)
     for statement in scope.statements:
-        if statement.keyword not in (".model", ".option"):
+        if statement.keyword not in (".model", ".option", ".temp"):
             kept.add(statement)
         if is_element(statement):
             _reach_from(statement, scope, kept, (*callers, scope))
@@ -51,13 +53,13 @@ def _reach_from(
     if letter == "a":
         raise element.error("XSPICE devices can read files and start programs, so mosverify does not run them.")
     if letter == "x":
-        _reach(scope.subcircuit_of(element), kept, callers)
+        if not (inner := scope.find_subcircuit(element.words[-1])):
+            raise Undefined(element, "subcircuit", element.words[-1])
+        _reach(inner, kept, callers)
     elif models := scope.models_of(element):
         kept.update(models)
     elif letter in "mn":
-        raise element.error(
-            f'the model "{element.words[-1]}" is not defined. Add its file with --include, or its --section.'
-        )
+        raise Undefined(element, "model", element.words[-1])
 
 
 def _reach_global_nodes(top: Subcircuit, kept: set[Statement | Subcircuit]) -> None:
@@ -74,7 +76,7 @@ def _reach_global_nodes(top: Subcircuit, kept: set[Statement | Subcircuit]) -> N
 
 
 def _defined(statement: Statement) -> list[str]:
-    return functions_in(statement) + (list(statement.parameters) if statement.keyword == ".param" else [])
+    return statement.functions + (list(statement.parameters) if statement.keyword == ".param" else [])
 
 
 def _reach_parameters(top: Subcircuit, kept: set[Statement | Subcircuit]) -> None:
@@ -112,10 +114,10 @@ def _check_text(statement: Statement) -> None:
         raise statement.error("a bracket or quote in this statement is not closed. Is the file whole?")
     for name, text in statement.assignments:
         if not text:
-            raise statement.error(f"{name} has no value. Is the file whole?")
+            raise statement.error(f"{name} has no value. Is the file whole?", name)
         # ngspice would read the digits before the mark, and go on.
         if statement.keyword in (".model", ".param") and name != "version" and re.match(r"[-+]?\d+(,|\.\d*\.)\d", text):
-            raise statement.error(f'"{text}" is not a number, in {name}. Write it with one decimal point.')
+            raise statement.error(f'"{text}" is not a number, in {name}. Write it with one decimal point.', name)
 
 
 def _check_defined(statements: list[Statement]) -> None:
@@ -128,6 +130,4 @@ def _check_defined(statements: list[Statement]) -> None:
         for _, text in statement.assignments if statement.keyword != ".func" else ():
             if text[0] in "'{" or statement.keyword == ".param":
                 for name in sorted(set(_VARIABLE.findall(text)) - known - {""}) if text[0] != '"' else ():
-                    raise statement.error(
-                        f'the parameter "{name}" is not defined. Add the file that sets it with --include.'
-                    )
+                    raise Undefined(statement, "parameter", name)

@@ -1,10 +1,11 @@
 """SPICE files as statements: comments and commands dropped, lines joined, includes and sections followed."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mosverify.errors import InputError, at_line, unknown
@@ -15,7 +16,11 @@ MAX_STATEMENTS = 2_000_000
 
 _FILE_LINE = re.compile(r"(?i)\.(inc\w*|lib\w*)(?=[\s'\"]|$)")
 _WORDS = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
-_COMMENT = re.compile(r"[$;]|//")
+# A `$` inside a name, as in `n$1`, starts no comment; one after a number does.
+_COMMENT = re.compile(r";|//|(?<![\w\\])\$|\$(?!\w)|(?<=[\s=])([-+.\d]+(?:e[-+]?\d+)?[a-z]{0,3})\$", re.IGNORECASE)
+_SPECTRE = re.compile(
+    r"(?im)^[ \t]*(simulator[ \t]+lang[ \t]*=[ \t]*spectre|(?:endsection|endlibrary|inline[ \t]+subckt)\b)"
+)
 _ASSIGNED = re.compile(r"(?<![\w.])([a-z_][\w.]*(?:\([\w, ]*\))?) ?=(?!=)")
 _PLAIN = str.maketrans({"µ": "u", "μ": "u", "\u2212": "-", "\ufeff": None})
 _SPELLINGS = {".macro": ".subckt", ".eom": ".ends", ".options": ".option", ".opt": ".option", ".params": ".param"}
@@ -30,7 +35,7 @@ class Statement:
     path: Path
     line: int
     comment: str = ""
-    """For a `.subckt`, the comment lines since the statement before it."""
+    """For a `.subckt` or a `.model`, the comment lines since the statement before it."""
     arguments: list[str] = field(default_factory=list)
     """For `.include` and `.lib`, the words as they were written."""
 
@@ -60,12 +65,51 @@ class Statement:
     def parameters(self) -> dict[str, str]:
         return dict(self.assignments)
 
+    @cached_property
+    def functions(self) -> list[str]:
+        """Those that it defines."""
+        if self.keyword == ".func":
+            return re.findall(r"[a-z_]\w*", self.text)[1:2]
+        return [name.partition("(")[0] for name in self.parameters if "(" in name] if self.keyword == ".param" else []
+
     @property
     def place(self) -> str:
         return f"{self.path}, line {self.line}"
 
-    def error(self, message: str) -> InputError:
-        return at_line(self.path, self.line, message)
+    def line_of(self, word: str) -> int:
+        """The line of a long statement on which a name stands."""
+        pattern = re.compile(rf"(?i)(?<![\w.]){re.escape(word)}(?!\w)")
+        if not word or not pattern.search(self.text) or not self.path.is_file():
+            return self.line
+        lines = enumerate(
+            itertools.islice(_lines(self.path, self.path.stat().st_mtime_ns), self.line - 1, None), self.line
+        )
+        return next((i for i, line in lines if pattern.search(line) and line.lstrip()[0] not in "*#"), self.line)
+
+    def place_of(self, word: str) -> str:
+        return f"{self.path}, line {self.line_of(word)}"
+
+    def error(self, message: str, word: str = "") -> InputError:
+        return at_line(self.path, self.line_of(word), message)
+
+
+@lru_cache(maxsize=2)
+def _lines(path: Path, _modified: int) -> list[str]:
+    return read_text(path).split("\n")
+
+
+class Undefined(InputError):
+    """A parameter, a model or a subcircuit that a device uses, and the library as read does not define."""
+
+    def __init__(self, statement: Statement, kind: str, name: str) -> None:
+        remedy = "Add the file that defines it with --include, or its --section."
+        super().__init__(*statement.error(f'the {kind} "{name}" is not defined. {remedy}', name).args)
+        self.name = name
+
+
+def for_simulator(text: str) -> str:
+    """ngspice takes a `$` in most names, but not in that of a subcircuit."""
+    return text.replace("\\$", "$").replace("$", "_dollar_")
 
 
 @dataclass(frozen=True)
@@ -82,6 +126,13 @@ class Reader:
 
     def sections(self, path: Path) -> list[str]:
         return list(self._file(path).sections)
+
+    def roots(self, path: Path) -> list[str]:
+        """The sections that no other section of the file reads."""
+        sections = self._file(path).sections
+        calls = (s.arguments for lines in sections.values() for s in lines if s.keyword == ".lib")
+        inner = {arguments[1].lower() for arguments in calls if Path(arguments[0]).name == path.name}
+        return [name for name in sections if name not in inner]
 
     def read(self, path: Path, section: str | None = None) -> list[Statement]:
         """What `.include path`, or `.lib path section`, gives a simulator."""
@@ -132,6 +183,8 @@ def _locate(statement: Statement, folders: list[Path]) -> Path:
 
 def statements(text: str, path: Path) -> list[Statement]:
     """Includes are not followed. `.control` blocks go, and so do `*#` commands, which are comments here."""
+    if number := spectre_line(text, path):
+        raise at_line(path, number, "this is Spectre syntax, which is not read. Use the library's SPICE version.")
     found: list[tuple[Statement, list[str]]] = []
     comments: list[str] = []
     control, continued = 0, False
@@ -139,18 +192,20 @@ def statements(text: str, path: Path) -> list[Statement]:
         line = raw.strip()
         if control:
             control = 0 if line.lower().startswith(".endc") else control
-        elif line.startswith("*"):
+        elif line.startswith(("*", "#")):
             comments.append(line)
+        elif line[:9].lower() == "simulator" and "lang" in line.lower():
+            continue  # lang=spice
         elif line[:8].lower() == ".control":
             control = number
         elif match := _FILE_LINE.match(line):
             keyword = ".lib" if match[1].lower().startswith("lib") else ".include"
             found.append((Statement("", path, number, arguments=_arguments(line[match.end() :])), [keyword]))
-        elif line := _COMMENT.split(line, maxsplit=1)[0].strip():
+        elif line := _uncommented(line):
             joined, continued = continued or line[0] == "+", line.endswith("\\")
             line = line.removeprefix("+").rstrip("\\")
             if not joined:
-                comment = "\n".join(comments) if line[:7].lower() == ".subckt" else ""
+                comment = "\n".join(comments) if line.lower().startswith((".subckt", ".model")) else ""
                 found.append((Statement("", path, number, comment), [line]))
                 comments = []
             elif found and not found[-1][0].arguments:
@@ -163,6 +218,18 @@ def statements(text: str, path: Path) -> list[Statement]:
         whole = " ".join(pieces)
         statement.text = " ".join((whole if whole.isascii() else whole.translate(_PLAIN)).lower().split())
     return [statement for statement, _ in found if statement.text]
+
+
+def _uncommented(line: str) -> str:
+    match = _COMMENT.search(line) if "$" in line or ";" in line or "//" in line else None
+    return line[: max(match.start(), match.end(1))].strip() if match else line
+
+
+def spectre_line(text: str, path: Path) -> int:
+    """Where Spectre syntax starts, or 0. A `.scs` file starts in Spectre's language, and any file can change to it."""
+    starts_so = path.suffix.lower() == ".scs" and not re.search(r"(?im)lang *= *spice|^\s*\.(model|subckt)", text)
+    match = _SPECTRE.search(text) if re.search("simulator|section|inline|SIMULATOR", text) else None
+    return text.count("\n", 0, match.start()) + 1 if match else int(starts_so)
 
 
 def _arguments(text: str) -> list[str]:

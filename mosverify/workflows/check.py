@@ -4,12 +4,13 @@ from pathlib import Path
 
 from mosverify.progress import Progress, quiet
 from mosverify.qa.checking import Check, check_devices
+from mosverify.qa.grid import Runner
 from mosverify.qa.settings import Settings
 from mosverify.report import checking as pages
 from mosverify.report import junit
-from mosverify.simulators.library import load_corners
 from mosverify.spice.device_list import libraries
 from mosverify.spice.library import Library
+from mosverify.spice.loading import Loader
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
@@ -22,16 +23,45 @@ def check(
     cache: bool = True,
     progress: Progress = quiet,
 ) -> Result[Check]:
-    """Physical QA of a device over its sizes, corners and temperatures. It passes if no finding is an error.
+    """Look for unphysical behaviour in a library's devices, over their sizes, layouts, corners and temperatures.
 
-    `library` may also be a TOML file that lists many devices. `limits` is a TOML file of limits and waivers.
-    `scheduler` is the address of a Dask cluster to use in place of local processes.
+    Parameters
+    ----------
+    library : Library or path
+        One device or a pattern of them, or a TOML list such as `discover` writes.
+    out : path, optional
+        A folder for `report.html`, `result.json`, `junit.xml` and `summary.md`.
+    limits : path, optional
+        A TOML file of temperatures, limits and waivers.
+    scheduler : str, optional
+        The address of a Dask cluster, to use in place of this machine's cores.
+    cache : bool, default True
+        Reuse the results of unchanged simulations.
+    progress : callable, optional
+        Called with a task's name, the steps done and their number.
+
+    Returns
+    -------
+    Result
+        It has passed if no finding is an error. `data.findings` are ranked, and each has a `rule`, a `severity`
+        ("error", "warning" or "note") and a `message`. A listed device that cannot be run is an error.
+
+    Raises
+    ------
+    InputError, SetupError, SimulatorError
+        If no device can be read or simulated.
+
+    Examples
+    --------
+    >>> result = workflows.check(workflows.Library("out/nch.lib", "nch"))
+    >>> [finding.rule for finding in result.data.findings if finding.severity == "error"]
+    []
     """
     check_folder(out)
-    settings = Settings.read(None if limits is None else Path(limits))
+    settings, loader = Settings.read(None if limits is None else Path(limits)), Loader()
     progress("Reading the library", 0, 1)
-    outcome = check_devices([load_corners(each) for each in libraries(library)], settings, scheduler, cache, progress)
+    outcome = check_devices(libraries(library, loader), loader, settings, Runner(scheduler, cache, progress))
     progress("Writing the report", 0, 1)
-    return conclude(
-        "check", outcome, pages.report(outcome), out, {"junit.xml": junit.xml("check", pages.cases(outcome))}
-    )
+    page = pages.report(outcome)
+    files = {"junit.xml": junit.xml("check", pages.cases(outcome)), "summary.md": pages.summary(outcome, page).encode()}
+    return conclude("check", outcome, page, out, files)

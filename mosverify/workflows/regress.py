@@ -1,42 +1,24 @@
-"""`snapshot` and `regress`."""
+"""`regress`."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from mosverify.errors import InputError
-from mosverify.files import publish, read_text
 from mosverify.progress import Progress, quiet
+from mosverify.qa import baseline as baselines
 from mosverify.qa import drift
-from mosverify.qa import snapshot as snapshots
-from mosverify.qa.grid import unsolved
+from mosverify.qa.grid import Runner
+from mosverify.qa.listing import on_each
+from mosverify.qa.snapshot import record
 from mosverify.report import drift as pages
 from mosverify.report import junit
-from mosverify.report.document import Report, Table
-from mosverify.simulators.library import LibraryDevice, load_corners
-from mosverify.simulators.ngspice import ignored_text
 from mosverify.simulators.workers import Work
-from mosverify.spice.device_list import libraries
+from mosverify.spice.device_list import is_listed, libraries
 from mosverify.spice.library import Library
-from mosverify.transistor import size_label
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.loading import Loader
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-
-
-@dataclass(frozen=True)
-class Recorded:
-    device: str
-    section: str
-    vdd: float
-    sizes: int
-    points: int
-    missing: int
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    baseline: Path
-    devices: tuple[Recorded, ...]
-    work: Work
+from mosverify.workflows.snapshot import snapshot as snapshot
 
 
 @dataclass(frozen=True)
@@ -46,54 +28,6 @@ class Regression:
     baseline_simulator: str
     notes: tuple[str, ...]
     work: Work
-
-
-def snapshot(
-    library: Library | PathLike,
-    baseline: PathLike,
-    out: PathLike | None = None,
-    *,
-    scheduler: str | None = None,
-    cache: bool = True,
-    progress: Progress = quiet,
-) -> Result[Snapshot]:
-    """Record a device's DC and C-V behaviour, and its parameters, in the file `baseline`.
-
-    `library` may also be a TOML file that lists many devices. It fails if a point cannot be simulated.
-    """
-    path = Path(baseline)
-    check_folder(out)
-    check_folder(path.parent)
-    if path.exists() and (text := read_text(path)).strip() and not re.search(r'"kind": *"snapshot"', text):
-        raise InputError(f"{path} exists and is not a snapshot, so it is not overwritten. Choose another --baseline.")
-    plans = [(device, snapshots.plan(device)) for device in _devices(library, progress)]
-    records, work = snapshots.record(plans, scheduler, cache, progress)
-    written = publish(path.parent, {path.name: snapshots.to_json(records, work.simulator)})
-    recorded = tuple(map(_recorded, records))
-    missing = sum(each.missing for each in recorded)
-    rows = [
-        (
-            each.device,
-            each.section,
-            each.vdd,
-            size_label(device.w[0], device.l[0]),
-            each.sizes,
-            each.points,
-            each.missing,
-        )
-        for each, (device, _) in zip(recorded, plans, strict=True)
-    ]
-    columns = ("Device", "Section", "Supply (V)", "From", "Sizes", "Points", "Missing")
-    table = Table(f"Recorded in {work.simulator}", columns, rows)
-    verdict = f"Wrote {path}."
-    if missing:
-        verdict += f" {missing} points have no solution: `check` says where."
-    if ignored := ignored_text(name for record in records for name in record.ignored):
-        verdict += f" {ignored}"
-    result = conclude(
-        "snapshot", Snapshot(path, recorded, work), Report("Snapshot", not missing, verdict, [table]), out
-    )
-    return replace(result, files=(*written, *result.files))
 
 
 def regress(
@@ -106,45 +40,89 @@ def regress(
     cache: bool = True,
     progress: Progress = quiet,
 ) -> Result[Regression]:
-    """Simulate the points of `baseline` again. It passes if none moved by more than the relative `tolerance`."""
+    """Simulate the points of a snapshot again, and say what moved.
+
+    Parameters
+    ----------
+    library : Library or path
+        One device or a pattern of them, or a TOML list such as `discover` writes.
+    baseline : path
+        The file that `snapshot` wrote.
+    out : path, optional
+        A folder for `report.html`, `result.json`, `junit.xml` and `summary.md`, which suits a pull request.
+    tolerance : float, default 0.001
+        The relative change that still passes.
+    scheduler, cache, progress
+        As for `check`.
+
+    Returns
+    -------
+    Result
+        It has passed if nothing moved. `data.devices` has an entry for each device and corner, with the instances
+        that `moved`, the `sigmas` that did, and the `parameters` that changed.
+
+    Raises
+    ------
+    InputError, SetupError, SimulatorError
+        If the baseline holds none of the devices, or none can be read or simulated.
+
+    Examples
+    --------
+    >>> card = workflows.Library("out/nch.lib", "nch")
+    >>> _ = workflows.snapshot(card, "nch.snapshot.json")
+    >>> workflows.regress(card, "nch.snapshot.json").report.verdict
+    'Nothing moved.'
+    """
     check_folder(out)
     if not drift.LEAST_TOLERANCE <= tolerance < 1:
         raise InputError(
             f"A tolerance of {tolerance:g} cannot be used. Give a fraction from 1e-5 up to 1, such as 0.001."
         )
-    records, simulator = snapshots.read(Path(baseline))
-    devices = _devices(library, progress)
-    olds = [drift.counterpart(d, records, sum(other.name == d.name for other in devices) == 1) for d in devices]
-    pairs = [(device, old) for device, old in zip(devices, olds, strict=True) if old]
-    if not pairs:
-        held = ", ".join(record.label for record in records[:12])
-        raise InputError(f"{baseline} does not hold {devices[0].label}. It holds {held}.")
-    news, work = snapshots.record([(device, old.grids) for device, old in pairs], scheduler, cache, progress)
-    drifts = [drift.compare(device, old, new, tolerance) for (device, old), new in zip(pairs, news, strict=True)]
-    drifts += [
-        drift.Drift(device.name, device.section, False, 0, (), (), ("It is not in the baseline. Take that again.",))
-        for device, old in zip(devices, olds, strict=True)
-        if not old
-    ]
-    notes = [f"{d.label} was compared with {old.label}." for d, old in pairs if d.section != old.section]
-    for device, old in pairs:
-        if (least := min(l for _, l in old.grids["dc"].sizes)) > 2 * device.l[0]:
-            notes.append(f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm.")
-    if unused := [record.label for record in records if not any(record is old for old in olds)]:
+    records, simulator = baselines.read(Path(baseline))
+    loader, runner, notes = Loader(), Runner(scheduler, cache, progress), []
+    listed = libraries(library, loader)
+
+    def compare(corners: list[LibraryDevice]) -> list[drift.Drift]:
+        alone = len(corners) == 1 and sum(each.label == corners[0].name for each in listed) == 1
+        olds = [drift.counterpart(device, records, alone) for device in corners]
+        pairs = [(device, old) for device, old in zip(corners, olds, strict=True) if old]
+        news = record([(device, old.grids, old.spreads) for device, old in pairs], runner)
+        for device, old in pairs:
+            if device.section != old.section:
+                notes.append(f"{device.label} was compared with {old.label}.")
+            if (least := min(l for _, l in old.grids["dc"].sizes)) > 2 * device.l[0]:
+                notes.append(f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm.")
+        drifts = [drift.compare(device, old, new, tolerance) for (device, old), new in zip(pairs, news, strict=True)]
+        absent = "It is not in the baseline. Take that again."
+        return drifts + [_failed(d.name, d.section, absent) for d, old in zip(corners, olds, strict=True) if not old]
+
+    compared, unchecked = on_each(listed, loader, compare, progress)
+    drifts = [each for part in compared for each in part]
+    if not any(each.before for each in drifts):
+        held = ", ".join(each.label for each in records[:12])
+        raise InputError(f"{baseline} does not hold {drifts[0].label}. It holds {held}.")
+    drifts += [_failed(each.device, "", f"It cannot be run: {each.reason}") for each in unchecked]
+    present = {each.device.lower() for each in drifts}
+    gone = [name for name in dict.fromkeys(r.device for r in records) if name.lower() not in present]
+    drifts += [_failed(name, "", "It is no longer in the library.") for name in gone if is_listed(library, name)]
+    asked = {(each.device.lower(), each.before.section if each.before else each.section) for each in drifts}
+    if unused := [r.label for r in records if not {(r.device.lower(), r.section), (r.device.lower(), "")} & asked]:
         notes.append(f"In the baseline, but not asked for: {', '.join(unused)}.")
-    if simulator != work.simulator:
-        notes.append(f"The baseline was taken in {simulator}, and this is {work.simulator}.")
-    outcome = Regression(tuple(drifts), tolerance, simulator, tuple(notes), work)
+    if not all(each.is_complete for each in records):
+        notes.append(
+            "The baseline is from an earlier release. It lacks sigmas, noise, fingers, multipliers and switches, "
+            "so those were not compared. Take it again."
+        )
+    if simulator != runner.work.simulator:
+        notes.append(f"The baseline was taken in {simulator}, and this is {runner.work.simulator}.")
+    outcome, page = (
+        Regression(tuple(drifts), tolerance, simulator, tuple(notes), runner.work),
+        pages.report(drifts, notes),
+    )
     files = {"junit.xml": junit.xml("regress", pages.cases(drifts))}
-    return conclude("regress", outcome, pages.report(drifts, notes), out, files)
+    files["summary.md"] = pages.summary(drifts, notes, page).encode()
+    return conclude("regress", outcome, page, out, files)
 
 
-def _devices(library: Library | PathLike, progress: Progress) -> list[LibraryDevice]:
-    progress("Reading the library", 0, 1)
-    return [corner for each in libraries(library) for corner in load_corners(each)]
-
-
-def _recorded(record: snapshots.Record) -> Recorded:
-    missing = list(map(unsolved, record.values.values()))
-    counts = sum(x.size for x in missing), sum(int(x.sum()) for x in missing)
-    return Recorded(record.device, record.section, record.vdd, len(record.grids["dc"].sizes), *counts)
+def _failed(device: str, section: str, problem: str) -> drift.Drift:
+    return drift.Drift(device, section, False, 0, (), (), (problem,))

@@ -73,7 +73,7 @@ DEFECTS = {
     ),
     "a square law with Meyer's capacitances": (
         device(SQUARE_LAW),
-        dict.fromkeys(("weak-inversion", "charge-cycle", "capacitance-kink", "gummel-smoothness"), "warning"),
+        dict.fromkeys(("weak-inversion", "charge-cycle", "capacitance-kink", "gummel-smoothness"), "note"),
     ),
     "a current source and a lopsided resistor": (
         device(nodes="d g x b", extra="i1 d s 1n\nr1 x s 2k"),
@@ -81,6 +81,12 @@ DEFECTS = {
     ),
     "stray capacitors": (device(extra="c1 g d -20f\nc2 g 0 5f"), {"capacitance-sign": "error", "charge-sum": "error"}),
 }
+# These have their defects in test_layout.py, test_statistics.py, test_field.py and test_discover.py.
+ELSEWHERE = {
+    "fingers", "finger-vth", "junction-side", "unused-parameter", "switch", "statistical-centre", "sigma-area",
+    "sigma-multiplier", "sigma-shared", "sigma-none", "circuit-setting", "gm-peak", "gate-leakage", "vth-wide",
+    "not-run",
+}  # fmt: skip
 
 
 def severities(result):
@@ -102,7 +108,7 @@ def test_planted_defect_is_found(name, tmp_path):
 
 def test_every_rule_has_a_planted_defect():
     planted = {rule for _, expected in DEFECTS.values() for rule in expected}
-    assert RULES.keys() - planted == {"corner-order", "corner-same", "corner-skew", "stale-waiver"}  # tested below
+    assert RULES.keys() - planted == {"corner-order", "corner-same", "corner-skew", "stale-waiver", *ELSEWHERE}
 
 
 def test_the_manual_lists_every_rule():
@@ -114,7 +120,7 @@ def test_healthy_corners_pass_and_exchanged_ones_fail(tmp_path):
     sections = {"tt": 0.35, "ss": 0.4, "ff": 0.3, "sf": 0.38, "fs": 0.32}
     healthy = check(library(tmp_path, corners(**sections), list(sections)))
     assert healthy.passed
-    assert severities(healthy) == {"gummel-smoothness": "warning"}  # as every BSIM4 card has
+    assert severities(healthy) == {"gummel-smoothness": "note"}  # as every BSIM4 card has
     assert "corner-order" not in healthy.data.not_run
 
     exchanged = sections | {"ss": 0.3, "ff": 0.4}
@@ -126,7 +132,7 @@ def test_healthy_corners_pass_and_exchanged_ones_fail(tmp_path):
 
 def test_continuous_bins_of_a_p_channel_device_pass(tmp_path):
     models = model("core.1", "pmos", vth0=-0.35, lmax=2e-6) + model("core.2", "pmos", vth0=-0.35, lmin=2e-6)
-    assert severities(check(library(tmp_path, device(models)))) == {"gummel-smoothness": "warning"}
+    assert severities(check(library(tmp_path, device(models)))) == {"gummel-smoothness": "note"}
 
 
 @needs_osdi

@@ -13,7 +13,7 @@ from mosverify.errors import InputError
 from mosverify.simulators.library import load_corners, load_device
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.device_list import libraries
-from mosverify.spice.expressions import Values, nominal, number
+from mosverify.spice.expressions import Values, number
 from mosverify.spice.library import Library
 from mosverify.transistor import Points
 
@@ -21,8 +21,7 @@ SQUARE = ".model dut nmos level=1 vto=0.5 kp={gain}\n"
 
 
 def current(found):
-    with Ngspice(found.spice) as spice:
-        return spice.currents(Points.of(w=2e-6, l=1e-6, vg=1.5, vd=1.5))[0, 0]
+    return Ngspice(found.spice).currents(Points.of(w=2e-6, l=1e-6, vg=1.5, vd=1.5))[0, 0]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +52,7 @@ def test_expressions_bind_as_in_arithmetic(text):
 
 
 def test_random_draws_become_their_centres():
-    assert Values({}).get(nominal("agauss(2, gauss(1, 1, 1), 3) + aunif(max(1, 3), 1)")) == 5
+    assert Values({}).get("agauss(2, gauss(1, 1, 1), 3) + aunif(max(1, 3), 1)") == 5
 
 
 @needs_ngspice
@@ -123,7 +122,7 @@ def test_a_device_name_cannot_add_a_line(name, tmp_path):
         (".model dut nmos level=1\nvto=0.5", 'line 2: "vto=0.5" is not a SPICE statement'),
         (".model dut nmos level=1 vto={" + "(" * 101 + "1" + ")" * 101 + "}", "nested over the limit of 100"),
         (".subckt dut d g s b w=1 l=1\nx1 d g s b dut\n.ends", "calls itself"),
-        (".subckt dut d g s w=1 l=1\n.ends", "has 3 pins"),
+        (".subckt dut d s w=1 l=1\n.ends", "has 2 pins"),
     ],
 )
 def test_faults_name_their_place(text, message, tmp_path):
@@ -176,6 +175,11 @@ def test_a_card_without_sizes_is_tested_down_to_the_length_of_its_oxide(tmp_path
     assert load_device(library(tmp_path, wrapper)).l[0] == 1.2e-6
 
 
-def test_pins_in_another_order_are_named(tmp_path):
-    with pytest.raises(InputError, match="pins in the order g d s b"):
-        load_device(library(tmp_path, ".subckt dut g d s b w=1u l=1u\nm1 d g s b n w=w l=l\n.model n nmos\n.ends\n"))
+@needs_ngspice
+@pytest.mark.parametrize(
+    ("pins", "bulk"), [("g d s b", "b"), ("d g s", "s"), ("1 2 3 b sub", "b"), ("d g s b dt", "b")]
+)
+def test_other_pins_are_wired(pins, bulk, tmp_path):
+    nodes = "1 2 3" if "1" in pins else "d g s"
+    text = f".subckt dut {pins} w=1u l=1u\nm1 {nodes} {bulk} n w=w l=l\n.model n nmos vto=0.5 kp=1e-4\n.ends\n"
+    assert current(load_device(library(tmp_path, text))) == pytest.approx(1e-4)

@@ -24,7 +24,7 @@ def drift(folder, before, after, **options):
 def test_a_moved_bin_is_named_with_its_parameter(tmp_path):
     found = drift(tmp_path, two_bins(), two_bins(vth0=0.355))
     assert not found.passed and {move.bin for move in found.moved} == {"core.2"}
-    assert all(move.vth_shift == pytest.approx(0.005, abs=1e-3) for move in found.moved)
+    assert all(move.vth_shift == pytest.approx(0.005, abs=1e-3) for move in found.moved if not move.layout)
     assert [(c.owner, c.parameter, c.before, c.after) for c in found.parameters] == [
         ("core.2", "vth0", "0.35", "0.355")
     ]
@@ -38,8 +38,8 @@ def test_a_change_in_capacitance_alone_is_found(change, tmp_path):
 
 
 def test_spelling_is_no_change_and_an_idle_parameter_is_listed(tmp_path):
-    found = drift(tmp_path, device(), "* a new comment\n" + device(vth0="350m", noia=1e41))
-    assert found.passed and [change.parameter for change in found.parameters] == ["noia"]
+    found = drift(tmp_path, device(), "* a new comment\n" + device(vth0="350m", lmax=11e-6))
+    assert found.passed and [change.parameter for change in found.parameters] == ["lmax"]
 
 
 def test_a_lost_bin_and_a_new_one_both_fail(tmp_path):
@@ -59,7 +59,8 @@ def test_the_cache_follows_an_included_file(tmp_path):
     (tmp_path / "inner.lib").write_text(device(k3=11))
     outer, baseline = library(tmp_path, ".include inner.lib"), tmp_path / "baseline.json"
     assert snapshot(outer, baseline).data.work.cached == 0
-    assert regress(outer, baseline).data.work.cached == 2
+    work = regress(outer, baseline).data.work
+    assert work.cached == work.jobs > 0
     (tmp_path / "inner.lib").write_text(device(k3=11, u0=0.031))
     result = regress(outer, baseline)
     assert (result.passed, result.data.work.cached) == (False, 0)
@@ -80,7 +81,7 @@ def test_a_corner_that_the_baseline_lacks_fails(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2', "Upgrade mosverify"),
+        ('"format": 1', '"format": 3', "Upgrade mosverify"),
         ('"values":"/', '"values":"A', "damaged"),
         (r"\]\}\n$", "", "whole"),
     ],

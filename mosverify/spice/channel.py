@@ -1,0 +1,178 @@
+"""The transistor inside a subcircuit, and which of a library's definitions are MOSFETs."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from mosverify.spice.expressions import Values
+from mosverify.spice.netlist import MAX_SUBCIRCUIT_DEPTH, Subcircuit, is_element
+from mosverify.spice.text import Statement
+from mosverify.transistor import Polarity
+
+MOS_TYPES = {"nmos", "pmos", "vdmos", "vdmosn", "vdmosp", "nsoi", "psoi"}
+_OTHER_TYPES = {
+    "d", "r", "res", "c", "l", "npn", "pnp", "njf", "pjf", "nmf", "pmf", "sw", "csw", "urc", "ltra", "txl", "cpl",
+    "nhfet", "phfet", "vswitch", "iswitch", "cap", "ind",
+}  # fmt: skip
+_OTHER_MODULES = re.compile(r"r[23]_?cmc|mosvar|juncap|dio|vbic|hicum|mextram|bjt|^cap|^res|^ind|varactor|rram|reram")
+_FAMILIES = {
+    1: "level 1", 2: "level 2", 3: "level 3", 4: "BSIM1", 5: "BSIM2", 6: "level 6", 9: "level 9", 8: "BSIM3",
+    49: "BSIM3", 14: "BSIM4", 54: "BSIM4", 10: "BSIM-SOI", 55: "BSIM-SOI", 56: "BSIM-SOI", 57: "BSIM-SOI",
+    58: "BSIM-SOI", 60: "SOI3", 68: "HiSIM", 73: "HiSIM-HV",
+}  # fmt: skip
+_FOREIGN_LEVELS = {
+    13: "HSPICE's BSIM1", 28: "HSPICE's modified BSIM1", 39: "HSPICE's BSIM2", 50: "MOS Model 9", 63: "MOS Model 11",
+    69: "PSP", 103: "PSP", 72: "BSIM-CMG", 107: "BSIM-CMG", 108: "BSIM-CMG", 110: "BSIM-CMG", 111: "BSIM-CMG",
+    77: "BSIM-BULK", 78: "BSIM-IMG",
+}  # fmt: skip
+_PIN_NAMES = {
+    "d": "d drain", "g": "g gate", "s": "s source", "b": "b bulk body", "t": "t dt tj tc th temp tcase tnode",
+}  # fmt: skip
+_ROLES = {name: role for role, names in _PIN_NAMES.items() for name in names.split()}
+_OXIDES = {"l": 50, "w": 200}  # thicknesses in the shortest channel, and in a narrow one
+_OFFSETS = {"l": ("lint", "dlc", "ld", "lap"), "w": ("wint", "dwc", "wd", "wot")}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One transistor of a device, with the parameters that it sees."""
+
+    element: Statement | None
+    models: list[Statement]
+    values: Values
+    nodes: tuple[str, ...] = ()
+    """Drain, gate and source, by the names that they have in the outermost subcircuit."""
+
+    def number(self, *names: str) -> float | None:
+        given = self.models[0].parameters
+        return next((self.values.get(given[name]) for name in names if name in given), None)
+
+    def oxide(self) -> float | None:
+        thickness = self.number("toxe", "toxo", "tox", "eot")
+        return thickness and (thickness * 1e-6 if thickness > 1e-4 else thickness)  # BSIM1 gives microns
+
+    def likely_least(self, axis: str) -> float:
+        """By the oxide, as processes scale; and well clear of the model's own offsets."""
+        offset = max(self.number(name) or 0 for name in _OFFSETS[axis])
+        lost = 2 * offset - (self.number(f"x{axis}") or 0) + 1e-6 * (self.number(f"d{axis}") or 0)
+        oxide = self.oxide()
+        return max(_OXIDES[axis] * oxide, 1.8 * lost) if oxide else math.inf
+
+    def polarity(self) -> Polarity | None:
+        _, kind, *flags = self.models[0].words
+        if kind in MOS_TYPES:
+            is_p = kind in ("pmos", "psoi", "vdmosp") or (kind == "vdmos" and "pchan" in self.models[0].text.split())
+            return "p" if is_p or "pchan" in flags else "n"
+        return {1.0: "n", -1.0: "p"}.get(self.number("type") or 0)  # type: ignore[return-value]
+
+    def family(self) -> str:
+        """The model's equations: `BSIM4`, `VDMOS`, or the name of a Verilog-A module."""
+        model = self.models[0]
+        if model.words[1].startswith("vdmos"):
+            return "VDMOS"
+        level = int(self.number("level") or 1)
+        if known := compiled_module(model) or _FAMILIES.get(level):
+            return known
+        if not (foreign := _FOREIGN_LEVELS.get(level)):
+            raise model.error(f"ngspice has no MOSFET of level {level}. Use the library's version for ngspice.")
+        fins = ", and is sized by fins (nfin)" if foreign == "BSIM-CMG" else ""
+        raise model.error(
+            f"level {level} is {foreign}, which ngspice lacks. It needs the model's Verilog-A{fins}. "
+            f"Put the module's name in the place of {model.words[1]}, and pass the source as --osdi FILE.va."
+        )
+
+
+def compiled_module(model: Statement) -> str | None:
+    """The Verilog-A module that a `.model` line needs; None for the types that SPICE has built in."""
+    return None if model.words[1] in MOS_TYPES | _OTHER_TYPES else model.words[1]
+
+
+def is_mos_model(model: Statement) -> bool:
+    module = compiled_module(model)
+    return not _OTHER_MODULES.search(module) if module else model.words[1] in MOS_TYPES
+
+
+class Contents:
+    """What one instance of a subcircuit holds, once its `.if` blocks are decided."""
+
+    def __init__(self, scope: Subcircuit, values: Values) -> None:
+        assert scope.header
+        self.pins = scope.header.words[1:]
+        self.models: set[Statement] = set()
+        self.links: list[set[str]] = []
+        """The pairs of nodes that a resistor or a source joins."""
+        found = list(self._walk(scope, values, dict(zip(self.pins, self.pins, strict=True)), 0))
+        self.channels = [each for each in found if len(set(each.nodes)) == 3]  # the others are capacitors or clamps
+        gate = self.pins[max(wiring(self.pins).find("g"), 0)]
+        self.channels.sort(key=lambda each: gate not in self.joined_to(each.nodes[1]))
+
+    def joined_to(self, node: str) -> set[str]:
+        reached = {node}
+        while more := {other for link in self.links if link & reached for other in link} - reached:
+            reached |= more
+        return reached
+
+    def _walk(self, scope: Subcircuit, values: Values, outside: Mapping[str, str], depth: int) -> Iterator[Channel]:
+        active = scope.active(values)
+        for element in filter(is_element, active):
+            nodes = [outside.get(word, f"{id(outside)}.{word}") for word in element.words[:-1] or element.words]
+            if element.keyword[0] == "x":
+                inner = scope.find_subcircuit(element.words[-1])
+                if inner and inner.header and depth < MAX_SUBCIRCUIT_DEPTH:
+                    given = {name: x for name, text in element.assignments if (x := values.get(text)) is not None}
+                    pins = dict(zip(inner.header.words[1:], nodes, strict=False))
+                    yield from self._walk(inner, inner.values(values, given), pins, depth + 1)
+                continue
+            if element.keyword[0] in "rlvbe":
+                self.links.append({outside.get(word, f"{id(outside)}.{word}") for word in element.words[:2]})
+            if models := scope.models_of(element):
+                readable = {*active, *(s for outer in list(scope.outwards())[1:] for s in outer.active(values))}
+                self.models.update(models := [model for model in models if model in readable])
+            if models and element.keyword[0] in "mn" and len(nodes) >= 3 and is_mos_model(models[0]):
+                yield Channel(element, models, values, tuple(nodes[:3]))
+
+
+def wiring(pins: list[str]) -> str:
+    """The terminal of each pin: by their names where those tell, and otherwise in the order d g s b.
+
+    A further pin, such as a substrate, is tied to the bulk. One for the temperature (`t`) is left open.
+    """
+    roles = [_ROLES.get(pin, "") for pin in pins]
+    if all(roles.count(role) == 1 for role in "dgs") and roles[1] != "g":
+        return "".join(role or "b" for role in roles)
+    return "dgs"[: len(pins)] + "".join("t" if role == "t" else "b" for role in roles[3:])
+
+
+def why_not_a_mosfet(scope: Subcircuit, outer: Values) -> str:
+    """Nothing, for a subcircuit that designers place as one transistor."""
+    assert scope.header
+    name, *pins = scope.header.words
+    if not 3 <= len(pins) <= 6:
+        return f"it has {len(pins)} pins"
+    if re.search(r"(?<![a-z])esd", name):
+        return "its name makes it an ESD cell"
+    values = scope.values(outer)
+    contents = Contents(scope, values)
+    named = {_ROLES.get(pin) for pin in pins} >= set("dgs")
+    if not contents.channels:
+        behavioural = any(s.keyword[0] in "bg" for s in scope.statements) or scope.has_conditions
+        return "" if named and behavioural and {"w", "l"} <= values.texts.keys() else "it holds no transistor"
+    drain, gate, source = (contents.joined_to(node) for node in contents.channels[0].nodes)
+    wired = pins[1] in gate and (pins[0] in drain | source or pins[2] in drain | source)
+    if named or (wired and len({each.polarity() for each in contents.channels}) == 1):
+        return ""
+    return "it is a circuit, or its pins are not drain, gate and source"
+
+
+def mosfets(top: Subcircuit) -> list[str]:
+    """The subcircuits that are MOSFETs, and the MOS models that no subcircuit wraps."""
+    outer, scopes = top.values(), {name: found[0] for name, found in top.subcircuits.items()}
+    names = [name for name, scope in scopes.items() if not why_not_a_mosfet(scope, outer)]
+    elements = {name: list(filter(is_element, scope.statements)) for name, scope in scopes.items()}
+    # A part such as `nch_base` or `nch_bin1` is judged through the device that calls it.
+    parts = {e.words[-1] for name in names for e in elements[name] if e.words[-1].startswith(name + "_")}
+    sized = [name for name, scope in scopes.items() if name in names or {"w", "l"} & scope.values().texts.keys()]
+    wrapped = {e.words[-1] for name in sized for e in elements[name]}
+    bare = [name for name, models in top.models.items() if not re.search(r"\.\d+$", name) and is_mos_model(models[0])]
+    return [name for name in names if name not in parts] + [n for n in bare if n not in wrapped and n not in scopes]

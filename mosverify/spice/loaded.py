@@ -1,0 +1,133 @@
+"""One device of a library in one corner, ready for a simulator."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from mosverify.instance import Instance
+from mosverify.spice.device import SpiceDevice
+from mosverify.spice.devices import Bin, Span
+from mosverify.spice.draws import has_draws, without_draws
+from mosverify.spice.netlist import Subcircuit
+from mosverify.spice.text import Statement, for_simulator
+from mosverify.transistor import Polarity, size_label
+
+_BIN_TOLERANCE = 1e-9  # ngspice's own
+_DECK_LINE = re.compile(
+    r"(?i)\b(?:in netlist|on|in) line (?:no\. )?(\d+)(?:, new internal line no\. \d+| from \S+ \S+)?"
+)
+
+
+@dataclass(frozen=True)
+class LibraryDevice:
+    """`Ngspice(device.spice)` is its `Transistor`, with every random draw at its centre."""
+
+    name: str
+    section: str
+    """The corner; empty for a library without sections."""
+    polarity: Polarity
+    vdd: float
+    vdd_source: str
+    w: Span
+    """The least and the greatest drawn width, in metres."""
+    l: Span
+    bins: tuple[Bin, ...] = field(repr=False)
+    spice: SpiceDevice = field(repr=False)
+    statements: tuple[Statement, ...] = field(default=(), repr=False)
+    """What `spice` is made of, with files and lines."""
+    open_ended: bool = False
+    """Its outer bins go on past `w` and `l`, as those that `.if` chooses do."""
+    size_source: str = ""
+    """Where the least size comes from."""
+    family: str = ""
+    """The model's equations, such as `BSIM4`."""
+    polarity_source: str = "the model"
+    """Empty while only a simulation can tell."""
+    temperatures: tuple[float, ...] = ()
+    """Where it says that it holds: one temperature, or the least and the greatest."""
+    parameters: Mapping[str, float | None] = field(default_factory=dict, repr=False)
+    """What an instance of a subcircuit can set, with the defaults. A bare model has none."""
+    switches: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """Its parameters of 0 or 1 that choose something, each with the missing Verilog-A that the other value needs."""
+    settings: tuple[Statement, ...] = field(default=(), repr=False)
+    """The library's `.temp` and `.option` lines."""
+    subcircuit: Subcircuit | None = field(default=None, repr=False)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.section})" if self.section else self.name
+
+    @property
+    def has_bulk(self) -> bool:
+        return "b" in self.spice.pins
+
+    @cached_property
+    def is_random(self) -> bool:
+        return any(has_draws(statement.text) for statement in self.statements)
+
+    def takes(self, name: str) -> bool:
+        """Whether an instance parameter reaches the device."""
+        return bool(self.spice.written(Instance({name: 2.0})))
+
+    def lacks(self, names: Iterable[str]) -> str:
+        """A sentence on those of these instance parameters that the device has no place for, or nothing."""
+        missing = [name for name in dict.fromkeys(names) if not self.takes(name)]
+        return f"{self.name} does not take {', '.join(missing)}, and was simulated without." if missing else ""
+
+    def size_label(self, w: float, l: float) -> str:
+        if self.spice.fin:
+            return f"nfin = {round(w / self.spice.fin)}, L = {l * 1e6:.4g} µm"
+        return size_label(w, l) if self.takes("w") else f"L = {l * 1e6:.4g} µm" if self.takes("l") else ""
+
+    @property
+    def size_range(self) -> str:
+        spans = [
+            f"{a.upper()} = {span[0] * 1e6:.4g} to {span[1] * 1e6:.4g} µm" for a, span in (("w", self.w), ("l", self.l))
+        ]
+        spans = [f"1 to {round(self.w[1] / self.spice.fin)} fins", spans[1]] if self.spice.fin else spans
+        return ", ".join(text for axis, text in zip("wl", spans, strict=True) if self.takes(axis)) or "one size"
+
+    def bin_at(self, w: float, l: float) -> str:
+        return next((each.name for each in self.bins if each.holds(w, l)), "")
+
+    def covers(self, w: float, l: float) -> bool:
+        """Whether ngspice has a model for this size."""
+        if self.open_ended:
+            w, l = (min(max(size, low), high) for size, (low, high) in ((w, self.w), (l, self.l)))
+        near = (-_BIN_TOLERANCE, 0, _BIN_TOLERANCE)
+        return not self.bins or any(self.bin_at(w + dw, l + dl) for dw in near for dl in near)
+
+    def at_random(self, seed: int | None = None) -> SpiceDevice:
+        """With the library's random draws left to the simulator."""
+        return self._with([s.text for s in self.statements] + ([] if seed is None else [f".option seed={seed}"]))
+
+    def at_one_sigma(self) -> SpiceDevice:
+        """With every random draw one standard deviation above its centre."""
+        return self._with(without_draws(self.statements, sigmas=1))
+
+    def _with(self, lines: list[str]) -> SpiceDevice:
+        options = self.spice.definitions.split("\n")[: -len(self.statements)]
+        return replace(self.spice, definitions=for_simulator("\n".join(options + lines)))
+
+    def explain(self, said: str) -> str:
+        """What ngspice said of a deck, with the library's files and lines in the place of the deck's."""
+        if not re.search(r"(?i)error|fatal|could not|fail|singular|warning|too small|abort", said):
+            return ""  # only its usual lines
+        first = 3 + self.spice.definitions.count("\n") - len(self.statements)  # a deck starts with its title
+        named = re.findall(r"(?i)parameter [(\[](\w+)[)\]]|Fatal: (\w+) =", said)
+        word = "".join(named[0]).lower() if named else ""
+
+        def place(match: re.Match[str]) -> str:
+            index = int(match[1]) - first
+            if 0 <= index < len(self.statements):
+                return f"at {self.statements[index].place_of(word)}"
+            return "at the instance"
+
+        text = _DECK_LINE.sub(place, said).replace(" or its substitute", "")
+        if text == said:
+            models = [s for s in self.statements if s.keyword == ".model"]
+            mentioned = [s for s in models if re.search(rf"[ :.]{re.escape(s.words[0])}(?![\w.])", said)]
+            for model in (mentioned or [s for s in models if word in s.parameters])[:1]:
+                text += f" (see {model.place_of(word)})"
+        return text

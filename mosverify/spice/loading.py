@@ -1,0 +1,178 @@
+"""From a library's files to its devices in their corners."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from mosverify.errors import InputError, unknown
+from mosverify.spice import netlist, placement
+from mosverify.spice.channel import compiled_module, mosfets
+from mosverify.spice.compiled import MissingModules, providers
+from mosverify.spice.device import SpiceDevice
+from mosverify.spice.devices import GUESS, Description, Span
+from mosverify.spice.draws import without_draws
+from mosverify.spice.library import Library, is_pattern, is_statistical, speed
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.netlist import Subcircuit
+from mosverify.spice.subset import needed
+from mosverify.spice.text import Reader, for_simulator
+
+_FIXED_SIZE = (1e-6, 1e-6)  # stands for the size of a device that has none
+_MOST_FINS = 16
+_FIN_LENGTHS = (20e-9, 200e-9)
+
+
+class Loader:
+    """Reads each file once, however many devices and corners use it."""
+
+    def __init__(self) -> None:
+        self.reader = Reader()
+        self._scopes: dict[tuple[object, ...], Subcircuit] = {}
+
+    def expand(self, library: Library) -> list[Library]:
+        """One for each MOSFET that its `device` matches, with each pattern among its sections spelt out."""
+        if any(map(is_pattern, library.sections)):
+            present = self.reader.roots(Path(library.file))
+            matches = {p: [s for s in present if fnmatchcase(s, p.lower())] for p in library.sections if is_pattern(p)}
+            for pattern in (pattern for pattern, found in matches.items() if not found):
+                raise InputError(unknown(f"section of {library.file}", pattern, present))
+            library = replace(library, sections=[s for p in library.sections for s in matches.get(p, [p])])
+        if not is_pattern(library.device):
+            return [library]
+        tops = [self.scope(library, [section]) for section in library.sections] or [self.scope(library, [])]
+        names = dict.fromkeys(name for top in tops for name in mosfets(top))
+        if chosen := [name for name in names if fnmatchcase(name, library.device.lower())]:
+            return [replace(library, device=name) for name in chosen]
+        raise InputError(self._not_found(library, library.device, "", list(names)))
+
+    def corners(self, library: Library, to_run: bool = True) -> list[LibraryDevice]:
+        """The device in each of its corners. What had to be guessed is guessed once, in the typical corner.
+
+        Unless it is `to_run`, its Verilog-A may be missing.
+        """
+        found = [self._load(library, [library.device], *corner, to_run)[0] for corner in self._corners(library).items()]
+        main = typical(found)
+        spans = {axis: _common([getattr(each, axis) for each in found if not each.bins]) for axis in "wl"}
+        if main.size_source.startswith(GUESS) or None in spans.values():
+            spans = {"w": main.w, "l": main.l}
+        found = [each if each.bins or main.bins else replace(each, **spans) for each in found]  # type: ignore[arg-type]
+        return [replace(each, vdd=main.vdd, vdd_source=main.vdd_source) for each in found]
+
+    def devices(self, library: Library, names: Sequence[str]) -> list[LibraryDevice]:
+        """Several devices of one corner. They share `spice.definitions` and `spice.osdi`, so one deck can hold them."""
+        corners = self._corners(replace(library, device=names[0]))
+        if len(corners) > 1:
+            listed = ", ".join(corners)
+            raise InputError(f"The sections {listed} are corners of {names[0]}, and only one can be used here.")
+        ((section, top),) = corners.items()
+        return self._load(library, names, section, top)
+
+    def scope(self, library: Library, sections: Sequence[str]) -> Subcircuit:
+        """Its includes, and then these sections, or the whole file."""
+        key = (library.file, *library.includes, None, *sections)
+        if key not in self._scopes:
+            statements = [statement for path in library.includes for statement in self.reader.read(Path(path))]
+            for section in sections or [None]:  # type: ignore[list-item]
+                statements += self.reader.read(Path(library.file), section)
+            self._scopes[key] = netlist.build(statements)
+        return self._scopes[key]
+
+    def _corners(self, library: Library) -> dict[str, Subcircuit]:
+        sections = list(dict.fromkeys(section.lower() for section in library.sections))
+        if len(sections) < 2:
+            return {"".join(sections): self.scope(library, sections)}
+        alone = {section: self.scope(replace(library, includes=()), [section]) for section in sections}
+        corners = _corner_names(alone, library.device.lower())
+        return {c: self.scope(library, [s for s in sections if s == c or s not in corners]) for c in corners}
+
+    def _load(
+        self, library: Library, names: Sequence[str], section: str, top: Subcircuit, to_run: bool = True
+    ) -> list[LibraryDevice]:
+        for name in (name for name in names if not top.defines(name.lower())):
+            raise InputError(self._not_found(library, name, section, mosfets(top)))
+        statements = needed(top, [name.lower() for name in names])
+        options = netlist.options(top)
+        descriptions = [Description(top, name.lower(), options.get("scale", 1.0), library) for name in names]
+        families = [found.channel.family() if found.channel else "" for found in descriptions]
+        modules = {s: module for s in statements if s.keyword == ".model" and (module := compiled_module(s))}
+        compiled = providers(library, set(modules.values()))
+        # A model that no size uses is left out if its module is missing.
+        missing = {statement: module for statement, module in modules.items() if module not in compiled}
+        live = {model for found in descriptions for model in found.live_models}
+        if to_run and live & missing.keys():
+            raise MissingModules(library, missing, live)
+        statements = [statement for statement in statements if statement not in missing]
+        lines = [f".option {name}={value!r}" for name, value in options.items()] + without_draws(statements)
+        osdi = tuple(sorted(set(compiled.values())))
+        shared = SpiceDevice(for_simulator("\n".join(lines)), "", osdi=osdi, hspice=library.compat == "hspice")
+        settings = tuple(s for s in top.active(top.values()) if s.keyword in (".temp", ".option"))
+        devices = []
+        for name, found, family in zip(names, descriptions, families, strict=True):
+            spice, polarity = placement.placed(found, shared, compiled), found.channel and found.channel.polarity()
+            w, l, source = _sizes(found, spice)
+            flipped = {s: found.channel_with({s: 1 - (found.default(s) or 0)}) for s in placement.switches(found)}
+            device = LibraryDevice(
+                replace(library, device=name).label, section, polarity or "n", *_supply(found, spice),
+                w, l, found.bins if "l" in (spice.takes or ()) else (), spice, tuple(statements), found.open_ended,
+                source, family, "the model" if polarity else "", found.holds,
+                {each: found.default(each) for each in placement.declared(found.scope)} if found.scope else {},
+                {switch: missing.get(c.models[0], "") if c else "" for switch, c in flipped.items()}, settings,
+                found.scope,
+            )  # fmt: skip
+            devices.append(device)
+        return devices
+
+    def _not_found(self, library: Library, name: str, section: str, devices: list[str]) -> str:
+        where = f"section {section} of {library.file}" if section else str(library.file)
+        sections = [] if library.sections else self.reader.roots(Path(library.file))
+        choose = f" Choose a section with --section: {', '.join(sections[:40])}." if sections else ""
+        if devices:
+            return unknown(f"device of {where}", name, devices) + choose
+        return f"{where} defines no MOSFET{' outside its sections' if sections else ''}.{choose}"
+
+
+def typical(corners: Sequence[LibraryDevice]) -> LibraryDevice:
+    """The typical corner, or else the first."""
+    return min(corners, key=lambda each: (is_statistical(each.section), speed(each.section) != "typical"))
+
+
+def _common(spans: list[Span]) -> Span | None:
+    low, high = max((low for low, _ in spans), default=1), min((high for _, high in spans), default=0)
+    return (low, high) if low <= high else None
+
+
+def _sizes(found: Description, spice: SpiceDevice) -> tuple[Span, Span, str]:
+    (w, w_source), (l, l_source) = (
+        found.span(axis) if axis in (spice.takes or ()) else (_FIXED_SIZE, "") for axis in "wl"
+    )
+    if spice.fin:
+        w, w_source = (spice.fin, _MOST_FINS * spice.fin), ""
+        if l_source.startswith(GUESS):
+            least = found.unit * (found.default("l") or 0) or _FIN_LENGTHS[0]
+            l, l_source = (least, max(_FIN_LENGTHS[1], 2 * least)), GUESS
+    sources = sorted({w_source, l_source} - {""}, key=lambda each: (not each.startswith(GUESS), each != l_source))
+    return w, l, sources[0] if sources else "fixed"
+
+
+def _supply(found: Description, spice: SpiceDevice) -> tuple[float, str]:
+    volts, source = found.supply()
+    return (0.8, GUESS) if spice.fin and source == GUESS else (volts, source)
+
+
+def _corner_names(alone: Mapping[str, Subcircuit], device: str) -> list[str]:
+    """The sections that each define the device or, where it stands elsewhere, that set the same parameters."""
+    defining = [section for section, top in alone.items() if top.defines(device)]
+    if len(defining) > 1:
+        return defining
+    names = {section: top.values().texts.keys() for section, top in alone.items()}
+    rivals = [(a, b) for a, b in itertools.permutations(alone, 2) if names[a] & names[b]]
+    for a, b in rivals:
+        if a in defining and speed(a) and speed(b) and speed(a) != speed(b):
+            raise InputError(
+                f"The section {b} sets parameters of {a}, but only {a} defines {device}, so they are not two corners. "
+                "Put the device into a section of its own, and give that with --section too."
+            )
+    others = [a for a, b in rivals if a not in defining and b not in defining]
+    return list(dict.fromkeys(others)) or defining or list(alone)[:1]

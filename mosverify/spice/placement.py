@@ -1,0 +1,84 @@
+"""How a device is placed: its pins, and the parameters of its line."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from mosverify.instance import INSTANCE_PARAMETERS
+from mosverify.spice.channel import compiled_module, wiring
+from mosverify.spice.compiled import names_in
+from mosverify.spice.device import SpiceDevice
+from mosverify.spice.devices import Description
+from mosverify.spice.netlist import NAME, Subcircuit
+from mosverify.spice.text import for_simulator
+
+COUNTS = ("mult", "par")
+"""A subcircuit's own names for a number of devices in parallel, beside `m`."""
+_FINGERS = ("nf", "ng", "nfing", "nfinger", "nfingers", "fingers", "finger")
+_OF_EVERY_LEVEL = ("w", "l", "m", "ad", "as", "pd", "ps")
+_BY_FAMILY = {"BSIM4": (*_OF_EVERY_LEVEL, "nf", "sa", "sb", "sd"), "VDMOS": ("m",)}
+_USUAL_FIN = 1e-7
+
+
+def declared(scope: Subcircuit) -> list[str]:
+    """The parameters of a subcircuit's header, and of the `.param` lines that give it a size."""
+    assert scope.header
+    names = list(scope.header.parameters)
+    for line in (s for s in scope.statements if s.keyword == ".param"):
+        known = [name for name in line.parameters if name in (*INSTANCE_PARAMETERS, *_FINGERS, *COUNTS, "nfin")]
+        names += line.parameters if {"w", "l"} <= line.parameters.keys() else known
+    return list(dict.fromkeys(names))
+
+
+def unused(scope: Subcircuit) -> list[str]:
+    """The declared parameters that no line of the subcircuit reads."""
+    lines = [line for inner in scope.inwards() for line in (inner.header, *inner.statements) if line]
+    texts = [text for line in lines for _, text in line.assignments if not text[-1:].isdigit() or NAME.search(text)]
+    texts += [line.text.partition("=")[0].partition(" ")[2] for line in lines if line.keyword != ".param"]
+    texts += [line.text for line in lines if line.keyword in (".if", ".elseif", ".func")]
+    read = set(NAME.findall(" ".join(texts)))
+    return [name for name in declared(scope) if name not in read]
+
+
+def switches(found: Description) -> list[str]:
+    """The parameters of 0 or 1 that a condition tests, or whose names say that they choose."""
+    if not found.scope:
+        return []
+    lines = [s.text for s in found.scope.statements if s.keyword != ".model"]
+    tested = {name for text in lines if text.startswith((".if", ".elseif")) for name in NAME.findall(text)}
+    tested |= set(re.findall(r"(\w+) ?[=!]= ?[01]\b", " ".join(lines)))
+    return [
+        name
+        for name in declared(found.scope)
+        if name not in (*INSTANCE_PARAMETERS, *_FINGERS, *COUNTS, "nfin", "nrd", "nrs")
+        and found.default(name) in (0, 1)
+        and (name in tested or re.search(r"mod(e)?$|flag|switch|layout|_ok$|^sw_?[a-z]*$|^rf$", name))
+    ]
+
+
+def placed(found: Description, shared: SpiceDevice, compiled: dict[str, Path]) -> SpiceDevice:
+    """`shared` holds the definitions; `compiled` has the file of each Verilog-A module."""
+    device = replace(shared, name=for_simulator(found.name), unit=found.unit)
+    if found.scope and found.scope.header:
+        header, names = found.scope.header, declared(found.scope)
+        pins = header.words[1:]
+        if not 3 <= len(pins) <= 6:
+            raise header.error(f"{found.name} has {len(pins)} pins. Wrap it in a subcircuit with the pins d g s b.")
+        by_fins = "nfin" in names and ("w" not in names or "w" in unused(found.scope))
+        if len(pins) > 3 and not by_fins and not {"w", "l"} & {*names} and not found.channel:
+            raise header.error(f"{found.name} has no parameters w and l. Wrap it in a subcircuit that has.")
+        fingers = next((name for name in _FINGERS if name in names), "nf")
+        device = replace(device, pins=wiring(pins), takes=tuple(dict.fromkeys([*names, "m"])), fingers=fingers)
+    elif module := compiled_module(found.top.models[found.name][0]):
+        names = names_in(compiled[module], [*INSTANCE_PARAMETERS, "nfin"]) if module in compiled else []
+        by_fins = "nfin" in names
+        # A one-letter name may be stored as the end of a longer one.
+        device = replace(device, letter="n", takes=tuple(dict.fromkeys(["w", "l", "m", *names])))
+    else:
+        family, by_fins = found.channel.family() if found.channel else "", False
+        takes = _BY_FAMILY.get(family, _OF_EVERY_LEVEL)
+        device = replace(device, letter="m", pins="dgs" if family == "VDMOS" else "dgsb", takes=takes)
+    if not by_fins:
+        return device
+    height, thickness = (found.channel and found.channel.number(name) for name in ("hfin", "tfin"))
+    return replace(device, fin=float(f"{2 * height + thickness:.3g}") if height and thickness else _USUAL_FIN)

@@ -1,0 +1,136 @@
+"""`snapshot`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mosverify.errors import InputError
+from mosverify.files import publish, read_text
+from mosverify.instance import Instance
+from mosverify.progress import Progress, quiet
+from mosverify.qa import baseline as baselines
+from mosverify.qa.grid import Runner, unsolved
+from mosverify.qa.listing import NotRun, on_each
+from mosverify.qa.snapshot import MUST_SOLVE, Record, plan, record
+from mosverify.qa.statistics import sigma_text
+from mosverify.report.document import Block, Report, Rows, Table
+from mosverify.simulators.ngspice import ignored_text
+from mosverify.simulators.workers import Work
+from mosverify.spice.device_list import libraries
+from mosverify.spice.library import Library
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.loading import Loader
+from mosverify.workflows.result import PathLike, Result, check_folder, conclude
+
+
+@dataclass(frozen=True)
+class Recorded:
+    device: str
+    section: str
+    vdd: float
+    sizes: int
+    points: int
+    missing: int
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    baseline: Path
+    devices: tuple[Recorded, ...]
+    work: Work
+    unchecked: tuple[NotRun, ...] = ()
+
+
+def snapshot(
+    library: Library | PathLike,
+    baseline: PathLike,
+    out: PathLike | None = None,
+    *,
+    scheduler: str | None = None,
+    cache: bool = True,
+    progress: Progress = quiet,
+) -> Result[Snapshot]:
+    """Record the currents, capacitances, noise, sigmas and parameters of a library's devices, for `regress`.
+
+    Parameters
+    ----------
+    library : Library or path
+        One device or a pattern of them, or a TOML list such as `discover` writes.
+    baseline : path
+        The file to write. Only a snapshot is overwritten.
+    out : path, optional
+        A folder for `report.html` and `result.json`.
+    scheduler, cache, progress
+        As for `check`.
+
+    Returns
+    -------
+    Result
+        It has failed if a point or a listed device could not be simulated. The rest is recorded all the same.
+
+    Raises
+    ------
+    InputError, SetupError, SimulatorError
+        If no device can be read or simulated, or `baseline` is another kind of file.
+
+    Examples
+    --------
+    >>> workflows.snapshot(workflows.Library("out/nch.lib", "nch"), "nch.snapshot.json").passed
+    True
+    """
+    path = Path(baseline)
+    check_folder(out)
+    check_folder(path.parent)
+    if path.exists() and (text := read_text(path)).strip() and not re.search(r'"kind": *"snapshot"', text):
+        raise InputError(f"{path} exists and is not a snapshot, so it is not overwritten. Choose another --baseline.")
+    loader, runner = Loader(), Runner(scheduler, cache, progress)
+
+    def take(corners: list[LibraryDevice]) -> list[tuple[LibraryDevice, Record]]:
+        return list(zip(corners, record([(device, plan(device), ()) for device in corners], runner), strict=True))
+
+    taken, unchecked = on_each(libraries(library, loader), loader, take, progress)
+    pairs = [pair for each in taken for pair in each]
+    records, labels = [each for _, each in pairs], [device.label.lower() for device, _ in pairs]
+    for label in (label for label in labels if labels.count(label) > 1):
+        raise InputError(f"{label} is listed twice. A baseline holds each device and section once: give one a tag.")
+    written = publish(path.parent, {path.name: baselines.to_json(records, runner.work.simulator)})
+    outcome = Snapshot(path, tuple(map(_recorded, records)), runner.work, tuple(unchecked))
+    result = conclude("snapshot", outcome, _report(outcome, pairs), out)
+    return replace(result, files=(*written, *result.files))
+
+
+def _recorded(taken: Record) -> Recorded:
+    missing = {kind: unsolved(values) for kind, values in taken.values.items()}
+    counts = sum(x.size for x in missing.values()), sum(int(missing[kind].sum()) for kind in MUST_SOLVE)
+    return Recorded(taken.device, taken.section, taken.vdd, len(taken.grids["dc"].sizes), *counts)
+
+
+def _report(outcome: Snapshot, pairs: Sequence[tuple[LibraryDevice, Record]]) -> Report:
+    rows: Rows = [
+        (each.device, each.section, each.vdd, device.size_range, each.sizes, each.points, each.missing)
+        for each, (device, _) in zip(outcome.devices, pairs, strict=True)
+    ]
+    columns = ("Device", "Section", "Supply (V)", "Size range", "Sizes", "Points", "Missing")
+    blocks: list[Block] = [Table(f"Recorded in {outcome.work.simulator}", columns, rows)]
+    if rows := [
+        (
+            d.name, d.section, f"{d.size_label(s.instance.w, s.instance.l)} {Instance(s.instance.layout).line()}",
+            s.quantity, sigma_text(s.mismatch, s.quantity), sigma_text(s.total, s.quantity),
+        )
+        for d, taken in pairs
+        for s in taken.spreads
+    ]:  # fmt: skip
+        columns_of_sigmas = ("Device", "Section", "Instance", "Of", "Mismatch", "Total")
+        blocks.append(Table("Sigmas from Monte Carlo runs", columns_of_sigmas, rows))
+    blocks += [f"{each.device} could not be run, and is not recorded: {each.reason}" for each in outcome.unchecked]
+    verdict = f"Wrote {outcome.baseline}."
+    if missing := sum(each.missing for each in outcome.devices):
+        verdict += f" {missing} points have no solution: `check` says where."
+    if others := sum(int(unsolved(x).sum()) for _, taken in pairs for x in taken.values.values()) - missing:
+        verdict += f" {others} points of layout, noise or sigma have no solution, and are recorded so."
+    if outcome.unchecked:
+        verdict += f" It lacks {', '.join(each.device for each in outcome.unchecked)}."
+    if ignored := ignored_text(name for _, taken in pairs for name in taken.ignored):
+        verdict += f" {ignored}"
+    return Report("Snapshot", not (missing or outcome.unchecked), verdict, blocks)
