@@ -10,7 +10,8 @@ import numpy as np
 from mosverify.data.device import VOLTAGES, Curve, Device
 from mosverify.instance import Instance
 from mosverify.quantities.merit import LINEAR_VDS as LINEAR_VDS
-from mosverify.transistor import Array, Points, Polarity, Transistor, sign
+from mosverify.quantities.readings import read
+from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, Polarity, Transistor, sign
 
 SOURCE = Path("simulated")
 
@@ -57,3 +58,29 @@ def replay(transistor: Transistor, devices: Sequence[Device]) -> list[Device]:
         return Curve("iv", curve.swept, {name: curve[name] for name in VOLTAGES} | columns, SOURCE)
 
     return [replace(d, curves=tuple(answered(c, d.m) for c in own)) for d, own in zip(devices, curves, strict=True)]
+
+
+def diode(
+    transistor: Transistor,
+    name: str,
+    polarity: Polarity,
+    temp: float,
+    volts: Array,
+    area: float,
+    perimeter: float,
+    w: float = 1e-6,
+) -> Device:
+    """A drain junction with the gate edge `w`: its current at these forward voltages, and its capacitance to 0.3 V."""
+    instance, curves = Instance(w=w, l=1e-6, ad=area, pd=perimeter), []
+    for reading, asked, way, own in (("cjd", "cbd", 1, volts[volts <= 0.3]), ("ijd", "id", -1, volts)):
+        bias = _curve(polarity, "vb", vb=own).columns
+        answer = way * read(transistor, asked, Points.of(**{"temp": temp, **instance, **bias}))
+        curves.append(Curve("junction", "vb", bias | {reading: answer}, SOURCE))
+    return Device(name, instance, temp, tuple(curves), polarity)
+
+
+def gate_capacitor(transistor: Transistor, name: str, polarity: Polarity, instance: Instance, gates: Array) -> Device:
+    """Cgg and Cgc at room temperature."""
+    device, blank = Device(name, instance, ROOM_TEMPERATURE, (), polarity), _curve(polarity, "vg", vg=gates)
+    answers = {q: instance.m * read(transistor, q, device.points([blank])) for q in ("cgg", "cgc")}
+    return replace(device, curves=tuple(Curve("cv", "vg", blank.columns | {q: c}, SOURCE) for q, c in answers.items()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mosverify.cards.card import Card
 from mosverify.data.screening.screen import Screening
+from mosverify.extract.expressions import names
 from mosverify.extract.state import FitTask, StepRecord
 from mosverify.quantities.table import scored
 
@@ -31,8 +32,11 @@ def completed(card: Card, job: FitTask, records: Sequence[StepRecord], start: Ca
     facts = job.facts.process
     targets = {name for r in records if r.step and r.step.action != "check" for name in r.after} | {"id"}
     fitted = [effect for effect, own in _EFFECTS.items() if targets & {*own}]
+    uses_overlap = any("overlap" in names(setting.start or 0) for setting in job.recipe.parameters.values())
+    if uses_overlap and job.start is None and np.isfinite(facts["overlap"]) and "gate capacitance" not in fitted:
+        fitted.insert(1, "gate capacitance (the overlap, by a direct estimate)")
     fitted += [NOISE] * any(r.stage == NOISE for r in records)
-    defaults = [effect for effect in (*_EFFECTS, NOISE) if effect not in fitted]
+    defaults = [effect for effect in (*_EFFECTS, NOISE) if not any(own.startswith(effect) for own in fitted)]
     has_junctions = any(effect.startswith("junction") for effect in fitted)
     for effect, fact in (("junction capacitance", "cj_parts"), ("junction current", "diode_parts")):
         if effect in fitted:
