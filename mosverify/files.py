@@ -31,7 +31,6 @@ _MARKS = (
 
 # Kana, Greek, ℃ and full-width signs, or two kanji in a row: accented Western text gives none of them by chance.
 _JAPANESE = re.compile("[\u0391-\u03c9\u2103\u00b0\u3000-\u30ff\uff01-\uff5e]|[\u4e00-\u9fff]{2}")
-_NUMERIC = ("float_type", "int_type", "literal_error")
 _TOML_HINTS = {
     "[\u3000\uff01-\uff5e]": "The line has full-width characters: type it again with the IME off.",
     "[\u2018\u2019\u201c-\u201e]": 'The line has typographic quotation marks: use " instead.',
@@ -176,12 +175,8 @@ def _problem(detail: Mapping[str, Any]) -> str:
     cause = {"extra_forbidden": "unknown key, check its spelling", "missing": "missing, add it"}.get(
         detail["type"], detail["msg"].removeprefix("Value error, ").rstrip(".")
     )
-    given = detail["input"]
-    if (
-        isinstance(given, str)
-        and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", given)
-        and detail["type"] in _NUMERIC
-    ):
+    given, wrong_type = detail["input"], detail["type"].endswith(("_type", "literal_error"))
+    if wrong_type and isinstance(given, str) and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", given):
         cause = f'the number "{given}" is in quotation marks, remove them'
     return f"{place}: {cause}" if place else cause
 

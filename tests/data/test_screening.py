@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -5,9 +6,12 @@ import pytest
 import synthetic
 from support import SHARED, needs_shared
 
+from mosverify.data.device import Dataset
 from mosverify.data.readers.load import load
+from mosverify.data.screening import peers
 from mosverify.data.screening.screen import Screen, screen
 from mosverify.data.sweeps import Sweeps, figures
+from mosverify.workflows.sources import screen_each
 
 FAULTS = {
     "dead": lambda c: 1e-12 * np.cos(np.arange(len(c)) * 7.0),
@@ -89,4 +93,81 @@ def test_hysteresis_is_noted():
         return replace(curve, columns={name: np.append(column, back[name]) for name, column in curve.columns.items()})
 
     notes = [screen([replace(device, curves=tuple(double(c, gain) for c in device.curves))]).notes for gain in (1, 0.9)]
-    assert notes[0] == () and "only the way out is used" in notes[1][0]
+    assert notes[0] == () and "Of a double sweep only the" in notes[1][0]
+
+
+def renamed(devices, prefix, gain=1):
+    scaled = (synthetic.with_current(device, lambda c: gain * c["id"]) for device in devices)
+    return [replace(device, name=f"{prefix}{i}", tox=7.5e-9) for i, device in enumerate(scaled)]
+
+
+def kept(screening):
+    return {s.device.name[0] for s in screening.kept}
+
+
+@pytest.fixture(scope="module")
+def wafer():
+    return synthetic.devices(synthetic.mm9(), steps=20)
+
+
+def test_the_group_of_plausible_mobility_is_used_though_it_is_the_smaller(wafer):
+    both = renamed(wafer[:3], "a") + renamed(wafer, "b", 6)
+    found = screen(both)
+    assert kept(found) == {"a"} and len(found.kept) == 3
+    assert re.search(
+        r"2 groups by gain. a\* \(3 devices.* was used, as its mobility .* b\* \(8 devices", found.notes[0]
+    )
+    other = screen(both, user=Screen(drop=re.findall(r'--drop "(.*?)"', found.notes[0])))
+    assert kept(other) == {"b"} and len(other.kept) == 8 and not other.notes
+
+
+def test_of_two_plausible_groups_that_with_more_sizes_is_used(wafer):
+    found = screen(renamed(wafer[:4], "a") + renamed([wafer[1]] * 7, "b", 2.2))
+    assert kept(found) == {"a"} and "covers the most sizes" in found.notes[0]
+
+
+def test_two_equal_groups_of_few_devices_are_named_too(wafer):
+    found = screen(renamed([wafer[0]] * 2, "a", 5) + renamed([wafer[0]] * 2, "b"))
+    assert kept(found) == {"b"} and "2 groups" in found.notes[0]
+
+
+def test_stress_structures_are_no_outliers(wafer):
+    stressed = [
+        replace(
+            renamed([wafer[4]], f"s{sa}", 1.9 ** (0.25 / sa))[0],
+            instance=wafer[4].instance | {"sa": sa * 1e-6, "sb": sa * 1e-6},
+        )
+        for sa in (0.25, 0.35, 0.5, 1, 2.5)
+    ]
+    assert all(s.kept for s in screen(wafer + stressed).specimens)
+
+
+@pytest.mark.parametrize(("vth", "kind"), [(-0.05, "zero-threshold"), (-1.2, "depletion")])
+def test_a_lone_native_or_depletion_device_is_kept_and_a_leaky_one_is_not(wafer, vth, kind):
+    lone = renamed(synthetic.devices(synthetic.mm9(VTOR=vth), [(10, 3)], steps=20), "native")
+    leaky = replace(synthetic.with_current(wafer[1], FAULTS["does not turn off"]), name="leaky")
+    assert len(screen(lone).kept) == 1
+    groups = screen_each(Dataset((*wafer, *lone, leaky), ()), None, None)
+    assert [s.device.name for s in groups[f"_{kind.replace('-', '_')}"].kept] == ["native0"]
+    assert [(s.device.name, s.reason[:17]) for s in groups[""].specimens if not s.kept] == [
+        ("leaky", "does not turn off")
+    ]
+
+
+@needs_shared
+def test_the_odd_structures_among_native_devices_are_named_and_can_be_chosen():
+    devices = load([SHARED / "data" / "field" / "sky130_nfet_native"]).devices
+    found = screen(devices)
+    assert [s.device.name[:4] for s in found.kept] == ["8393"] * 5
+    assert "2612_1_* (8 devices of 4 sizes" in found.notes[0] and '--drop "8393_*"' in found.notes[0]
+    assert [s.device.name[:4] for s in screen(devices, user=Screen(drop=["8393_*"])).kept] == ["2612"] * 8
+
+
+@needs_shared
+def test_the_verdicts_hold_with_a_third_of_the_sizes_missing():
+    found = screen(load([SHARED / "data" / "measured" / "sky130_nfet_1v8"]).devices)
+    sizes = sorted({(s.l, s.w) for s in found.specimens if s.m == 1})
+    for fold in range(3):
+        own = [s for s in found.specimens if (s.l, s.w) not in sizes[fold::3]]
+        reasons, _ = peers.compare([s.sweeps for s in own], [s.figures for s in own], found.vdd)
+        assert [reason is None for reason in reasons] == [s.device.name.startswith("8") for s in own]

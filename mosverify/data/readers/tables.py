@@ -78,7 +78,7 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
                 table, titles = table and replace(table, titles=own, rows=[]), told
             elif table:
                 notes.append(f"{place}: a line of text was passed over.")
-    if tests > 1 and not table:
+    if tests > 1 and found and not table:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
     return _with_footers(found, footers, notes) if found and table and not table.rows else found
 

@@ -15,7 +15,7 @@ _NAME = r"(?<![a-z])([vu]_?[a-z\d]{1,9})\s*(?:\(v\))?\s*"
 _STEP = rf"(?:[,;]? ?\(?(?:(?:in |with )?(?:steps? of|steps?|by|in)) ?[=:]? ?{_VOLTS}|[,;]? ?\(?{_VOLTS} steps?)?"
 _RANGE = re.compile(
     rf"{_NAME}(?:[=:] ?(?:from |start ?[=:]? ?)?|from |start ?[=:]? ?){_VOLTS}"
-    rf" ?(?:to|\.{{2,3}}|~|–|→|->|[,;]? ?stop ?[=:]?) ?{_VOLTS}{_STEP}"
+    rf" ?(?:to|~|–|→|->|[,;]? ?stop ?[=:]?) ?{_VOLTS}{_STEP}"
 )
 _LISTED = r"[-+]?\d+(?:\.\d+)?(?: ?m?v\b)?"
 _LIST = re.compile(rf"{_NAME}[=:] ?[(\[{{]?({_LISTED}(?:(?:, |; ?| ?/ ?|,(?=[-+]|\d+[,.]))(?:{_LISTED}))+)(?![\w.])")
@@ -49,6 +49,9 @@ class Titles:
         stated, ranges = sizes | facts.stated(text), _ranges(text, channels)
         bias = {name: volts for name, volts in headings.biases(text, channels).items() if name not in ranges}
         bias |= {name: volts[0] for name, volts in ranges.items() if len(volts) == 1}
+        # A voltage that is stated in a form that we cannot read must not be taken as 0.
+        mentioned = (headings.quantity(word, channels) or "?" for word, _ in _VOLTAGE.findall(text))
+        ranges = {name: () for name in mentioned if name[0] == "v"} | ranges
         ranges = {name: volts for name, volts in ranges.items() if name not in bias}
         return Titles(
             about=self.without({"m"} if stated.keys() & facts.LARGEST else set()).about | stated,
@@ -91,8 +94,10 @@ def unclear(text: str) -> dict[str, str]:
 
 
 def _plain(text: str) -> str:
-    """Among a simulator's declarations, T is the temperature."""
-    return _DECLARED_T.sub(r"\1temp", headings.plain(text))
+    """Among a simulator's declarations, T is the temperature. In "Vd = 1 V, 25 °C" the comma makes no list."""
+    text = re.sub(r"(?<=[\dv]) ?\.{2,3} ?(?=[-+]?\d)", " to ", headings.plain(text))
+    text = re.sub(r"[,;] (?=[-+]?\d{1,4}(?:\.\d+)? ?(?:°|deg|[ck]\b|[nuμ]m))", " | ", text)
+    return _DECLARED_T.sub(r"\1temp", text)
 
 
 def _unplaced(text: str, channels: Mapping[str, str]) -> dict[str, str]:
