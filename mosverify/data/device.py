@@ -123,17 +123,36 @@ class Device:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the files may not say. Sizes (m) and temperature (°C) fill gaps and never override a file."""
+    """What measurement files may not say. Sizes and temperature fill gaps; only a manifest overrules a file.
+
+    Parameters
+    ----------
+    w, l : float, optional
+        Drawn width of all fingers together, and drawn length, in metres.
+    temp : float, optional
+        °C. Where nothing gives a temperature, 27 °C is taken.
+    polarity : "n" or "p", optional
+        Which devices to take. It also says that data with positive signs is of a pMOS.
+    terminals : str, optional
+        Names for numbered channels, such as "d=3,g=2,s=4,b=1".
+    manifest : Path, optional
+        A table of sizes, layout, temperatures and fixed voltages, by file.
+    columns : str, optional
+        The columns of files without usable headings, in order, such as "vg,id".
+
+    Examples
+    --------
+    >>> ReadOptions(w=20e-6, l=2e-6, columns="vg,id").temp is None
+    True
+    """
 
     w: float | None = None
     l: float | None = None
     temp: float | None = None
     polarity: Polarity | None = None
     terminals: str | None = None
-    """Names for numbered channels, such as "d=3,g=2,s=4,b=1"."""
     manifest: Path | None = None
     columns: str | None = None
-    """The columns of a file without usable headings, in order, such as "vg,id"."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "meg": 6}
 DIGITS = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
@@ -10,6 +11,7 @@ DIGITS = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*([^\W\d]*)\s*")
 
 
+@lru_cache(4096)
 def engineering(text: str, unit: str = "m", exponent: int = 0) -> float:
     """`350.0n`, `7nm` or `1e-6`, rounded once so that every spelling gives the same float.
 

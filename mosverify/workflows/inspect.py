@@ -17,6 +17,8 @@ from mosverify.workflows.sources import Data, check_oxide, read_data, screen_eac
 
 @dataclass(frozen=True)
 class Inspection:
+    """What `inspect` found."""
+
     groups: list[Screening]
     """One for each polarity and device type."""
     acceptance: dict[str, dict[str, float]]
@@ -33,7 +35,38 @@ def inspect(
     reading: ReadOptions | None = None,
     screening: Screen | None = None,
 ) -> Result[Inspection]:
-    """Preview data without a fit: curves, verdicts and figures. It passes if some device is usable."""
+    """Preview measurements without a fit: their curves, the screening's verdicts, and figures such as Vth.
+
+    Parameters
+    ----------
+    data : path, a list of paths, or Simulated
+        Files, or folders of them.
+    out : path, optional
+        A folder for `result.json` and `report.html`. Without it nothing is written.
+    tox : float, optional
+        The oxide thickness in metres. Without it, it comes from gate C-V, if there is any.
+    die : str, optional
+        Take only this die, written "X,Y".
+    reading : ReadOptions, optional
+        What the files do not say: sizes, temperature, names of columns, a manifest.
+    screening : Screen, optional
+        Devices to keep or drop, and the noise floor.
+
+    Returns
+    -------
+    Result[Inspection]
+        It passes if some device is usable. `data.groups` has each polarity and device type, with its verdicts.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or nothing gives a transistor's size.
+
+    Examples
+    --------
+    >>> workflows.inspect("out/data").passed
+    True
+    """
     check_folder(out)
     check_oxide(tox)
     dataset = read_data(data, reading, die)
@@ -80,5 +113,5 @@ def _plots(group: Screening, prefix: str) -> list[Block]:
             blocks.append(Plot(f"{prefix}figures-{axis}", f"Figures against 1/{axis.upper()}.", draw))
     if group.capacitors:
         draw = partial(capacitor_figure, group.capacitors)
-        blocks.append(Plot(f"{prefix}c-v", "Gate capacitances of one finger.", draw))
+        blocks.append(Plot(f"{prefix}c-v", "Gate capacitances of one of the devices in parallel.", draw))
     return blocks

@@ -26,14 +26,30 @@ _LARGE = 20e-6
 
 @dataclass(frozen=True)
 class Simulated:
-    """A library device as data."""
+    """A library device as data: it is swept in ngspice as a lab would sweep it.
+
+    Parameters
+    ----------
+    library : Library
+        The device, and the file that defines it.
+    sizes : list of (W, L), optional
+        In metres. Without any, a grid over the library's sizes.
+    temperatures : list of float, default (27,)
+        °C.
+    through : (float, float), optional
+        An operating point, |Vgs| and |Vds| in volts, that further sweeps pass through and around.
+
+    Examples
+    --------
+    >>> from mosverify.spice.library import Library
+    >>> Simulated(Library("out/nch.lib", "nch"), sizes=[(10e-6, 1e-6)]).temperatures
+    (27.0,)
+    """
 
     library: Library
     sizes: Sequence[tuple[float, float]] = ()
-    """(W, L) in metres. Without any, a grid over the library's sizes."""
     temperatures: Sequence[float] = (ROOM_TEMPERATURE,)
     through: tuple[float, float] | None = None
-    """An operating point, (|Vgs|, |Vds|), that further sweeps pass through and around."""
 
 
 Data = PathLike | Sequence[PathLike] | Simulated
@@ -125,8 +141,7 @@ def _simulate(source: Simulated) -> Dataset:
     plan = bias_plan(device.polarity, device.vdd)
     plan += around(device.polarity, device.vdd, *source.through) if source.through else ()
     blanks = blank_devices(Points.of(w=w, l=l, temp=temp), device.polarity, plan)
-    with Ngspice(device.spice) as spice:
-        devices = replay(spice, blanks)
+    devices = replay(spice := Ngspice(device.spice), blanks)
     devices = [replace(d, curves=tuple(_answered(device, d, curve) for curve in d.curves)) for d in devices]
     note = f"The data is simulated: {device.label} of {Path(source.library.file).name}, up to {device.vdd:g} V."
     return Dataset(tuple(devices), (), (note, ignored_text(spice.ignored)) if spice.ignored else (note,))

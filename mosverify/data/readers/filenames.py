@@ -1,6 +1,7 @@
 """What a file's name says about its device."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from mosverify.data.numbers import PREFIXES, celsius, engineering
@@ -86,5 +87,6 @@ def structure(path: Path) -> str:
     return name or path.absolute().parent.name or path.stem
 
 
+@lru_cache(4096)
 def without_sweep(name: str) -> str:
     return re.sub(f"{_SWEEP}|{_BIAS}", "", name, flags=re.I).strip("_- .")

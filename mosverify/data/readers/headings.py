@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from mosverify.data.curves import terminal_name
 from mosverify.data.device import READINGS
@@ -94,6 +95,7 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip()
 
 
+@lru_cache(4096)
 def key(text: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", plain(text))

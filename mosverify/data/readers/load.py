@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -196,11 +197,14 @@ def _told_apart(devices: Sequence[Device]) -> list[Device]:
     for device in devices:
         folders[_identity(device)].add(folder(device))
 
+    # The depths at which the folders of one identity differ.
+    depths = {
+        identity: {i for i, parts in enumerate(zip_longest(*own)) if len(set(parts)) > 1}
+        for identity, own in folders.items()
+    }
+
     def name(device: Device) -> str:
-        own = folder(device)
-        differing = [
-            part for i, part in enumerate(own) if any(f[i : i + 1] != (part,) for f in folders[_identity(device)])
-        ]
+        differing = [part for i, part in enumerate(folder(device)) if i in depths[_identity(device)]]
         from_file = device.name == filenames.structure(device.curves[0].source)
         return "/".join([*differing, device.name]) if differing and from_file else device.name
 

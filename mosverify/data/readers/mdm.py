@@ -110,7 +110,7 @@ def _block(path: Path, header: Header, lines: Lines, end: int) -> _Block:
     if len(set(names)) < len(names):
         raise at_line(path, lines[titles][0], "two columns name the same quantity. Rename one.")
     try:
-        table = np.array([line.split() for _, line in rows], float)
+        table = np.loadtxt([line for _, line in rows], comments=None, ndmin=2)
     except ValueError:
         table = np.empty((0, 0))
     if table.shape != (len(rows), len(names)) or not np.isfinite(table).all():
@@ -154,8 +154,8 @@ def _curves(path: Path, header: Header, block: _Block) -> list[Curve]:
     swept, first = next(iter(block.columns.items()))
     if swept in header.inputs and header.inputs[swept].mode in ("F", "T"):  # a spectrum, or a waveform
         return []
-    columns = at_terminals(block.columns)
-    voltages = {name: columns.get(name, 0 * first) for name in VOLTAGES}
+    columns, zeros = at_terminals(block.columns), np.zeros(len(first))
+    voltages = {name: columns.get(name, zeros) for name in VOLTAGES}
     gates = (name for name in _CAPACITANCES if name in columns and swept in header.inputs)
     found = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
     unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 2
@@ -195,7 +195,8 @@ def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Arra
             f"there is no {' or '.join(missing)} among {', '.join(block.columns)}. "
             "Use those names, or pass --terminals d=3,g=2,s=4,b=1.",
         )
-    columns = at_terminals(block.columns | _against_ground(path, header, block))
+    if lifted := _against_ground(path, header, block):
+        columns = at_terminals(block.columns | lifted)
     voltages = {name: columns.get(name, columns["vs"]) for name in VOLTAGES}
     for name, source in header.inputs.items():
         if source.nodes[0] and name not in VOLTAGES and "vb" not in columns and columns.get(name, np.zeros(1)).any():

@@ -1,11 +1,12 @@
 """The header of an IC-CAP MDM file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-from mosverify.data.device import VOLTAGES
+from mosverify.data.device import CURRENTS, VOLTAGES
 from mosverify.data.numbers import engineering
 from mosverify.data.readers import facts, filenames, headings
 from mosverify.data.readers.setups import setting
@@ -15,6 +16,7 @@ from mosverify.instance import INSTANCE_PARAMETERS
 Lines = list[tuple[int, str]]
 
 _SWEEPS = ("LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "PULSE", "PWL", "SIN", "EXP", "SFFM", "HB")
+_PARAMETER = re.compile(r"MAIN\.[A-Z]\w*", re.A)
 _GROUND = ("GROUND", "GND", "0")
 _FACTS = {
     headings.parameter(n): (f"MAIN.{n.upper()}", n.upper()) for n in (*INSTANCE_PARAMETERS, *headings.WELL_KNOWN)
@@ -103,7 +105,8 @@ def _names_by_node(header: Header) -> dict[str, str]:
     at = {name: headings.terminal(high, {}) for name, (high, _) in nodes.items()}
     found = {name: name[:2] for name in nodes if name in ("vds", "vgs", "vbs")}  # the nodes say against what
     named = {name: name[1] for name in nodes if name in VOLTAGES or name in found}
-    if "g" in at.values() and all(at[name] == terminal for name, terminal in named.items()):
+    unknown = any(name not in (*VOLTAGES, *CURRENTS) for name in (*nodes, *header.outputs))
+    if unknown and "g" in at.values() and all(at[name] == terminal for name, terminal in named.items()):
         found |= {name: f"v{at[name]}" for name in nodes if at[name] and not headings.quantity(name, {})}
         for name, (mode, high, low) in header.outputs.items():
             terminal = headings.terminal(low if high in _GROUND else high, {})
@@ -144,7 +147,7 @@ def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> fact
     found: facts.Facts = {}
     if header.values.keys().isdisjoint(_FACTS["temp"]):  # beside a stated temperature, T may be a time
         swept = {"TEMP" if name == "T" else name: value for name, value in swept.items()}
-    others = {h.name: (s,) for s in header.values if s.startswith("MAIN.") and (h := headings.parse(s, {}))}
+    others = {headings.parameter(s[5:].lower()): (s,) for s in header.values if _PARAMETER.fullmatch(s)}
     for name, spellings in (others | _FACTS).items():
         written = next((s for s in spellings if s in swept or header.values.get(s, (0, ""))[1]), "")
         if written in swept:

@@ -19,7 +19,7 @@ _MAX_DENSITY = 1e-6  # A²/Hz
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Of one finger at one bias."""
+    """Of one of the devices in parallel, at one bias."""
 
     point: Points
     f: Array

@@ -112,7 +112,9 @@ def _is_data(row: Row, table: SheetTable, following: Sequence[Row]) -> bool:
 def _title_text(row: Row) -> str:
     """With "=" between a name and its value, where they stand in cells of their own."""
     cells = row.filled
-    if any(cell.lower() in ("to", "from") for cell in cells):  # a sentence that was cut into cells
+    if any(
+        cell.lower().strip("()") in ("to", "from", "step", "steps") for cell in cells
+    ):  # a sentence that was cut into cells
         return " ".join(cells)[:2000]
     if len(cells) > 1 and looks_numeric(cells[1]) and not re.search(r"\d", cells[0]):
         unit = len(cells) == 3 and headings.is_unit(cells[2])
