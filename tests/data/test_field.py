@@ -91,6 +91,7 @@ def test_forward_biased_points_are_named_and_left_out():
     (specimen,) = group.kept
     forward = sum(dict(row)["vb"] < -0.65 for row in rows(at("06/expected.csv").read_text()))
     assert specimen.points_left_out[FORWARD_BULK] == forward > 0
+    assert f"{forward} points were left out" in str(group.notes)
 
 
 def test_a_linear_sweep_belongs_to_its_device_and_is_not_dead_alone():

@@ -7,13 +7,10 @@ import numpy as np
 
 from mosverify.data.sweeps import Figures, Sweeps
 from mosverify.quantities.merit import THRESHOLD_CURRENT
-from mosverify.transistor import ZERO_CELSIUS, Array, Mask
+from mosverify.transistor import Mask
 
 _MAX_OFF_FRACTION = 0.02
 _BARRIER_LOWERING = 0.25  # V by which the full supply on the drain may lower a sound device's threshold
-_MAX_GAIN_RATIO = 1.6
-_MAX_THRESHOLD_SHIFT = 0.35
-_LEAST_PEERS = 6
 
 
 def broken(s: Sweeps, usable: Mask, floor: float) -> str | None:
@@ -59,7 +56,7 @@ def _unsteady(s: Sweeps, usable: Mask) -> str | None:
     return None
 
 
-def not_turning_off(figures: Sequence[Figures], vdd: float = 0.0) -> list[str | None]:
+def not_turning_off(figures: Sequence[Figures], vdd: float) -> list[str | None]:
     """More current at Vgs = 0 than the threshold explains, where most of the others have no such excess.
 
     A native or depletion device conducts there by design, and passes.
@@ -68,43 +65,8 @@ def not_turning_off(figures: Sequence[Figures], vdd: float = 0.0) -> list[str | 
     vth = np.array([f.vth for f in figures])
     # Even with its carriers' velocity saturated, a channel's current falls in proportion to the gate drive.
     explained = np.nan_to_num(np.maximum(_BARRIER_LOWERING - vth, 0) / np.maximum(vdd - vth, _BARRIER_LOWERING))
-    leaky = off > _MAX_OFF_FRACTION + explained * (vdd > 0)
+    leaky = off > _MAX_OFF_FRACTION + explained
     reason = "does not turn off: {:.0%} of its on-current flows at Vgs = 0, more than a threshold of {:.2f} V explains"
     return [
         reason.format(*own) if bad and leaky.mean() < 0.5 else None for bad, *own in zip(leaky, off, vth, strict=True)
     ]
-
-
-def far_from_peers(sweeps: Sequence[Sweeps], figures: Sequence[Figures]) -> list[str | None]:
-    """Gain per square and threshold, against their robust trends over size and temperature."""
-    w, l, temp = (np.array([getattr(s.device, name) for s in sweeps]) for name in ("w", "l", "temp"))
-    kelvin = np.log((temp + ZERO_CELSIUS) / 300)
-    terms = np.column_stack([np.ones(len(w)), l.min() / l, w.min() / w, 5 * kelvin])
-    gain = _off_trend(np.log([f.gain for f in figures] * l / w), terms, math.log(_MAX_GAIN_RATIO), w, l)
-    threshold = _off_trend(np.array([f.vth for f in figures]), terms, _MAX_THRESHOLD_SHIFT, w, l)
-    return [
-        f"far from its peers: {math.exp(ratio):.2g} times their gain"
-        if ratio
-        else f"far from its peers: threshold {shift:+.2f} V from theirs"
-        if shift
-        else None
-        for ratio, shift in zip(gain, threshold, strict=True)
-    ]
-
-
-def _off_trend(values: Array, terms: Array, limit: float, w: Array, l: Array) -> Array:
-    """Each outlier's distance from the trend, and 0 for the others."""
-    known = np.isfinite(values)
-    if known.sum() < _LEAST_PEERS:
-        return np.zeros(len(values))
-    centred = np.where(known, values - np.median(values[known]), 0)
-    distance = centred
-    for _ in range(20):  # Tukey's biweight from the median, so that a cluster of outliers cannot tilt the trend
-        weighted = terms.T * known * np.maximum(1 - (distance / (1.3 * limit)) ** 2, 0) ** 2
-        trend = np.linalg.solve(weighted @ terms + 0.05 * np.eye(terms.shape[1]), weighted @ centred)
-        distance = centred - terms @ trend
-    far = known & (abs(distance) > max(limit, 6 * np.median(abs(distance[known]))))
-    # A device smaller than all good ones has no peers: only a gross difference counts against it.
-    good = known & ~far
-    has_peers = (1.1 * l >= l[good].min(initial=np.inf)) & (1.1 * w >= w[good].min(initial=np.inf))
-    return np.where(far & (has_peers | (abs(distance) > 2 * limit)), distance, 0)

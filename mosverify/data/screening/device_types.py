@@ -33,7 +33,7 @@ def by_type(screening: Screening) -> dict[str, list[Device]]:
     for cluster in others:
         own_type = device_type(cluster, screening.vdd)
         sound = any((s.reason or _OUTLIER).startswith(_OUTLIER) and _is_measured(s) for s in cluster)
-        if own_type != main_type and (sound or len(cluster) >= _MANY) and _not_by_size(cluster, main):
+        if own_type != main_type and (sound or len(cluster) >= _MANY) and _not_by_size(cluster, main, screening.vdd):
             families.setdefault(own_type, []).extend(s.device for s in cluster)
     apart = {device for family in families.values() for device in family}
     return {main_type: [s.device for s in screening.specimens if s.device not in apart], **families}
@@ -48,11 +48,11 @@ def _is_measured(specimen: Specimen) -> bool:
     return specimen.figures.ioff < specimen.figures.idsat
 
 
-def _not_by_size(first: Sequence[Specimen], second: Sequence[Specimen]) -> bool:
+def _not_by_size(first: Sequence[Specimen], second: Sequence[Specimen], vdd: float) -> bool:
     """Whether the step in threshold between two groups must come from the process."""
     twins = {(s.w, s.l, s.temp) for s in first} & {(s.w, s.l, s.temp) for s in second}
     gap = max(_vth(first[0]) - _vth(second[-1]), _vth(second[0]) - _vth(first[-1]))
     w, l = min(s.w for s in second), np.median([s.l for s in second])
     not_smaller = all(s.l >= l and s.w >= w for s in first)
-    by_process = 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > _CLEAR_GAP
+    by_process = 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > max(_CLEAR_GAP, vdd / 7)
     return by_process or (not_smaller and gap > _CLEAR_GAP / 2)

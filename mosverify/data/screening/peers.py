@@ -59,15 +59,18 @@ def compare(sweeps: Sequence[Sweeps], figures: Sequence[Figures], vdd: float) ->
     ):
         values = np.where([reason is None for reason in reasons], values, np.nan)
         distance = _off_trend(values, devices, limit, _densest(values, limit))
-        groups = [_group(at, devices, mobility) for at in _clusters(values, distance, limit)]
-        groups = groups[:1] + [group for group in groups[1:] if len({_structure(d) for d in group.devices}) > 1]
-        if len(groups) > 1:
-            best, why = _preferred(groups)
-            distance = _off_trend(values, devices, limit, best.members) if best is not groups[0] else distance
-            others = [group for group in groups if group is not best and distance[group.members].any()]
-            notes += [_note(name, best, others, distance, why)] if others else []
-        for i in np.flatnonzero(distance):
-            reasons[i] = f"far from its peers: {_difference(name, distance[i], 'their')}"
+        judged = _judged(distance, values, devices, limit)
+        first, *rest = [_group(at, devices, mobility) for at in _clusters(values, distance, limit)]
+        rivals = [g for g in rest if judged[g.members].any() and len(set(map(_structure, g.devices))) > 1]
+        if rivals and first.devices:
+            best, why = _preferred([first, *rivals])
+            if best is not first:
+                judged = _judged(_off_trend(values, devices, limit, best.members), values, devices, limit)
+            left_out = (group.members & (judged != 0) for group in (first, *rivals) if group is not best)
+            others = [_group(members, devices, mobility) for members in left_out if members.any()]
+            notes += [_note(name, best, others, judged, why)] if others else []
+        for i in np.flatnonzero(judged):
+            reasons[i] = f"far from its peers: {_difference(name, judged[i], 'their')}"
     return reasons, notes
 
 
@@ -124,22 +127,26 @@ def _off_trend(values: Array, devices: Sequence[Device], limit: float, start: Ma
         distance = centred - terms @ trend
     scatter = np.median(abs(distance[start | (known & (abs(distance) < 1.3 * limit))]))
     far = known & (abs(distance) > max(limit, 5 * scatter))
-    good = [device for device, is_good in zip(devices, known & ~far, strict=True) if is_good]
-    if known.sum() < _LEAST_PEERS:  # too few for a trend: only devices of one size can be compared
+    return np.where(far, distance, 0)
+
+
+def _judged(distance: Array, values: Array, devices: Sequence[Device], limit: float) -> Array:
+    """The distances of those outliers that have peers to be compared with."""
+    good = list(compress(devices, np.isfinite(values) & (distance == 0)))
+    if np.isfinite(values).sum() < _LEAST_PEERS:  # too few for a trend: only devices of one size can be compared
         sizes = [(d.instance, d.temp) for d in good]
-        return np.where(far & [sizes.count((d.instance, d.temp)) > 1 for d in devices], distance, 0)
+        return np.where([sizes.count((d.instance, d.temp)) > 1 for d in devices], distance, 0)
     # A device smaller than all good ones has no peers: only a gross difference counts against it.
     w, l = (min((getattr(device, name) for device in good), default=math.inf) for name in "wl")
     has_peers = np.array([1.1 * device.l >= l and 1.1 * device.w >= w for device in devices])
-    return np.where(far & (has_peers | (abs(distance) > 2 * limit)), distance, 0)
+    return np.where(has_peers | (abs(distance) > 2 * limit), distance, 0)
 
 
 def _clusters(values: Array, distance: Array, limit: float) -> list[Mask]:
     """Those on the trend, then each run of outliers with no wide gap in it."""
     order = np.flatnonzero(distance)[np.argsort(distance[distance != 0])]
     runs = np.split(order, np.flatnonzero(np.diff(distance[order]) > 1.5 * limit) + 1)
-    found = [np.isfinite(values) & (distance == 0), *(np.isin(np.arange(len(values)), run) for run in runs)]
-    return [members for members in found if members.any()]
+    return [np.isfinite(values) & (distance == 0), *(np.isin(np.arange(len(values)), run) for run in runs if len(run))]
 
 
 def _group(members: Mask, devices: Sequence[Device], mobility: Array) -> _Group:

@@ -12,7 +12,7 @@ from mosverify.data import capacitors, junctions, leakage
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.device import Device
 from mosverify.data.junctions import Junction
-from mosverify.data.screening import bad_devices, bad_points
+from mosverify.data.screening import bad_devices, bad_points, peers
 from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
 from mosverify.errors import InputError
 from mosverify.instance import Instance
@@ -23,15 +23,31 @@ _HYSTERESIS = 0.005
 
 @dataclass(frozen=True)
 class Screen:
-    """How a user overrules the screening. Patterns such as "2618_*" match a device's name or label."""
+    """How a user overrules the screening.
+
+    Parameters
+    ----------
+    keep, drop : list of str
+        Devices to use despite their verdict, and to leave out. A pattern such as "2618_*" matches a name or a label.
+        Those that are dropped do not count when the others are compared with their peers.
+    floor : float, optional
+        The least drain current to use, in A. Without it, it is found from the noise.
+    vdd : float, optional
+        The size of the supply, in V. Without it, it is found from the sweeps.
+    all_points : bool, default False
+        Also use the points that look like compliance or leakage, or whose bulk is forward biased.
+
+    Examples
+    --------
+    >>> workflows.inspect("out/data", screening=Screen(drop=["w10_l2*"])).passed
+    True
+    """
 
     keep: Sequence[str] = ()
     drop: Sequence[str] = ()
     floor: float | None = None
-    """The least drain current to use, in place of the one found from the noise."""
     vdd: float | None = None
     all_points: bool = False
-    """Also use the points that look like compliance or leakage."""
 
     def check(self, devices: Sequence[Device]) -> None:
         for name, value in (("floor", self.floor), ("vdd", self.vdd)):
@@ -124,18 +140,18 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
     chosen = [replace(device, polarity=polarity) for device in devices if device.polarity in (polarity, None)]
     sweeps = [Sweeps.of(device) for device in chosen if device.of_kind("iv")]
     vdd = user.vdd or supply(sweeps)
-    specimens = [_overruled(specimen, user) for specimen in _compared(_specimens(sweeps, vdd, user))]
+    specimens, notes = _compared(_specimens(sweeps, vdd, user), vdd, user)
     wanted = [device for device in chosen if not matches(device, user.drop)]
     good, bad = capacitors.screen(wanted)
     diodes, faulty = junctions.screen(wanted, _stand_in(specimens), [d for d in wanted if matches(d, user.keep)])
 
-    notes = []
+    notes += [] if user.all_points else bad_points.forward_bulk_notes([s.sweeps for s in specimens if s.kept])
     if others := len(devices) - len(chosen):
         notes.append(f"Devices of the other polarity were set aside: {others}.")
     gap, label = max(((hysteresis(c), s.label) for s in specimens if s.kept for c in s.sweeps.curves), default=(0, ""))
     if gap > _HYSTERESIS:
         notes.append(
-            f"Of a double sweep only the way out is used. In {label} the way back is {gap:.1%} of the peak away."
+            f"Of a double sweep only the forward sweep is used. In {label} the return is {gap:.1%} of the peak away."
         )
     if any(leakage.gate_diode_conducts(s.sweeps, s.leakage_floors["ig"]) for s in specimens if s.kept):
         notes.append("The gates have a diode to the bulk. Where it conducts, gate and bulk currents are not used.")
@@ -169,15 +185,12 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
     return specimens
 
 
-def _compared(specimens: list[Specimen]) -> list[Specimen]:
-    """Add the verdicts that depend on the other working devices."""
-    working = [s for s in specimens if s.reason is None]
-    if not working:
-        return specimens
-    merits = [s.figures for s in working]
-    leaky, far = bad_devices.not_turning_off(merits), bad_devices.far_from_peers([s.sweeps for s in working], merits)
-    verdicts = {s: first or second for s, first, second in zip(working, leaky, far, strict=True)}
-    return [replace(s, reason=s.reason or verdicts[s]) for s in specimens]
+def _compared(specimens: list[Specimen], vdd: float, user: Screen) -> tuple[list[Specimen], list[str]]:
+    """Add the verdicts that depend on the other working devices. One that the user drops is nobody's peer."""
+    working = [s for s in specimens if s.reason is None and not matches(s.device, user.drop)]
+    reasons, notes = peers.compare([s.sweeps for s in working], [s.figures for s in working], vdd)
+    verdicts = dict(zip(working, reasons, strict=True))
+    return [_overruled(replace(s, reason=s.reason or verdicts.get(s)), user) for s in specimens], notes
 
 
 def _overruled(specimen: Specimen, user: Screen) -> Specimen:
