@@ -1,16 +1,21 @@
 """Headless Chromium, for the tests and the benchmark of the pages."""
 
 import os
+import re
 import shutil
+import subprocess
+import sys
+import tempfile
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
+from support import needs
 
 CHROMIUM = os.environ.get("MOSVERIFY_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 _QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 
-_PLOTS = "[...Bokeh.index.all_views()].filter((v) => v.model instanceof Bokeh.Models.Plot && v.el.isConnected)"
+PLOTS = "[...Bokeh.index.all_views()].filter((v) => v.model instanceof Bokeh.Models.Plot && v.el.isConnected)"
 
 
 @contextmanager
@@ -42,7 +47,7 @@ def watched(browser, **options):
 def on_plot(tab, title, script):
     """Wait for the first drawn plot whose title or y label holds `title`, and run `script` with its `view`."""
     label = "`${v.model.title?.text} ${v.model.left[0].axis_label}`"
-    find = f"{_PLOTS}.find((v) => {label}.includes(title) && v.is_idle)"
+    find = f"{PLOTS}.find((v) => {label}.includes(title) && v.is_idle)"
     tab.wait_for_function(f"(title) => window.Bokeh?.index && !!{find}", arg=title)
     return tab.evaluate(f"(title) => {{const view = {find}; return {script}}}", title)
 
@@ -52,3 +57,42 @@ def pixel(tab, title, x, y):
     corner = "view.el.getBoundingClientRect()"
     place = f"[{corner}.x + view.frame.x_scale.compute({x}), {corner}.y + view.frame.y_scale.compute({y})]"
     return on_plot(tab, title, place)
+
+
+@contextmanager
+def tuner(*arguments, cwd=None):
+    """`mosverify tune` in a process of its own, with the address that it printed."""
+    command = [sys.executable, "-m", "mosverify", "tune", *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True, cwd=cwd)
+        try:
+            if address := re.search(r"http://\S+", process.stdout.readline()):
+                yield process, address[0]
+        finally:
+            process.terminate()
+            process.communicate(timeout=120)
+            errors.seek(0)
+            printed = errors.read()
+            assert address and "Traceback" not in printed, printed
+
+
+def drag(tab, start, end, steps=4):
+    tab.mouse.move(*start)
+    tab.mouse.down()
+    tab.mouse.move(*end, steps=steps)
+
+
+def handle_of(tab, name):
+    """Search for a parameter in the tuner, and give the middle of its slider's handle."""
+    tab.get_by_placeholder("Search names").fill(name)
+    rows = "Bokeh.documents[0].get_model_by_name('sliders').children[0].children[2].children"
+    tab.wait_for_function(f"() => {rows}[0].css_classes[0] == 'parameter-{name}' && {rows}.length < 9")
+    handle = tab.locator(f".parameter-{name} .noUi-handle")
+    handle.hover()
+    box = handle.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+needs_chromium = needs(CHROMIUM, "chromium")
+ODD_NAME = "<img src=x onerror=alert(1)> $$x$$ &amp; </script>"
+"""A device's name that would act if a page took it for HTML or mathematics."""

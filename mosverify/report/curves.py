@@ -1,7 +1,8 @@
 """Measured and simulated curves of one device, drawn as those of the equivalent n-channel device."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Playback:
     simulated: Array | None = None
     usable: Mask | None = None
     measured: bool = True
+    _curves: dict[str, list[tuple[str, Indices]]] = field(default_factory=dict, init=False, repr=False)
 
     def panel(self, kind: str, title: str = "") -> Panel:
         s, log, curves = self.sweeps, kind in _LOGARITHMIC, self.curves(kind)
@@ -40,7 +42,7 @@ class Playback:
         colours, lowest, top = dict[str, int](), np.inf, 0.0
         for label, at in curves:
             x, colour = self.swept(kind)[at], colours.setdefault(label, len(colours))
-            used = np.ones(len(at), bool) if self.usable is None else self.usable[at]
+            used = self._used[at]
             data, model = (_shown(kind, x, current, at, used) for current in (s.current, self.simulated))
             if self.simulated is not None:
                 marks.append(Polyline(x, model, colour, label))
@@ -63,10 +65,31 @@ class Playback:
             residual=strip if self.measured and self.simulated is not None else None,
         )  # fmt: skip
 
+    def lines(self, kind: str, current: Array) -> list[Array]:
+        """What the panel shows of these forward currents, curve by curve."""
+        x, used = self.swept(kind), self._used
+        return [_shown(kind, x[at], current, at, used[at]) for _, at in self.curves(kind)]
+
+    def measured_points(self, kind: str) -> tuple[Indices, Array]:
+        """The usable points of the panel, and their heights in it."""
+        at = np.concatenate([at for _, at in self.curves(kind)])
+        y = np.concatenate(self.lines(kind, self.sweeps.current))
+        keep = self._used[at] & np.isfinite(y)
+        return at[keep], y[keep]
+
+    @cached_property
+    def _used(self) -> Mask:
+        return np.ones(len(self.sweeps.vgs), bool) if self.usable is None else self.usable
+
     def swept(self, kind: str) -> Array:
         return self.sweeps.vds if kind in BY_DRAIN else self.sweeps.vgs
 
     def curves(self, kind: str) -> list[tuple[str, Indices]]:
+        if kind not in self._curves:
+            self._curves[kind] = self._choose(kind)
+        return self._curves[kind]
+
+    def _choose(self, kind: str) -> list[tuple[str, Indices]]:
         """Output curves at the least body bias; transfer curves at the least Vds, the greatest, or both."""
         s = self.sweeps
         if kind in BY_DRAIN:
@@ -87,13 +110,23 @@ def _spread(curves: list[Indices], most: int) -> list[Indices]:
 
 
 def _shown(kind: str, x: Array, current: Array | None, at: Indices, used: Mask) -> Array:
-    if current is None or (kind[0] == "g" and (len(at) < 2 or not np.diff(x).all())):
+    if current is None:
         return np.full(len(at), np.nan)
     y = current[at]
     if kind == "gm-id":
-        return np.gradient(np.log(np.where(used & (y > 0), y, np.nan)), x)
-    y = np.gradient(y, x) if kind in ("gm", "gds") else y
+        return _slope(np.log(np.where(used & (y > 0), y, np.nan)), x)
+    y = _slope(y, x) if kind in ("gm", "gds") else y
     return np.where(y > 0, y, np.nan) if kind in _LOGARITHMIC else y
+
+
+def _slope(y: Array, x: Array) -> Array:
+    """As `numpy.gradient`, whose checks would take half of the time of a report."""
+    steps = x[1:] - x[:-1]
+    if not (len(steps) and steps.all()):
+        return np.full(len(x), np.nan)
+    secants = (y[1:] - y[:-1]) / steps
+    inner = (secants[:-1] * steps[1:] + secants[1:] * steps[:-1]) / (steps[1:] + steps[:-1])
+    return np.concatenate([secants[:1], inner, secants[-1:]])
 
 
 def _error(kind: str, data: Array, model: Array) -> Array:

@@ -39,13 +39,10 @@ STYLE: Arguments = {
     },
     "tooltips": {
         "quad": [["", "@hint"]],
-        "multi_line": [["", "@hint"], ["x", "$snap_x{%.5g}"], ["y", "$snap_y{%.5g}"]],
-        "scatter": [["", "@hint"], ["x", "@x{%.5g}"], ["y", "@y{%.5g}"]],
+        "multi_line": [["", "@hint"], ["x", "$snap_x"], ["y", "$snap_y"]],
+        "scatter": [["", "@hint"], ["x", "@x"], ["y", "@y"]],
     },
-    "hover": {
-        "formatters": dict.fromkeys(("@x", "@y", "$snap_x", "$snap_y"), "printf"), "line_policy": "nearest",
-        "visible": False,
-    },
+    "hover": {"line_policy": "nearest", "visible": False},
     "data_only": ["hint", "link"],
 }  # fmt: skip
 """What all panels share. Each column of a glyph, but for `data_only`, sets the property of its name."""
@@ -61,13 +58,13 @@ def arguments(panel: Panel) -> Arguments:
             continue
         for method, count, columns in _rows(mark, panel):
             if mark.label and count and panel.legend:
-                legend.setdefault(_plain(mark.label), (method, counts[method]))
+                legend.setdefault(plain(mark.label), (method, counts[method]))
             counts[method] += count
             for name, column in columns.items():
                 glyphs[method].setdefault(name, []).append(column)
     x, y = panel.coordinates("x"), panel.coordinates("y")
     return {
-        "title": _plain(panel.title),
+        "title": plain(panel.title),
         "x": _axis(panel, "x", x),
         "y": _axis(panel, "y", y),
         "glyphs": {m: {name: _joined(parts) for name, parts in own.items()} for m, own in glyphs.items() if counts[m]},
@@ -105,10 +102,12 @@ def _rows(mark: Polyline | Dots | Boxes, panel: Panel) -> list[tuple[str, int, A
         return [("scatter", count, columns)]
     fills = fills or [colour + "40"] * count
     columns = dict(zip(("left", "right", "bottom", "top"), edges, strict=True))
-    rows = [("quad", count, columns | {"fill_color": fills, "line_color": [colour] * count, "hint": hints})]
+    boxes: list[tuple[str, int, Arguments]] = [
+        ("quad", count, columns | {"fill_color": fills, "line_color": [colour] * count, "hint": hints})
+    ]
     centres = {"x": (edges[0] + edges[1]) / 2, "y": (edges[2] + edges[3]) / 2}
     texts = {"text": list(mark.texts), "text_color": list(map(ink, fills))}
-    return rows + ([("text", count, centres | texts)] if mark.texts else [])
+    return boxes + ([("text", count, centres | texts)] if mark.texts else [])
 
 
 def _floats(values: Any) -> Array:
@@ -128,8 +127,8 @@ def _axis(panel: Panel, name: str, values: Array) -> Arguments:
     if len(positive) and not (ticks and scale == "linear"):
         ends = [math.log10(end) if scale == "log" and end and end > 0 else None for end in asked]
         ranges["log"] = [10**end for end in _padded(np.log10(positive), (ends[0], ends[1]), 0.3)]
-    labels = [[float(at), _plain(text)] for at, text in (ticks or {}).items()]
-    return {"label": _plain(getattr(panel, name)), "scale": scale, "ranges": ranges, "ticks": labels}
+    labels = [[float(at), plain(text)] for at, text in (ticks or {}).items()]
+    return {"label": plain(getattr(panel, name)), "scale": scale, "ranges": ranges, "ticks": labels}
 
 
 def _padded(values: Array, asked: Span, alone: float = 0.0) -> list[float]:
@@ -151,11 +150,11 @@ def _layouts(panel: Panel) -> list[tuple[Arguments, str]]:
     if panel.scale:
         low, high = panel.shade_range()
         mapper = {"new": "LinearColorMapper", "palette": list(SHADES), "low": low, "high": high}
-        bar = {"new": "ColorBar", "color_mapper": mapper, "title": _plain(panel.scale), "width": 9, "padding": 4}
+        bar = {"new": "ColorBar", "color_mapper": mapper, "title": plain(panel.scale), "width": 9, "padding": 4}
         found.append((bar | {"title_text_font_style": "normal", "title_text_font_size": "12px"}, "right"))
     return found
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Users' text, so that Bokeh does not read it as mathematics."""
     return re.sub(r"\$(?=\$)|\\(?=[(\[])", "\\g<0>\u200b", text)

@@ -57,6 +57,11 @@ class Result(Generic[Data]):
     report: Report
     files: tuple[Path, ...] = ()
 
+    def __post_init__(self) -> None:
+        # Done here for the data of every command, which in full can run to a million characters.
+        if dataclasses.is_dataclass(self.data) and type(self.data).__module__.startswith("mosverify."):
+            type(self.data).__repr__ = _brief  # type: ignore[assignment, method-assign]
+
     def __repr__(self) -> str:
         report = self.report
         lines = [f"{part.heading}: {part.text}" for part in report.parts] or [report.verdict]
@@ -86,6 +91,18 @@ class Result(Generic[Data]):
         from mosverify.report.figures import figure_of
 
         return figure_of(self.report.plots()[name])
+
+
+def _brief(data: Any) -> str:
+    """A dataclass with a line for each field."""
+
+    def short(value: Any) -> str:
+        if isinstance(value, list | tuple) and value and dataclasses.is_dataclass(value[0]):
+            return f"[{len(value)} × {type(value[0]).__name__}]"
+        return textwrap.shorten(repr(value), 200, placeholder=" ...")
+
+    lines = [f"\n  {f.name}={short(getattr(data, f.name))}," for f in dataclasses.fields(data) if f.repr]
+    return f"{type(data).__name__}({''.join(lines)}\n)"
 
 
 def _some(items: Sequence[str], most: int = 6) -> str:
