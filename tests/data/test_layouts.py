@@ -169,6 +169,37 @@ def test_a_moving_voltage_that_cannot_be_placed_is_refused_and_never_zero(read, 
         read([title, "Vg,Vd,Id", *["1,1,1e-6", "2,1,4e-6", "3,1,9e-6"] * 2])
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["# Vb -1", "# Vd [mV] = 100", "Vg,Id"],
+        ["body bias -1 V, 25 °C", "Drain: 0.1 V", "Vg,Id"],
+        ["Vd,Vsub,Operator no.", "0.1,-1,7", "Vg,Id"],
+        ["Vd = 0.1 V, 25 °C", "Substrate = -1V", "Vg,Id"],
+    ],
+)
+def test_a_voltage_in_other_words_is_not_lost(read, lines):
+    assert read([*lines, "1,1e-6", "2,4e-6"]) == [(0.1, 1, 0, -1, 1e-6), (0.1, 2, 0, -1, 4e-6)]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Vg,Vd,Id,Remark", "1,1,1e-6,Vb=0V", "2,1,4e-6,", "1,1,1e-6,Vb=-1V", "2,1,3e-6,"],
+        ["VB 0 to -1 in -1 step", "Vg,Vd,Id", "1,1,1e-6", "2,1,4e-6", "1,1,1e-6", "Vg,Vd,Id", "2,1,3e-6"],
+    ],
+)
+def test_steps_in_a_remark_or_across_a_repeated_header(read, lines):
+    assert [point[3] for point in read(lines)] == [0, 0, -1, -1]
+
+
+def test_a_unit_under_the_wrong_heading_and_a_gate_sweep_from_the_supply_are_named(read):
+    with pytest.raises(InputError, match='"VG" has the unit A'):
+        read(["VD,VG,ID", "V,A,V", "1,1,1e-6", "1,2,4e-6"])
+    with pytest.raises(InputError, match="source seems to be on the supply"):
+        read(["Vg,Vd,Id", *(f"{vg},4.9,{-1e-5 * max(4 - vg, 0)}" for vg in range(6))], polarity="p")
+
+
 def test_the_remedy_for_an_unknown_voltage_works(read):
     lines = ["V4 = 0 to -1 in -1 step", "Vg,Vd,Id", *["1,1,1e-6", "2,1,4e-6"] * 2]
     assert [point[3] for point in read(lines, terminals="b=v4")] == [0, 0, -1, -1]

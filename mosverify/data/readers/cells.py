@@ -12,7 +12,7 @@ from mosverify.data.readers.sheets import Row, Sheet
 from mosverify.transistor import Array
 
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
-_NO_READING = re.compile(r"nan|#?n/?a|#[a-z/0]+[!?]?|--+", re.I)
+_NO_READING = re.compile(r"nan|#?n/?a|#[a-z/0]+[!?]?|--+|\*\*+", re.I)
 _STATUS_MARK = re.compile(rf"^([{STATUS_LETTERS}]) ?(?=[-+ ]\d)")
 
 

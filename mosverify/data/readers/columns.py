@@ -37,6 +37,7 @@ def sweep_columns(
         volts, terminal = table.setup.volts(channel, count, group.step), channel.terminal(channels)
         if terminal and lacks(f"v{terminal}") and volts is not None:
             columns[f"v{terminal}"] = volts
+    columns |= {name: volts for name, volts in _from_remarks(table, channels).items() if lacks(name)}
     open_ranges = [name for name in table.titles.ranges if lacks(name)]
     for name in open_ranges:
         known = [column for own, column in columns.items() if own[0] == "v"]
@@ -57,6 +58,21 @@ def sweep_columns(
     )
     columns = curves.at_terminals(columns)
     return dict.fromkeys(VOLTAGES, columns["vs"]) | columns
+
+
+def _from_remarks(table: SheetTable, channels: Mapping[str, str]) -> dict[str, Array]:
+    """A cell such as "Vb = -1 V" in a column of text holds from its row on, and the first one from the top."""
+    found: dict[str, dict[int, float]] = {}
+    for i in (i for i in range(len(table.rows[0].cells)) if i not in table.columns and "=" in table.rows[0].cells[i]):
+        stated = {text: headings.biases(text, channels) for text in {row.cell(i) for row in table.rows}}
+        for at, row in enumerate(table.rows):
+            for name, volts in stated[row.cell(i)].items():
+                found.setdefault(name, {})[at] = volts
+    rows = np.arange(len(table.rows))
+    return {
+        name: np.array([own[at] for at in sorted(own)])[np.maximum(np.searchsorted(sorted(own), rows, "right") - 1, 0)]
+        for name, own in found.items()
+    }
 
 
 def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array], inner: bool) -> Array | None:

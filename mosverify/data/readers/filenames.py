@@ -11,7 +11,9 @@ from mosverify.instance import INSTANCE_PARAMETERS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
 _REGION = r"lin(?:ear)?|sat(?:urat(?:ion|ed))?|sub[_-]?(?:th|vt|threshold)|(?:low|high)[_-]?vds?|family|log|sweep"
-_SWEEP = rf"[_\- .]?{_START}((?:ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output)(?:{_REGION})?|{_REGION}){_END}"
+_SWEEP = (
+    rf"[_\- .]?{_START}((?:ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output)(?:{_REGION}|[_-]\d+mv)?|{_REGION}){_END}"
+)
 _KELVIN = re.compile(
     rf"{_START}(?<![A-Z])(?<!\d[.,])T?=?([1-9]\d{{0,2}}(?:[p.]\d\d?)?m?K|(?:4|4[p.]2|77)k)(?![A-Za-z0-9Ω])"
 )

@@ -45,6 +45,11 @@ def corrected(device: Device, notes: list[str]) -> Device:
             f'as the lines "file,vs,vb" and "{file.name},{source:g},{source:g}", and pass that with --manifest.'
         )
     if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
+        if conducts and _falls_with_gate(device) and _all(device, "vg").min() >= 0:
+            raise InputError(
+                f"{file} is a pMOS that turns off as its gate rises from 0 V, so its source seems to be on the supply. "
+                "Give `vs` and `vb` in a manifest. If the source was at 0 V, give Vd its true sign."
+            )
         notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")
         device = _as_pmos(device)
     elif device.polarity not in (None, looks) and conducts:

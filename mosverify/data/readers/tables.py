@@ -61,9 +61,12 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
         elif not table and (row.cells[0] == "DataValue" or all(map(looks_numeric, row.filled))):
             continue  # the numbers of a table that we cannot read
         elif header := _table_at(sheet, at - 1, titles, settings, channels, setup):
-            table, at = header
+            continued = table and table.titles.ranges and replace(table, header=row, rows=[]) == header[0]
+            table, at = table if continued else header[0], header[1]  # a long list repeats its header
         else:
             place, text = f"{sheet.place}, line {row.line}", _title_text(row)
+            if paired := _names_over_values(row, sheet.rows[at : at + 2], channels):
+                text, at = paired, at + 1
             unused = unclear(text)
             notes += [
                 f'{place}: "{words}" was not used. Give its unit, or use a manifest.' for words in unused.values()
@@ -122,6 +125,15 @@ def _title_text(row: Row) -> str:
     return re.sub(r", =,|(?<=[=:]),", lambda mark: "=" if "=" in mark[0] else "", ", ".join(cells)[:2000])
 
 
+def _names_over_values(names: Row, below: Sequence[Row], channels: Mapping[str, str]) -> str:
+    """A row such as "Vd, Vsub, Temp" with a single row of numbers below it, as a title."""
+    single = below and looks_numeric(below[0].cells[0]) and not any(looks_numeric(row.cells[0]) for row in below[1:])
+    if not (single and len(names.filled) == len(below[0].filled) > 1 and headings.parse_row(names.cells, channels)):
+        return ""
+    pairs = zip(names.filled, below[0].filled, strict=True)
+    return "" if any(map(looks_numeric, names.cells)) else "; ".join(f"{name}={value}" for name, value in pairs)[:2000]
+
+
 def _table_at(
     sheet: Sheet, at: int, titles: Titles, settings: list[Row], channels: Mapping[str, str], setup: Setup | None
 ) -> tuple[SheetTable, int] | None:
@@ -144,11 +156,12 @@ def _table_at(
     under += [row for row in above if _has_units(row, header, names)]
     texts = _heading_texts(header, above[-1:], under, names)
     columns = headings.parse_row(texts, names)
+    if any(h.is_reading for h in (*columns.values(), *headings.parse_row(header.cells, names).values())):
+        _check_units(sheet, header, texts, columns, names)
     if not any(heading.is_reading for heading in columns.values()):
         return None
     if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
         return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
-    _check_units(sheet, header, texts, columns, names)
     titles = titles.after(easyexpert.parameters(settings), channels)
     columns = {
         i: replace(h, unit=h.unit or titles.current_unit) if h.base_unit == "a" else h

@@ -21,7 +21,15 @@ _LISTED = r"[-+]?\d+(?:\.\d+)?(?: ?m?v\b)?"
 _LIST = re.compile(rf"{_NAME}[=:] ?[(\[{{]?({_LISTED}(?:(?:, |; ?| ?/ ?|,(?=[-+]|\d+[,.]))(?:{_LISTED}))+)(?![\w.])")
 _VOLTAGE = re.compile(rf"{_NAME}[=:] ?{_VOLTS}")
 _NO_BIAS = re.compile(r"v_?(th?\w?|dd|cc|fb|max|min|a|early|er\w*|alue|\w*(?:start|stop|step|comp|lim)\w*)")
-_DECLARED_T = re.compile(rf"^(\W*(?:variable|var|param|parameter)\W+)t(?= ?= ?(?>{DIGITS})$)")
+_TERMINAL = "body|bulk|substrate|source|drain|gate"
+_REWRITES = (
+    (r"(?<=[\dv]) ?\.{2,3} ?(?=[-+]?\d)", " to "),  # 0..-2
+    (r"[,;] (?=[-+]?\d{1,4}(?:\.\d+)? ?(?:°|deg|[ck]\b|[nuμ]m))", " | "),  # "Vd = 1 V, 25 °C" is no list
+    (r"\[(m?v)\]", r"(\1)"),
+    (rf"(?<![\w/-])(v_?(?:[dgb]s?|s[dgb]?|bb|subs?|{_TERMINAL})(?: ?\(m?v\))?) (?=[-+]?\.?\d)", r"\1="),  # Vb -1
+    (rf"(?<![\w-])(?<!to )({_TERMINAL})(?: (?:bias|voltage) |[=: ]+(?=(?>{DIGITS}) ?m?v\b))(?=[-+]?\.?\d)", r"v\1="),
+    (rf"^(\W*(?:variable|var|param|parameter)\W+)t(?= ?= ?(?>{DIGITS})$)", r"\1temp"),  # a simulator's declaration
+)
 _LABEL = re.compile(r"^\W*(?:device(?: ?(?:id|name))?|dut|structure)\s*[=:,]\s*([^,;]+)", re.I)
 _CURRENT_UNIT = re.compile(rf"{_CLAUSE}(?:all |drain )?currents?(?: are| is)? in ([fpnuμm]a)\.?(?:$|[,;])")
 _IN_WORDS = re.compile(rf"{_CLAUSE}([a-z][a-z -]{{2,24}}(?:voltage|bias))(?= ?[=:])")
@@ -94,10 +102,11 @@ def unclear(text: str) -> dict[str, str]:
 
 
 def _plain(text: str) -> str:
-    """Among a simulator's declarations, T is the temperature. In "Vd = 1 V, 25 °C" the comma makes no list."""
-    text = re.sub(r"(?<=[\dv]) ?\.{2,3} ?(?=[-+]?\d)", " to ", headings.plain(text))
-    text = re.sub(r"[,;] (?=[-+]?\d{1,4}(?:\.\d+)? ?(?:°|deg|[ck]\b|[nuμ]m))", " | ", text)
-    return _DECLARED_T.sub(r"\1temp", text)
+    """With each statement in the form "name = value"."""
+    text = headings.plain(text)
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    return text
 
 
 def _unplaced(text: str, channels: Mapping[str, str]) -> dict[str, str]:

@@ -36,6 +36,11 @@ class _Group:
         return len({(device.w, device.l) for device in self.devices})
 
     @property
+    def several(self) -> bool:
+        """Whether it is more than one structure, at however many temperatures."""
+        return len({(device.name, device.die, device.wafer, device.instance) for device in self.devices}) > 1
+
+    @property
     def plausible(self) -> bool:
         low, high = _MOBILITY[self.devices[0].polarity or "n"]
         return low <= self.mobility <= high
@@ -61,7 +66,7 @@ def compare(sweeps: Sequence[Sweeps], figures: Sequence[Figures], vdd: float) ->
         distance = _off_trend(values, devices, limit, _densest(values, limit))
         judged = _judged(distance, values, devices, limit)
         first, *rest = [_group(at, devices, mobility) for at in _clusters(values, distance, limit)]
-        rivals = [g for g in rest if judged[g.members].any() and len(set(map(_structure, g.devices))) > 1]
+        rivals = [g for g in rest if judged[g.members].any() and (g.several or (g.plausible and not first.plausible))]
         if rivals and first.devices:
             best, why = _preferred([first, *rivals])
             if best is not first:
@@ -154,15 +159,11 @@ def _group(members: Mask, devices: Sequence[Device], mobility: Array) -> _Group:
     return _Group(members, list(compress(devices, members)), np.median(known) if len(known) else math.nan)
 
 
-def _structure(device: Device) -> tuple[object, ...]:
-    return device.name, device.die, device.wafer, device.instance
-
-
 def _preferred(groups: Sequence[_Group]) -> tuple[_Group, str]:
     """The one to fit, and why. Mobility decides, unless one group covers far more sizes and is not impossible."""
     by_cover = sorted(groups, key=lambda group: (group.sizes, len(group.devices)), reverse=True)
     first, second = by_cover[:2]
-    plausible = next((group for group in by_cover if group.plausible), first)
+    plausible = next((group for group in by_cover if group.plausible and group.several), first)
     if plausible is not first and (first.impossible or first.sizes < _FAR_MORE_SIZES * plausible.sizes):
         return plausible, "its mobility is plausible for silicon"
     if first.sizes > second.sizes:
@@ -185,7 +186,8 @@ def _note(name: str, best: _Group, others: Sequence[_Group], distance: Array, wh
         )
         mobility = f", mobility about {float(f'{group.mobility:.2g}'):g} cm²/Vs" if group.mobility > 0 else ""
         sizes = "one size" if group.sizes == 1 else f"{group.sizes} sizes"
-        return f"{listed(patterns, 4)} ({len(group.devices)} devices of {sizes}{mobility})"
+        count = "one device" if len(group.devices) == 1 else f"{len(group.devices)} devices"
+        return f"{listed(patterns, 4)} ({count} of {sizes}{mobility})"
 
     lines = [f"The devices fall into {1 + len(others)} groups by {name}. {described(best)} was used, as {why}."]
     for group in others:
