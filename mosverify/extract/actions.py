@@ -1,13 +1,14 @@
 """What the steps of a recipe do. Each action changes the state, and fills in the step's record."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mosverify.cores import forked_map
+from mosverify.cores import spread
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
 from mosverify.extract.objective import Objective, Problem, Variable
@@ -100,17 +101,24 @@ def fit_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None
     if step.action == "fit" and card_variables(job, state, step):
         objective = card_objective(job, state, step, samples, comparison, record.before)
         solution = minimise(objective, step.iterations, step.tolerance, step.minimizer or job.recipe.minimizer)
-        state.values = before | solution.values  # a parameter that was not fitted stays off the card
-        record.solution, record.parameters = solution, list(solution.standard_errors)
-        record.after = comparison.errors(state.values)
-        if isinstance(objective, ScatterObjective):
-            state.scatter = scatter_of(comparison, objective)
+        state.values = before  # a parameter that was not fitted stays off the card
+        take(state, record, comparison, objective, solution)
+
+
+def take(state: State, record: StepRecord, comparison: Residuals, objective: Objective, solution: Solution) -> None:
+    """Put a fit's outcome on the card and on record."""
+    state.values |= solution.values
+    record.structures = max(Counter(comparison.targets).values())
+    record.solution, record.parameters = solution, list(solution.standard_errors)
+    record.after = comparison.errors(state.values)
+    if isinstance(objective, ScatterObjective):
+        state.scatter = scatter_of(comparison, objective)
 
 
 def fit_minisets(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     """Each device alone. One that fails is rejected, and the rest go on."""
     devices, before, after = list(minisets(job, state, step)), [], []
-    outcomes = forked_map(lambda device: _fit_alone(job, step, *device), devices)
+    outcomes = spread(lambda device: _fit_alone(job, step, *device), devices, python=True)
     for (specimen, miniset), outcome in zip(devices, outcomes, strict=True):
         if isinstance(outcome, InputError):
             miniset.rejected = str(outcome)

@@ -8,6 +8,7 @@ from mosverify.errors import InputError
 from mosverify.extract import actions, methods
 from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.expressions import evaluate
+from mosverify.extract.physical import keep_physical
 from mosverify.extract.state import Action, FitTask, State, StepRecord
 from mosverify.progress import Progress
 
@@ -15,6 +16,7 @@ CARD_ACTIONS: dict[str, Action] = {
     "set": actions.set_card,
     "fit": actions.fit_card,
     "check": actions.fit_card,
+    "physical": keep_physical,
     "rules": actions.fit_rules,
     **methods.CARD_ACTIONS,
 }
@@ -27,18 +29,13 @@ DEVICE_ACTIONS: dict[str, Action] = {
 }
 
 
-def run(
-    job: FitTask, progress: Progress, checkpoints: Checkpoints | None, state: State | None = None
-) -> tuple[State, int]:
-    """The final state, and how many steps were taken over from another run of the same job.
-
-    With `state`, only the steps after its records run.
-    """
+def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tuple[State, int]:
+    """The final state, and how many steps were taken over from another run of the same job."""
     job.check(list(CARD_ACTIONS), list(DEVICE_ACTIONS))
     steps = list(job.recipe.sequence(from_scratch=job.start is None))
     fits = [i for i, (stage, step, _) in enumerate(steps) if step.action == "fit" and not stage.each_device]
     last_fit = max([i for i in fits if "id" in steps[i][1].targets] or fits, default=-1)
-    state = state or (checkpoints and checkpoints.restore(job)) or job.initial_state()
+    state = (checkpoints and checkpoints.restore(job)) or job.initial_state()
     resumed = len(state.records)
     with threadpool_limits(1):  # one summation order, so that the same inputs give the same card
         for i, (stage, step, title) in list(enumerate(steps))[resumed:]:

@@ -1,5 +1,6 @@
 """From screened devices to a card: one run of a recipe, and one more for each bin."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from mosverify.cards.bins import Edges, SizeRange
-from mosverify.cards.card import Card, FittedRange, Provenance
-from mosverify.data.screening.screen import Screening
+from mosverify.cards.card import Card, Provenance
+from mosverify.cores import spread
+from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.errors import InputError, unknown
 from mosverify.extract import engine
 from mosverify.extract.checkpoints import Checkpoints
 from mosverify.extract.facts import gather
+from mosverify.extract.held_out import folds, without
 from mosverify.extract.recipe import Recipe
 from mosverify.extract.solver import Solution
 from mosverify.extract.state import FitTask, Overrides, State
+from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models.base import Model, Values
-from mosverify.progress import Progress
+from mosverify.progress import Progress, quiet
 from mosverify.transistor import Array, Points
 
 
@@ -30,7 +34,7 @@ class Estimate:
     value: float
     unit: str
     status: str
-    """fitted, on a bound, undetermined, estimated, fixed or not fitted."""
+    """fitted, on a bound, undetermined, not needed (a size term), estimated, fixed or not fitted."""
     standard_error: float | None = None
 
 
@@ -43,6 +47,8 @@ class Fit:
     notes: tuple[str, ...]
     die: str | None = None
     """Set where only one die was fitted."""
+    held_out: tuple[tuple[Card, list[Specimen]], ...] = ()
+    """For each fold of a cross-validation: its devices, and the card that was fitted without them."""
 
     @property
     def solutions(self) -> list[Solution]:
@@ -55,13 +61,14 @@ class Fit:
         found: dict[str, tuple[str, float | None]] = dict.fromkeys(lacking, ("undetermined", None))
         for record in self.state.records:
             if record.solution is None and not record.each_device:
-                found |= dict.fromkeys(self.job.tied(record.parameters), ("estimated", None))
+                found |= dict.fromkeys({*self.job.tied(record.parameters)} - {*lacking}, ("estimated", None))
             if solution := record.solution:
                 for name, error in solution.standard_errors.items():
                     status = "on a bound" if name in solution.on_bound else "fitted"
                     found |= dict.fromkeys(self.job.tied([name]), (status, error))
+                found |= dict.fromkeys(solution.dropped, ("not needed", None))
                 for name in self.job.tied(solution.undetermined):
-                    if found.get(name, ("", None))[1] is None:
+                    if found.get(name, ("", None))[1] is None and found.get(name, ("",))[0] != "not needed":
                         found[name] = "undetermined", None
         found |= dict.fromkeys(self.job.tied(self.job.overrides.fixed), ("fixed", None))
         return [
@@ -104,6 +111,8 @@ class Method:
         if not screening.kept:
             raise InputError(f"Screening left no device to fit ({screening.reasons}). Overrule it with --keep.")
         job, notes = self.task(screening)
+        for temp in (job.facts.process["troom"], *job.fitted_range.temp):
+            self.model.check_temperature(temp)
         ranges = self.edges.ranges() if self.edges != Edges() else []
         parts = [_within(screening, sizes) for sizes in ranges]
         state, resumed = engine.run(job, progress, self.checkpoints)
@@ -111,9 +120,34 @@ class Method:
             notes.append(f"The first {resumed} steps were taken over from an unfinished run of the same fit.")
         refits = [replace(job, screening=part, start=state.values) for part in parts]
         bins = [engine.run(refit, progress, self.checkpoints)[0].values for refit in refits]
-        provenance = Provenance(fitted_range=_fitted_range(screening), recipe=self.recipe.title)
+        provenance = Provenance(fitted_range=job.fitted_range, recipe=self.recipe.title)
         card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
+        stated = {name for s in screening.kept for name in s.device.instance} - INSTANCE_PARAMETERS.keys()
+        card = replace(card, extra_parameters=tuple(sorted(stated & set(getattr(self.model, "instance_names", ())))))
         return Fit(card, job, state, (*notes, *_steps_at_edges(card, job.facts.process)))
+
+    def cross_validated(self, name: str, screening: Screening, progress: Progress) -> Fit:
+        """The fit of all sizes, and one more without each fold of them."""
+        dealt = folds(screening) if screening.kept else []
+        fit, stages = self.fit(name, screening, progress), [stage for stage in self.recipe.stage if not stage.leakage]
+        while stages and stages[-1].each_device:  # these come after the card is final
+            stages.pop()
+        channel = replace(self, recipe=self.recipe.model_copy(update={"stage": stages}), checkpoints=None)
+
+        def refit(fold: list[Specimen]) -> tuple[Values, tuple[Values, ...]]:
+            try:
+                card = channel.fit(name, without(screening, fold), quiet).card
+            except InputError as error:
+                raise InputError(
+                    f"--cross-validate cannot fit the card without one fold of the sizes. {error}"
+                ) from None
+            return card.values, card.bins
+
+        finished = itertools.count(1)
+        progress("Cross-validating", 0, len(dealt))
+        found = spread(refit, dealt, done=lambda *_: progress("Cross-validating", next(finished), len(dealt)))
+        cards = (replace(fit.card, values=values, bins=bins) for values, bins in found)
+        return replace(fit, held_out=tuple(zip(cards, dealt, strict=True)))
 
     def task(self, screening: Screening) -> tuple[FitTask, list[str]]:
         """What the engine works on, and notes on what had to be assumed."""
@@ -135,10 +169,10 @@ class Method:
 
 def _within(screening: Screening, sizes: SizeRange) -> Screening:
     """A device on an edge serves the bins on both sides, which keeps the step between them small."""
-    specimens = tuple(s for s in screening.kept if sizes.touches(s.w, s.l))
+    specimens = tuple(s for s in screening.kept if sizes.touches(s.w / s.device.instance.nf, s.l))
     if not specimens:
         raise InputError(f"No usable device lies in the bin {sizes}. Move or drop an edge.")
-    capacitors = tuple(c for c in screening.capacitors if sizes.touches(c.device.w, c.device.l))
+    capacitors = tuple(c for c in screening.capacitors if sizes.touches(c.device.w / c.device.instance.nf, c.device.l))
     return replace(screening, specimens=specimens, capacitors=capacitors)
 
 
@@ -157,9 +191,3 @@ def _steps_at_edges(card: Card, facts: Mapping[str, float]) -> Iterator[str]:
             )
             step = abs(above / below - 1).max()
             yield f"At the bin edge {axis.upper()} = {edge * 1e6:g} µm the current steps by up to {100 * step:.1f} %."
-
-
-def _fitted_range(screening: Screening) -> FittedRange:
-    table = np.array([(s.w, s.l, s.temp) for s in screening.kept])
-    w, l, temp = ((float(f"{column.min():.12g}"), float(f"{column.max():.12g}")) for column in table.T)
-    return FittedRange(w=w, l=l, temp=temp, vdd=screening.vdd)

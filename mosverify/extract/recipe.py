@@ -46,7 +46,7 @@ class Step(Strict):
     match: list[str] = []
     """For a `rules` step: the miniset parameters that the card must reproduce."""
     values: dict[str, Formula] = {}
-    iterations: int = pydantic.Field(30, ge=1, le=10_000)
+    iterations: int = pydantic.Field(default=30, ge=1, le=10_000)
     tolerance: pydantic.PositiveFloat = 1e-3
     """The fit ends when an iteration gains less than this share of the error."""
     points_per_device: pydantic.PositiveInt | None = None
@@ -70,14 +70,14 @@ class Stage(Strict):
     """Skipped when the fit starts from an existing card."""
     leakage: bool = False
     """It fits junctions, leakage or noise, and leaves the channel as it is. Cross-validation passes over it."""
-    repeat: int = pydantic.Field(1, ge=1, le=100)
+    repeat: int = pydantic.Field(default=1, ge=1, le=100)
     step: list[Step]
 
 
 class Recipe(Strict):
     format: Literal[1]
     title: str
-    repeat: int = pydantic.Field(1, ge=1, le=100)
+    repeat: int = pydantic.Field(default=1, ge=1, le=100)
     pull: pydantic.NonNegativeFloat = 1e-5
     """The error that it costs to move a parameter one `scale` from its start."""
     minimizer: MinimizerName = "lmfit"
@@ -156,7 +156,7 @@ def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
         for target in step.targets:
             if target not in TARGETS:
                 raise InputError(unknown("target", target, TARGETS))
-        if step.action in ("fit", "check") and not step.targets:
+        if step.action in ("fit", "check", "physical") and not step.targets:
             raise InputError(f'The step "{step.title}" has no targets. Add, for instance, targets = {{ id = 1 }}.')
         name = str if stage.each_device else spelt
         parameters = list(dict.fromkeys(map(name, recipe.expand(step.parameters))))
@@ -164,7 +164,7 @@ def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
             raise InputError(
                 f'The step "{step.title}" has size_terms, which are judged against scatter. Add scatter = true.'
             )
-        if step.scatter and (stage.each_device or step.action != "fit"):
+        if step.scatter and (stage.each_device or step.action not in ("fit", "physical")):
             raise InputError(f'The step "{step.title}" does not fit the card, so it has no use for scatter. Remove it.')
         terms = [p for p in parameters if any(fnmatchcase(p, term) for term in recipe.expand(step.size_terms))]
         values = {name(key): formula for key, formula in step.values.items()}

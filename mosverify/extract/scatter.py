@@ -33,6 +33,11 @@ class Offsets:
     sigmas: Array
     """Shape (structures, kinds)."""
 
+    def padded(self, problem: Problem) -> "Offsets":
+        """They do nothing to further residuals."""
+        slopes = np.pad(self.slopes, [(0, 0), (0, len(problem.group) - self.slopes.shape[1])])
+        return Offsets(slopes, np.pad(self.structure, (0, len(problem.weight) - len(self.structure))), self.sigmas)
+
 
 class ScatterObjective(Objective):
     def __init__(
@@ -46,7 +51,8 @@ class ScatterObjective(Objective):
     ) -> None:
         """`size_terms` names the variables that go back to their anchors unless the data carries them."""
         super().__init__(problem, values, variables, regularization)
-        self.offsets, self.size_terms = offsets, size_terms
+        self.offsets, self.size_terms = offsets.padded(problem), size_terms
+        offsets = self.offsets
         structures, kinds = offsets.sigmas.shape
         self._starts = np.cumsum(self.counts) - self.counts
         self._squares = np.array([self._by_group(row * offsets.slopes) for row in offsets.slopes]).transpose(1, 0, 2)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from lmfit.minimizer import MinimizerResult
 
-from mosverify.cards.card import checked_values
+from mosverify.cards.card import FittedRange, checked_values
 from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.errors import InputError, unknown
 from mosverify.extract.expressions import evaluate, names
@@ -127,6 +127,12 @@ class FitTask:
         if not isinstance(self.model, TracedModel):
             raise InputError(f"{self.model.title} has no minisets, so it cannot be fitted device by device")
         return self.model
+
+    @property
+    def fitted_range(self) -> FittedRange:
+        table = np.array([(s.w, s.l, s.temp) for s in self.screening.kept])
+        w, l, temp = ((float(f"{column.min():.12g}"), float(f"{column.max():.12g}")) for column in table.T)
+        return FittedRange(w=w, l=l, temp=temp, vdd=self.screening.vdd)
 
     def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
         return float(evaluate(formula, variables or self.facts.process))

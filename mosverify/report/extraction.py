@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from mosverify.data.screening.screen import Specimen
-from mosverify.report import scaling, scores, screening, verification
+from mosverify.errors import listed
+from mosverify.report import analog, parasitics, prediction, scaling, scores, screening, stress, verdict, verification
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.steps import steps
 from mosverify.report.wafer import WaferMap, wafer_maps
@@ -28,32 +29,27 @@ def report(
         sections += _sections(card, several=len(main) > 1)
     if dies := [card for card in cards if card not in main]:
         rows = [(c.name, c.die, c.errors.devices, *c.errors.mean.values(), pass_or_fail(c.passed)) for c in dies]
-        summary.append(
-            Table("Cards of single dies", ("Card", "Die", "Devices", *scores.HEADINGS.values(), "SPICE"), rows)
-        )
+        summary.append(Table("Cards of single dies", ("Card", "Die", "Devices", *scores.HEADINGS.values(), ""), rows))
     title = f"{name}: {main[0].fit.card.model.title}{', on simulated data' if main[0].screening.simulated else ''}"
-    verdict = " ".join(map(_verdict, [*main, *(card for card in dies if not card.passed)]))
-    return Report(title, all(card.passed for card in cards), verdict, [*summary, *extra, *notes], [*sections, *more])
-
-
-def _verdict(card: Assessment) -> str:
-    if card.verification is None:
-        return f"{card.name} was fitted and saved, but is not verified: {card.simulator_error}"
-    agrees = f"{card.verification.simulator} {'agrees' if card.passed else 'does not agree'} with {card.name}."
-    return f"{agrees} {scores.headline(card.errors)}"
+    judged = [*main, *(card for card in dies if not card.passed)]
+    parts = [part for card in judged for part in verdict.parts(card, several=len(judged) > 1)]
+    passed, text = all(card.passed for card in cards), " ".join(part.text for part in parts)
+    return Report(title, passed, text, [*summary, *extra, *notes], [*sections, *more], parts)
 
 
 def _summary(card: Assessment, several: bool) -> list[Block]:
     summaries = {"Fitted devices": card.errors}
+    if card.held_out:
+        summaries["Held-out sizes"] = card.held_out
     if card.errors_with_screened.differs(card.errors):
         summaries["With those left out"] = card.errors_with_screened
     blocks: list[Block] = [scores.error_table(f"{card.name} against the data", summaries)]
+    blocks += parasitics.summary(card.name, card.parasitics)
     blocks += verification.summary(card.verification) if card.verification else []
     blocks += screening.left_out(card.screening, f"Devices left out of {card.name}" if several else "Devices left out")
     for status, words in (("undetermined", "Not determined by the data, so left fixed"), ("on a bound", "On a bound")):
         if names := [estimate.name for estimate in card.parameters if estimate.status == status]:
-            more = f", and {len(names) - _NAMED} more in the report's tables" if len(names) > _NAMED else ""
-            blocks.append(f"{words}: {', '.join(names[:_NAMED])}{more}.")
+            blocks.append(f"{words}: {listed(names, _NAMED)}.")
     return [*blocks, *card.notes]
 
 
@@ -64,7 +60,13 @@ def _sections(card: Assessment, several: bool) -> list[Section]:
             *scores.curves(card.kept, card.screening, prefix),
             *scores.capacitances(card.capacitors, prefix),
         ],
+        "Junctions": parasitics.junctions(card.parasitics, prefix),
+        "Leakage": parasitics.leakage(card.parasitics, prefix),
         "Scaling": _scaling(card, prefix),
+        "Trend and scatter": prediction.details(card, prefix),
+        "Isolation stress": stress.details(card.fit.card, card.screening, prefix),
+        "Analog figures": analog.details(card.fit.card, prefix),
+        "Physical rules": verdict.findings(card),
         "Wafer": _wafer(card, prefix),
         "Parameters": _parameters(card),
         "Steps": steps(card.fit, prefix),
@@ -83,11 +85,11 @@ def _scaling(card: Assessment, prefix: str) -> list[Block]:
         if scaling.series(scaling.sizes_of(kept), axis):
             draw = partial(scaling.trend_figure, kept, card.screening.vdd, axis, card.fit.card)
             caption = f"Figures against 1/{axis.upper()}: measured (points), and the card at and between those sizes."
-            blocks.append(Plot(f"{prefix}figures-{axis}", caption, draw))
+            blocks.append(Plot(f"{prefix}figures-{axis}", caption, draw, 4))
         if minisets and scaling.series(sizes, axis):
             draw = partial(scaling.parameter_figure, card.fit.card, axis, sizes, minisets)
             caption = f"Parameters against 1/{axis.upper()}eff: each device fitted alone (points) and the card (lines)."
-            blocks.append(Plot(f"{prefix}parameters-{axis}", caption, draw))
+            blocks.append(Plot(f"{prefix}parameters-{axis}", caption, draw, 4))
     return blocks
 
 

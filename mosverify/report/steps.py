@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mosverify.errors import listed
 from mosverify.extract.fitting import Fit
 from mosverify.extract.samples import card_samples
 from mosverify.extract.state import StepRecord
@@ -14,16 +15,18 @@ from mosverify.report.panels import MUTED, Dots, Panel, Polyline
 from mosverify.transistor import size_label
 
 _MAX_PANELS = 40
-_MAX_NAMES = 12
 
 
 def steps(fit: Fit, prefix: str = "") -> list[Block]:
     records = fit.state.records
     rows = [
-        (i, r.stage, r.title, r.structures or None, _names(r.parameters), _outcome(r)) for i, r in enumerate(records, 1)
+        (i, r.stage, r.title, r.structures or None, listed(r.parameters, separator=" "), _outcome(r), _ending(r))
+        for i, r in enumerate(records, 1)
     ]
-    columns = ("", "Stage", "Step", "Devices", "Parameters", "Mean RMS error, before → after")
-    blocks: list[Block] = [Table(fit.job.recipe.title, columns, rows)]
+    columns = ("", "Stage", "Step", "Devices", "Parameters", "Mean RMS error, before → after", "Minimizer")
+    blocks: list[Block] = [
+        Table(fit.job.recipe.title, columns, rows, "Errors are over each step's own devices and points.")
+    ]
     if notes := [(r.title, note) for r in records for note in r.notes]:
         blocks.append(Table("What the steps noted", ("Step", "Note"), notes, folded=len(notes) > 12))
     if drawn := [(i, r) for i, r in enumerate(records, 1) if r.before and r.step and not r.each_device]:
@@ -32,8 +35,11 @@ def steps(fit: Fit, prefix: str = "") -> list[Block]:
     return blocks
 
 
-def _names(names: Sequence[str]) -> str:
-    return " ".join(names[:_MAX_NAMES]) + (f" and {len(names) - _MAX_NAMES} more" if len(names) > _MAX_NAMES else "")
+def _ending(record: StepRecord) -> str:
+    if record.converged is None or record.converged:
+        return "converged" * bool(record.converged)
+    short = sum(not each.converged for each in record.device_solutions.values())
+    return "ran out of iterations" + f" on {short} of {len(record.device_solutions)} devices" * bool(short)
 
 
 def _outcome(record: StepRecord) -> str:

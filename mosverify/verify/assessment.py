@@ -1,13 +1,20 @@
 """A fitted card held against its data and against SPICE."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from mosverify.cards.unused import unused
 from mosverify.data.screening.screen import Screening
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.extract.fitting import Estimate, Fit
-from mosverify.extract.state import StepRecord
+from mosverify.extract.state import Scatter, StepRecord
+from mosverify.models.junction_sizes import JUNCTION_SIZES
+from mosverify.qa.findings import Finding
+from mosverify.qa.own_card import check_card
+from mosverify.transistor import Points
 from mosverify.verify.crosscheck import Verification, crosscheck
+from mosverify.verify.parasitics import Parasitics, score_parasitics
 from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
+from mosverify.verify.verdict import Demands, Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +36,26 @@ class Assessment:
     verification: Verification | None
     simulator_error: str | None
     """Why there is no verification."""
+    verdict: Verdict
+    findings: list[Finding]
+    """What the physical rules of `check` find."""
+    held_out: Summary | None
+    """With cross-validation: over the devices of the inner sizes, each by a card that was fitted without its size."""
+    held_out_devices: list[DeviceScore]
+    scatter: list[Scatter]
+    parasitics: Parasitics
     fit: Fit = field(repr=False)
 
     @property
     def passed(self) -> bool:
-        return bool(self.verification and self.verification.passed)
+        return self.verdict.passed
 
     @property
     def kept(self) -> list[DeviceScore]:
         return [device for device, s in zip(self.devices, self.screening.specimens, strict=True) if s.kept]
 
 
-def assess(fit: Fit) -> Assessment:
+def assess(fit: Fit, demands: Demands) -> Assessment:
     """A simulator that fails is recorded, not raised, so that the fit can still be saved."""
     card, screening = fit.card, fit.job.screening
     raw = score(card, [s.sweeps for s in screening.specimens], screening.user.floor)
@@ -52,15 +67,31 @@ def assess(fit: Fit) -> Assessment:
         verification, failure = crosscheck(card), None
     except (SimulatorError, SetupError) as error:
         verification, failure = None, str(error)
-    unused = len(screening.capacitors) - len(capacitors)
-    note = (
-        [f"{unused} C-V curves gave direct estimates only: {card.model.title} is not fitted to them."] if unused else []
+    idle = len(screening.capacitors) - len(capacitors)
+    note = [f"{idle} C-V curves gave direct estimates only: {card.model.title} is not fitted to them."] if idle else []
+    errors = summarise([device for device, s in zip(scores, screening.specimens, strict=True) if s.kept])
+    findings = [finding for finding in check_card(card) if finding.severity != "note"]
+    unseen = [
+        screened(each, screening.user)
+        for blind, fold in fit.held_out
+        for each in score(blind, [s.sweeps for s in fold], screening.user.floor)
+    ]
+    verdict = Verdict(
+        spice_agrees=bool(verification and verification.passed),
+        fit_accepted=demands.accepts(errors),
+        mean_error=errors.mean["id"],
+        median_error=errors.median["id"],
+        fitted_devices=len(screening.kept),
+        measured_devices=len(screening.specimens),
+        physical=all(finding.severity != "error" for finding in findings),
+        demands=demands,
     )
+    note += _idle_layout(fit)
     return Assessment(
         name=card.name,
         polarity=card.polarity,
         die=fit.die,
-        errors=summarise([device for device, s in zip(scores, screening.specimens, strict=True) if s.kept]),
+        errors=errors,
         errors_with_screened=summarise(raw),
         devices=scores,
         capacitors=score_capacitors(card, capacitors),
@@ -71,5 +102,18 @@ def assess(fit: Fit) -> Assessment:
         notes=(*fit.notes, *screening.notes, *note),
         verification=verification,
         simulator_error=failure,
+        verdict=verdict,
+        findings=findings,
+        held_out=summarise(unseen) if fit.held_out else None,
+        held_out_devices=unseen,
+        scatter=fit.state.scatter,
+        parasitics=score_parasitics(card, screening, raw),
         fit=fit,
     )
+
+
+def _idle_layout(fit: Fit) -> list[str]:
+    """Junction sizes stand in many headers, and the card's own header says whether it has junctions."""
+    points = Points.join([s.sweeps.points[:1] for s in fit.job.screening.kept])
+    layout = {name: column for name, column in points.layout.items() if name not in JUNCTION_SIZES}
+    return unused(fit.card, replace(points, layout=layout))

@@ -15,6 +15,7 @@ from .compare import compare as compare
 from .convert import convert as convert
 from .corners import corners as corners
 from .demo import demo as demo
+from .discover import discover as discover
 from .doctor import doctor as doctor
 from .evaluate import evaluate as evaluate
 from .extract import extract as extract
@@ -22,8 +23,9 @@ from .inspect import inspect as inspect
 from .measure import measure as measure
 from .plot import plot as plot
 from .regress import regress as regress
-from .regress import snapshot as snapshot
 from .render import render as render
 from .result import Result as Result
+from .snapshot import snapshot as snapshot
 from .sources import Simulated as Simulated
+from .tune import tune as tune
 from .verify import verify as verify

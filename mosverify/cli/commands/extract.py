@@ -30,6 +30,11 @@ def extract(
     bin_w: Annotated[list[float] | None, _many("M", "Split the card at this width.", parser=o.size)] = None,
     noise: Annotated[list[Path] | None, _many("CSV", "Fit 1/f noise to these spectra.")] = None,
     by_die: Annotated[bool, typer.Option("--by-die", help="Also write a card for each die.")] = False,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", help="Also score sizes held out of the fit.")
+    ] = False,
+    max_error: Annotated[float | None, typer.Option(metavar="PERCENT", help="Fail above this mean Id error.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail if the card breaks a physical rule.")] = False,
     die: o.Die = None,
     keep: o.Keep = None,
     drop: o.Drop = None,
@@ -42,6 +47,7 @@ def extract(
     polarity: o.Polarity = None,
     terminals: o.Terminals = None,
     manifest: o.Manifest = None,
+    columns: o.Columns = None,
     library: Annotated[Path | None, typer.Option("--lib", metavar="FILE", help="Take data from a library.")] = None,
     device: Annotated[str | None, typer.Option(metavar="NAME", help="The library's device.")] = None,
     size: Annotated[list[str] | None, _many("W/L", "A size of it, like 12u/3u (default: a grid).")] = None,
@@ -82,7 +88,8 @@ def extract(
         result = workflows.extract(
             source, out, model=model, name=name, recipe=recipe, tox=tox, start=start, repeat=repeat,
             overrides=overrides, bin_l=bin_l or (), bin_w=bin_w or (), die=die, each_die=by_die, noise=noise or (),
-            reading=o.reading(w, l, temp, polarity, terminals, manifest),
+            cross_validate=cross_validate, max_error=max_error, strict=strict,
+            reading=o.reading(w, l, temp, polarity, terminals, manifest, columns),
             screening=Screen(keep or (), drop or (), floor, vdd, all_points), progress=progress,
         )  # fmt: skip
     show(result)
