@@ -27,8 +27,8 @@ from mosverify.data.readers import load, tidy
 from mosverify.data.screening.screen import screen
 from mosverify.errors import MosverifyError
 from mosverify.files import publish
-from mosverify.spice import devices, netlist, subset
-from mosverify.spice.text import Reader
+from mosverify.spice.library import Library
+from mosverify.spice.loading import Loader
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 MEMORY_CAP = 2 * 2**30
@@ -97,11 +97,9 @@ def read_measurements(file: Path, chance: random.Random) -> None:
 
 
 def read_library(file: Path, chance: random.Random) -> None:
-    top = netlist.build(Reader().read(file, chance.choice([None, None, None, "tt"])))
-    netlist.options(top)
-    for name in devices.device_names(top):
-        subset.needed(top, [name])
-        devices.Description(top, name, 1.0).polarity()
+    loader = Loader()
+    for library in loader.expand(Library(file, "*", chance.choice([(), (), (), ("tt",)]))):
+        loader.corners(library, to_run=False)
 
 
 def samples() -> dict[str, tuple[Callable[[Path, random.Random], None], list[str]]]:
