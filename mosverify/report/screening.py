@@ -1,13 +1,17 @@
 """What the screening left out, and what the curves say without a fit."""
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
+from mosverify.data.junctions import Junction
 from mosverify.data.screening.screen import Screening
 from mosverify.report.curves import Playback, device_figure
 from mosverify.report.document import Block, Mark, Plot, Rows, Table
+from mosverify.report.panels import MUTED, Dots, Drawn, Panel, Polyline
 
 _MAX_PLOTS = 3
+_DIODE_AXES = {"cj": "C (F)", "jfwd": "Forward current (A)", "jrev": "Reverse current (A)"}
 
 
 def left_out(screening: Screening, title: str = "Devices left out") -> list[Block]:
@@ -34,13 +38,27 @@ def details(screening: Screening, prefix: str = "") -> list[Block]:
         blocks.append(Table("Points left out", ("Reason", "Points"), counts.most_common(), note))
     if screening.set_aside:
         rows = [(each.label, each.reason) for each in screening.set_aside]
-        blocks.append(Table("Capacitors left out, or used in part", ("Structure", "Reason"), rows))
+        blocks.append(Table("Capacitors and diodes left out, or used in part", ("Structure", "Reason"), rows))
     # One picture for each kind of fault.
     examples = {s.reason.split(":")[0]: s for s in reversed(screening.specimens) if s.reason and not s.kept}
     for number, s in enumerate(list(examples.values())[:_MAX_PLOTS], 1):
         draw = partial(device_figure, Playback(s.sweeps), ("id-vg", "log-id", "id-vd"))
         blocks.append(Plot(f"{prefix}left-out-{number}", f"Left out: {s.label}, {s.reason}.", draw))
     return blocks
+
+
+def diode_figure(diodes: Sequence[Junction]) -> list[Panel]:
+    """One panel for each quantity, and one colour for each structure."""
+    names, panels = list(dict.fromkeys(j.device.name for j in diodes)), []
+    for quantity, axis in _DIODE_AXES.items():
+        marks: list[Drawn] = []
+        for j in (j for j in diodes if j.quantity == quantity):
+            marks.append(Dots(j.volts[~j.usable], abs(j.measured[~j.usable]), MUTED, shape="dot", size=0.6))
+            marks.append(
+                Polyline(j.volts[j.usable], abs(j.measured[j.usable]), names.index(j.device.name), j.device.name)
+            )
+        panels += [Panel("Forward voltage (V)", axis, marks, log="" if quantity == "cj" else "y")] if marks else []
+    return panels
 
 
 def figures_table(screening: Screening, title: str) -> Table:

@@ -114,4 +114,7 @@ def _plots(group: Screening, prefix: str) -> list[Block]:
     if group.capacitors:
         draw = partial(capacitor_figure, group.capacitors)
         blocks.append(Plot(f"{prefix}c-v", "Gate capacitances of one of the devices in parallel.", draw))
+    if group.junctions:
+        caption = "Diodes, with one line for each temperature. Grey dots are not used."
+        blocks.append(Plot(f"{prefix}diodes", caption, partial(pages.diode_figure, group.junctions)))
     return blocks

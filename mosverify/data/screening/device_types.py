@@ -52,7 +52,7 @@ def _not_by_size(first: Sequence[Specimen], second: Sequence[Specimen], vdd: flo
     """Whether the step in threshold between two groups must come from the process."""
     twins = {(s.w, s.l, s.temp) for s in first} & {(s.w, s.l, s.temp) for s in second}
     gap = max(_vth(first[0]) - _vth(second[-1]), _vth(second[0]) - _vth(first[-1]))
-    w, l = min(s.w for s in second), np.median([s.l for s in second])
-    not_smaller = all(s.l >= l and s.w >= w for s in first)
+    w, lengths = min(s.w for s in second), [s.l for s in second]
+    amid = all(np.median(lengths) <= s.l <= max(lengths) and s.w >= w for s in first)
     by_process = 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > max(_CLEAR_GAP, vdd / 7)
-    return by_process or (not_smaller and gap > _CLEAR_GAP / 2)
+    return by_process or (amid and gap > _CLEAR_GAP / 2)
