@@ -16,6 +16,7 @@ from mosverify.transistor import Array, Mask, Points, sign
 _AT_LIMIT = 0.99
 _NOISE_MARGIN = 8.0
 _MOST_DROP = 1.5e-3  # V across the series resistance; it moves a current by about 5 %
+_EXPONENTIAL = 0.15  # V; from here on a diode's current is a plain exponential
 _LEAST_GATE_EDGE = 0.02  # of the perimeter; a smaller W is a placeholder in the header
 _SMALL_DIODE = 40e-12, 100e-6  # area and perimeter
 _NO_AREA = 1e-20  # some libraries take an area of 0 as left out
@@ -128,12 +129,14 @@ def _floor(current: Array) -> float:
 
 
 def _series_resistance(volts: Array, current: Array) -> float:
-    """dV/dI at the top of the sweep, less what the diode's own steepest slope accounts for."""
-    if len(volts) < 2 * _FEWEST or not current[-1] > current[-3]:
+    """R of V = V0 + n ln I + R I over the top decades of a sweep. It is 0 where it does not show."""
+    top = (volts > _EXPONENTIAL) & (current > 1e-4 * current.max(initial=0))
+    if top.sum() < 2 * _FEWEST:
         return 0.0
-    steepest = np.max(np.log(current[4:] / current[:-4]) / (volts[4:] - volts[:-4]))
-    own = math.log(current[-1] / current[-3]) / max(steepest, 1 / 0.06)
-    return max(float((volts[-1] - volts[-3] - own) / (current[-1] - current[-3])), 0.0)
+    fraction = current[top] / current.max()
+    terms = np.column_stack([fraction, np.log(fraction), np.ones(top.sum())])
+    drop = np.linalg.lstsq(terms, volts[top], rcond=None)[0][0]
+    return float(drop / current.max()) if drop > _MOST_DROP else 0.0
 
 
 def _contradictions(junctions: Sequence[Junction]) -> Iterator[tuple[tuple[str, str], str]]:

@@ -12,6 +12,10 @@ from mosverify.quantities import merit
 from mosverify.quantities.table import MIN_VDS as MIN_VDS
 from mosverify.transistor import Array, Indices, Mask, Points, sign
 
+MOST_FORWARD_BIAS = 0.65
+"""Volts on the bulk. Beyond it the junctions carry the current."""
+
+_GM_NOISE = 0.02
 _SURFACE_POTENTIAL = 0.7
 _TYPICAL_SUPPLY_SHARE = 0.8
 
@@ -67,7 +71,8 @@ class Sweeps:
     def scored(self, floor: float | None = None) -> Mask:
         """Where the drain current is scored as the channel's."""
         leaks = ~self.on & (abs(self.column("id") + self.column("is")) >= 0.1 * self.current)
-        return (self.vds >= MIN_VDS) & (self.current >= self.scoring_floor(floor)) & ~leaks
+        biased = (self.vds >= MIN_VDS) & (self.vsb >= -MOST_FORWARD_BIAS)
+        return biased & (self.current >= self.scoring_floor(floor)) & ~leaks
 
     def each(self, swept: str = "") -> Iterator[tuple[Curve, Indices]]:
         """The curves, or those that sweep one voltage, each with the indices of its points."""
@@ -146,8 +151,8 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     linear = {vsb: at for (vsb, bias), at in s.transfers.items() if bias == vds}
     at = next(iter(linear.values()), np.zeros(0, int))
     vgs, current = s.vgs[at], s.current[at]
-    gm = merit.peak_transconductance(vgs, current)[1]
-    thresholds = {vsb: merit.extrapolated_threshold(s.vgs[i], s.current[i], vds) for vsb, i in linear.items()}
+    gm = merit.peak_transconductance(*_calmed(vgs, current))[1]
+    thresholds = {v: merit.extrapolated_threshold(*_calmed(s.vgs[i], s.current[i]), vds) for v, i in linear.items()}
     vth = next(iter(thresholds.values()), math.nan)
     weak = (current > floor) & ~s.on[at]
     outputs = [i for _, i in s.each("vd") if abs(s.vsb[i]).max() < 1e-3 and s.on[i[-1]]]
@@ -165,6 +170,17 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
         ioff=s.current_at(0, vdd),
         early_voltages=tuple(pair for pair in early if not math.isnan(pair[1])),
     )
+
+
+def _calmed(vgs: Array, current: Array) -> tuple[Array, Array]:
+    """A running mean over as many points as it takes for noise not to pass for the peak of gm."""
+    if len(vgs) < 20 or not (step := np.median(np.diff(current[len(vgs) // 2 :]))) > 0:
+        return vgs, current
+    noise = np.median(abs(np.diff(current[len(vgs) // 2 :], 4))) / 5.6  # of one reading, were it normal
+    width = int(min(noise / step / _GM_NOISE, len(vgs) // 8))
+    if width < 2:
+        return vgs, current
+    return np.convolve(vgs, np.ones(width) / width, "valid"), np.convolve(current, np.ones(width) / width, "valid")
 
 
 def body_factor(thresholds: dict[float, float]) -> float:

@@ -18,7 +18,8 @@ from mosverify.report.screening import left_out
 from mosverify.simulators.deck import DeckRefused
 from mosverify.simulators.library import LibraryDevice, load_corners
 from mosverify.simulators.ngspice import Ngspice, ignored_text
-from mosverify.spice.library import Library, speed
+from mosverify.spice import loading
+from mosverify.spice.library import Library
 from mosverify.transistor import Array, Points
 from mosverify.verify.parasitics import Parasitics, score_parasitics
 from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
@@ -105,7 +106,7 @@ def compare(
     """
     check_folder(out)
     corners = load_corners(library)
-    typical = next((c for c in corners if speed(c.section) == "typical"), corners[0])
+    typical = loading.typical(corners)
     dataset, user = read_data(data, reading, die), screening or Screen()
     user.check(dataset.devices)
 
@@ -131,7 +132,11 @@ def compare(
         ignored=sorted({name for each in spice.values() for name in each.spice.ignored}),
         parasitics=score_parasitics(scored, group, devices),
     )
-    report = _report(outcome, everything, group, typical, max_error, [*dataset.notes, *group.notes])
+    stated = [d.instance for d in dataset.devices if d.polarity in (typical.polarity, None)]
+    lacking = typical.lacks(sorted({name for instance in stated for name in instance.layout} - {"m"}))
+    report = _report(
+        outcome, everything, group, typical, max_error, [*dataset.notes, *group.notes, *filter(None, [lacking])]
+    )
     return conclude("compare", outcome, report, out)
 
 

@@ -29,6 +29,7 @@ def compare(
     polarity: o.Polarity = None,
     terminals: o.Terminals = None,
     manifest: o.Manifest = None,
+    columns: o.Columns = None,
 ) -> None:
     """Score any card against measurements; with several corners, count the devices between them.
 
@@ -43,7 +44,7 @@ def compare(
     with progress_bar() as progress:
         result = workflows.compare(
             data, out, library=lib.library(file, device, sections, includes, osdi, compat, vdd), max_error=max_error,
-            die=die, reading=o.reading(w, l, temp, polarity, terminals, manifest),
+            die=die, reading=o.reading(w, l, temp, polarity, terminals, manifest, columns),
             screening=Screen(keep or (), drop or (), floor, all_points=all_points), progress=progress,
         )  # fmt: skip
     show(result)

@@ -39,6 +39,12 @@ def flicker_at_1_hz(card: Card, points: Points) -> Array:
     return card.drain_noise(points, _FAR_BELOW) * _FAR_BELOW**exponent
 
 
+def _certainty(line: SpectrumFit) -> float:
+    """A spectrum counts in full once five of its points are all 1/f noise."""
+    fraction = line.a / (line.a + line.b * line.spectrum.f**line.exponent)
+    return min(float(np.sum(fraction**2)) / 5, 1.0)
+
+
 def fit_traps(card: Card, spectra: Sequence[Spectrum], vdd: float, cox: float, user: Overrides) -> TrapFit:
     """The noise is compared at the gate, so that the card's error in gm does not pass into its trap density."""
     *terms, exponent = PARAMETERS[card.model.name]
@@ -66,6 +72,7 @@ def fit_traps(card: Card, spectra: Sequence[Spectrum], vdd: float, cox: float, u
     ]
     variables = [replace(v, scale=1.0, log=True) if v.name == first else v for v in variables]
     problem = flicker.SpectrumProblem(misfit, len(points))
+    problem.weight = np.array([_certainty(line) for line in lines]) / len(lines)
     solution = solve(problem, values, variables, pull=1e-8, iterations=60, tolerance=1e-6) if free else Solution({})
     values |= solution.values
     if solution.undetermined:
