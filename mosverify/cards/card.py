@@ -42,6 +42,12 @@ class FittedRange(Strict):
         """Room temperature, or the nearest to it that was fitted."""
         return min(max(ROOM_TEMPERATURE, self.temp[0]), self.temp[1])
 
+    @property
+    def physical_temps(self) -> tuple[float, float]:
+        """Where the card is for use: at least -40 to 125 °C, unless all the data lay outside that."""
+        low, high = self.temp
+        return (min(low, -40), max(high, 125)) if low <= 125 and high >= -40 else (low, high)
+
 
 class Provenance(Strict):
     model_config = pydantic.ConfigDict(extra="allow")  # users keep their own notes here
@@ -134,7 +140,8 @@ class Card:
         names = {"w", "l", "m", *(["nf"] if isinstance(self.model, TracedModel) else [])}
         for piece in self.pieces():
             names |= {*piece.passed(), *(diodes.size_name(diode, end) for diode in piece.diodes() for end in "ds")}
-        return names
+        switched_off = self.model.name == "psp" and all(piece.values.get("SWJUNCAP", 0) < 2 for piece in self.pieces())
+        return names - {*JUNCTION_SIZES} if switched_off else names
 
     def reference_layout(self) -> dict[str, float]:
         """The `sa` and `sb` of an instance that leaves them out: those at which the model has no stress."""

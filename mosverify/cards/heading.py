@@ -17,8 +17,10 @@ def heading(card: Card, unit: float = 1.0) -> list[str]:
     ]
     if limits := card.provenance.fitted_range:
         spans = "w = {:g} to {:g}, l = {:g} to {:g}, {:g} to {:g} degC".format(*limits.w, *limits.l, *limits.temp)
-        cold, hot = limits.temp
+        cold, hot = limits.physical_temps
         lines.append(f"Fitted for {spans}, up to {limits.vdd:g} V.")
+        if limits.temp[0] == limits.temp[1] and cold != hot:
+            lines.append(f"Fitted at one temperature only, {limits.temp[0]:g} degC. The others follow default laws.")
         lines.append(f"Holds at {cold:g} degC only." if cold == hot else f"Holds from {cold:g} to {hot:g} degC.")
     for title, phrases in ("Fitted", card.provenance.fitted), ("Still the model's default", card.provenance.defaults):
         lines += [f"{title}: {'; '.join(phrases)}."] if phrases else []

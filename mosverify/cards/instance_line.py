@@ -22,12 +22,14 @@ _SMALLEST, _LONGEST = 1e-9, 0.01
 
 _CALLS = {"floor": "floor({})", "max": "max({}, {})"}
 _SCALED_BY_NGSPICE = ("w", "l", *JUNCTION_SIZES)  # and only on its built-in transistors
+# ngspice reads these three back one bit too high, and its BSIM4 then sums the stress over one finger too many.
+_COUNTED_RIGHT = "(sd > 0 && (nf == 3 || nf == 6 || nf == 7)) ? nf - 2e-15 : nf"
 _LEAST_DIODE = 1e-30  # SPICE takes no area of 0
 
 
 @dataclass(frozen=True)
 class Syntax:
-    """What a dialect can say. The defaults are ngspice's."""
+    """What a dialect can say. The defaults are those of most."""
 
     takes_m: bool = True
     """False where the simulator itself applies an instance's m to the whole subcircuit."""
@@ -35,6 +37,8 @@ class Syntax:
     """The name of the transistor's own."""
     has_if: bool = True
     has_ternary: bool = True
+    exact_numbers: bool = True
+    """False for ngspice, which prints the value of an expression and reads it back."""
     unit: float = 1.0
     """Metres in the deck's unit of length."""
 
@@ -90,6 +94,8 @@ def transistors(card: Card, syntax: Syntax = Syntax()) -> list[tuple[str, dict[s
         tests = [f"{name} {'!=' if flag else '=='} {LEFT_OUT:g}" for name, flag in zip(optional, given, strict=True)]
         passed = always | dict(itertools.compress(optional.items(), given))
         texts = {name: syntax.text(x * _factor(card, name, syntax)) for name, x in passed.items()}
+        if not syntax.exact_numbers and isinstance(card.model.form, BuiltIn) and {"nf", "sd"} <= texts.keys():
+            texts["nf"] = _COUNTED_RIGHT
         lines.append((" && ".join(tests), texts))
     return lines
 

@@ -95,7 +95,7 @@ def osdi_multiplier(card: Card, usual: str) -> str:
 def subcircuit(card: Card, additions: Additions = NOTHING, unit: float = 1.0) -> str:
     """`NAME.lib`, for a deck whose unit of length is `unit` metres: 1e-6 under `.option scale=1u`."""
     letter = "m" if isinstance(card.model.form, BuiltIn) else "n"
-    syntax = Syntax(multiplier=osdi_multiplier(card, "m"), unit=unit)
+    syntax = Syntax(multiplier=osdi_multiplier(card, "m"), exact_numbers=False, unit=unit)
     return _scale(unit) + _subcircuit(
         "ngspice.lib.j2", card, syntax, additions, letter=letter, osdi=f"{card.name}.osdi"
     )

@@ -14,14 +14,15 @@ def unused(card: Card, points: Points) -> list[str]:
     """A sentence for each kind of instance parameter in `points` that changes nothing, or that the card drops."""
     given = list(dict.fromkeys(name for instance, _ in points.instances() for name in instance.layout))
     uses, model_has = card.uses(), instance_defaults(card.model, card.values, card.polarity)
-    idle = [name for name in given if name in uses and not _acts(card, name)]
+    passed = uses | card.pieces()[0].passed().keys()
+    idle = [name for name in given if name in passed and not _acts(card, name)]
     kinds = {
         f"{card.name} has no use for {{}}: neither {card.model.title} nor the card has anything that takes it.": [
-            name for name in given if name not in uses and name not in model_has
+            name for name in given if name not in passed and name not in model_has
         ],
         f"{card.name} has no use for {{}}: the parameters that act through it are not set.": idle,
         f"{card.model.title} has {{}}, but the subcircuit {card.name} drops it unless the parameter file lists it "
-        'under "extra_parameters".': [name for name in given if name not in uses and name in model_has],
+        'under "extra_parameters".': [name for name in given if name not in passed and name in model_has],
     }
     warnings = [text.replace("{}", ", ".join(names)) for text, names in kinds.items() if names]
     stressed = (points.column("sa") > 0) | (points.column("sb") > 0)

@@ -10,12 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from mosverify.errors import InputError, unknown
-from mosverify.quantities import readings
 from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Points, Polarity, sign
 
 Values = Mapping[str, float]
-
-CAPACITANCES, gate_capacitance = readings.CAPACITANCES, readings.capacitance
 
 NOISE_FREQUENCY = 1e3
 """Hz at which `eval` gives noise."""
@@ -91,7 +88,7 @@ class Model(ABC):
     parameters: dict[str, Parameter]
     form: BuiltIn | Generated | Compiled
     quantities: Sequence[str] = ("id",)
-    """What a recipe can fit: `id`, `ib`, `ig` and the keys of `CAPACITANCES`."""
+    """What a recipe can fit: `id`, `ib`, `ig` and the keys of `readings.CAPACITANCES`."""
     instance_names: Set[str] = frozenset()
     """In lower case: the instance parameters that a compiled model, or one of ngspice's, has."""
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mosverify.equations import Expr, Scope, gradient, symbol
+from mosverify.equations.machine import to_machine_code
 from mosverify.equations.numeric import Function, to_function
 from mosverify.models import diodes, embedding
 from mosverify.models.base import (
@@ -64,7 +65,7 @@ class TracedModel(Model):
     """Sets `sth`, `sfl`, `sig` and `sigth` (its imaginary part)."""
     operating_point: Callable[[Scope, Scope], dict[str, Expr]] | None = None
     form: BuiltIn | Generated = field(default_factory=Generated)
-    quantities: Sequence[str] = ("id", "ib", "cbb", "cbd")
+    quantities: Sequence[str] = ("id", "ib", "cbd")
     _functions: dict[Any, Function] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
@@ -101,9 +102,9 @@ class TracedModel(Model):
     def _device(self) -> Trace:
         return self.trace(Scope.of_symbols(self.miniset_names), symbol("f"))
 
-    def _function(self, key: Any, outputs: Callable[[], Sequence[Expr]]) -> Function:
+    def _function(self, key: Any, outputs: Callable[[], Sequence[Expr]], for_fit: bool = False) -> Function:
         if key not in self._functions:
-            self._functions[key] = to_function(outputs())
+            self._functions[key] = (to_machine_code if for_fit else to_function)(outputs())
         return self._functions[key]
 
     def minisets(
@@ -129,15 +130,18 @@ class TracedModel(Model):
         rows = function({**values, **_one_finger(sizes), "TYPE": sign(polarity)})
         return _stacked(rows, len(sizes)).reshape(-1, len(names), len(sizes))
 
-    def device_function(self, quantity: str, by: Sequence[str] = ()) -> Function:
-        """A quantity from a miniset and the bias or, with `by`, its derivatives by those names."""
+    def device_function(self, quantity: str, by: Sequence[str] = (), for_fit: bool = False) -> Function:
+        """A quantity from a miniset and the bias or, with `by`, its derivatives by those names.
+
+        `for_fit` compiles it, which pays over many calls.
+        """
 
         def outputs() -> list[Expr]:
             device = self._device
             node = device.out[quantity] if quantity in device.out else device.q[quantity]
             return gradient(node, list(map(symbol, by))) if by else [node]
 
-        return self._function((quantity, *by), outputs)
+        return self._function((quantity, for_fit, *by), outputs, for_fit)
 
     def _run(self, function: Function, values: Values, polarity: Polarity, points: Points, f: float = 1.0) -> Array:
         fixed = {"TYPE": sign(polarity), "f": f}
@@ -249,10 +253,12 @@ class MinisetEvaluator(Evaluator):
         self.bias = {**points.columns(), "TYPE": sign(polarity), "f": 1.0}
 
     def __call__(self, values: Values) -> Array:
-        return _stacked(self.model.device_function(self.quantity)({**values, **self.bias}), self.length)[0]
+        return _stacked(self.model.device_function(self.quantity, for_fit=True)({**values, **self.bias}), self.length)[
+            0
+        ]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
-        function = self.model.device_function(self.quantity, list(steps))
+        function = self.model.device_function(self.quantity, list(steps), for_fit=True)
         return _stacked(function({**values, **self.bias}), self.length)
 
 
@@ -283,7 +289,7 @@ class CardEvaluator(Evaluator):
         return result
 
     def __call__(self, values: Values) -> Array:
-        return self._run(self.model.device_function(self.quantity), values, 1)[0]
+        return self._run(self.model.device_function(self.quantity, for_fit=True), values, 1)[0]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
         scaling = self.model.miniset_slopes(values, self.sizes, list(steps), polarity=self.polarity)
@@ -291,7 +297,7 @@ class CardEvaluator(Evaluator):
         names = [self.model.miniset_names[i] for i in moved]
         result = np.zeros((len(steps), self.edges[-1]))
         if names:
-            by_miniset = self._run(self.model.device_function(self.quantity, names), values, len(names))
+            by_miniset = self._run(self.model.device_function(self.quantity, names, for_fit=True), values, len(names))
             scaling = np.ascontiguousarray(scaling[moved].T)
             for size, part in enumerate(map(slice, self.edges[:-1], self.edges[1:])):
                 result[:, part] = scaling[size] @ by_miniset[:, part]

@@ -51,6 +51,13 @@ def of(simulator: str, card: Card) -> Caveat:
     return Caveat(card)
 
 
+def of_noise(card: Card) -> str:
+    """Why the card's noise cannot be compared with ngspice's, or nothing."""
+    if card.model.name == "bsim4" and any(piece.values.get("TNOIMOD") for piece in card.pieces()):
+        return "Noise was not verified: with TNOIMOD above 0, that of `eval` differs from ngspice's. Trust ngspice's."
+    return ""
+
+
 def _gnucap(card: Card) -> Caveat:
     def channel_only(values: Values) -> Values:
         return {name: value for name, value in values.items() if name not in diodes.PARAMETERS}

@@ -7,19 +7,17 @@ import numpy as np
 from mosverify.cards.card import Card
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models.junction_sizes import JUNCTION_SIZES
-from mosverify.transistor import Array, Points, sign
+from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS, Array, Points, sign
 
 MULTIPLIER = 3
 _BELOW_EDGE = 0.999
-_CRYOGENIC = -100.0  # °C
 _FORWARD = 0.45  # volts on a junction: enough for a current, too little for a simulator to limit it
 
 
 def temperatures(card: Card) -> list[float]:
     """The coldest, a usual one and the hottest. A cryogenic card is not taken outside its fitted range."""
-    limits = card.valid_range()
-    cold, hot = limits.temp
-    return [cold, limits.usual_temp, hot] if cold < _CRYOGENIC else [min(cold, -40), 27, max(hot, 125)]
+    cold, hot = card.valid_range().physical_temps
+    return [cold, min(max(ROOM_TEMPERATURE, cold), hot), hot]
 
 
 def sweep(card: Card, fine: bool = True) -> Points:
@@ -42,15 +40,16 @@ def layouts(card: Card) -> Points:
     large = {"ad": 1e-8, "as": 7e-9, "pd": 9e-4 + 4 * w, "ps": 6e-4 + 4 * w}
     others = {name: x for name, x in card.pieces()[0].passed().items() if name not in INSTANCE_PARAMETERS}
     instances = [
-        {"w": 4 * w, "nf": 4, **large, "sa": 0.7e-6, "sb": 1.9e-6, "sd": 0.45e-6},
-        {"w": 3 * w, "nf": 3, "m": 2, "ad": 0.6e-6 * w, "ps": 11 * w},
+        {"w": 3 * w, "nf": 3, **large, "sa": 0.7e-6, "sb": 1.9e-6, "sd": 0.45e-6},
+        {"w": 5 * w, "nf": 5, "m": 2, "ad": 0.6e-6 * w, "ps": 17 * w},
         {"w": 2 * w, "nf": 2},
         {"w": w, **dict.fromkeys(JUNCTION_SIZES, 0.0), "sa": 0.6e-6},
         {"w": w, **_moved(card, others, Points.of(w=w, l=l, temp=hot))},
     ]
     vdd, way = card.valid_range().vdd, sign(card.polarity)
+    forward = _FORWARD * min((cold + ZERO_CELSIUS) / 233, 1)  # as many thermal voltages in a cryostat
     rows = [(0.93 * vdd, 0.97 * vdd, 0, -0.41 * vdd), (0.03 * vdd, 0.61 * vdd, 0, -0.1 * vdd)]
-    rows += [(0.11 * vdd, -0.21 * vdd, 0.83 * vdd, -0.1 * vdd), (0.02, 0.07 * vdd, 0, _FORWARD)]
+    rows += [(0.11 * vdd, -0.21 * vdd, 0.83 * vdd, -0.1 * vdd), (0.02, 0.07 * vdd, 0, forward)]
     volts = dict(zip(("vd", "vg", "vs", "vb"), np.round(way * np.array(rows).T, 6) + 0.0, strict=True))
     return Points.join([Points.of(l=l, temp=t, **volts, **each) for each in instances for t in sorted({cold, hot})])
 

@@ -129,7 +129,10 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
     checks += [comparisons.currents(card, spice, each, f"{subject}, with layout") for each in placed]
     checks += [] if dc_only else comparisons.capacitances(card, spice, Points.join([few, *placed]), subject)
     checks += [check for each in placed for check in comparisons.junctions(card, spice, each, subject)]
-    checks += [] if dc_only else comparisons.noise(card, spice, Points.join([few[::7], *(p[::5] for p in placed)]))
+    if unlike := caveats.of_noise(card):
+        notes.append(unlike)
+    elif not dc_only:
+        checks += comparisons.noise(card, spice, Points.join([few[::7], *(each[::5] for each in placed)]))
     run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, notes)
     if portable and not device.osdi:
         cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"

@@ -1,6 +1,6 @@
 """`eval`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +75,8 @@ def evaluate(params: PathLike, points: PathLike | Points) -> Evaluation:
     if unknown := [name for name in ignored if name.lower() not in table]:
         warnings.append(f"These columns were ignored: {', '.join(unknown)}.")
     shown = with_junction_sizes(points, card.diffusion_length)
+    layout = [*(name for name in INSTANCE_PARAMETERS if name in shown.layout), *sorted(shown.layout)]
+    shown = replace(shown, layout={name: shown.layout[name] for name in layout})
     return Evaluation(shown.columns() | table, tuple(warnings), tuple(shown.layout))
 
 
@@ -83,7 +85,7 @@ def _read_points(card: Card, path: Path, ignored: list[str]) -> Points:
         name for name in instance_defaults(card.model, card.values, card.polarity) if name not in INSTANCE_PARAMETERS
     ]
     layout = [*list(INSTANCE_PARAMETERS)[2:], *own, *(PARAMETER + name for name in own)]
-    columns = read_columns(path, ["w", "l", "vd", "vg"], ["temp", "vs", "vb", *layout], ignored)
+    columns = read_columns(path, ["w", "l", "vd", "vg"], ["temp", "vs", "vb", *layout], ignored, may_be_empty=layout)
     return Points.of(**{name.removeprefix(PARAMETER): column for name, column in columns.items()})
 
 

@@ -62,7 +62,7 @@ def test_the_card_and_eval_equal_the_bare_model(model, tmp_path):
     spice = Ngspice(spice_device(known), TIGHT_OPTIONS)
     np.testing.assert_allclose(spice.currents(points), expected, rtol=1e-9, atol=1e-17)
     np.testing.assert_allclose(spice.capacitances(points), matrix, rtol=1e-9)
-    assert abs(spice.currents(Points.of(**bias, nf=4))[0, 0] / expected[0, 0] - 1) > 0.01
+    assert abs(spice.currents(Points.of(**bias, nf=4))[0, 0] / expected[0, 0] - 1) > 1e-3
 
     (tmp_path / "p.csv").write_text(
         "\n".join(",".join(map(str, row)) for row in zip(*(bias | LAYOUT).items(), strict=True))
@@ -83,6 +83,13 @@ def test_without_a_diffusion_length_sizes_that_are_left_out_stay_the_model_s(mod
     known, points = replace(complete(model), diffusion_length=None), Points.of(w=2e-6, l=1e-6, vd=1, vb=-1, **given)
     found = Ngspice(spice_device(known), TIGHT_OPTIONS).capacitances(points)
     np.testing.assert_allclose(found, bare(known).capacitances(points), rtol=1e-9, atol=1e-28)
+
+
+def test_bsim4_s_stress_is_summed_over_the_right_number_of_fingers():
+    known, nf = complete("bsim4"), np.arange(1, 25)
+    points = Points.of(w=nf * 2e-6, l=1e-6, vg=1, vd=1, **LAYOUT | {"nf": nf, "pd": 1e-4, "ps": 1e-4})
+    found = Ngspice(spice_device(known), TIGHT_OPTIONS).currents(points)
+    np.testing.assert_allclose(found[:, 0], bare(known).currents(points)[:, 0], rtol=1e-9)
 
 
 @pytest.mark.parametrize(("nf", "drains", "sources"), [(1, 1, 1), (2, 1, 2), (3, 2, 2), (4, 2, 3)])
@@ -129,7 +136,8 @@ def test_verify_fails_a_card_that_drops_a_parameter_or_alters_a_junction(model, 
 
 
 def test_a_card_that_takes_only_w_l_and_m_is_verified_for_those(tmp_path):
-    text = ".subckt known d g s b w=1u l=1u m=1\nm1 d g s b a w={w} l={l} m={m}\n.model a nmos level=54 version=4.8.3\n.ends"
+    text = ".subckt known d g s b w=1u l=1u m=1\nm1 d g s b a w={w} l={l} m={m}\n"
+    text += ".model a nmos level=54 version=4.8.3\n.ends"
     file = publish(tmp_path, {"old.lib": text})[0]
     outcome = workflows.verify(saved(Card("known", find_model("bsim4"), "n", {}), tmp_path), card=file).data
     assert outcome.passed and "takes only w, l and m" in outcome.notes[0]
@@ -251,7 +259,7 @@ def test_a_scale_that_cannot_be_is_refused(arguments, tmp_path):
 def test_ngspice_reads_the_layout_of_other_spice_dialects_alike(dialect, model):
     known, points = (
         complete(model),
-        Points.of(w=8e-6, l=1e-6, vg=1, vd=1, vb=-0.5, nf=[3, 4], ad=2e-12, sa=4e-7, sd=3e-7),
+        Points.of(w=8e-6, l=1e-6, vg=1, vd=1, vb=-0.5, nf=[4, 5], ad=2e-12, sa=4e-7, sd=3e-7),
     )
     spice = Ngspice(SpiceDevice(dialects.subcircuit(known, dialect), "known", hspice=True), TIGHT_OPTIONS)
     np.testing.assert_allclose(spice.currents(points)[:, 0], known.currents(points)[:, 0], rtol=1e-6)

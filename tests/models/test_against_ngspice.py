@@ -10,8 +10,8 @@ from support import SHARED, needs_ngspice, needs_osdi, needs_shared
 from mosverify.cards.model_line import read_model_line
 from mosverify.equations.graph import in_order
 from mosverify.equations.numeric import to_function
-from mosverify.simulators.device import SpiceDevice
 from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice
+from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Points, sign
 from mosverify.verify import agreement
 from mosverify.verify.crosscheck import crosscheck
@@ -95,8 +95,8 @@ def test_a_real_level_4_library_agrees_as_it_is_written():
     path, blank = SHARED / "data/libraries/bsim1_nmos.lib", known_cards.card("bsim1")
     card = known_cards.card("bsim1", **blank.model.defaults("n") | read_model_line(path, blank.model, "n"))
     points = random_points(np.random.default_rng(4).uniform, "n", temp=27, count=900)
-    with Ngspice(SpiceDevice(path.read_text(), "nmos", "m"), TIGHT_OPTIONS) as spice:
-        check = agreement.currents(points, card.currents(points), spice.currents(points), "ngspice")
+    spice = Ngspice(SpiceDevice(path.read_text(), "nmos", "m"), TIGHT_OPTIONS)
+    check = agreement.currents(points, card.currents(points), spice.currents(points), "ngspice")
     assert check.passed, check.worst_point
 
 
