@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from mosverify.cards.card import FittedRange
 from mosverify.data.simulated import LINEAR_VDS
 from mosverify.extract.facts import thermal_voltage
 from mosverify.qa.survey import BODY_SHARES, FLOOR
-from mosverify.transistor import Array, Points, Polarity, sign
+from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, Polarity, sign
 
 _GATES = np.linspace(-0.2, 1, 25)
 
@@ -35,14 +36,15 @@ class Limit:
             return self.magnitude(currents.reshape(-1, self.width), self.points[:: self.width])
 
 
-def limits(fitted: FittedRange, polarity: Polarity, temperatures: Sequence[float]) -> Iterator[Limit]:
+def limits(fitted: FittedRange, polarity: Polarity) -> Iterator[Limit]:
     """The arrays run over W, L, temperature, two of bias, and the points of one place."""
     vdd, way = fitted.vdd, sign(polarity)
+    temperatures = sorted({*fitted.physical_temps, float(np.clip(ROOM_TEMPERATURE, *fitted.physical_temps))})
     w, l = (_along(axis, np.geomspace(*span, 9)) for axis, span in enumerate((fitted.w, fitted.l)))
     few = {"w": w[::4], "l": l[:, ::4], "temp": _along(2, temperatures)}
     many = few | {"w": w, "l": l}
 
-    def limit(rule: str, magnitude: Callable[[Array, Points], Array], **columns: Array | float) -> Limit:
+    def limit(rule: str, magnitude: Callable[[Array, Points], Array], **columns: Any) -> Limit:
         volts = {name: way * np.asarray(x) for name, x in columns.items() if name[0] == "v"}
         width = np.broadcast(*columns.values()).shape[-1]
         return Limit(rule, Points.of(**columns | volts), width, lambda i, first: magnitude(way * i, first))

@@ -15,7 +15,6 @@ from mosverify.extract.samples import card_samples
 from mosverify.extract.solver import minimise
 from mosverify.extract.state import FitTask, State, StepRecord
 from mosverify.models.base import Values
-from mosverify.qa.grid import TEMPERATURES
 from mosverify.qa.own_card import check_card
 from mosverify.qa.rules import RULES
 from mosverify.transistor import Array, Points
@@ -65,12 +64,13 @@ def _excess(limit: Limit, currents: Array) -> Array:
 
 def keep_physical(job: FitTask, state: State, step: Step, record: StepRecord) -> None:
     fitted, polarity = job.fitted_range, job.screening.polarity
-    every = [limit for limit in limits(fitted, polarity, TEMPERATURES) if len(limit.points)]
+    every = [limit for limit in limits(fitted, polarity) if len(limit.points)]
 
     def broken(values: Values) -> list[str]:
         findings = check_card(Card("card", job.model, polarity, values, Provenance(fitted_range=fitted)))
         return sorted({f.rule for f in findings if f.severity == "error"} & {limit.rule for limit in every})
 
+    job = replace(job, overrides=replace(job.overrides, free=[*job.overrides.free, *step.unmeasured]))
     first = left = broken(state.values)
     if not first or not (samples := card_samples(job, step)) or not card_variables(job, state, step):
         record.skipped = "there is nothing to fit" if first else "the card keeps the rules"

@@ -55,6 +55,8 @@ class Step(Strict):
     """Give each measured structure offsets of its own, which stay out of the card."""
     size_terms: list[str] = []
     """With `scatter`: the parameters that go back to their start, for good, unless the data carries them."""
+    unmeasured: list[str] = []
+    """For a `physical` step: parameters that the rules may move although `needs` finds no data for them."""
     pull: Formula | None = None
     """In place of the recipe's. It may use `error`: the step's weighted error at its start."""
 
@@ -169,7 +171,13 @@ def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
         terms = [p for p in parameters if any(fnmatchcase(p, term) for term in recipe.expand(step.size_terms))]
         values = {name(key): formula for key, formula in step.values.items()}
         return step.model_copy(
-            update={"parameters": parameters, "values": values, "size_terms": terms, "match": recipe.expand(step.match)}
+            update={
+                "parameters": parameters,
+                "values": values,
+                "size_terms": terms,
+                "unmeasured": list(map(name, recipe.expand(step.unmeasured))),
+                "match": recipe.expand(step.match),
+            }
         )
 
     try:

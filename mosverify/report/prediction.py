@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from mosverify.extract.state import Scatter
-from mosverify.report.document import Block, Plot, Table
-from mosverify.report.panels import Dots, Guide, Panel, Polyline
+from mosverify.report.document import Block, Plot, Rows, Table
+from mosverify.report.panels import Dots, Drawn, Guide, Panel, Polyline
 from mosverify.report.scores import HEADINGS
 from mosverify.verify.assessment import Assessment
 
@@ -36,7 +36,7 @@ def _scatter(card: Assessment, prefix: str) -> list[Block]:
         "Each structure's own offset from the card, which is the line at 0. The fit kept these out of the card. "
         "They are drawn toward 0 by their prior, so they are no measure of mismatch: `corners` takes that from pairs."
     )
-    rows = [
+    rows: Rows = [
         (s.structure, s.w * 1e6, s.l * 1e6, *(factor * s.offsets[name] for name, (_, factor) in _OFFSETS.items()))
         for s in card.scatter
     ]
@@ -74,9 +74,9 @@ def _held_out(card: Assessment, prefix: str) -> list[Block]:
     unseen = card.held_out_devices
     x, y = [fitted[device.sweeps] for device in unseen], [device.errors["id"] for device in unseen]
     ends = [0, float(np.nanmax([0, *x, *y]))]
-    marks = [Polyline(ends, ends, 1, "the same", dash="dashed"), Dots(x, y, names=[device.label for device in unseen])]
+    marks: list[Drawn] = [Polyline(ends, ends, 1, "the same", dash="dashed"), Dots(x, y, names=[device.label for device in unseen])]
     panel = Panel("Id error when fitted (%)", "Id error when held out (%)", marks)
-    rows = [(d.label, d.w * 1e6, d.l * 1e6, *d.errors.values()) for d in unseen]
+    rows: Rows = [(d.label, d.w * 1e6, d.l * 1e6, *d.errors.values()) for d in unseen]
     return [
         Plot(f"{prefix}held-out", "Each device under a card that was fitted without its size.", lambda: [panel]),
         Table("Errors of each held-out device", ("Device", "W (µm)", "L (µm)", *HEADINGS.values()), rows, folded=True),
