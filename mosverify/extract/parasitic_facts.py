@@ -7,13 +7,14 @@ import numpy as np
 
 from mosverify.data.junctions import Junction, separable_parts
 from mosverify.data.screening.screen import Screening, Specimen
-from mosverify.quantities.table import QUANTITIES
+from mosverify.quantities.table import LEAKAGE_FLOOR, QUANTITIES
 from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 _VOLTS_PER_KELVIN = 8.617333e-5
 _BANDGAP = 1.2  # V, extrapolated to 0 K
 _LEAST_PART = 0.05
-_CLEAR = 3.0  # floors
+_CLEAR = 3.0  # of a floor that noise has raised
+_COMMON = 0.15  # of the devices
 _FEWEST = 5
 
 
@@ -35,8 +36,8 @@ def parasitic_facts(screening: Screening, troom: float = ROOM_TEMPERATURE) -> di
         "diodes_reverse": len(reverse),
         "cj_temperatures": len({round(j.device.temp / 10) for j in cj}),
         "diode_temperatures": len({round(j.device.temp / 10) for j in currents}),
-        "gate_leakage": sum(_shows(s, "ig") for s in screening.kept),
-        "gidl": sum(_shows(s, "gidl") for s in screening.kept),
+        "gate_leakage": _witnesses(screening.kept, "ig"),
+        "gidl": _witnesses(screening.kept, "gidl"),
     }
 
     def cooled(j: Junction, ideality: float) -> float:
@@ -68,7 +69,15 @@ def _densities(junctions: Sequence[Junction], readings: Sequence[float], parts: 
     return dict(zip(("area", "edge"), (np.clip(fractions, _LEAST_PART, 1) * alone).tolist(), strict=True))
 
 
+def _witnesses(specimens: Sequence[Specimen], name: str) -> int:
+    """How many devices show the effect. Over a noisy floor, a few alone are faulty devices and count as none."""
+    found = [s for s in specimens if _shows(s, name)]
+    clean = any(s.leakage_floors[name] <= LEAKAGE_FLOOR for s in found)
+    return len(found) if clean or len(found) >= _COMMON * len(specimens) else 0
+
+
 def _shows(specimen: Specimen, name: str) -> bool:
     s, quantity = specimen.sweeps, QUANTITIES[name]
-    clear = abs(s.column(quantity.reading)) * specimen.m > _CLEAR * specimen.leakage_floors[name]
+    floor = specimen.leakage_floors[name]
+    clear = abs(s.column(quantity.reading)) * specimen.m >= floor * (_CLEAR if floor > LEAKAGE_FLOOR else 1)
     return bool((clear & specimen.steady & quantity.where(s)).sum() >= _FEWEST)

@@ -71,7 +71,7 @@ def _diode_panels(scores: Sequence[ParasiticScore]) -> list[Panel]:
     panels = []
     for (quantity, name), own in list(groups.items())[:_MOST_DIODE_PANELS]:
         marks: list[Drawn] = []
-        for colour, (label, at) in enumerate(by_temperature([j.device.temp for j, _ in own]).items()):
+        for colour, (label, at) in enumerate(by_temperature([_temperature(s) for _, s in own]).items()):
             for j, score in (own[i] for i in at):
                 marks.append(Dots(j.volts[~j.usable], abs(j.measured[~j.usable]), MUTED, shape="dot", size=0.6))
                 marks.append(Dots(j.volts[j.usable], abs(j.measured[j.usable]), colour))
@@ -107,20 +107,24 @@ def leakage(found: Parasitics, prefix: str = "") -> list[Block]:
     ]
 
 
+def _temperature(score: ParasiticScore) -> float:
+    return score.structure.device.temp
+
+
 def _parity(counted: Sequence[Sequence[ParasiticScore]]) -> list[Panel]:
     panels: list[Panel] = []
+    everywhere = list(by_temperature([_temperature(s) for own in counted for s in own]))
     for own in counted:
         marks: list[Drawn] = []
         stride = math.ceil(sum(s.rows.scored.sum() for s in own) / _MOST_DOTS)
-        temps = [s.structure.temp for s in own if isinstance(s.structure, Specimen)]
-        for colour, (label, at) in enumerate(by_temperature(temps).items()):
+        for label, at in by_temperature([_temperature(s) for s in own]).items():
             pairs = np.hstack([np.array([own[i].rows.measured, own[i].simulated])[:, own[i].rows.scored] for i in at])
             x, y = abs(pairs[:, ::stride])
-            marks.append(Dots(x, np.maximum(y, x * 1e-4), colour, label, shape="dot", size=0.7))
+            marks.append(Dots(x, np.maximum(y, x * 1e-4), everywhere.index(label), label, shape="dot", size=0.7))
         ends = [f(f(s.rows.measured[s.rows.scored]) for s in own) for f in (min, max)]
         marks.append(Polyline(ends, ends, BLACK))
         symbol = QUANTITIES[own[0].quantity].symbol
-        panels.append(Panel("Measured (A)", "Card (A)", marks, symbol, log="xy", legend=not panels))
+        panels.append(Panel("Measured (A)", "Card (A)", marks, symbol, log="xy"))
     return panels
 
 
@@ -137,8 +141,8 @@ def _device_panels(scores: Sequence[ParasiticScore]) -> list[Panel]:
                 colour, x = drains.index(vds), s.vgs[at[own]]
                 marks.append(Dots(x, score.rows.measured[own], colour))
                 marks.append(Polyline(x, abs(score.simulated[own]), colour, f"Vds = {vds:g} V"))
-        if len(marks) > 1:
+        if len(marks) > 1 and not math.isnan(score.error):
             label = f"|{QUANTITIES[score.quantity].reading.capitalize()}| (A)"
-            title = QUANTITIES[score.quantity].symbol + ("" if math.isnan(score.error) else f": {score.error:.2f} dec")
+            title = f"{QUANTITIES[score.quantity].symbol}: {score.error:.2f} dec"
             panels.append(Panel("Vgs (V)", label, marks, title, log="y", y_range=(floor / 100, None)))
     return panels
