@@ -106,6 +106,9 @@ class LibraryDevice:
         """With every random draw one standard deviation above its centre."""
         return self._with(without_draws(self.statements, sigmas=1))
 
+    def made_of(self, statements: list[Statement]) -> "LibraryDevice":
+        return replace(self, statements=tuple(statements), spice=self._with(without_draws(statements)))
+
     def _with(self, lines: list[str]) -> SpiceDevice:
         options = self.spice.definitions.split("\n")[: -len(self.statements)]
         return replace(self.spice, definitions=for_simulator("\n".join(options + lines)))
