@@ -7,10 +7,12 @@ import numpy as np
 
 from mosverify.qa import bins, charges, currents, layout, simulation, statistics, trends
 from mosverify.qa.findings import Finding, grouped
-from mosverify.qa.grid import Grid, Runner, require_an_answer, temperatures_of
+from mosverify.qa.grid import Grid, temperatures_of
 from mosverify.qa.listing import NotRun, on_each
 from mosverify.qa.rules import Rule
+from mosverify.qa.running import Runner, require_an_answer
 from mosverify.qa.settings import Settings
+from mosverify.qa.sifting import sifted
 from mosverify.qa.survey import Survey, figures_grid, physical_plan
 from mosverify.simulators.workers import Work
 from mosverify.spice.devices import Span
@@ -105,7 +107,8 @@ def _check(corners: list[LibraryDevice], settings: Settings, runner: Runner) -> 
         physical = {"figures": figures_grid(device, temps)} if centre else physical_plan(device, temps)
         return physical | layout.plan(device, temps)
 
-    readings = runner.run([(device, plan(device, centre)) for device, centre in zip(corners, centres, strict=True)])
+    plans, first_looks = sifted([(d, plan(d, c)) for d, c in zip(corners, centres, strict=True)], rules, runner)
+    readings = runner.run(plans)
     for device, found in zip(corners, readings, strict=True):
         require_an_answer(device, found)
     samples = statistics.sample(corners, runner)
@@ -124,7 +127,7 @@ def _check(corners: list[LibraryDevice], settings: Settings, runner: Runner) -> 
     idle = _not_run(list(surveys.values()), len(temps), any(centres), any(spreads for spreads, _ in samples))
     idle |= {"stale-": "no waivers"} if not settings.waivers else {}
     not_run = {rule: why for rule in rules for start, why in idle.items() if rule.startswith(start)}
-    return _OfOneDevice(findings, list(map(_coverage, surveys.values())), not_run)
+    return _OfOneDevice(findings, list(map(_coverage, surveys.values(), first_looks)), not_run)
 
 
 def judge(survey: Survey, judges: Sequence[Judge]) -> list[Finding]:
@@ -132,10 +135,10 @@ def judge(survey: Survey, judges: Sequence[Judge]) -> list[Finding]:
         return [finding for each in judges for finding in each(survey)]
 
 
-def _coverage(s: Survey) -> Coverage:
+def _coverage(s: Survey, first_look: int) -> Coverage:
     d, grids = s.device, [readings.grid for readings in s.readings.values()]
     sizes = len(s.readings["figures"].grid.sizes)
-    points = sum(len(grid.instances) * len(grid.temps) * len(grid.volts) for grid in grids)
+    points = first_look + sum(grid.count for grid in grids)
     return Coverage(
         d.name, d.section, d.polarity, d.vdd, d.vdd_source, d.w, d.l, len(d.bins), sizes, points, d.size_source,
         tuple(s.readings["figures"].grid.temps), d.size_range,

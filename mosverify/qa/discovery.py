@@ -9,8 +9,9 @@ from typing import Literal
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish, read_bytes, read_text
 from mosverify.osdi.compiler import compile_text
-from mosverify.qa.grid import FEW_BINS, Grid, Runner, biases, extreme_sizes, require_an_answer, sized
+from mosverify.qa.grid import FEW_BINS, Grid, biases, extreme_sizes, sized
 from mosverify.qa.listing import DEVICE_FAULTS
+from mosverify.qa.running import Runner, require_an_answer
 from mosverify.simulators.library import with_polarity
 from mosverify.spice.channel import mosfets, why_not_a_mosfet
 from mosverify.spice.compiled import MissingModules, names_in

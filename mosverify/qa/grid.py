@@ -2,24 +2,18 @@
 
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mosverify.errors import SimulatorError
 from mosverify.instance import Instance
-from mosverify.progress import Progress, quiet
-from mosverify.simulators.jobs import Answer, Job
-from mosverify.simulators.workers import Work, run_jobs
-from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin, Span
 from mosverify.spice.loaded import LibraryDevice
-from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS, Array, Points, Transistor, sign
+from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, sign
 
 Size = tuple[float, float]
 
@@ -48,6 +42,11 @@ class Grid:
     def sizes(self) -> list[Size]:
         return [(each.w, each.l) for each in self.instances]
 
+    @property
+    def count(self) -> int:
+        """Of its points."""
+        return len(self.instances) * len(self.temps) * len(self.volts)
+
     def points(self, device: LibraryDevice) -> Points:
         names = dict.fromkeys(name for each in self.instances for name in each)
         columns = {name: np.array([each.get(name, np.nan) for each in self.instances])[:, None, None] for name in names}
@@ -67,10 +66,6 @@ class Readings:
     ignored: tuple[str, ...]
     complaint: str
 
-    def of(self, instance: Instance) -> Array:
-        """At the first temperature."""
-        return self.values[self.grid.instances.index(instance), 0]
-
 
 def sized(sizes: Iterable[Size], **layout: float) -> tuple[Instance, ...]:
     return tuple(Instance(layout, w=w, l=l) for w, l in sizes)
@@ -89,71 +84,6 @@ def temperatures_of(device: LibraryDevice) -> tuple[float, ...]:
 
 def nearest_to_room(temps: Sequence[float]) -> list[float]:
     return [min(temps, key=lambda temp: abs(temp - ROOM_TEMPERATURE))]
-
-
-def ask(transistor: Transistor, device: LibraryDevice, grid: Grid) -> Readings:
-    """From a transistor that answers at once, such as one of our cards."""
-    points = grid.points(device)
-    if not grid.driven:
-        return _readings(device, grid, Answer(transistor.currents(points)))
-    columns = [TERMINALS.index(terminal) for terminal in grid.driven]
-    return _readings(device, grid, Answer(transistor.capacitances(points)[:, :, columns]))
-
-
-def _readings(device: LibraryDevice, grid: Grid, answer: Answer) -> Readings:
-    values = answer.values.reshape(len(grid.instances), len(grid.temps), -1, *answer.values.shape[1:])
-    way = 1 if grid.driven or grid.frequencies else sign(device.polarity)
-    return Readings(grid, values * way, answer.ignored, answer.complaint and device.explain(answer.complaint))
-
-
-@dataclass
-class Runner:
-    """Where grids are simulated, and how much work that has been."""
-
-    scheduler: str | None = None
-    cache: bool = True
-    progress: Progress = quiet
-    work: Work = field(default_factory=lambda: Work("", 0, 0))
-
-    def run(self, plans: Sequence[tuple[LibraryDevice, Mapping[str, Grid]]]) -> list[dict[str, Readings]]:
-        """Each device on each of its grids. Grids that differ only in their biases share a deck."""
-        groups: dict[tuple[object, ...], list[tuple[int, str]]] = defaultdict(list)
-        for i, (_, grids) in enumerate(plans):
-            for name, g in grids.items():
-                groups[i, g.instances, tuple(g.temps), g.driven, g.frequencies, g.draws].append((i, name))
-        joined = []
-        for members in groups.values():
-            device, parts = plans[members[0][0]][0], [plans[i][1][name] for i, name in members]
-            joined.append((device, replace(parts[0], volts=np.vstack([part.volts for part in parts]))))
-        answers = self._answers([Job(_spice(d, g), g.points(d), g.driven, g.frequencies) for d, g in joined])
-        results: list[dict[str, Readings]] = [{} for _ in plans]
-        for members, (device, grid), answer in zip(groups.values(), joined, answers, strict=True):
-            whole, start = _readings(device, grid, answer), 0
-            for i, name in members:
-                part = plans[i][1][name]
-                results[i][name] = replace(whole, grid=part, values=whole.values[:, :, start : start + len(part.volts)])
-                start += len(part.volts)
-        return results
-
-    def _answers(self, jobs: list[Job]) -> list[Answer]:
-        if not jobs:
-            return []
-        answers, work = run_jobs(jobs, self.scheduler, self.cache, self.progress)
-        self.work = Work(work.simulator, self.work.jobs + work.jobs, self.work.cached + work.cached)
-        return answers
-
-
-def _spice(device: LibraryDevice, grid: Grid) -> SpiceDevice:
-    if isinstance(grid.draws, int):
-        return device.at_random(grid.draws)
-    return device.spice if grid.draws == "centre" else device.at_one_sigma()
-
-
-def require_an_answer(device: LibraryDevice, readings: Mapping[str, Readings]) -> None:
-    if all(np.isnan(each.values).all() for each in readings.values()):
-        said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
-        hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."
-        raise SimulatorError(f"ngspice cannot simulate {device.label} at any size. It says: {said}{hint}")
 
 
 def unsolved(values: Array) -> np.ndarray:

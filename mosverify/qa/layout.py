@@ -75,11 +75,13 @@ def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
     }
 
 
-def _figures(s: Survey, instance: Instance) -> dict[str, float]:
+def _figures(s: Survey) -> dict[Instance, dict[str, float]]:
     """Cgg is that of the device when on. Cdd and Css, when it is off, are mostly those of its junctions."""
-    on, off = s.readings["layout-cv"].of(instance)
-    figures = figures_of(s.readings["layout"].of(instance), s.device.vdd)
-    return {name: float(x) for name, x in figures.items()} | {"Cgg": on[1, 1], "Cdd": off[0, 0], "Css": off[2, 2]}
+    on, off = s.readings["layout-cv"].values[:, 0].swapaxes(0, 1)
+    columns = figures_of(s.readings["layout"].values[:, 0], s.device.vdd)
+    columns |= {"Cgg": on[:, 1, 1], "Cdd": off[:, 0, 0], "Css": off[:, 2, 2]}
+    instances = s.readings["layout"].grid.instances
+    return {each: {name: float(x[i]) for name, x in columns.items()} for i, each in enumerate(instances)}
 
 
 def departure(one: float, many: float, count: float, least: float) -> float:
@@ -94,7 +96,7 @@ def other_side(own: float, other: float) -> float:
 
 def instance_parameters(s: Survey) -> Iterator[Finding]:
     chosen = pairs(s.device)
-    figures = {each: _figures(s, each) for each in s.readings["layout"].grid.instances}
+    figures = _figures(s)
     idle: dict[str, str] = {}
     for pair in chosen:
         one, many = figures[pair.plain], figures[pair.changed]
@@ -194,7 +196,7 @@ def _finding(
     s: Survey, rule: str, magnitude: float, pair: Pair, quantity: str, text: str, expected: float, found: float
 ) -> Iterator[Finding]:
     if magnitude > s.rules[rule].warning:
-        one = _figures(s, pair.plain)[quantity]
+        one = _figures(s)[pair.plain][quantity]
         x = np.array(
             [pair.plain.get(pair.name, s.device.parameters.get(pair.name) or 0), pair.changed.value(pair.name)]
         )

@@ -11,8 +11,9 @@ from mosverify.cards.heading import heading
 from mosverify.cards.render import model_line, valid_range
 from mosverify.qa.checking import PHYSICAL, judge
 from mosverify.qa.findings import Finding, grouped
-from mosverify.qa.grid import ask, temperatures_of
+from mosverify.qa.grid import temperatures_of
 from mosverify.qa.rules import RULES
+from mosverify.qa.running import ask
 from mosverify.qa.survey import Survey, physical_plan
 from mosverify.spice.channel import Channel
 from mosverify.spice.device import SpiceDevice

@@ -9,16 +9,8 @@ import numpy as np
 from mosverify.files import read_bytes
 from mosverify.instance import Instance
 from mosverify.qa import layout, statistics
-from mosverify.qa.grid import (
-    Grid,
-    Runner,
-    biases,
-    nearest_to_room,
-    require_an_answer,
-    sample_sizes,
-    sized,
-    temperatures_of,
-)
+from mosverify.qa.grid import Grid, biases, nearest_to_room, sample_sizes, sized, temperatures_of
+from mosverify.qa.running import Runner, require_an_answer
 from mosverify.qa.statistics import Spread
 from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.spice.loaded import LibraryDevice

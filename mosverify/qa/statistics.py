@@ -8,7 +8,8 @@ import numpy as np
 
 from mosverify.instance import Instance
 from mosverify.qa.findings import Curves, Finding
-from mosverify.qa.grid import Grid, Readings, Runner, Size, nearest_to_room, temperatures_of
+from mosverify.qa.grid import Grid, Readings, Size, nearest_to_room, temperatures_of
+from mosverify.qa.running import Runner
 from mosverify.qa.survey import FLOOR, Survey, figure_biases, figures_of, lattice, shown
 from mosverify.spice.library import is_mismatch, is_statistical, speed
 from mosverify.spice.loaded import LibraryDevice

@@ -102,8 +102,8 @@ def _coverage(check: Check) -> Table:
     sections: dict[tuple[Cell, ...], list[str]] = defaultdict(list)
     points: Counter[tuple[Cell, ...]] = Counter()
     for c in check.coverage:
-        sizes = c.size_range + ("" if c.size_source == "fixed" else f", from {c.size_source}")
-        key = c.device, c.polarity, f"{c.vdd:g} V, from {c.vdd_source}", sizes, c.bins, c.sizes
+        sizes = c.size_range + ("" if c.size_source == "fixed" else f", {_source(c.size_source)}")
+        key = c.device, c.polarity, f"{c.vdd:g} V, {_source(c.vdd_source)}", sizes, c.bins, c.sizes
         sections[key].append(c.section)
         points[key] += c.points
     rows = [(key[0], " ".join(names), *key[1:], points[key]) for key, names in sections.items()]
@@ -111,6 +111,10 @@ def _coverage(check: Check) -> Table:
     columns = ("Device", "Sections", "Type", "Supply", "Size range", "Bins", "Sizes", "Points")
     note = "Voltages and currents are those of the equivalent n-channel device."
     return Table(f"Simulated in {check.work.simulator} at {temperatures} °C", columns, rows, note)
+
+
+def _source(source: str) -> str:
+    return "as given" if source.startswith("--") else source if source.startswith(GUESS) else f"from {source}"
 
 
 def _remarks(check: Check, by_rule: dict[str, list[Finding]]) -> list[str]:

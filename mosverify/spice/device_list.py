@@ -68,6 +68,10 @@ def is_listed(source: Library | str | os.PathLike[str], label: str) -> bool:
     )
 
 
+def _beside(path: Path, name: str) -> Path:
+    return (path.parent / name).resolve() if ".." in name and "\0" not in name else path.parent / name
+
+
 def _matches(name: str, patterns: list[str]) -> bool:
     return any(fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)
 
@@ -77,10 +81,10 @@ def _listed(source: Library | str | os.PathLike[str]) -> list[tuple[Library, lis
         return [(source, [])]
     path, found = Path(source), []
     for entry in validate(_DeviceList, read_toml(path), path).libraries:
-        includes, osdi = ([path.parent / name for name in names] for names in (entry.includes, entry.osdi))
+        includes, osdi = ([_beside(path, name) for name in names] for names in (entry.includes, entry.osdi))
         for device in entry.devices:
             listed = Library(
-                path.parent / entry.file, device, entry.sections, includes, osdi, entry.compat, entry.vdd,
+                _beside(path, entry.file), device, entry.sections, includes, osdi, entry.compat, entry.vdd,
                 entry.least_size, entry.greatest_size, entry.tag,
             )  # fmt: skip
             found.append((listed, entry.exclude))

@@ -5,13 +5,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from mosverify.instance import Instance
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin, Span
 from mosverify.spice.draws import has_draws, without_draws
 from mosverify.spice.netlist import Subcircuit
 from mosverify.spice.text import Statement, for_simulator
-from mosverify.transistor import Polarity, size_label
+from mosverify.transistor import Array, Polarity, size_label
 
 _BIN_TOLERANCE = 1e-9  # ngspice's own
 _DECK_LINE = re.compile(
@@ -89,7 +91,13 @@ class LibraryDevice:
         return ", ".join(text for axis, text in zip("wl", spans, strict=True) if self.takes(axis)) or "one size"
 
     def bin_at(self, w: float, l: float) -> str:
-        return next((each.name for each in self.bins if each.holds(w, l)), "")
+        w_low, w_high, l_low, l_high = self._edges
+        holds = (w_low <= w) & (w <= w_high) & (l_low <= l) & (l <= l_high)
+        return self.bins[holds.argmax()].name if holds.any() else ""
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.array([(*each.w, *each.l) for each in self.bins]).reshape(-1, 4).T.copy()
 
     def covers(self, w: float, l: float) -> bool:
         """Whether ngspice has a model for this size."""
@@ -106,8 +114,13 @@ class LibraryDevice:
         """With every random draw one standard deviation above its centre."""
         return self._with(without_draws(self.statements, sigmas=1))
 
-    def made_of(self, statements: list[Statement]) -> "LibraryDevice":
-        return replace(self, statements=tuple(statements), spice=self._with(without_draws(statements)))
+    def with_bins(self, names: set[str]) -> "LibraryDevice":
+        """Without the models of its other bins."""
+        others, lines = {each.name for each in self.bins} - names, self.spice.definitions.split("\n")
+        options = len(lines) - len(self.statements)
+        kept = [i for i, s in enumerate(self.statements) if s.keyword != ".model" or s.words[0] not in others]
+        spice = replace(self.spice, definitions="\n".join(lines[:options] + [lines[options + i] for i in kept]))
+        return replace(self, statements=tuple(self.statements[i] for i in kept), spice=spice)
 
     def _with(self, lines: list[str]) -> SpiceDevice:
         options = self.spice.definitions.split("\n")[: -len(self.statements)]

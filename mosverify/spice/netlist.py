@@ -146,7 +146,7 @@ def _is_passed_over(statement: Statement) -> bool:
         )
     if keyword not in _DEFINITIONS and not _PASSED_OVER.fullmatch(keyword):
         raise statement.error(unknown("statement of a library", keyword, [*_DEFINITIONS, ".include", ".lib", ".endl"]))
-    if keyword in (".model", ".subckt") and len(re.findall(r"[^ =()]+(?: |\(|$)(?!=)", statement.text[:500])) < 3:
+    if keyword in (".model", ".subckt") and len(statement.words) < 2:
         raise statement.error(f"{keyword} needs a name, then its {'type' if keyword == '.model' else 'pins'}.")
     return keyword not in _DEFINITIONS
 

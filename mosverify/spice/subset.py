@@ -10,6 +10,7 @@ from mosverify.spice.netlist import CONDITIONALS, MAX_SUBCIRCUIT_DEPTH, NAME, Su
 from mosverify.spice.text import Statement, Undefined
 
 _BUILT_IN_NAMES = {"temper", "temp", "hertz", "time", "pi", "e", "true", "false", "scale", "m", "tnom"}
+_BAD_NUMBER = re.compile(r"[-+]?\d+(,|\.\d*\.)\d")
 _VARIABLE = re.compile(r"\b[vi] ?\([^()]*\)|(?<![\w.])([a-z_]\w*)\b(?! ?\()")
 
 
@@ -112,11 +113,12 @@ def _check_text(statement: Statement) -> None:
         or statement.text.count("'") % 2
     ):
         raise statement.error("a bracket or quote in this statement is not closed. Is the file whole?")
+    is_numeric = statement.keyword in (".model", ".param")
     for name, text in statement.assignments:
         if not text:
             raise statement.error(f"{name} has no value. Is the file whole?", name)
         # ngspice would read the digits before the mark, and go on.
-        if statement.keyword in (".model", ".param") and name != "version" and re.match(r"[-+]?\d+(,|\.\d*\.)\d", text):
+        if is_numeric and name != "version" and _BAD_NUMBER.match(text):
             raise statement.error(f'"{text}" is not a number, in {name}. Write it with one decimal point.', name)
 
 

@@ -18,6 +18,7 @@ _FILE_LINE = re.compile(r"(?i)\.(inc\w*|lib\w*)(?=[\s'\"]|$)")
 _WORDS = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
 # A `$` inside a name, as in `n$1`, starts no comment; one after a number does.
 _COMMENT = re.compile(r";|//|(?<![\w\\])\$|\$(?!\w)|(?<=[\s=])([-+.\d]+(?:e[-+]?\d+)?[a-z]{0,3})\$", re.IGNORECASE)
+_SPECIAL = re.compile(r"[$;/\\]")
 _SPECTRE = re.compile(
     r"(?im)^[ \t]*(simulator[ \t]+lang[ \t]*=[ \t]*spectre|(?:endsection|endlibrary|inline[ \t]+subckt)\b)"
 )
@@ -52,7 +53,8 @@ class Statement:
     @cached_property
     def words(self) -> list[str]:
         """What stands between the keyword and the first assignment."""
-        return [word for word in re.split(r"[ (),]+", self._parts[0])[1:] if word and word != "params:"]
+        head = self.text[: first.start()] if (first := _ASSIGNED.search(self.text)) else self.text
+        return [word for word in re.split(r"[ (),]+", head)[1:] if word and word != "params:"]
 
     @cached_property
     def assignments(self) -> list[tuple[str, str]]:
@@ -192,6 +194,9 @@ def statements(text: str, path: Path) -> list[Statement]:
         line = raw.strip()
         if control:
             control = 0 if line.lower().startswith(".endc") else control
+        elif line[:1] == "+" and found and not found[-1][0].arguments and not _SPECIAL.search(line):
+            found[-1][1].append(line[1:])  # most lines of a PDK
+            continued = False
         elif line.startswith(("*", "#")):
             comments.append(line)
         elif line[:9].lower() == "simulator" and "lang" in line.lower():
@@ -228,7 +233,7 @@ def _uncommented(line: str) -> str:
 def spectre_line(text: str, path: Path) -> int:
     """Where Spectre syntax starts, or 0. A `.scs` file starts in Spectre's language, and any file can change to it."""
     starts_so = path.suffix.lower() == ".scs" and not re.search(r"(?im)lang *= *spice|^\s*\.(model|subckt)", text)
-    match = _SPECTRE.search(text) if re.search("simulator|section|inline|SIMULATOR", text) else None
+    match = _SPECTRE.search(text) if any(word in text for word in ("simulator", "section", "inline")) else None
     return text.count("\n", 0, match.start()) + 1 if match else int(starts_so)
 
 

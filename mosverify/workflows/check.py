@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mosverify.progress import Progress, quiet
 from mosverify.qa.checking import Check, check_devices
-from mosverify.qa.grid import Runner
+from mosverify.qa.running import Runner
 from mosverify.qa.settings import Settings
 from mosverify.report import checking as pages
 from mosverify.report import junit

@@ -10,7 +10,7 @@ from mosverify.cards.templating import fill
 from mosverify.errors import InputError
 from mosverify.progress import Progress, quiet
 from mosverify.qa.discovery import Found, Search
-from mosverify.qa.grid import Runner
+from mosverify.qa.running import Runner
 from mosverify.report.document import Block, Mark, Report, Rows, Section, Table
 from mosverify.spice.devices import GUESS, Span
 from mosverify.spice.tree import Tree

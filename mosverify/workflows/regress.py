@@ -7,8 +7,8 @@ from mosverify.errors import InputError
 from mosverify.progress import Progress, quiet
 from mosverify.qa import baseline as baselines
 from mosverify.qa import drift
-from mosverify.qa.grid import Runner
 from mosverify.qa.listing import on_each
+from mosverify.qa.running import Runner
 from mosverify.qa.snapshot import record
 from mosverify.report import drift as pages
 from mosverify.report import junit

@@ -10,8 +10,9 @@ from mosverify.files import publish, read_text
 from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
 from mosverify.qa import baseline as baselines
-from mosverify.qa.grid import Runner, unsolved
+from mosverify.qa.grid import unsolved
 from mosverify.qa.listing import NotRun, on_each
+from mosverify.qa.running import Runner
 from mosverify.qa.snapshot import MUST_SOLVE, Record, plan, record
 from mosverify.qa.statistics import sigma_text
 from mosverify.report.document import Block, Report, Rows, Table

@@ -1,0 +1,117 @@
+"""Grids put to a simulator, or to one of our own cards."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mosverify.errors import SimulatorError
+from mosverify.progress import Progress, quiet
+from mosverify.qa.grid import FEW_BINS, Grid, Readings
+from mosverify.simulators.jobs import Answer, Job
+from mosverify.simulators.workers import Work, run_jobs
+from mosverify.spice.loaded import LibraryDevice
+from mosverify.transistor import TERMINALS, Indices, Transistor, sign
+
+_PART = 64  # instances
+_NEAR = 1.5e-9  # ngspice gives a size to a bin that it misses by 1 nm
+_KEEP_THE_BIN = {"w", "l", "m", "mult", "nf", "ad", "as", "pd", "ps", "sa", "sb", "copy"}
+
+
+def ask(transistor: Transistor, device: LibraryDevice, grid: Grid) -> Readings:
+    """From a transistor that answers at once."""
+    points = grid.points(device)
+    if not grid.driven:
+        return _readings(device, grid, Answer(transistor.currents(points)))
+    columns = [TERMINALS.index(terminal) for terminal in grid.driven]
+    return _readings(device, grid, Answer(transistor.capacitances(points)[:, :, columns]))
+
+
+def _readings(device: LibraryDevice, grid: Grid, answer: Answer) -> Readings:
+    values = answer.values.reshape(len(grid.instances), len(grid.temps), -1, *answer.values.shape[1:])
+    way = 1 if grid.driven or grid.frequencies else sign(device.polarity)
+    return Readings(grid, values * way, answer.ignored, answer.complaint and device.explain(answer.complaint))
+
+
+@dataclass
+class Runner:
+    """Where grids are simulated, and how much work that has been."""
+
+    scheduler: str | None = None
+    cache: bool = True
+    progress: Progress = quiet
+    work: Work = field(default_factory=lambda: Work("", 0, 0))
+
+    def run(self, plans: Sequence[tuple[LibraryDevice, Mapping[str, Grid]]]) -> list[dict[str, Readings]]:
+        """Each device on each of its grids. Grids that differ only in their biases share a deck."""
+        groups: dict[tuple[object, ...], list[tuple[int, str]]] = defaultdict(list)
+        for i, (_, grids) in enumerate(plans):
+            for name, g in grids.items():
+                groups[i, g.instances, tuple(g.temps), g.driven, g.frequencies, g.draws].append((i, name))
+        joined = []
+        for members in groups.values():
+            device, parts = plans[members[0][0]][0], [plans[i][1][name] for i, name in members]
+            joined.append((device, replace(parts[0], volts=np.vstack([part.volts for part in parts]))))
+        results: list[dict[str, Readings]] = [{} for _ in plans]
+        for members, whole in zip(groups.values(), self._simulate(joined), strict=True):
+            start = 0
+            for i, name in members:
+                part = plans[i][1][name]
+                results[i][name] = replace(whole, grid=part, values=whole.values[:, :, start : start + len(part.volts)])
+                start += len(part.volts)
+        return results
+
+    def _simulate(self, tasks: Sequence[tuple[LibraryDevice, Grid]]) -> list[Readings]:
+        if not tasks:
+            return []
+        split = [by_bins(*task) for task in tasks]
+        jobs = [_job(device, grid) for parts in split for _, device, grid in parts]
+        answers, work = run_jobs(jobs, self.scheduler, self.cache, self.progress)
+        self.work = Work(work.simulator, self.work.jobs + work.jobs, self.work.cached + work.cached)
+        found = []
+        for (_, whole), parts in zip(tasks, split, strict=True):
+            pieces = [_readings(device, grid, answers.pop(0)) for _, device, grid in parts]
+            order = np.argsort(np.concatenate([places for places, _, _ in parts]))
+            ignored = tuple(sorted({name for piece in pieces for name in piece.ignored}))
+            complaint = next((piece.complaint for piece in pieces if piece.complaint), "")
+            found.append(Readings(whole, np.concatenate([piece.values for piece in pieces])[order], ignored, complaint))
+        return found
+
+
+def by_bins(device: LibraryDevice, grid: Grid) -> list[tuple[Indices, LibraryDevice, Grid]]:
+    """A grid in parts, each with only the bins that its sizes can fall in: ngspice reads all bins for each instance."""
+    whole = [(np.arange(len(grid.instances)), device, grid)]
+    if len(device.bins) <= FEW_BINS or device.open_ended or sum(s.keyword[0] in "mn" for s in device.statements) > 1:
+        return whole
+    if not _KEEP_THE_BIN.issuperset(name for each in grid.instances for name in each):
+        return whole
+    spans = np.array([(each.w, each.l) for each in device.bins])
+    sizes = np.array([[[(each.w / each.nf**power, each.l)] for each in grid.instances] for power in (0, 1)])
+    near = _NEAR if grid.draws == "centre" else 0.2 * sizes  # a draw may move a size
+    holds = ((spans[..., 0] - near <= sizes) & (sizes <= spans[..., 1] + near)).all(axis=3).any(axis=0)
+    if not holds.any(axis=1).all():
+        return whole
+    parts = []
+    for at in np.split(np.argsort(holds.argmax(axis=1), kind="stable"), range(_PART, len(holds), _PART)):
+        names = {device.bins[k].name for k in np.flatnonzero(holds[at].any(axis=0))}
+        parts.append((at, device.with_bins(names), replace(grid, instances=tuple(grid.instances[i] for i in at))))
+    return parts
+
+
+def _job(device: LibraryDevice, grid: Grid) -> Job:
+    if isinstance(grid.draws, int):
+        spice = device.at_random(grid.draws)
+    else:
+        spice = device.spice if grid.draws == "centre" else device.at_one_sigma()
+    if len(device.bins) > FEW_BINS and device.family == "BSIM4" and not (grid.driven or grid.frequencies):
+        # An instance that has settled is not evaluated again while others of its deck still settle.
+        spice = replace(spice, definitions=f"{spice.definitions}\n.option bypass=1")
+    return Job(spice, grid.points(device), grid.driven, grid.frequencies)
+
+
+def require_an_answer(device: LibraryDevice, readings: Mapping[str, Readings]) -> None:
+    if all(np.isnan(each.values).all() for each in readings.values()):
+        said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
+        hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."
+        raise SimulatorError(f"ngspice cannot simulate {device.label} at any size. It says: {said}{hint}")

@@ -1,0 +1,73 @@
+"""Which bins of a device with many get their fine sweeps in every corner and at every temperature.
+
+Those sweeps would be half of its check. So each bin is first swept finely once in each corner, at a temperature that
+takes turns, and coarsely at all temperatures. A bin that comes near a limit there is then swept in full.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mosverify.qa import currents, simulation, trends
+from mosverify.qa.grid import FEW_BINS, Grid, extreme_sizes
+from mosverify.qa.rules import NEVER, Rule
+from mosverify.qa.running import Runner
+from mosverify.qa.survey import Survey
+from mosverify.spice.loaded import LibraryDevice
+
+_SWEEPS = {"transfer": 1, "output": 0}  # with the terminal that each sweeps
+_COARSE = 6  # fine steps in a coarse one
+_NEAR = 0.8  # of a limit
+_OF_COARSE_SWEEPS = {
+    "convergence": 0,
+    "switching": 20,
+    "gm-sign": 0.2,
+    "gds-sign": 0.01,
+    "gm-id-limit": -5,
+    "gm-id-hump": 5,
+}
+
+Plan = tuple[LibraryDevice, dict[str, Grid]]
+
+
+def sifted(plans: Sequence[Plan], rules: Mapping[str, Rule], runner: Runner) -> tuple[list[Plan], list[int]]:
+    """The plans of one device's corners with fewer sizes in their sweeps, and the points that it took for each."""
+    swept = [i for i, (device, grids) in enumerate(plans) if len(device.bins) > FEW_BINS and "transfer" in grids]
+    temps = plans[swept[0]][1]["transfer"].temps if swept else ()
+    if not 1 < len(temps) <= len(swept):  # each bin must get its turn at each temperature
+        return list(plans), [0] * len(plans)
+    near = {name: replace(rule, warning=_NEAR * rule.warning) for name, rule in rules.items()}
+    rough = {
+        name: replace(rule, warning=min(_OF_COARSE_SWEEPS[name], rule.warning) if name in _OF_COARSE_SWEEPS else NEVER)
+        for name, rule in rules.items()
+    }
+    looks = []
+    for turn, i in enumerate(swept):
+        grids = plans[i][1]
+        looks.append((i, rough, {name: _coarse(grids[name], axis) for name, axis in _SWEEPS.items()}))
+        for k, temp in enumerate(temps):
+            due = grids["transfer"].instances[(turn + k) % len(temps) :: len(temps)]
+            looks.append((i, near, {name: replace(grids[name], instances=due, temps=[temp]) for name in _SWEEPS}))
+    doubtful, points = set(), [0] * len(plans)
+    for (i, limits, grids), readings in zip(looks, runner.run([(plans[i][0], g) for i, _, g in looks]), strict=True):
+        survey = Survey(plans[i][0], readings, limits)
+        with np.errstate(all="ignore"):
+            judges = simulation.convergence, trends.switching, currents.slopes, currents.efficiency
+            doubtful |= {(finding.w, finding.l) for judge in judges for finding in judge(survey)}
+        points[i] += sum(grid.count for grid in grids.values())
+    result = list(plans)
+    for i in swept:
+        device, grids = plans[i]
+        sizes = doubtful | {*extreme_sizes(device)}
+        kept = tuple(each for each in grids["transfer"].instances if (each.w, each.l) in sizes)
+        result[i] = device, grids | {name: replace(grids[name], instances=kept) for name in _SWEEPS}
+    return result, points
+
+
+def _coarse(grid: Grid, terminal: int) -> Grid:
+    """Each sweep keeps its last point."""
+    steps = np.unique(grid.volts[:, terminal])
+    return replace(
+        grid, volts=grid.volts[np.isin(grid.volts[:, terminal], steps[:: -max(1, min(_COARSE, len(steps) // 8))])]
+    )
