@@ -40,17 +40,19 @@ def coverage(s: Survey) -> Iterator[Finding]:
 
 
 def jumps(s: Survey) -> Iterator[Finding]:
-    if not s.device.bins:
-        return
-    grid, cgg = s.readings["figures"].grid, s.readings["cgg"]
-    quantities = {name: (s.figures[name], grid.temps) for name in ("Vth", "Idlin", "Idsat", "Idback")}
-    quantities["Cgg"] = cgg.values[:, :, 0, 1, 0], cgg.grid.temps
-    quantities["Cdg"] = -cgg.values[:, :, 0, 0, 0], cgg.grid.temps
+    if s.device.bins:
+        cgg = s.readings["cgg"].values[:, :, 0, :, 0]
+        yield from _jumps(s, "figures", {name: s.figures[name] for name in ("Vth", "Idlin", "Idsat", "Idback")})
+        yield from _jumps(s, "cgg", {"Cgg": cgg[..., 1], "Cdg": -cgg[..., 0]})
+
+
+def _jumps(s: Survey, source: str, quantities: dict[str, Array]) -> Iterator[Finding]:
+    grid = s.readings[source].grid
     names = np.array([s.device.bin_at(*size) for size in grid.sizes])
     for axis in "wl":
-        for row, x in s.lines(axis):
+        for row, x in s.lines(axis, source):
             edges = np.flatnonzero((names[row][1:] != names[row][:-1]) & (np.diff(x) < 3.01 * INSET))
-            for quantity, (values, temps) in quantities.items() if len(edges) else ():
+            for quantity, values in quantities.items() if len(edges) else ():
                 y = values[row]
                 if quantity == "Vth":
                     rule, sizes = "bin-jump-vth", 1e3 * _unexplained(np.log(x), y, edges)
@@ -63,13 +65,14 @@ def jumps(s: Survey) -> Iterator[Finding]:
                         f"at the edge {letter} = {(x[i] + x[i + 1]) / 2e-6:.4g} µm, "
                         f"between {names[row[i]]} and {names[row[i + 1]]}."
                     )
-                    curves = against_size(axis, x, quantity, y[:, t], i + 1)
-                    yield s.finding(rule, sizes[edge, t], quantity, text, grid.sizes[row[i + 1]], temps[t], curves)
+                    where = grid.sizes[row[i + 1]], grid.temps[t], against_size(axis, x, quantity, y[:, t], i + 1)
+                    yield s.finding(rule, sizes[edge, t], quantity, text, *where)
 
 
 def _unexplained(x: Array, y: Array, edges: Indices) -> Array:
     """The part of the step across each edge that the slopes on either side do not account for."""
-    slopes = np.pad(np.diff(y, axis=0) / np.diff(x)[:, None], ((1, 1), (0, 0)))
+    slopes = np.zeros((len(x) + 1, y.shape[1]))
+    slopes[1:-1] = np.diff(y, axis=0) / np.diff(x)[:, None]
     before, across, after = slopes[edges], slopes[edges + 1], slopes[edges + 2]
     beyond = np.maximum(across - np.maximum(before, after), np.minimum(before, after) - across)
     return np.maximum(beyond, 0) * np.diff(x)[edges, None]

@@ -37,7 +37,7 @@ def _evidence(s: Survey, source: str, name: str, y: Array, k: int) -> tuple[str,
 
 
 def signs_and_kinks(s: Survey) -> Iterator[Finding]:
-    for source in ("matrix", "gate-cv", "drain-cv"):
+    for source in (name for name in ("matrix", "gate-cv", "drain-cv") if name in s.readings):
         grid, scale = s.readings[source].grid, _scale(s.readings[source].values)
         for name in (name for name in _SIGNS if name[2] in grid.driven):
             y = _capacitance(s, source, name)

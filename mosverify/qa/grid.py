@@ -123,12 +123,16 @@ def sample_sizes(device: LibraryDevice, of_many: Sequence[int]) -> list[Size]:
     """The extremes, and some `bin_sizes` of each bin: all of one bin, three of few, and `of_many` of many."""
     bins = bins_of(device)
     picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= FEW_BINS else of_many
-    return sorted({bin_sizes(device, each)[i] for each in bins for i in picks} | {*extreme_sizes(device)})
+    return sorted(
+        {sizes[i] for each in bins for sizes in [bin_sizes(device, each)] for i in picks} | {*extreme_sizes(device)}
+    )
 
 
 def extreme_sizes(device: LibraryDevice) -> list[Size]:
     """The sizes nearest to the four corners of the device's range."""
-    sizes = np.array([size for each in bins_of(device) for size in bin_sizes(device, each)])
-    corners = np.array(list(itertools.product(device.w, device.l)))
+    corners, bins = np.array(list(itertools.product(device.w, device.l))), bins_of(device)
+    outermost = np.array([list(itertools.product(each.w, each.l)) for each in bins])
+    closest = abs(np.log(outermost / corners)).sum(axis=2).argmin(axis=0)
+    sizes = np.array([size for i in closest for size in bin_sizes(device, bins[i])])
     nearest = abs(np.log(sizes[:, None] / corners)).sum(axis=2).argmin(axis=0)
     return sorted({(w, l) for w, l in sizes[nearest].tolist()})

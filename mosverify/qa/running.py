@@ -87,7 +87,7 @@ def by_bins(device: LibraryDevice, grid: Grid) -> list[tuple[Indices, LibraryDev
     if not _KEEP_THE_BIN.issuperset(name for each in grid.instances for name in each):
         return whole
     spans = np.array([(each.w, each.l) for each in device.bins])
-    sizes = np.array([[[(each.w / each.nf**power, each.l)] for each in grid.instances] for power in (0, 1)])
+    sizes = np.array([grid.sizes, grid.sizes / np.array([(each.nf, 1) for each in grid.instances])])[:, :, None]
     near = _NEAR if grid.draws == "centre" else 0.2 * sizes  # a draw may move a size
     holds = ((spans[..., 0] - near <= sizes) & (sizes <= spans[..., 1] + near)).all(axis=3).any(axis=0)
     if not holds.any(axis=1).all():

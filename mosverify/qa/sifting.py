@@ -2,6 +2,7 @@
 
 Those sweeps would be half of its check. So each bin is first swept finely once in each corner, at a temperature that
 takes turns, and coarsely at all temperatures. A bin that comes near a limit there is then swept in full.
+Its capacitance matrix takes turns among the corners in the same way.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mosverify.qa import currents, simulation, trends
+from mosverify.qa import charges, currents, simulation, trends
 from mosverify.qa.grid import FEW_BINS, Grid, extreme_sizes
 from mosverify.qa.rules import NEVER, Rule
 from mosverify.qa.running import Runner
@@ -17,7 +18,9 @@ from mosverify.qa.survey import Survey
 from mosverify.spice.loaded import LibraryDevice
 
 _SWEEPS = {"transfer": 1, "output": 0}  # with the terminal that each sweeps
-_COARSE = 6  # fine steps in a coarse one
+_OF_SWEEPS = trends.switching, currents.slopes, currents.efficiency
+_OF_THE_MATRIX = charges.signs_and_kinks, charges.conservation
+_COARSE = 8  # fine steps in a coarse one
 _NEAR = 0.8  # of a limit
 _OF_COARSE_SWEEPS = {
     "convergence": 0,
@@ -42,26 +45,29 @@ def sifted(plans: Sequence[Plan], rules: Mapping[str, Rule], runner: Runner) -> 
         name: replace(rule, warning=min(_OF_COARSE_SWEEPS[name], rule.warning) if name in _OF_COARSE_SWEEPS else NEVER)
         for name, rule in rules.items()
     }
-    looks = []
+    looks: list[tuple[int, Mapping[str, Rule], dict[str, Grid]]] = []
     for turn, i in enumerate(swept):
         grids = plans[i][1]
         looks.append((i, rough, {name: _coarse(grids[name], axis) for name, axis in _SWEEPS.items()}))
         for k, temp in enumerate(temps):
             due = grids["transfer"].instances[(turn + k) % len(temps) :: len(temps)]
             looks.append((i, near, {name: replace(grids[name], instances=due, temps=[temp]) for name in _SWEEPS}))
-    doubtful, points = set(), [0] * len(plans)
+        looks.append((i, near, {"matrix": replace(grids["matrix"], instances=due)}))
+    doubtful: dict[str, set[object]] = {name: set() for name in (*_SWEEPS, "matrix")}
+    points = [0] * len(plans)
     for (i, limits, grids), readings in zip(looks, runner.run([(plans[i][0], g) for i, _, g in looks]), strict=True):
         survey = Survey(plans[i][0], readings, limits)
         with np.errstate(all="ignore"):
-            judges = simulation.convergence, trends.switching, currents.slopes, currents.efficiency
-            doubtful |= {(finding.w, finding.l) for judge in judges for finding in judge(survey)}
-        points[i] += sum(grid.count for grid in grids.values())
+            judges = (simulation.convergence, *(_OF_THE_MATRIX if "matrix" in grids else _OF_SWEEPS))
+            sizes = {(finding.w, finding.l) for judge in judges for finding in judge(survey)}
+        for name, grid in grids.items():
+            doubtful[name] |= sizes | {*extreme_sizes(survey.device)}
+            points[i] += grid.count
     result = list(plans)
     for i in swept:
         device, grids = plans[i]
-        sizes = doubtful | {*extreme_sizes(device)}
-        kept = tuple(each for each in grids["transfer"].instances if (each.w, each.l) in sizes)
-        result[i] = device, grids | {name: replace(grids[name], instances=kept) for name in _SWEEPS}
+        kept = {name: tuple(x for x in grids[name].instances if (x.w, x.l) in doubtful[name]) for name in doubtful}
+        result[i] = device, grids | {name: replace(grids[name], instances=kept[name]) for name in kept}
     return result, points
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mosverify.qa.findings import Curves, Finding, Severity
 from mosverify.qa.grid import (
+    FEW_BINS,
     Grid,
     Readings,
     Size,
@@ -61,7 +62,8 @@ def physical_plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Gr
         "cycle": Grid(extremes, room, _cycle(vdd), "gd"),
     }
     if device.bins:
-        grids["cgg"] = Grid(figures.instances, room, biases(vg=vdd, vd=LINEAR_VDS), "g")
+        at_edges = sized(lattice(device, middles=False)) if len(device.bins) > FEW_BINS else figures.instances
+        grids["cgg"] = Grid(at_edges, room, biases(vg=vdd, vd=LINEAR_VDS), "g")
     if device.has_bulk:
         grids["body"] = Grid(chosen, temps, np.vstack([figure_biases(vdd, share * vdd) for share in BODY_SHARES]))
         grids["forward"] = Grid(chosen, temps, biases(vg=vdd, vd=vdd * _REVERSED))
@@ -86,7 +88,7 @@ def _cycle(vdd: float) -> Array:
     return biases(vd=vd, vg=vg)
 
 
-def lattice(device: LibraryDevice) -> list[Size]:
+def lattice(device: LibraryDevice, middles: bool = True) -> list[Size]:
     """Rows and columns through the middle of every bin and along both sides of every edge."""
     if not device.bins:
         widths, lengths = ({float(f"{x:.4g}") for x in np.geomspace(*span, 9)} for span in (device.w, device.l))
@@ -95,7 +97,9 @@ def lattice(device: LibraryDevice) -> list[Size]:
     for axis in "wl":
         whole, edges = getattr(device, axis), sorted({x for each in device.bins for x in getattr(each, axis)})
         spans = [inside(span, whole) for span in itertools.pairwise(edges) if span[1] - span[0] > 3e-9]
-        axes.append({x for low, middle, high in spans for x in (low, middle if high > 1.1 * low else low, high)})
+        axes.append(
+            {x for low, middle, high in spans for x in (low, middle if middles and high > 1.1 * low else low, high)}
+        )
     if len(axes[0]) * len(axes[1]) > _MAX_LATTICE * max(1, len(device.bins) // 400):  # bins that do not line up
         return sorted({size for each in device.bins for size in bin_sizes(device, each)})
     return sorted((w, l) for w, l in itertools.product(*axes) if device.bin_at(w, l))
@@ -132,9 +136,9 @@ class Survey:
         bias = {"Idlin": (vdd, LINEAR_VDS), "Idmid": (vdd, vdd / 2), "Idsat": (vdd, vdd), "Ioff": (0, vdd)}.get(figure)
         return f"{figure} (Vgs = {bias[0]:g} V, Vds = {bias[1]:g} V)" if bias else figure
 
-    def lines(self, axis: str) -> Iterator[tuple[list[int], Array]]:
+    def lines(self, axis: str, source: str = "figures") -> Iterator[tuple[list[int], Array]]:
         """The rows of the lattice along `w` or `l`: the indices of their sizes, and those sizes."""
-        sizes, along = np.array(self.readings["figures"].grid.sizes), "wl".index(axis)
+        sizes, along = np.array(self.readings[source].grid.sizes), "wl".index(axis)
         for held in np.unique(sizes[:, 1 - along]):
             row = np.flatnonzero(sizes[:, 1 - along] == held)
             if len(row) > 1:
@@ -142,7 +146,7 @@ class Survey:
 
     def over(self, rule: str, magnitudes: Array) -> list[tuple[int, ...]]:
         """For each entry of the first axis that breaks the rule, the index of its worst case."""
-        flat = np.nan_to_num(magnitudes, nan=-np.inf).reshape(len(magnitudes), -1)
+        flat = np.where(np.isnan(magnitudes), -np.inf, magnitudes).reshape(len(magnitudes), -1)
         rows = np.flatnonzero(flat.max(axis=1) > self.rules[rule].warning)
         return [(int(row), *map(int, np.unravel_index(flat[row].argmax(), magnitudes.shape[1:]))) for row in rows]
 

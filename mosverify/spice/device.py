@@ -29,6 +29,8 @@ class SpiceDevice:
 
     def written(self, instance: Instance) -> Instance:
         """The parameters as its line has them."""
+        if not self.fin and self.fingers == "nf" and (self.takes is None or all(x in self.takes for x in instance)):
+            return instance
         given = {self.fingers if name == "nf" else name: x for name, x in instance.items()}
         if self.fin and "w" in given:
             given.setdefault("nfin", max(round(given.pop("w") / instance.nf / self.fin), 1))

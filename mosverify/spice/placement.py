@@ -32,12 +32,10 @@ def declared(scope: Subcircuit) -> list[str]:
 
 def unused(scope: Subcircuit) -> list[str]:
     """The declared parameters that no line of the subcircuit reads."""
-    lines = [line for inner in scope.inwards() for line in (inner.header, *inner.statements) if line]
-    texts = [text for line in lines for _, text in line.assignments if not text[-1:].isdigit() or NAME.search(text)]
-    texts += [line.text.partition("=")[0].partition(" ")[2] for line in lines if line.keyword != ".param"]
-    texts += [line.text for line in lines if line.keyword in (".if", ".elseif", ".func")]
-    read = set(NAME.findall(" ".join(texts)))
-    return [name for name in declared(scope) if name not in read]
+    text = "\n".join(line.text for inner in scope.inwards() for line in (inner.header, *inner.statements) if line)
+    # The name comes first in the pattern, because a search for plain letters is many times quicker.
+    uses = {name: rf"{re.escape(name)}(?<![\w.].{{{len(name)}}})\b(?! ?=[^=])" for name in declared(scope)}
+    return [name for name, use in uses.items() if not re.search(use, text)]
 
 
 def switches(found: Description) -> list[str]:

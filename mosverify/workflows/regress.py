@@ -18,7 +18,6 @@ from mosverify.spice.library import Library
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-from mosverify.workflows.snapshot import snapshot as snapshot
 
 
 @dataclass(frozen=True)

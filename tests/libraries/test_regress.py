@@ -9,7 +9,7 @@ from support import ROOT, SHARED, needs_ngspice, needs_shared, run
 
 from mosverify.errors import InputError
 from mosverify.spice.library import Library
-from mosverify.workflows.regress import regress, snapshot
+from mosverify.workflows import regress, snapshot
 
 pytestmark = needs_ngspice
 STORED = ROOT / "tests" / "stored"
