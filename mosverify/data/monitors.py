@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosverify.data.device import Curve, Device
 from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Sweeps, figures
-from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, Array, Transistor, sign
+from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, Array, Polarity, Transistor, sign
 
 MONITORS = ("Vth", "Idlin", "Idsat")
 FASTER = np.array([-1, 1, 1])
@@ -46,20 +46,39 @@ def _without_body_bias(device: Device) -> tuple[Curve, ...]:
     return tuple([c for c in curves if abs(c["vb"] - c["vs"]).min() < 1e-3] or curves)
 
 
+@dataclass(frozen=True)
+class Readings:
+    """Of the three devices of a wafer acceptance report, as n-channel ones."""
+
+    vth: tuple[float, ...]
+    """Of the minimum, the short and the large device."""
+    idsat: float
+    ioff: float
+    """Both of the short one."""
+    gamma: float
+    gain: float
+    """Both of the large one."""
+
+    def reported(self, polarity: Polarity, short_w: float, large: tuple[float, float], tox: float) -> dict[str, float]:
+        """In `ACCEPTANCE_UNITS`, with the signs of such a report: negative for a p-channel device."""
+        way, gain = sign(polarity), self.gain * large[1] / large[0]
+        return {
+            "vth_minimum": way * self.vth[0],
+            "vth_short": way * self.vth[1],
+            "vth_large": way * self.vth[2],
+            "idss": way * self.idsat / short_w,
+            "ioff": way * self.ioff / short_w * 1e6,
+            "gamma": self.gamma,
+            "k_prime": way * gain / 2 * 1e6,
+            "mobility": gain * tox / OXIDE_PERMITTIVITY * 1e4,
+        }
+
+
 def acceptance(minimum: Sweeps, short: Sweeps, large: Sweeps, vdd: float, tox: float) -> dict[str, float]:
-    """In `ACCEPTANCE_UNITS`, with the signs of a wafer acceptance report: negative for a p-channel device."""
-    smallest, shortest, largest = (figures(s, vdd) for s in (minimum, short, large))
-    polarity, gain = sign(large.device.polarity or "n"), largest.gain * large.device.l / large.device.w
-    return {
-        "vth_minimum": polarity * smallest.vth,
-        "vth_short": polarity * shortest.vth,
-        "vth_large": polarity * largest.vth,
-        "idss": polarity * shortest.idsat / short.device.w,
-        "ioff": polarity * shortest.ioff / short.device.w * 1e6,
-        "gamma": largest.gamma,
-        "k_prime": polarity * gain / 2 * 1e6,
-        "mobility": gain * tox / OXIDE_PERMITTIVITY * 1e4,
-    }
+    """As `Readings.reported`."""
+    _, shortest, largest = found = [figures(s, vdd) for s in (minimum, short, large)]
+    readings = Readings(tuple(f.vth for f in found), shortest.idsat, shortest.ioff, largest.gamma, largest.gain)
+    return readings.reported(large.device.polarity or "n", short.device.w, (large.device.w, large.device.l), tox)
 
 
 def monitor_devices(measured: Sequence[Sweeps]) -> tuple[Sweeps, Sweeps, Sweeps]:

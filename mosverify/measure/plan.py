@@ -147,15 +147,15 @@ class Simulation(Strict):
     seed: pydantic.NonNegativeInt = 0
     cards: list[Path] = []
     defects: list[PlantedDefect] = []
-    avt: float | None = pydantic.Field(None, ge=0, le=1000)
+    avt: float | None = pydantic.Field(default=None, ge=0, le=1000)
     """Pelgrom's coefficient of the threshold, in mV·µm. Without it, 1 for each nanometre of oxide."""
-    abeta: float = pydantic.Field(1.0, ge=0, le=50)
+    abeta: float = pydantic.Field(default=1.0, ge=0, le=50)
     """That of the gain, in %·µm."""
-    die_vth: Volts | None = pydantic.Field(None, ge=0, le=1)
+    die_vth: Volts | None = pydantic.Field(default=None, ge=0, le=1)
     """The threshold's standard deviation from die to die. Without it, 0.3 % of the supply."""
-    die_gain: float = pydantic.Field(1.5, ge=0, le=30)
+    die_gain: float = pydantic.Field(default=1.5, ge=0, le=30)
     """That of the gain, in %."""
-    correlation: float = pydantic.Field(0, ge=-1, le=1)
+    correlation: float = pydantic.Field(default=0, ge=-1, le=1)
     """Of a die's n- and p-channel shifts."""
 
 

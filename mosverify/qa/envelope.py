@@ -37,20 +37,33 @@ class Envelope:
     high: Array = field(repr=False)
 
 
-def envelope(specimens: Sequence[Specimen], vdd: float, corners: Mapping[str, Transistor], typical: str) -> Envelope:
-    """Each corner is swept as each device was measured. A device that no corner can simulate is outside."""
+def envelope(
+    specimens: Sequence[Specimen],
+    vdd: float,
+    corners: Mapping[str, Transistor],
+    typical: str,
+    mismatch: Array | None = None,
+) -> Envelope:
+    """Each corner is swept as each device was measured. A device that no corner can simulate is outside.
+
+    `mismatch` is how much further each device's own mismatch may take its monitors. It adds to a corner in squares.
+    """
     devices = [s.device for s in specimens]
     simulated = {name: monitors(devices, vdd, transistor) for name, transistor in corners.items()}
     own = monitors(devices, vdd)
-    measured, *shifts = (in_units(values - simulated[typical]) for values in (own, *simulated.values()))
+    measured, *shifts = (values - simulated[typical] for values in (own, *simulated.values()))
     low, high = np.min(shifts, axis=0), np.max(shifts, axis=0)
+    width = in_units(high) - in_units(low)
+    if mismatch is not None:
+        low, high = -np.hypot(low, mismatch), np.hypot(high, mismatch)
+    measured, low, high = map(in_units, (measured, low, high))
     known = np.isfinite(own)
     out = known & ~((low <= measured) & (measured <= high))
     bands = {
         name: Band(
             int(known[:, i].sum()),
             float(1 - out[:, i].sum() / known[:, i].sum()),
-            float(np.median((high - low)[both, i])),
+            float(np.median(width[both, i])),
             float(np.sqrt(np.mean(measured[both, i] ** 2))),
         )
         for i, name in enumerate(MONITORS)

@@ -67,7 +67,7 @@ class Sites:
         products = terms[:, :, None] * terms[:, None, :]
         if (np.linalg.matrix_rank(by_die(products)) < len(used)).any():
             return None
-        errors = np.linalg.inv(by_die(products * weights[:, None, None]))
+        errors: Array = np.linalg.inv(by_die(products * weights[:, None, None])).astype(float)
         shifts = np.zeros(len(values))
         for _ in range(_MAX_ROUNDS):  # sizes and dies in turn; one round does it where no device is missing
             rest = values - group_means(values - shifts, variances, kind)[kind]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosverify.statistics.dies import Sites
+from mosverify.statistics.offsets import RESOLUTION
 from mosverify.statistics.pelgrom import variance_factor
 from mosverify.statistics.variance import (
     Estimate,
@@ -13,6 +14,7 @@ from mosverify.statistics.variance import (
     freedom_within,
     numbered,
     squares,
+    sums_by,
     wild_groups,
     within_groups,
 )
@@ -60,16 +62,18 @@ def across_dies(offsets: Offsets, sites: Sites) -> Estimate | None:
 def wild(offsets: Offsets, groups: Indices) -> Mask:
     """The devices of groups that differ far more than mismatch can explain, as when one of them is damaged."""
     own = numbered(groups)
-    sums = np.bincount(own, _squares(offsets, own))
-    return np.isin(own, wild_groups(sums, np.bincount(own) - 1.0, _WILD_BY_CHANCE))
+    sums, counts = sums_by(own, _squares(offsets, own)), sums_by(own, np.ones(len(own)))
+    return np.isin(own, wild_groups(sums, counts - 1, _WILD_BY_CHANCE))
 
 
 def follows_law(offsets: Offsets, groups: Indices, sizes: Indices) -> bool:
     """Whether one coefficient suits every size."""
     own = numbered(sizes)
     freedoms = np.array([freedom_within(groups[own == size]) for size in range(own.max() + 1)], float)
-    return chance_of_unlike(np.bincount(own, _squares(offsets, groups)), freedoms) > _UNLIKE_BY_CHANCE
+    return chance_of_unlike(sums_by(own, _squares(offsets, groups)), freedoms) > _UNLIKE_BY_CHANCE
 
 
 def _squares(offsets: Offsets, groups: Indices) -> Array:
-    return squares(offsets.values, offsets.variances(from_groups(offsets, groups).value), numbered(groups))
+    """Differences under the resolution all count alike, so that rounding is not taken for a finding."""
+    variances = offsets.variances(from_groups(offsets, groups).value)
+    return squares(offsets.values, variances, numbered(groups)) + RESOLUTION**2 / variances

@@ -13,6 +13,8 @@ from mosverify.statistics.variance import group_means
 from mosverify.transistor import Array, Mask
 
 LEAST_POINTS = 6
+RESOLUTION = 1e-5
+"""The error of an offset even without noise, from the polynomial for the common curve."""
 _LEAST_OVERDRIVE = 0.1  # of the greatest
 _DEGREE = 8
 _ROUNDS = 8
@@ -47,4 +49,4 @@ def offsets(curves: Sequence[tuple[Array, Array]], thresholds: Sequence[float]) 
         vth, gain = vth + shift - shift.mean(), gain + scale - scale.mean()
     noise = (left**2).sum() / (len(left) - 2 * (len(curves) - 1) - (degree + 1))
     variances = noise * np.column_stack([1 / leverage, 1 / np.array(lengths) + mean_slope**2 / leverage])
-    return np.column_stack([vth - vth.mean(), gain]), variances
+    return np.column_stack([vth - vth.mean(), gain]), variances + RESOLUTION**2

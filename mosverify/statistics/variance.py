@@ -42,9 +42,13 @@ def deviation(scatter: Callable[[float], float], freedom: int) -> Estimate:
     return Estimate(*map(where_scatter_is, (freedom, chdtri(freedom, tail), chdtri(freedom, 1 - tail))))
 
 
+def sums_by(groups: Indices, values: Array) -> Array:
+    return np.bincount(groups, values).astype(float)
+
+
 def group_means(values: Array, variances: Array, groups: Indices) -> Array:
     """The weighted mean of each group. Groups are numbered from 0, and none is empty."""
-    return np.bincount(groups, values / variances) / np.bincount(groups, 1 / variances)
+    return sums_by(groups, values / variances) / sums_by(groups, 1 / variances)
 
 
 def squares(values: Array, variances: Array, groups: Indices) -> Array:

@@ -2,54 +2,25 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from mosverify.data.monitors import ACCEPTANCE_UNITS, acceptance
-from mosverify.data.simulated import bias_plan, blank_devices, replay
-from mosverify.data.sweeps import Sweeps
+from mosverify.data.monitors import ACCEPTANCE_UNITS
 from mosverify.errors import InputError
 from mosverify.files import bundled
 from mosverify.progress import Progress, quiet
 from mosverify.qa import circuits
-from mosverify.qa.circuits import Circuits, Waves
-from mosverify.qa.specification import Limit, Specification, read_specification
-from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
-from mosverify.report.figures import COLOURS, finish, panels
+from mosverify.qa.acceptance import Acceptance, Judged, judge, overall_yield, sampled_circuits, typical_circuits
+from mosverify.qa.monitor_sweeps import MonitorSweeps, sampled_figures
+from mosverify.qa.monte_carlo import Sampling
+from mosverify.qa.specification import Specification, read_specification
+from mosverify.report.acceptance import report
 from mosverify.simulators.library import LibraryDevice, load_devices
-from mosverify.simulators.ngspice import Ngspice, ignored_text
+from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.library import Library
-from mosverify.transistor import OXIDE_PERMITTIVITY, Points, Polarity, sign, size_label
+from mosverify.transistor import Polarity, size_label
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-
-_TITLES = {"n": "n-channel", "p": "p-channel", "circuit": "Circuits"}
-_GATE_STEPS = 240
-
-
-@dataclass(frozen=True)
-class Judged:
-    group: str
-    """n, p or circuit."""
-    name: str
-    value: float
-    unit: str
-    target: float | None = None
-    min: float | None = None
-    max: float | None = None
-    passed: bool | None = None
-    """None for a figure without limits."""
-
-
-@dataclass(frozen=True)
-class Acceptance:
-    figures: list[Judged]
-    notes: list[str]
-    ignored: list[str]
-    """Parameters that ngspice does not know."""
 
 
 def accept(
@@ -64,15 +35,64 @@ def accept(
     osdi: Sequence[PathLike] = (),
     compat: str | None = None,
     progress: Progress = quiet,
+    samples: int | None = None,
+    seed: int = 1,
+    min_yield: float | None = None,
+    scheduler: str | None = None,
 ) -> Result[Acceptance]:
-    """Simulate a library's wafer-acceptance figures, and hold them against the targets in the file `spec`.
+    """Simulate a library's wafer-acceptance figures, and hold them against their targets.
 
-    `spec` may also name a bundled example. The other arguments replace the entries of its `[library]` table.
+    Parameters
+    ----------
+    spec : path
+        A TOML file of sizes and targets, or the name of a bundled example: "mosis_c5" or "mosis_018".
+    out : path, optional
+        The folder for `report.html`, `result.json` and, with `samples`, `samples.csv`.
+    file, n, p, sections, includes, osdi, compat : optional
+        The library, its n- and p-channel device, and how it loads. Each replaces its entry in `[library]`.
+    progress : callable, optional
+        Called with a line of text, the number of parts done and the total.
+    samples : int, optional
+        Also make this many Monte Carlo runs, for each figure's mean, sigma and yield. It takes a section with
+        random draws, such as `mc`.
+    seed : int, default 1
+        The same seed gives the same samples, on any number of cores.
+    min_yield : float, optional
+        Fail if fewer samples than this, in %, meet every limit.
+    scheduler : str, optional
+        The address of a Dask cluster for the Monte Carlo runs.
+
+    Returns
+    -------
+    Result
+        Its `data.figures` holds each figure with its unit and limits. It has passed if the typical figures are within
+        their limits, the yield is enough, and ngspice ignored no parameter.
+
+    Raises
+    ------
+    InputError
+        If the file is wrong, a device or size is not in the library, or `samples` is given and nothing is random.
+    SimulatorError
+        If ngspice cannot run the library.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("spec.toml").write_text('''
+    ... format = 1
+    ... vdd = 3.3
+    ... sizes = { minimum = [0.5e-6, 0.35e-6], short = [10e-6, 0.35e-6], large = [10e-6, 10e-6] }
+    ... n = { vth_large = { min = 0.5, max = 0.7 } }
+    ... ''')
+    >>> workflows.accept("spec.toml", file="out/nch.lib", n="nch").passed
+    True
     """
     check_folder(out)
+    sampling = None if samples is None else Sampling(samples, seed, scheduler, progress)
     example = bundled("reference_data") / "acceptance" / f"{Path(spec).name}.toml"
     path = example if example.is_file() and not Path(spec).exists() else Path(spec)
     wanted = read_specification(path)
+    _check_sampling(sampling, min_yield, scheduler, wanted)
     own = wanted.library
     names = {polarity: name for polarity, name in (("n", n or own.n), ("p", p or own.p)) if name}
     for group, needs in (("n", "n"), ("p", "p"), ("circuit", "np")):
@@ -87,105 +107,76 @@ def accept(
         file or path.parent / str(own.file), next(iter(names.values())), sections or own.sections, includes, osdi,
         compat or own.compat, wanted.vdd,  # type: ignore[arg-type]
     )  # fmt: skip
-    devices = dict(zip(names, load_devices(library, list(names.values())), strict=True))
+    devices = _checked(dict(zip(names, load_devices(library, list(names.values())), strict=True)), wanted, path)
+    if sampling and not any(device.is_random for device in devices.values()):
+        raise InputError(f"Nothing in {library.file} is random here. Choose a statistical --section, such as mc.")
 
-    figures, notes, plots, ignored = [], list[str](), [], set[str]()
+    drawn = {polarity: device.at_random() for polarity, device in devices.items()} if sampling else {}
+    typical, notes, ignored, waves = {}, list[str](), set[str](), tuple[circuits.Waves, ...]()
+    for polarity, device in devices.items():
+        progress(f"Sweeping {device.name}", 0, 1)
+        typical[polarity] = MonitorSweeps(wanted, polarity).typical(spice := Ngspice(device.spice))
+        ignored |= spice.ignored
+    sampled = sampled_figures(drawn, wanted, sampling) if sampling else {}
+    figures = [f for x in devices for f in judge(x, typical[x], ACCEPTANCE_UNITS, wanted, sampled.get(x, {}))]
+    if len(devices) == 2:
+        progress("Simulating the circuits", 0, 1)
+        waves = typical_circuits(devices["n"].spice, devices["p"].spice, wanted, notes)
+        values = waves[0].figures | waves[1].figures
+        spread = (
+            sampled_circuits(drawn["n"], drawn["p"], wanted, values["ring_frequency"], sampling, notes)
+            if sampling
+            else {}
+        )
+        figures += judge("circuit", values, circuits.UNITS, wanted, spread)
+    notes += _about_samples(figures) if sampling else []
+    outcome = Acceptance(
+        figures,
+        notes,
+        sorted(ignored),
+        samples or 0,
+        sampling.seed if sampling else None,
+        overall_yield(figures),
+        min_yield,
+    )
+    pages = report(wanted.title, {polarity: device.label for polarity, device in devices.items()}, outcome, waves)
+    return conclude("accept", outcome, pages, out, {"samples.csv": _table(figures, sampling)} if sampling else {})
+
+
+def _check_sampling(
+    sampling: Sampling | None, min_yield: float | None, scheduler: str | None, spec: Specification
+) -> None:
+    if not sampling and (min_yield is not None or scheduler):
+        raise InputError("--min-yield and --scheduler are for Monte Carlo runs. Give their number with --samples.")
+    if min_yield is not None and not (0 <= min_yield <= 100 and (spec.n or spec.p or spec.circuit)):
+        raise InputError("--min-yield takes a percentage from 0 to 100, and a file that sets limits.")
+
+
+def _checked(devices: Mapping[str, LibraryDevice], spec: Specification, path: Path) -> dict[Polarity, LibraryDevice]:
     for polarity, device in devices.items():
         if device.polarity != polarity:
             raise InputError(
                 f"{device.name} is {device.polarity}-channel, but was given as the {polarity}-channel device."
             )
-        for w, l in (wanted.sizes.minimum, wanted.sizes.short, wanted.sizes.large):
+        for w, l in (spec.sizes.minimum, spec.sizes.short, spec.sizes.large):
             if not device.covers(w, l):
                 raise InputError(f"{path}: no bin of {device.label} holds {size_label(w, l)}. Change [sizes].")
-        progress(f"Sweeping {device.name}", 0, 1)
-        with Ngspice(device.spice) as spice:
-            figures += _judge(polarity, _transistor(spice, device.polarity, wanted), ACCEPTANCE_UNITS, wanted)
-        ignored |= spice.ignored
-    if len(devices) == 2:
-        progress("Simulating the circuits", 0, 1)
-        inverters, ring = _circuits(devices["n"], devices["p"], wanted, notes)
-        figures += _judge("circuit", inverters.figures | ring.figures, circuits.UNITS, wanted)
-        plots.append(Plot("circuits", "The inverters, and one node of the ring.", partial(_figure, inverters, ring)))
-    outcome = Acceptance(figures, notes, sorted(ignored))
-    return conclude("accept", outcome, _report(wanted, devices, outcome, plots), out)
+    return {device.polarity: device for device in devices.values()}
 
 
-def _transistor(spice: Ngspice, polarity: Polarity, spec: Specification) -> dict[str, float]:
-    """Without a stated oxide, the mobility uses the large device's Cgg with the gate at the supply."""
-    w, l = np.array([spec.sizes.minimum, spec.sizes.short, spec.sizes.large]).T
-    sizes = Points.of(w=w, l=l, temp=spec.temp, vg=sign(polarity) * spec.vdd)
-    swept = replay(spice, blank_devices(sizes, polarity, bias_plan(polarity, spec.vdd, _GATE_STEPS)))
-    per_area = spice.capacitances(sizes[2])[0, 1, 1] / (w[2] * l[2])
-    minimum, short, large = map(Sweeps.of, swept)
-    return acceptance(
-        minimum, short, large, spec.vdd, spec.tox or (OXIDE_PERMITTIVITY / per_area if per_area else math.nan)
+def _about_samples(figures: Sequence[Judged]) -> list[str]:
+    sampled = [(f, f.samples) for f in figures if f.samples is not None and math.isfinite(f.value)]
+    lost = [f"{f.group}.{f.name} in {count}" for f, own in sampled if (count := np.isnan(own).sum())]
+    notes = [f"Some samples lack a figure, and count as misses: {', '.join(lost)}."] * bool(lost)
+    if not any(np.nanmax(own) > np.nanmin(own) for _, own in sampled if np.isfinite(own).any()):
+        notes.append("All samples are alike. The library's statistical switches may be off.")
+    return notes
+
+
+def _table(figures: Sequence[Judged], sampling: Sampling) -> str:
+    """A row for each sample, with the seed that ngspice had."""
+    columns = {f"{f.group}.{f.name}": f.samples for f in figures if f.samples is not None}
+    rows = (
+        [str(seed), *(f"{x:.7g}" for x in row)] for seed, *row in zip(sampling.seeds(), *columns.values(), strict=True)
     )
-
-
-def _circuits(n: LibraryDevice, p: LibraryDevice, spec: Specification, notes: list[str]) -> tuple[Waves, Waves]:
-    bench, ring, (w, l) = (
-        Circuits(n.spice, p.spice, spec.vdd, spec.temp),
-        spec.ring,
-        spec.sizes.inverter or spec.sizes.minimum,
-    )
-    inverters = bench.inverters(w, l)
-    wn, l = ring.wn or w, ring.l or l
-    wp = ring.wp or 2 * wn
-    capacitance, resistance = ring.load, 0.0
-    for device, width in ((n, wn), (p, wp)):
-        volts = sign(device.polarity) * spec.vdd
-        on = Points.of(w=width, l=l, temp=spec.temp, vg=volts, vd=volts)
-        with Ngspice(device.spice) as spice:
-            capacitance += float(np.trace(spice.capacitances(on)[0, :2, :2]))
-            resistance += spec.vdd / abs(float(spice.currents(on)[0, 0])) / 2
-    if not 1e-19 < capacitance < 1 or not resistance < 1e12:
-        notes.append("The ring cannot run: the devices have no capacitance or no current. Give `load` under [ring].")
-        return inverters, Waves({"ring_frequency": math.nan, "ring_power": math.nan})
-    return inverters, bench.ring(wn, wp, l, ring.stages, ring.load, delay=capacitance * resistance)
-
-
-def _judge(group: str, values: Mapping[str, float], units: Mapping[str, str], spec: Specification) -> list[Judged]:
-    """A figure that could not be simulated misses any limit."""
-    limits: dict[str, Limit] = getattr(spec, group)
-    judged = [Judged(group, name, value, units[name]) for name, value in values.items()]
-    for i, figure in enumerate(judged):
-        if limit := limits.get(figure.name):
-            low, high = limit.span(spec.tolerance)
-            passed = bool((low is None or low <= figure.value) and (high is None or figure.value <= high))
-            judged[i] = Judged(group, figure.name, figure.value, figure.unit, limit.target, low, high, passed)
-    return judged
-
-
-def _figure(inverters: Waves, ring: Waves) -> Figure:
-    figure, (left, right) = panels(2, columns=2, height=3.2)
-    for panel, waves in ((left, inverters), (right, ring)):
-        for colour, (label, volts) in zip(COLOURS, waves.volts.items(), strict=False):
-            panel.plot(waves.x, volts, color=colour, linewidth=1.2, label=label)
-    finish(left, "Input (V)", "Output (V)", "Inverters", legend=True)
-    finish(right, "Time (s)", "Voltage (V)", "Ring oscillator")
-    return figure
-
-
-def _report(
-    spec: Specification, devices: Mapping[str, LibraryDevice], outcome: Acceptance, plots: list[Plot]
-) -> Report:
-    summary: list[Block] = []
-    for group, title in _TITLES.items():
-        rows = [
-            (f.name, f.value, f.target, f.min, f.max, f.unit, "" if f.passed is None else pass_or_fail(f.passed))
-            for f in outcome.figures
-            if f.group == group
-        ]
-        heading = f"{title}: {devices[group].label}" if group in devices else title
-        if rows:
-            summary.append(Table(heading, ("Figure", "Simulated", "Target", "Min", "Max", "Unit", ""), rows))
-    judged = [f for f in outcome.figures if f.passed is not None]
-    missed = [f"{f.group}.{f.name}" for f in judged if not f.passed]
-    count = f"{len(judged) - len(missed)} of {len(judged)} figures are within their limits."
-    faults = [f"Missed: {', '.join(missed)}."] if missed else []
-    if outcome.ignored:
-        faults.append(ignored_text(outcome.ignored))
-    verdict = " ".join([count if judged else "The file sets no limits.", *faults])
-    sections = [Section("Circuits", plots)] if plots else []
-    return Report(spec.title, not faults, verdict, [*summary, *outcome.notes], sections)
+    return "".join(",".join(row) + "\n" for row in (["seed", *columns], *rows))

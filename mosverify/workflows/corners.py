@@ -1,67 +1,44 @@
 """`corners`."""
 
-import itertools
-import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from mosverify.cards import render
+from mosverify.cards import dialects, statistical
 from mosverify.cards.card import Card
-from mosverify.cards.templating import fill
+from mosverify.cards.kit import LIBRARY, START_UP_FILES, Kit, LibrarySection
 from mosverify.catalog import load_card
-from mosverify.data.device import Device, ReadOptions
-from mosverify.data.monitors import FASTER, MONITORS, in_units, monitors
+from mosverify.data.device import ReadOptions
+from mosverify.data.monitors import FASTER, monitors
 from mosverify.data.screening.screen import Screen, Screening
-from mosverify.data.simulated import bias_plan, blank_devices
-from mosverify.errors import InputError
-from mosverify.extract.corners import corner, knobs, reach, stated_shifts
+from mosverify.errors import InputError, unknown
+from mosverify.extract import corners as moving
+from mosverify.extract import variation
+from mosverify.extract.mismatch import LEAST_DIES, WHAT_TO_MEASURE
+from mosverify.extract.variation import CardVariation
 from mosverify.files import publish, read_bytes
+from mosverify.osdi.compiler import can_compile
 from mosverify.progress import Progress, quiet
-from mosverify.qa.envelope import Envelope, envelope
-from mosverify.report import envelope as pages
-from mosverify.report.document import Block, Report, Rows, Section, Table
-from mosverify.report.screening import left_out
-from mosverify.simulators.library import load_device
+from mosverify.qa.envelope import envelope
+from mosverify.qa.monte_carlo import Sampling
+from mosverify.report.corners import report
+from mosverify.simulators.library import load_devices
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.simulators.session import abilities
 from mosverify.spice.library import Library
-from mosverify.transistor import Points, Transistor, size_label
+from mosverify.statistics.process import Process
+from mosverify.transistor import Array
+from mosverify.verify import corners as checking
+from mosverify.verify import spread
+from mosverify.verify.corners import CardCorners, Corners
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 from mosverify.workflows.sources import Data, read_data, screen_for
 
-LIBRARY = "corners.lib"
-_ENOUGH = 0.95
-_WORDS = {"s": "slow", "t": "typical", "f": "fast"}
-
-
-@dataclass(frozen=True)
-class CardCorners:
-    name: str
-    polarity: str
-    moved: dict[str, dict[str, float]]
-    """By parameter: its slow, typical and fast value."""
-    shifts: dict[str, list[float]]
-    """Of the wide, short device in the slow and the fast corner: Vth (V), Idlin (%) and Idsat (%)."""
-    order_faults: list[str]
-    envelope: Envelope | None
-    screening: Screening | None = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Corners:
-    sections: list[str]
-    basis: str
-    limits: tuple[float, float] | None
-    """Stated ones, on Vth (V) and Idsat (%)."""
-    least_share: float | None
-    """The share of devices that each figure must hold."""
-    cards: list[CardCorners]
+Limits = tuple[float, float]
 
 
 def corners(
@@ -77,44 +54,154 @@ def corners(
     reading: ReadOptions | None = None,
     screening: Screen | None = None,
     progress: Progress = quiet,
+    avt: float | Sequence[float] | None = None,
+    abeta: float | Sequence[float] | None = None,
+    samples: int = 300,
+    seed: int = 1,
+    scheduler: str | None = None,
+    scale: float = 1.0,
+    dialect: str | Sequence[str] = (),
 ) -> Result[Corners]:
-    """Write `corners.lib` around one typical card, or an n and a p card, and check it in ngspice.
+    """Write `corners.lib`, with corners, mismatch and Monte Carlo, and check it in ngspice.
 
-    The corners lie `sigma` standard deviations of the data from the typical card. With `vth` (V) and
-    `idsat` (%) they lie at those limits of the wide, short device, and `data` may be empty.
+    Parameters
+    ----------
+    data : path or sequence of paths
+        Measurement files or folders. It may be empty with `vth` and `idsat`, or with `avt` or `abeta`.
+    out : path, optional
+        The folder for the library, its compiled models, `.spiceinit`, xschem symbols and the report.
+    params : path or sequence of paths
+        One typical `NAME.json`, or an n- and a p-channel one.
+    sigma : float, default 3
+        Standard deviations from typical to a corner.
+    vth, idsat : float, optional
+        Stated ± limits of the wide, short device, in V and %. Give both or neither.
+    move : sequence of str
+        The parameters to move, in place of the model's usual ones. A user's own model needs them.
+    die : str, optional
+        Use only this die, as "X,Y".
+    reading : ReadOptions, optional
+        What the files do not say, such as a manifest that names pairs.
+    screening : Screen, optional
+        Devices to keep or drop.
+    progress : callable, optional
+        Called with a line of text, the number of parts done and the total.
+    avt, abeta : float or sequence of float, optional
+        Pelgrom's coefficients for the difference of a pair, in mV·µm and %·µm: one for all cards, or one for each
+        of `params`. 0 turns one off. Without them they are found from pairs or repeated devices, if there are any.
+    samples : int, default 300
+        Monte Carlo samples for the check of `tt_mm` and `mc`.
+    seed : int, default 1
+        Of that check.
+    scheduler : str, optional
+        The address of a Dask cluster to run it on.
+    scale : float, default 1
+        The unit of length of the decks that will use the library, in metres: 1e-6 for `.option scale=1u`.
+    dialect : str or sequence of str
+        Also write the library for "vacask", "gnucap", "hspice", "spectre" or "xyce".
+
+    Returns
+    -------
+    Result
+        Its `data.cards` holds each card's corners and `variation`, and `data.monte_carlo` each sigma and centre
+        beside what was asked. It has passed if all those agree, and the corners are in order and hold the data.
+
+    Raises
+    ------
+    InputError
+        For a negative coefficient, a pair of unlike devices, or too few devices. No file is then replaced.
+    SetupError
+        If ngspice is missing.
+
+    Examples
+    --------
+    >>> result = workflows.corners([], params="out/nch.json", vth=0.08, idsat=12, avt=6, abeta=1, samples=40)
+    >>> result.passed, result.data.sections
+    (True, ['tt', 'ss', 'ff', 'tt_mm', 'mc'])
     """
     check_folder(out)
-    cards = _cards([params] if isinstance(params, str | os.PathLike) else params)
-    limits = _limits(sigma, vth, idsat)
-    devices = read_data(data, reading, die).devices if data or not limits else ()
+    given = [load_card(Path(path)) for path in ([params] if isinstance(params, str | os.PathLike) else params)]
+    cards, limits, sampling = _n_first(given), _limits(sigma, vth, idsat), Sampling(samples, seed, scheduler, progress)
+    stated = variation.stated_coefficients(avt, abeta, len(cards))[:: 1 if cards[0] is given[0] else -1]
+    also = _other_dialects([dialect] if isinstance(dialect, str) else dialect, scale)
+    devices = read_data(data, reading, die).devices if data or not (limits or stated[0] != (None, None)) else ()
     (screening or Screen()).check(devices)
     groups = [screen_for(card, card.polarity, devices, screening) if devices else None for card in cards]
+    found = variation.find_variation(groups, stated)
     made = []
-    for i, (card, group) in enumerate(zip(cards, groups, strict=True)):
+    for i, (card, group, own) in enumerate(zip(cards, groups, found, strict=True)):
         progress(f"Moving {card.name}", i, len(cards))
-        made.append(_three(card, group, sigma, limits, move))
-    basis = f"at Vth +-{limits[0]:g} V and Idsat +-{limits[1]:g} %" if limits else f"at {sigma:g} sigma"
-    sections = ["tt", "ss", "ff", "sf", "fs"][: 1 + 2 * len(cards)]
-    files = _files(made, sections, basis)
+        made.append(_Made.of(card, group, own, sigma, limits, move))
+
+    process, origin = _process(made, sigma, limits)
+    basis = f"at Vth +-{limits[0]:g} V and Idsat +-{limits[1]:g} %" if limits else f"at {sigma:g} sigma" * bool(devices)
+    remarks = _remarks(made, basis, origin)
+    kit = Kit(_sections(made, process, move), remarks, not (abilities().osdi and can_compile()), scale)
+    files = kit.files(also) | {
+        f"{c.name}_{x}{x}.json": c.to_json() for m in made for x, c in m.cards.items() if x != "t"
+    }
 
     progress("Simulating the corners", 0, 1)
-    checked = [_check(three, group, files) for three, group in zip(made, groups, strict=True)]
+    checked, monte_carlo = _simulate(kit, files, made, process, sigma, sampling)
     counts = [card.envelope.devices for card in checked if card.envelope]
-    least = (_ENOUGH if limits else _least_share(sigma, min(counts))) if counts else None
-    outcome = Corners(sections, basis, limits, least, checked)
-    return conclude("corners", outcome, _report(outcome), out, files)
+    least = (checking.ENOUGH if limits else checking.least_fraction(sigma, min(counts))) if counts else None
+    notes = remarks + _missing(kit)
+    for name in (name for name in START_UP_FILES if out is not None and _is_users_own(Path(out, name))):
+        files[f"{name}.mosverify"] = files.pop(name)
+        notes.append(f"Your own {name} was kept. Add the lines of {name}.mosverify to it.")
+    outcome = Corners(
+        list(kit.sections), basis, limits, least, checked, origin, variation.correlations(found), monte_carlo, notes
+    )
+    return conclude("corners", outcome, report(outcome), out, files)
 
 
-def _cards(paths: Sequence[PathLike]) -> list[Card]:
-    cards = sorted((load_card(Path(path)) for path in paths), key=lambda card: card.polarity)
-    if [card.polarity for card in cards] not in (["n"], ["p"], ["n", "p"]):
+@dataclass(frozen=True)
+class _Made:
+    cards: dict[str, Card]
+    """By their letter. There is only `t` without data and limits."""
+    group: Screening | None
+    variation: CardVariation
+    mismatch: Array | None = None
+    """Its variance in each kept device's monitors."""
+    physical_faults: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        card: Card,
+        group: Screening | None,
+        found: CardVariation,
+        sigma: float,
+        limits: Limits | None,
+        move: Sequence[str],
+    ) -> "_Made":
+        devices, vdd, local = [s.device for s in group.kept] if group else [], group.vdd if group else 0, found.in_data
+        mismatch = moving.mismatch_variance(card, devices, vdd, local) if devices and local else None
+        if limits:
+            devices, vdd = moving.wide_and_short(card), card.valid_range().vdd
+            wanted = [moving.stated_shifts(*limits, fast) for fast in (False, True)]
+        elif group:
+            fast = FASTER * moving.reach(card, devices, vdd, sigma, mismatch)
+            wanted = [-fast, fast]
+        else:
+            return cls({"t": card}, group, found)
+        choices = moving.knobs(card, devices, move)
+        moved = {
+            x: moving.physical_corner(card, choices, devices, vdd, own) for x, own in zip("sf", wanted, strict=True)
+        }
+        faults = [f"{card.name}, {checking.WORDS[x]}: {f.message}" for x, (_, errors) in moved.items() for f in errors]
+        return cls({"t": card} | {x: own for x, (own, _) in moved.items()}, group, found, mismatch, faults)
+
+
+def _n_first(cards: Sequence[Card]) -> list[Card]:
+    if sorted(card.polarity for card in cards) not in (["n"], ["p"], ["n", "p"]):
         raise InputError("Give --params once, or twice for one n-channel and one p-channel card.")
     if len({card.name.lower() for card in cards}) < len(cards):
         raise InputError(f'Both cards are named {cards[0].name}. Change "name" in one of the parameter files.')
-    return cards
+    return sorted(cards, key=lambda card: card.polarity)
 
 
-def _limits(sigma: float, vth: float | None, idsat: float | None) -> tuple[float, float] | None:
+def _limits(sigma: float, vth: float | None, idsat: float | None) -> Limits | None:
     if not 0 < sigma <= 10:
         raise InputError(f"--sigma is {sigma:g}. Give a number above 0, up to 10.")
     if vth is None and idsat is None:
@@ -124,121 +211,116 @@ def _limits(sigma: float, vth: float | None, idsat: float | None) -> tuple[float
     return vth, idsat
 
 
-def _three(
-    card: Card, group: Screening | None, sigma: float, limits: tuple[float, float] | None, move: Sequence[str]
-) -> dict[str, Card]:
-    """The cards by their letter."""
-    if limits or not group:
-        devices, vdd = _wide_and_short(card), render.valid_range(card).vdd
-        vth, idsat = limits or (0, 0)
-        slow, fast = (stated_shifts(vth, idsat, way) for way in (False, True))
-    else:
-        devices, vdd = [s.device for s in group.kept], group.vdd
-        fast = FASTER * reach(card, devices, vdd, sigma)
-        slow = -fast
-    turnable = knobs(card, devices, move)
-    return {"t": card, "s": corner(card, turnable, devices, vdd, slow), "f": corner(card, turnable, devices, vdd, fast)}
+def _other_dialects(names: Sequence[str], scale: float) -> list[str]:
+    known = ["ngspice", *dialects.FILE_NAMES]
+    for name in (name for name in names if name.lower() not in known):
+        raise InputError(unknown("dialect", name, known))
+    if not 1e-9 <= scale <= 1:
+        raise InputError(f"--scale is {scale:g}. Give that of your decks' `.option scale`, such as 1u.")
+    return [name for name in known[1:] if name in map(str.lower, names)]
 
 
-def _blanks(card: Card, sizes: Points) -> list[Device]:
-    return blank_devices(sizes, card.polarity, bias_plan(card.polarity, render.valid_range(card).vdd))
+def _process(made: Sequence[_Made], sigma: float, limits: Limits | None) -> tuple[Process | None, str]:
+    """The spread of `mc`, and where it comes from. Stated limits overrule the data, which shows few lots."""
+    found, cards = [each.variation for each in made], [each.cards["t"] for each in made]
+    if "s" not in made[0].cards or not all(each.used for each in found):
+        return None, ""
+    if limits:
+        sigmas = [(limits[0] / sigma, limits[1] / 100 / sigma)] * len(made)
+        return variation.process_within(cards, sigmas, found), f"the stated limits, taken as {sigma:g} sigma"
+    if measured := variation.measured_process(found):
+        return measured, "the shifts of the measured dies"
+    sigmas = []
+    for card, each in zip(cards, made, strict=True):
+        slow, fast = (monitors(moving.wide_and_short(card), card.valid_range().vdd, each.cards[x])[0] for x in "sf")
+        vth, _, idsat = abs(fast - slow) / (2 * sigma)
+        sigmas.append((vth, idsat))
+    origin = f"the corners, taken as {sigma:g} sigma, as the data has fewer than {LEAST_DIES} dies"
+    return variation.process_within(cards, sigmas, found), origin
 
 
-def _wide_and_short(card: Card) -> list[Device]:
-    span = render.valid_range(card)
-    return _blanks(card, Points.of(w=span.w[1], l=span.l[0], temp=span.usual_temp))
+def _sections(made: Sequence[_Made], process: Process | None, move: Sequence[str]) -> dict[str, LibrarySection]:
+    names = ["tt", "ss", "ff", "sf", "fs"][: 1 + 2 * len(made) * ("s" in made[0].cards)]
+    sections = {s: LibrarySection([m.cards[s["np".index(m.cards["t"].polarity)]] for m in made]) for s in names}
+    cards, local = sections["tt"].cards, []
+    for i, (card, each) in enumerate(zip(cards, made, strict=True)):
+        if not (used := each.variation.used):
+            return sections
+        gain = moving.gain_powers(card, move)
+        if not gain and (used.abeta or (process and process.weights[i, 1].any())):
+            raise InputError(f"Name the parameter of {card.model.title} that scales its current, with --move.")
+        local.append(statistical.Variation(used, gain))
+    sections["tt_mm"] = LibrarySection(cards, local)
+    if process:
+        sections["mc"] = LibrarySection(
+            cards, [replace(v, process=own) for v, own in zip(local, process.weights, strict=True)]
+        )
+    return sections
 
 
-def _files(made: Sequence[Mapping[str, Card]], sections: Sequence[str], basis: str) -> dict[str, str | bytes]:
-    """Without OSDI, the library holds the portable cards."""
-    cards, portable = [three["t"] for three in made], not abilities().osdi
-
-    def text(card: Card) -> str:
-        return (portable and render.portable_subcircuit(card)) or render.subcircuit(card)
-
-    compiled = {f"{c.name}.osdi": path for c in cards if not portable and (path := render.osdi_file(c))}
-    to_load = {path: name for name, path in reversed(compiled.items())}  # one module may be loaded only once
-    texts = {s: [text(three[s["np".index(three["t"].polarity)]]) for three in made] for s in sections}
-    return {
-        LIBRARY: fill("corners.lib.j2", cards=cards, basis=basis, sections=texts, osdi=to_load.values()),
-        **{name: read_bytes(path) for name, path in compiled.items()},
-        **{f"{three[x].name}_{x}{x}.json": three[x].to_json() for three in made for x in "sf"},
-    }
+def _remarks(made: Sequence[_Made], basis: str, origin: str) -> list[str]:
+    """For the head of the library, so in ASCII."""
+    remarks = [f"The corners are {basis}: t is typical, s slow, f fast."] * bool(basis)
+    remarks += ["The first letter is the n-channel device, the second the p-channel one."] * bool(basis and made[1:])
+    if all(each.variation.used for each in made):
+        used = [(m.cards["t"].name, m.variation.used) for m in made if m.variation.used]
+        listed = "; ".join(f"{name} has AVT = {x.avt:.4g} mV um and Abeta = {x.abeta:.4g} % um" for name, x in used)
+        remarks.append(f"tt_mm is tt with mismatch: {listed}.")
+    return remarks + [f"mc adds a process spread, from {origin}."] * bool(origin)
 
 
-def _check(three: Mapping[str, Card], group: Screening | None, files: Mapping[str, str | bytes]) -> CardCorners:
+def _missing(kit: Kit) -> list[str]:
+    if "tt_mm" not in kit.sections:
+        return [f"There is no tt_mm or mc, as mismatch is not known. {WHAT_TO_MEASURE}"]
+    return ["For corners and mc, give data, or limits with --vth and --idsat."] * ("mc" not in kit.sections)
+
+
+def _is_users_own(path: Path) -> bool:
+    return path.is_file() and b"Written by mosverify" not in read_bytes(path)
+
+
+def _simulate(
+    kit: Kit,
+    files: Mapping[str, str | bytes],
+    made: Sequence[_Made],
+    process: Process | None,
+    sigma: float,
+    sampling: Sampling,
+) -> tuple[list[CardCorners], list[spread.SpreadCheck]]:
     """The library is read back from its file, as a user's simulator would."""
-    card = three["t"]
-    with tempfile.TemporaryDirectory(prefix="mosverify-") as folder, ExitStack() as stack:
-        publish(Path(folder), files)
-        loaded = {x: load_device(Library(Path(folder, LIBRARY), card.name, [x + x])) for x in three}
-        spice: dict[str, Transistor] = {x: stack.enter_context(Ngspice(device.spice)) for x, device in loaded.items()}
-        faults, span = _order_faults(card, spice), render.valid_range(card)
-        figures = {x: monitors(_wide_and_short(card), span.vdd, transistor) for x, transistor in spice.items()}
-        found = envelope(group.kept, group.vdd, spice, "t") if group and group.kept else None
-    moved = {
-        name: {word: three[x].values.get(name, card.model.parameters[name].default) for x, word in _WORDS.items()}
-        for name in {**three["s"].values, **three["f"].values}
-        if len({each.values.get(name) for each in three.values()}) > 1
-    }
-    shifts = {_WORDS[x]: in_units(figures[x] - figures["t"])[0].tolist() for x in "sf"}
-    return CardCorners(card.name, card.polarity, moved, shifts, faults, found, group)
+    names, checked, subjects = [card.name for card in kit.cards], [], []
+    with tempfile.TemporaryDirectory(prefix="mosverify-") as folder:
+        publish(Path(folder), {**files, "scale.inc": f".option scale={kit.unit!r}\n"})
+        first = [Path(folder, "scale.inc")] * (kit.unit != 1)
+        loaded = {
+            section: load_devices(Library(Path(folder, LIBRARY), names[0], [section], first), names)
+            for section in kit.sections.keys() - {"sf", "fs"}
+        }
+        for i, each in enumerate(made):
+            checked.append(_checked(each, {x: Ngspice(loaded[x + x][i].spice) for x in each.cards}, sigma))
+            if "tt_mm" in loaded and each.variation.used:
+                drawn = {section: own[i].at_random() for section, own in loaded.items()}
+                subjects.append(spread.Subject(each.cards["t"], each.variation.used, drawn))
+        for i, each in enumerate(made):
+            if subjects and each.group and each.group.kept:
+                sizes = [s.device.instance for s in each.group.kept]
+                checked[i] = replace(checked[i], cloud=spread.cloud(subjects, i, sizes, process, sampling))
+        return checked, spread.prove(subjects, process, sampling) if subjects else []
 
 
-def _order_faults(card: Card, corners: Mapping[str, Transistor]) -> list[str]:
-    """Over a grid of the fitted sizes and temperatures."""
-    span = render.valid_range(card)
-    grid = itertools.product(*(sorted({*np.geomspace(*ends, 4).round(11)}) for ends in (span.w, span.l)), {*span.temp})
-    w, l, temp = np.array(sorted(grid)).T
-    devices = _blanks(card, Points.of(w=w, l=l, temp=temp))
-    slow, typical, fast = (FASTER * monitors(devices, span.vdd, corners[x]) for x in _WORDS)
-    wrong = ~((slow < typical) & (typical < fast))
-    return [
-        f"{name} of {card.name} is out of order at {column.sum()} of {len(column)} places, such as "
-        f"{size_label(w[column][0], l[column][0])}, {temp[column][0]:g} °C."
-        for name, column in zip(MONITORS, wrong.T, strict=True)
-        if column.any()
-    ]
-
-
-def _least_share(sigma: float, devices: int) -> float:
-    """What a normal spread holds, less three standard errors of that share; never above 95 %."""
-    share = math.erf(sigma / math.sqrt(2))
-    return min(share - 3 * math.sqrt(share * (1 - share) / devices), _ENOUGH)
-
-
-def _meets(card: CardCorners, vth: float, idsat: float) -> bool:
-    """To a tenth of each limit."""
-    found = [[card.shifts[corner][i] for i in (0, 2)] for corner in ("slow", "fast")]
-    return np.allclose(found, [[vth, -idsat], [-vth, idsat]], rtol=0.1, atol=0)
-
-
-def _report(outcome: Corners) -> Report:
-    summary: list[Block] = []
-    sections, verdicts, passed = [], [], True
-    for card in outcome.cards:
-        rows = [(name, *(f"{x:.5g}" for x in values.values())) for name, values in card.moved.items()]
-        summary += [Table(f"Parameters moved in {card.name}", ("Parameter", "Slow", "Typical", "Fast"), rows)]
-        shifts: Rows = [(corner, 1e3 * vth, *currents) for corner, (vth, *currents) in card.shifts.items()]
-        columns = ("Corner", "Vth (mV)", "Idlin (%)", "Idsat (%)")
-        summary += [Table(f"Shifts of the wide, short {card.name}", columns, shifts), *card.order_faults]
-        if outcome.limits and not _meets(card, *outcome.limits):
-            verdicts.append(f"{card.name} cannot reach both limits at once. Widen --idsat, or narrow --vth.")
-            passed = False
-        verdict = f"The corners of {card.name} are {'not ' if card.order_faults else ''}in order"
-        passed &= not card.order_faults
-        if card.envelope and card.screening and outcome.least_share is not None:
-            summary += [*pages.summary(card.envelope, card.name), *card.screening.notes]
-            sections.append(Section(card.name, [pages.plot(card.envelope, card.name), *left_out(card.screening)]))
-            verdict += f", and hold {100 * card.envelope.share_inside:.3g} % of {card.envelope.devices} devices"
-            if short := [name for name, band in card.envelope.bands.items() if band.share_inside < outcome.least_share]:
-                verdict += f": under {100 * outcome.least_share:.3g} % on {' and '.join(short)}"
-                passed = False
-        verdicts.append(verdict + ".")
-    letters = (
-        " The first letter is the n-channel device, the second the p-channel one." if len(outcome.cards) > 1 else ""
-    )
-    summary.append(f"{LIBRARY} has the sections {', '.join(outcome.sections)}, {outcome.basis}.{letters}")
-    return Report(
-        "Corners of " + " and ".join(c.name for c in outcome.cards), passed, " ".join(verdicts), summary, sections
+def _checked(made: _Made, spice: Mapping[str, Ngspice], sigma: float) -> CardCorners:
+    card, group = made.cards["t"], made.group
+    if "s" not in spice:
+        return CardCorners(card.name, card.polarity, {}, {}, [], None, group, made.variation)
+    allowed = None if made.mismatch is None else sigma * np.sqrt(made.mismatch)
+    return CardCorners(
+        card.name,
+        card.polarity,
+        checking.moved_parameters(made.cards),
+        checking.corner_shifts(card, spice),
+        checking.order_faults(card, spice),
+        envelope(group.kept, group.vdd, spice, "t", allowed) if group and group.kept else None,
+        group,
+        made.variation,
+        made.physical_faults,
     )

@@ -4,11 +4,14 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify import workflows
 from mosverify.errors import InputError
+from mosverify.qa import circuits
+from mosverify.qa.monitor_sweeps import MonitorSweeps
 from mosverify.qa.specification import read_specification
 
 pytestmark = needs_ngspice
@@ -126,3 +129,86 @@ def test_a_ring_of_our_own_cards_oscillates_at_a_speed_that_follows_its_length(t
     library = {"file": tmp_path / "nch.lib", "includes": [tmp_path / "pch.lib"], "n": "nch", "p": "pch"}
     short, long = (values(workflows.accept(ring_spec(tmp_path, 2.5, 4e-6, 2e-6, n), **library)) for n in (7, 11))
     assert short["circuit.ring_frequency"] / long["circuit.ring_frequency"] == pytest.approx(11 / 7, rel=0.02)
+
+
+RANDOM = """
+.param draw=agauss(0,1,1) gain_draw=agauss(0,1,1)
+.param die={draw}
+.param gain={gain_draw}
+.model nch nmos level=1 vto={0.8+0.008*die} kp={1e-4*(1+0.05*gain)} gamma=0.5 phi=0.7 lambda=1e-3
+.model pch pmos level=1 vto={-0.9-0.004*die} kp=5e-5 gamma=0.6 phi=0.7 lambda=1e-3
+"""
+
+
+def test_sigma_and_yield_are_those_of_the_normal_distribution(spec, tmp_path, monkeypatch):
+    spec.with_name("process.lib").write_text(RANDOM)
+    monkeypatch.setattr(circuits, "_INPUT_STEPS", 100)  # for speed: the gain is not looked at
+    head = spec.read_text().partition("[n]")[0]
+    spec.write_text(head + "[n]\nvth_large = { max = 0.808 }\n[p]\nvth_large = { max = -0.896 }\n")
+    workflows.accept(spec, tmp_path, samples=300, min_yield=90)
+    result = json.loads((tmp_path / "result.json").read_text())
+    found = {f"{figure['group']}.{figure['name']}": figure for figure in result["figures"]}
+    assert not result["passed"] and "under the least yield of 90 %" in result["verdict"]
+    # The inverter of ratio 2 switches at the middle, less half the thresholds' difference and 3.3 V / 8 of the gain.
+    expected = {
+        "n.vth_short": 0.008,
+        "p.vth_large": 0.004,
+        "n.k_prime": 2.5,
+        "circuit.vinv_2": math.hypot(0.002, 0.0206),
+    }
+    assert {name: found[name]["sigma"] for name in expected} == pytest.approx(expected, rel=0.13)  # 3 standard errors
+    for interval, truth in ((found["n.vth_large"]["yield_percent"], 84.13), (result["yield_percent"], 68.27)):
+        assert interval["value"] == pytest.approx(truth, abs=8)  # n and p share one draw: apart, they would give 71
+    samples = np.genfromtxt(tmp_path / "samples.csv", delimiter=",", names=True)
+    assert samples["pvth_large"] + 0.9 == pytest.approx((0.8 - samples["nvth_large"]) / 2, abs=1e-5)
+    assert result["yield_percent"]["value"] == pytest.approx(100 * np.mean(abs(samples["nvth_large"] - 0.8) < 0.008))
+
+
+def test_the_same_seed_gives_the_same_samples_on_a_dask_cluster_and_the_ring_has_a_sigma(spec):
+    distributed = pytest.importorskip("distributed")
+    spec.with_name("process.lib").write_text(RANDOM)
+    spec.write_text(spec.read_text() + "ring_frequency = { min = 1 }\n")
+    said = []
+    here = workflows.accept(spec, samples=20, progress=lambda *news: said.append(news)).data.figures
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as cluster:
+        there = workflows.accept(spec, samples=20, scheduler=cluster.scheduler_address).data.figures
+    assert all(np.array_equal(a.samples, b.samples) for a, b in zip(here, there, strict=True))
+    assert ("Monte Carlo of the ring", 20, 20) in said
+    found = {figure.name: figure.samples for figure in here if figure.group != "p"}
+    # Half of each period is the n device's, so half of its gain shows.
+    assert np.polyfit(np.log(found["k_prime"]), np.log(found["ring_frequency"]), 1)[0] == pytest.approx(0.5, abs=0.1)
+    assert workflows.accept(spec, samples=20, seed=2).data.figures[0].sigma != here[0].sigma
+
+
+def test_windows_give_the_figures_of_whole_sweeps_even_when_they_miss_the_peak(tmp_path, monkeypatch):
+    (tmp_path / "a.lib").write_text(".model nch nmos level=54 version=4.8 toxe=7e-9 vth0={agauss(0.6,0.05,1)}\n")
+    spec, found = ring_spec(tmp_path, 3.3, 1e-6, 0.5e-6), []
+    usual = MonitorSweeps.around_peaks
+    for narrow in (lambda whole, _: whole, usual, lambda whole, found: usual(whole, [own[:1] for own in found])):
+        monkeypatch.setattr(MonitorSweeps, "around_peaks", narrow)
+        figures = workflows.accept(spec, file=tmp_path / "a.lib", n="nch", samples=20).data.figures
+        found.append(np.array([figure.samples for figure in figures]))
+    assert found[1] == pytest.approx(found[0], rel=1e-5) and found[2] == pytest.approx(found[0], rel=1e-5)
+    assert [figure.mean for figure in figures if figure.name != "ioff"] == pytest.approx(
+        [figure.value for figure in figures if figure.name != "ioff"], rel=0.06
+    )
+
+
+def test_the_command_gives_the_yield_of_one_device(tmp_path):
+    (tmp_path / "a.lib").write_text(RANDOM)
+    spec = ring_spec(tmp_path, 5, 4e-6, 2e-6)
+    spec.write_text(spec.read_text() + "[n]\nvth_large = 0.8\n")
+    given = "--lib", tmp_path / "a.lib", "--n", "nch", "--samples", 20, "--seed", 5, "--min-yield", 99
+    done = run("accept", spec, *given, "-o", tmp_path)
+    assert done.returncode == 0 and "100 % meet every limit (95 % interval 83.16" in " ".join(done.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"samples": 50}, "Nothing in .* is random"), ({"samples": 3}, "from 20"), ({"min_yield": 9}, "with --samples")],
+)
+def test_a_monte_carlo_that_cannot_tell_anything_is_refused(spec, options, message):
+    with pytest.raises(InputError, match=message):
+        workflows.accept(spec, **options)

@@ -93,7 +93,7 @@ def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_p
     result = workflows.corners([], tmp_path, params=[saved(card, tmp_path) for card in cards], vth=0.05, idsat=12)
     assert result.passed, result.report.summary
     for card in cards:
-        device = synthetic.devices(card, [(10, 0.5)], steps=60)
+        device = synthetic.devices(card, [(10, 0.5)], steps=480)
         shift = monitors(device, 3.3, load_card(tmp_path / f"{card.name}_ss.json")) - monitors(device, 3.3)
         assert (shift[0, 0], math.exp(shift[0, 2])) == pytest.approx((0.05, 0.88), rel=0.02)
 

@@ -17,12 +17,17 @@ def accept(
     includes: lib.Includes = None,
     osdi: lib.Osdi = None,
     compat: lib.Compat = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Monte Carlo runs, for sigma and yield.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same samples.")] = 1,
+    min_yield: Annotated[float | None, typer.Option(metavar="PERCENT", help="Fail under this yield.")] = None,
+    scheduler: lib.Scheduler = None,
 ) -> None:
     """Simulate a library's wafer-acceptance figures, and hold them against targets.
 
     Example:
       mosverify accept process.toml -o accepted
       mosverify accept mosis_c5 --lib corners.lib --section tt --n nch --p pch -o accepted
+      mosverify accept process.toml --section mc --samples 1000 -o accepted
     """
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
@@ -30,6 +35,6 @@ def accept(
     with progress_bar() as progress:
         result = workflows.accept(
             spec, out, file=file, n=n, p=p, sections=sections or (), includes=includes or (), osdi=osdi or (),
-            compat=compat, progress=progress,
+            compat=compat, progress=progress, samples=samples, seed=seed, min_yield=min_yield, scheduler=scheduler,
         )  # fmt: skip
     show(result)
