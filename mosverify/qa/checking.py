@@ -107,6 +107,7 @@ def _check(corners: list[LibraryDevice], settings: Settings, runner: Runner) -> 
         physical = {"figures": figures_grid(device, temps)} if centre else physical_plan(device, temps)
         return physical | layout.plan(device, temps)
 
+    runner.trial(corners[0])
     plans, first_looks = sifted([(d, plan(d, c)) for d, c in zip(corners, centres, strict=True)], rules, runner)
     readings = runner.run(plans)
     for device, found in zip(corners, readings, strict=True):

@@ -9,9 +9,9 @@ from typing import Literal
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish, read_bytes, read_text
 from mosverify.osdi.compiler import compile_text
-from mosverify.qa.grid import FEW_BINS, Grid, biases, extreme_sizes, sized
+from mosverify.qa.grid import FEW_BINS
 from mosverify.qa.listing import DEVICE_FAULTS
-from mosverify.qa.running import Runner, require_an_answer
+from mosverify.qa.running import Runner
 from mosverify.simulators.library import with_polarity
 from mosverify.spice.channel import mosfets, why_not_a_mosfet
 from mosverify.spice.compiled import MissingModules, names_in
@@ -21,7 +21,6 @@ from mosverify.spice.loading import Loader, typical
 from mosverify.spice.netlist import Subcircuit
 from mosverify.spice.text import Undefined
 from mosverify.spice.tree import SpiceFile, Tree
-from mosverify.transistor import ROOM_TEMPERATURE
 
 _MAX_NEEDS = 20  # files and sections that one device may need beside its own
 _MAX_UNNAMED = 8  # corners, where no name says which they are
@@ -239,12 +238,11 @@ class Search:
         return None, f"{module} (no .va or .osdi file in the folder holds it)"
 
     def _try(self, found: Found) -> None:
-        """One operating point at the extreme sizes: plainly, and if that fails in HSPICE mode."""
+        """Plainly, and if that fails in HSPICE mode."""
         assert found.device
         try:
-            found.device = device = with_polarity(found.device)
-            grid = Grid(sized(extreme_sizes(device)), [ROOM_TEMPERATURE], biases(vg=device.vdd, vd=device.vdd / 2))
-            require_an_answer(device, self.runner.run([(device, {"trial": grid})])[0])
+            found.device = with_polarity(found.device)
+            self.runner.trial(found.device)
         except SimulatorError as error:
             if found.library.compat:
                 raise

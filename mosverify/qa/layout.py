@@ -138,7 +138,8 @@ def _multiplied(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, fl
 def _fingers(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, float]) -> Iterator[Finding]:
     device, count, wide = s.device, pair.changed.nf, pair.changed
     whole = f"W = {wide.w * 1e6:.4g} µm with {_set(pair)}"
-    for name in ("Idlin", "Idsat", "Cgg"):
+    # A switch such as rfmode may add the capacitance of wiring, which fingers share.
+    for name in ("Idlin", "Idsat") if pair.plain.keys() & device.switches.keys() else ("Idlin", "Idsat", "Cgg"):
         text = (
             f"{whole} gives {name} = {shown(many[name], name)}, and {count:g} devices {shown(count * one[name], name)}."
         )

@@ -8,7 +8,18 @@ import numpy as np
 
 from mosverify.errors import SimulatorError
 from mosverify.progress import Progress, quiet
-from mosverify.qa.grid import FEW_BINS, Grid, Readings
+from mosverify.qa.grid import (
+    FEW_BINS,
+    Grid,
+    Readings,
+    biases,
+    bin_sizes,
+    bins_of,
+    extreme_sizes,
+    nearest_to_room,
+    sized,
+    temperatures_of,
+)
 from mosverify.simulators.jobs import Answer, Job
 from mosverify.simulators.workers import Work, run_jobs
 from mosverify.spice.loaded import LibraryDevice
@@ -61,6 +72,13 @@ class Runner:
                 results[i][name] = replace(whole, grid=part, values=whole.values[:, :, start : start + len(part.volts)])
                 start += len(part.volts)
         return results
+
+    def trial(self, device: LibraryDevice) -> None:
+        """Raises `SimulatorError` if it runs at none of a few sizes. A refused deck is slow, so ask this first."""
+        bins = bins_of(device)
+        sizes = dict.fromkeys([*extreme_sizes(device), bin_sizes(device, bins[len(bins) // 2])[4]])
+        grid = Grid(sized(sizes), nearest_to_room(temperatures_of(device)), biases(vg=device.vdd, vd=device.vdd / 2))
+        require_an_answer(device, self.run([(device, {"trial": grid})])[0])
 
     def _simulate(self, tasks: Sequence[tuple[LibraryDevice, Grid]]) -> list[Readings]:
         if not tasks:

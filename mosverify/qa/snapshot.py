@@ -92,6 +92,8 @@ def record(plans: Sequence[tuple[LibraryDevice, dict[str, Grid], Sequence[Spread
     Values are rounded as the file holds them, so that an unchanged library compares as equal.
     """
     devices = [device for device, _, _ in plans]
+    for device in devices[:1]:
+        runner.trial(device)
     readings = runner.run([(device, _with_junctions(device, grids)) for device, grids, _ in plans])
     for device, found in zip(devices, readings, strict=True):
         require_an_answer(device, found)

@@ -16,6 +16,7 @@ _OTHER_TYPES = {
     "nhfet", "phfet", "vswitch", "iswitch", "cap", "ind",
 }  # fmt: skip
 _OTHER_MODULES = re.compile(r"r[23]_?cmc|mosvar|juncap|dio|vbic|hicum|mextram|bjt|^cap|^res|^ind|varactor|rram|reram")
+_MOS_WORDS = re.compile(r"^\S*(psp|bsim|ekv|hisim|soi|mos|fet|cmg|mm\d)|\b(type|tox[eo]?|eot|vth0|vto|hfin) ?=")
 _FAMILIES = {
     1: "level 1", 2: "level 2", 3: "level 3", 4: "BSIM1", 5: "BSIM2", 6: "level 6", 9: "level 9", 8: "BSIM3",
     49: "BSIM3", 14: "BSIM4", 54: "BSIM4", 10: "BSIM-SOI", 55: "BSIM-SOI", 56: "BSIM-SOI", 57: "BSIM-SOI",
@@ -88,6 +89,11 @@ def compiled_module(model: Statement) -> str | None:
     return None if model.words[1] in MOS_TYPES | _OTHER_TYPES else model.words[1]
 
 
+def looks_like_a_mosfet(model: Statement) -> bool:
+    """For a model that no transistor's line names, so that its type or its parameters have to tell."""
+    return is_mos_model(model) and bool(not compiled_module(model) or _MOS_WORDS.search(model.text.split(" ", 2)[2]))
+
+
 def is_mos_model(model: Statement) -> bool:
     module = compiled_module(model)
     return not _OTHER_MODULES.search(module) if module else model.words[1] in MOS_TYPES
@@ -114,8 +120,9 @@ class Contents:
         return reached
 
     def _walk(self, scope: Subcircuit, values: Values, outside: Mapping[str, str], depth: int) -> Iterator[Channel]:
-        active = scope.active(values)
-        for element in filter(is_element, active):
+        chosen = [each for each in scope.outwards() if each.has_conditions]
+        unread = {s for each in chosen for s in {*each.statements} - {*each.active(values)}}
+        for element in (s for s in scope.statements if is_element(s) and s not in unread):
             nodes = [outside.get(word, f"{id(outside)}.{word}") for word in element.words[:-1] or element.words]
             if element.keyword[0] == "x":
                 inner = scope.find_subcircuit(element.words[-1])
@@ -126,9 +133,8 @@ class Contents:
                 continue
             if element.keyword[0] in "rlvbe":
                 self.links.append({outside.get(word, f"{id(outside)}.{word}") for word in element.words[:2]})
-            if models := scope.models_of(element):
-                readable = {*active, *(s for outer in list(scope.outwards())[1:] for s in outer.active(values))}
-                self.models.update(models := [model for model in models if model in readable])
+            models = [model for model in scope.models_of(element) if model not in unread]
+            self.models.update(models)
             if models and element.keyword[0] in "mn" and len(nodes) >= 3 and is_mos_model(models[0]):
                 yield Channel(element, models, values, tuple(nodes[:3]))
 
@@ -174,5 +180,7 @@ def mosfets(top: Subcircuit) -> list[str]:
     parts = {e.words[-1] for name in names for e in elements[name] if e.words[-1].startswith(name + "_")}
     sized = [name for name, scope in scopes.items() if name in names or {"w", "l"} & scope.values().texts.keys()]
     wrapped = {e.words[-1] for name in sized for e in elements[name]}
-    bare = [name for name, models in top.models.items() if not re.search(r"\.\d+$", name) and is_mos_model(models[0])]
+    bare = [
+        name for name, models in top.models.items() if not re.search(r"\.\d+$", name) and looks_like_a_mosfet(models[0])
+    ]
     return [name for name in names if name not in parts] + [n for n in bare if n not in wrapped and n not in scopes]

@@ -16,8 +16,9 @@ from mosverify.spice.text import Statement, for_simulator
 from mosverify.transistor import Array, Polarity, size_label
 
 _BIN_TOLERANCE = 1e-9  # ngspice's own
+# Of the two numbers that ngspice gives for a parameter, the "internal" one counts the lines of the deck.
 _DECK_LINE = re.compile(
-    r"(?i)\b(?:in netlist|on|in) line (?:no\. )?(\d+)(?:, new internal line no\. \d+| from \S+ \S+)?"
+    r"(?i)\b(?:in netlist line no\. \d+, new internal|on|in) line (?:no\. )?(\d+)(?: from \S+ \S+)?"
 )
 
 
@@ -141,9 +142,9 @@ class LibraryDevice:
             return "at the instance"
 
         text = _DECK_LINE.sub(place, said).replace(" or its substitute", "")
-        if text == said:
+        if not _DECK_LINE.search(said):
             models = [s for s in self.statements if s.keyword == ".model"]
             mentioned = [s for s in models if re.search(rf"[ :.]{re.escape(s.words[0])}(?![\w.])", said)]
             for model in (mentioned or [s for s in models if word in s.parameters])[:1]:
                 text += f" (see {model.place_of(word)})"
-        return text
+        return re.sub(r" (Please check your input|Simulation interrupted).*?(?= \(see |$)", "", text)

@@ -1,3 +1,4 @@
+import itertools
 import json
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -9,11 +10,19 @@ from planted import corners, device, library, model, two_bins
 from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify.cards import render
+from mosverify.cards.card import FittedRange, Provenance
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish
 from mosverify.qa.currents import kinks
+from mosverify.qa.own_card import check_card
 from mosverify.qa.rules import RULES
+from mosverify.qa.running import Runner, by_bins
 from mosverify.qa.settings import Settings
+from mosverify.qa.survey import figures_grid
+from mosverify.qa.trends import lasting_drift
+from mosverify.report import markdown
+from mosverify.simulators.library import load_device
+from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.library import Library, speed
 from mosverify.workflows.check import check
 
@@ -238,3 +247,62 @@ def test_sky130_loses_current_as_it_widens(tmp_path):
         assert (worst.rule, worst.severity, worst.w, worst.l) == ("width-trend", "error", 0.552e-6, 0.15e-6)
     assert "(Vgs = 1.8 V, Vds = 0.9 V) falls by" in worst.message and "228" in worst.message
     assert len(result.data.findings) < 50
+
+
+def many_bins(faulty, **fault):
+    """36 bins. Only the one numbered `faulty` has the fault."""
+    edges = list(itertools.pairwise(np.geomspace(1e-6, 10e-6, 7).tolist()))
+    return "".join(
+        model(f"core.{i}", wmin=w[0], wmax=w[1], lmin=l[0], lmax=l[1], **(fault if i == faulty else {}))
+        for i, (w, l) in enumerate(itertools.product(edges, edges))
+    )
+
+
+def test_a_fault_in_one_of_many_bins_in_one_corner_is_found(tmp_path):
+    faults = {"tt": {}, "ss": {"ub": 5e-17, "vth0": 0.1}, "ff": {}}
+    text = "".join(f".lib {name}\n{device(many_bins(14, **fault))}.endl\n" for name, fault in faults.items())
+    found = check(library(tmp_path, text, list(faults))).data.findings
+    assert {(f.bin, f.section) for f in found if f.rule == "gm-sign"} == {("core.14", "ss")}
+
+
+def test_a_deck_with_only_the_bins_in_use_gives_the_same_currents(tmp_path):
+    found = load_device(library(tmp_path, device(many_bins(14, vth0=0.5))))
+    grid = figures_grid(found, [27])
+    parts = by_bins(found, grid)
+    assert len(parts) > 2 and all(len(each.statements) < 25 for _, each, _ in parts)
+    whole = Ngspice(found.spice).currents(grid.points(found))
+    assert Runner().run([(found, {"": grid})])[0][""].values.ravel() == pytest.approx(
+        whole.ravel(), rel=1e-5, abs=1e-12
+    )
+
+
+def test_bins_of_single_sizes_leave_no_gap(tmp_path):
+    bins = [
+        model(f"core.{i}", lmin=l - 5e-9, lmax=l + 5e-9, wmin=0.99e-6, wmax=1.01e-6) for i, l in enumerate([5e-7, 1e-6])
+    ]
+    assert "bin-gap" not in severities(check(library(tmp_path, device("".join(bins)))))
+
+
+def test_an_edge_effect_is_no_lasting_drift():
+    w = np.array([4e-6, 9e-6, 20e-6])
+    for edge in (0, 2.5e-6):
+        assert lasting_drift(w, 0.4 + 1e-6 / (w + edge)) == pytest.approx(0, abs=1e-12)
+    assert lasting_drift(w, 0.4 - 0.02 * np.log2(w)) == pytest.approx(0.02)
+    assert lasting_drift(w, 0.02 * np.log2(w) - 1e-7 / (w + 2.5e-6)) == pytest.approx(0.02)
+
+
+@needs_osdi
+@pytest.mark.parametrize("values", [{}, {"THE1R": -0.3}])
+def test_a_card_has_the_same_findings_without_a_simulator(values, tmp_path):
+    fitted = Provenance(fitted_range=FittedRange(w=(1e-6, 10e-6), l=(1e-6, 10e-6), temp=(-40, 125), vdd=2.5))
+    known = replace(card("mm9", **values), provenance=fitted)
+    publish(tmp_path, render.files(known))
+    simulated = [f for f in check(Library(tmp_path / "known.lib", "known")).data.findings if f.w]
+    assert [(f.rule, f.severity, pytest.approx(f.magnitude, rel=0.01)) for f in check_card(known)] == [
+        (f.rule, f.severity, f.magnitude) for f in simulated
+    ]
+    assert any(f.severity == "error" for f in simulated) == bool(values)
+
+
+def test_names_stay_text_in_the_summary():
+    assert markdown.text("a|b <i> [x](http://y) @z\n`") == "a\\|b \\<i\\> \\[x\\](http:\u200b//y) @\u200bz \\`"

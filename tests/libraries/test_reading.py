@@ -7,21 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from planted import device, library, model, two_bins
+from probing import current
 from support import ROOT, SHARED, needs_ngspice, needs_shared, run
 
 from mosverify.errors import InputError
 from mosverify.simulators.library import load_corners, load_device
-from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.device_list import libraries
 from mosverify.spice.expressions import Values, number
 from mosverify.spice.library import Library
-from mosverify.transistor import Points
 
 SQUARE = ".model dut nmos level=1 vto=0.5 kp={gain}\n"
-
-
-def current(found):
-    return Ngspice(found.spice).currents(Points.of(w=2e-6, l=1e-6, vg=1.5, vd=1.5))[0, 0]
 
 
 @pytest.mark.parametrize(
@@ -183,3 +178,30 @@ def test_other_pins_are_wired(pins, bulk, tmp_path):
     nodes = "1 2 3" if "1" in pins else "d g s"
     text = f".subckt dut {pins} w=1u l=1u\nm1 {nodes} {bulk} n w=w l=l\n.model n nmos vto=0.5 kp=1e-4\n.ends\n"
     assert current(load_device(library(tmp_path, text))) == pytest.approx(1e-4)
+
+
+@needs_ngspice
+def test_hash_comments_and_dollars_in_names(tmp_path):
+    text = (
+        "# a comment\n.subckt n$1 d g s b w=1u l=1u $ a comment\nm$1 d g net$2 b c$3 w=w l=l\nv$1 net$2 s 0\n.ends\n"
+        ".model c$3 nmos level=1\n# between\n+ vto=0.5$comment kp=1\n+ kp=1e-4 $comment\n"
+    )
+    assert current(load_device(replace(library(tmp_path, text), device="N$1"))) == pytest.approx(1e-4)
+
+
+def test_a_fault_is_named_at_its_own_line_of_a_long_statement(tmp_path):
+    with pytest.raises(InputError, match='line 4: the parameter "gain"'):
+        load_device(library(tmp_path, ".model dut nmos level=1\n+ vto=0.5\n* gain\n+ kp={gain}\n"))
+
+
+@pytest.mark.parametrize(
+    ("name", "oxide", "supply"),
+    [("n_1v8", "4n", 1.8), ("n_6p0", "15n", 6), ("n_g5v0d16v0", "11n", 5), ("n_20v0", "11n", 5), ("n_20v0", "50n", 20)],
+)
+def test_a_supply_in_the_name_must_suit_the_oxide(name, oxide, supply, tmp_path):
+    file = library(tmp_path, f".model {name} nmos level=54 toxe={oxide}\n").file
+    assert load_device(Library(file, name)).vdd == supply
+
+
+def test_a_guard_on_sizes_makes_no_bins(tmp_path):
+    assert not load_device(library(tmp_path, device(extra=".if (w > 50u)\nd1 d s stop\n.endif"))).bins
