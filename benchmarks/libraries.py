@@ -53,9 +53,8 @@ def main() -> None:
         ("nfet_01v8 over the first release", new, old),
         (f"{MANY} devices over {FEW}", many, few),
     ):
-        print(
-            f"{name}: {cost.seconds / other.seconds:.2f} of the time, {cost.cpu_seconds / other.cpu_seconds:.2f} of the CPU"
-        )
+        wall, cpu = cost.seconds / other.seconds, cost.cpu_seconds / other.cpu_seconds
+        print(f"{name}: {wall:.2f} of the time, {cpu:.2f} of the CPU")
 
 
 if __name__ == "__main__":

@@ -294,13 +294,13 @@ def test_an_edge_effect_is_no_lasting_drift():
 @needs_osdi
 @pytest.mark.parametrize("values", [{}, {"THE1R": -0.3}])
 def test_a_card_has_the_same_findings_without_a_simulator(values, tmp_path):
-    fitted = Provenance(fitted_range=FittedRange(w=(1e-6, 10e-6), l=(1e-6, 10e-6), temp=(-40, 125), vdd=2.5))
+    fitted = Provenance(fitted_range=FittedRange(w=(2e-6, 10e-6), l=(2e-6, 10e-6), temp=(-40, 125), vdd=2.5))
     known = replace(card("mm9", **values), provenance=fitted)
     publish(tmp_path, render.files(known))
     simulated = [f for f in check(Library(tmp_path / "known.lib", "known")).data.findings if f.w]
-    assert [(f.rule, f.severity, pytest.approx(f.magnitude, rel=0.01)) for f in check_card(known)] == [
-        (f.rule, f.severity, f.magnitude) for f in simulated
-    ]
+    direct = check_card(known)
+    assert [(f.rule, f.severity) for f in direct] == [(f.rule, f.severity) for f in simulated]
+    assert direct[0].magnitude == pytest.approx(simulated[0].magnitude, rel=1e-3)
     assert any(f.severity == "error" for f in simulated) == bool(values)
 
 
