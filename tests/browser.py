@@ -85,9 +85,8 @@ def drag(tab, start, end, steps=4):
 def handle_of(tab, name):
     """Search for a parameter in the tuner, and give the middle of its slider's handle."""
     tab.get_by_placeholder("Search names").fill(name)
-    rows = "Bokeh.documents[0].get_model_by_name('sliders').children[0].children[2].children"
-    tab.wait_for_function(f"() => {rows}[0].css_classes[0] == 'parameter-{name}' && {rows}.length < 9")
-    handle = tab.locator(f".parameter-{name} .noUi-handle")
+    tab.locator(".parameter").last.wait_for(state="hidden")
+    handle = tab.locator(".parameter").first.filter(has=tab.get_by_text(name, exact=True)).locator(".noUi-handle")
     handle.hover()
     box = handle.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2

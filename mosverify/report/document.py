@@ -100,7 +100,10 @@ class Report:
         failed = [part.title for part in self.parts if part.passed is False]
         if not self.parts or not (self.passed or failed):
             return self.verdict
-        return "; ".join(failed or [part.title for part in self.parts if part.passed]) + "."
+        judged = [part for part in self.parts if part.passed is not None]
+        if failed:
+            return f"{len(failed)} of {len(judged)} checks failed: {', '.join(failed)}."
+        return "No check failed."
 
     def plots(self) -> dict[str, Plot]:
         blocks = [*self.summary, *(block for section in self.sections for block in section.blocks)]

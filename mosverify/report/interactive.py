@@ -30,6 +30,7 @@ STYLE: Arguments = {
     "legend": {
         "label_text_font_size": "10px", "glyph_width": 12, "glyph_height": 11, "label_height": 11, "spacing": 0,
         "padding": 3, "margin": 4, "background_fill_alpha": 0.7, "border_line_alpha": 0,
+        "stylesheets": [":host, * { pointer-events: none !important; }"],  # the points under it stay in reach
     },
     "glyphs": {
         "quad": {"line_width": 1},

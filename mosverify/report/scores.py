@@ -53,12 +53,22 @@ def curves(scores: Sequence[DeviceScore], screening: Screening, prefix: str = ""
         (PlotLink(s.label, link), s.w * 1e6, s.l * 1e6, f"{s.m:g}", *s.errors.values())
         for s, link in zip(scores, links, strict=True)
     ]
-    devices, errors = [s.sweeps.device for s in scores], [s.errors["id"] for s in scores]
+    scored = {s.sweeps for s in scores}
+    rest = [s for s in screening.specimens if s.sweeps not in scored]
+    others = [
+        Plot(
+            f"{prefix}curves-{number}", f"{s.label}, {s.device.size}: left out, {s.reason or 'not simulated'}",
+            partial(device_figure, Playback(s.sweeps)),
+        )
+        for number, s in enumerate(rest, len(scores) + 1)
+    ]  # fmt: skip
+    devices = [s.sweeps.device for s in scores] + [s.device for s in rest]
+    errors = [s.errors["id"] for s in scores] + [math.nan] * len(rest)
     return [
-        size_map(f"{prefix}map", devices, errors, "Id error (%)", links),
+        size_map(f"{prefix}map", devices, errors, "Id error (%)", links + [plot.name for plot in others]),
         "Circles are measured, lines are the card, and the strips show its error. "
         "Grey dots were left out by the screening.",
-        Gallery(list(plots.values())),
+        Gallery([*plots.values(), *others]),
         Plot(f"{prefix}errors", "Each device's error against its size.", partial(_against_size, scores, links), 4),
         Table("Errors of each device", ("Device", "W (µm)", "L (µm)", "m", *HEADINGS.values()), rows, folded=True),
     ]

@@ -24,6 +24,7 @@ def by_temperature(temperatures: Sequence[float]) -> dict[str, list[int]]:
 def size_map(name: str, devices: Sequence[Device], values: Sequence[float], scale: str, links: Sequence[str]) -> Plot:
     """A panel for each temperature, room temperature first. A click on a device opens the plot that `links` names."""
     caption = f"{scale} over W and L. Click a device to see its curves. Those of about one size are moved apart."
+    caption += " Grey ones were left out, or have no figure." * bool(np.isnan(values).any())
     columns = min(max(len(by_temperature([d.temp for d in devices])), 2), 4)
     return Plot(name, caption, partial(_panels, devices, values, scale, links), columns)
 

@@ -76,8 +76,11 @@ class Charts:
         for name, column in lines.items():
             blank = "white" if name == "line_color" else None
             self._live.data[column] = self._padded(described["glyphs"]["multi_line"][name], blank)
-        live = plot.multi_line(**lines, source=self._live, line_width=1.5)
-        items = [models.LegendItem(label=text, renderers=[live], index=row) for text, _, row in described["legend"]]
+        # Bokeh repaints the overlay by itself, but would rebuild a legend of these lines at each move.
+        plot.multi_line(**lines, source=self._live, line_width=1.5, level="overlay")
+        hints, dots = described["glyphs"]["scatter"]["hint"], [drawn["scatter"]]
+        labels = [text for text, _, _ in described["legend"] if text in hints]
+        items = [models.LegendItem(label=text, renderers=dots, index=hints.index(text)) for text in labels]
         plot.add_layout(models.Legend(**STYLE["legend"], items=items, location=described["corner"]))
         plot.scatter("x", "y", source=self._chosen[number], size=7, color=BAD, alpha=0.45, line_color=None)
         drawn["multi_line"].glyph.update(line_dash="dashed", line_width=1)

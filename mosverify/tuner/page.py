@@ -19,7 +19,7 @@ from mosverify.report.html import template
 from mosverify.tuner import tables
 from mosverify.tuner.charts import Charts
 from mosverify.tuner.region import EVERYWHERE, Region, region_of
-from mosverify.tuner.sliders import WIDTH, Sliders
+from mosverify.tuner.sliders import Sliders
 from mosverify.tuner.tuning import MAX_SHOWN, Tuning
 
 _POLL_MS = 150
@@ -68,7 +68,7 @@ class Page:
         on = widgets.Div(text="on", align="center")
         # Each part is a root of its own, so that new text does not lay the plots out again.
         for root in (
-            models.Column(children=[self._sliders.layout], name="sliders", width=WIDTH),
+            self._sliders.layout,
             models.Column(
                 children=[self._devices, models.Row(children=[self._kinds, self._compare])],
                 name="choice",
@@ -117,8 +117,7 @@ class Page:
         if changes := self._waiting:
             self._waiting = None
             self._move({**self._tuning.history.card.values, **changes})
-            name, value = next(iter(changes.items()))
-            self._texts["status"].text = self._tables.status(f"{name} = {value:.6g}", False)
+            self._sliders.show_numbers(changes)
 
     def _move(self, values: Values) -> None:
         self._write("errors", [tables.errors_of_shown(self._tuning, self._shown, self._charts.show(values))])
@@ -141,7 +140,11 @@ class Page:
             self._write("changes", tables.changes(tuning))
         self._write("effects", tables.effects(tuning, self._shown))
         self._texts["status"].text = self._tables.status(tuning.status, tuning.failed)
-        where = f"where {self._region.points}" if self._region else "to whole curves, or drag a box over a plot"
+        where = (
+            f"where {self._region.points}"
+            if self._region
+            else "on whole curves. Drag a box over a plot to choose a region"
+        )
         ticked = ", ".join(self._sliders.ticked) or "the parameters that you tick"
         self._texts["plan"].text = self._tables.status(f"To fit: {ticked}, {where}.", False)
         possible = {"Undo": history.steps, "Redo": history.undone, "Clear the region": self._region}

@@ -1,7 +1,9 @@
 """The page's parameters: a group or a search chooses them, and each has a tick, a slider and a number."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from bokeh import models
@@ -20,78 +22,104 @@ _SMALL = [
 ]
 
 
+class _Row:
+    """The widgets of one parameter. They are used again for the next, since a browser is slow to build them."""
+
+    def __init__(self) -> None:
+        self.knob: Knob | None = None
+        self.tick = widgets.Checkbox(width=135, align="center", css_classes=["tick"])
+        self.number = widgets.TextInput(width=115, height=26, margin=(0, 5), css_classes=["number"])
+        self.unit = widgets.Div(render_as_text=True, disable_math=True, width=75, align="center")
+        self.slider = widgets.Slider(start=0, end=POSITIONS, value=0, show_value=False, tooltips=False)
+        self.slider.update(width=WIDTH - 20, margin=(0, 5), stylesheets=_SMALL)
+        children = [models.Row(children=[self.tick, self.number, self.unit]), self.slider]
+        self.layout = models.Column(children=children, css_classes=["parameter"], margin=(0, 0, 8, 0))
+
+    def show(self, values: Values, ticked: Sequence[str]) -> None:
+        self.layout.visible = self.knob is not None
+        if self.knob:
+            parameter = self.knob.parameter
+            value = values.get(parameter.name, parameter.default)
+            self.knob = knob = self.knob.reaching(value)
+            self.tick.update(label=parameter.name, active=parameter.name in ticked)
+            self.number.value, self.unit.text = f"{value:.6g}", parameter.unit
+            title = plain(f"{knob.low:.3g} to {knob.high:.3g}. {parameter.description}")
+            self.slider.update(value=round(knob.position(value)), title=title)
+            # Or else letting go where it was last let go would not be reported.
+            self.slider.set_from_json("value_throttled", -1)
+
+
 class Sliders:
     """`preview` hears of each value while a slider is dragged. Letting go, or typing a value, makes it a step."""
 
     def __init__(self, tuning: Tuning, preview: Callable[[Values], None], refresh: Callable[[], None]) -> None:
         self._tuning, self._preview, self._refresh = tuning, preview, refresh
-        self._rows: dict[str, tuple[Knob, Any, Any]] = {}
-        self._quiet = False
+        self._rows, self._quiet = [_Row() for _ in range(PER_GROUP)], False
         self.ticked: list[str] = []
+        for row in self._rows:
+            row.tick.on_change("active", partial(self._changed, row, self._tick))
+            row.number.on_change("value", partial(self._changed, row, self._typed))
+            row.slider.on_change("value", partial(self._changed, row, self._dragged))
+            row.slider.on_change("value_throttled", partial(self._changed, row, self._let_go))
         self._groups = tuning.knobs.groups()
         titles = [*self._groups]
         self._group = widgets.Select(options=titles, value=titles[0], width=WIDTH - 10, css_classes=["group"])
-        self._search = widgets.TextInput(placeholder="Search names and descriptions", width=WIDTH - 10)
-        self._group.on_change("value", lambda attr, old, new: self._list(self._groups[new]))
-        self._search.on_change("value_input", lambda attr, old, new: self._find(new))
-        self._column = models.Column(width=WIDTH)
-        self.layout = models.Column(children=[self._group, self._search, self._column], width=WIDTH)
-        self._list(self._groups[titles[0]])
+        search = widgets.TextInput(placeholder="Search names and descriptions", width=WIDTH - 10)
+        self._group.on_change("value", lambda attr, old, new: self._find(""))
+        search.on_change("value_input", lambda attr, old, new: self._find(new))
+        self._more = widgets.Div()
+        children = [self._group, search, *(row.layout for row in self._rows), self._more]
+        self.layout = models.Column(children=children, width=WIDTH, name="sliders")
+        self._find("")
 
     def _find(self, text: str) -> None:
-        self._list(self._tuning.knobs.search(text) if text.strip() else self._groups[self._group.value])
-
-    def _list(self, names: list[str]) -> None:
-        self._rows.clear()
-        more = f"{len(names) - PER_GROUP} more match." if len(names) > PER_GROUP else "" if names else "None matches."
-        self._column.children = [*map(self._row, names[:PER_GROUP]), widgets.Div(text=more)]
+        names = self._tuning.knobs.search(text) if text.strip() else self._groups[self._group.value]
+        for row, name in zip_longest(self._rows, names[:PER_GROUP]):
+            row.knob = self._tuning.knobs[name] if name else None
+        hidden = len(names) - PER_GROUP
+        self._more.text = f"{hidden} more match." if hidden > 0 else "" if names else "None matches."
         self.show(self._tuning.history.card.values)
 
-    def _row(self, name: str) -> Any:
-        knob = self._tuning.knobs[name]
-        tick = widgets.Checkbox(label=name, active=name in self.ticked, width=135, align="center", css_classes=["tick"])
-        number = widgets.TextInput(width=105, height=26, margin=(0, 5), css_classes=["number"])
-        unit = widgets.Div(text=knob.parameter.unit, render_as_text=True, disable_math=True, width=80, align="center")
-        slider = widgets.Slider(start=0, end=POSITIONS, value=0, show_value=False, tooltips=False, width=WIDTH - 20)
-        slider.update(margin=(0, 5), stylesheets=_SMALL, name=name)
-        tick.on_change("active", partial(self._ticked, name))
-        number.on_change("value", partial(self._typed, name))
-        slider.on_change("value", partial(self._dragged, name))
-        slider.on_change("value_throttled", partial(self._let_go, name))
-        self._rows[name] = knob, slider, number
-        children = [models.Row(children=[tick, number, unit]), slider]
-        return models.Column(children=children, css_classes=[f"parameter-{name}"], margin=(0, 0, 8, 0))
-
     def show(self, values: Values) -> None:
+        with self._quietly():
+            for row in self._rows:
+                row.show(values, self.ticked)
+
+    def show_numbers(self, values: Values) -> None:
+        """Without moving the slider that is in the hand."""
+        with self._quietly():
+            for row in self._rows:
+                if row.knob and (name := row.knob.parameter.name) in values:
+                    row.number.value = f"{values[name]:.6g}"
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """The page's own changes to the widgets are no steps."""
         self._quiet = True
         try:
-            for name, (knob, slider, number) in self._rows.items():
-                value = values.get(name, knob.parameter.default)
-                knob = knob.reaching(value)
-                self._rows[name] = knob, slider, number
-                title = plain(f"{knob.low:.3g} to {knob.high:.3g}. {knob.parameter.description}")
-                slider.update(value=round(knob.position(value)), title=title)
-                number.value = f"{value:.6g}"
+            yield
         finally:
             self._quiet = False
 
-    def _ticked(self, name: str, attr: str, old: bool, new: bool) -> None:
-        self.ticked[:] = [each for each in self.ticked if each != name] + [name] * new
+    def _changed(self, row: _Row, react: Callable[[Knob, Any], None], attr: str, old: Any, new: Any) -> None:
+        if row.knob and not self._quiet:
+            react(row.knob, new)
+
+    def _tick(self, knob: Knob, active: bool) -> None:
+        self.ticked[:] = [name for name in self.ticked if name != knob.parameter.name] + [knob.parameter.name] * active
         self._refresh()
 
-    def _dragged(self, name: str, attr: str, old: float, new: float) -> None:
-        if not self._quiet and name in self._rows:
-            self._preview({name: self._rows[name][0].value(new)})
+    def _dragged(self, knob: Knob, position: float) -> None:
+        self._preview({knob.parameter.name: knob.value(position)})
 
-    def _let_go(self, name: str, attr: str, old: float, new: float) -> None:
-        if name in self._rows:
-            self._tuning.do(partial(self._tuning.set, name, self._rows[name][0].value(new)))
-            self._refresh()
+    def _let_go(self, knob: Knob, position: float) -> None:
+        if position != round(knob.position(self._tuning.value(knob.parameter.name))):  # a mere click rounds nothing
+            self._tuning.do(partial(self._tuning.set, knob.parameter.name, knob.value(position)))
+        self._refresh()
 
-    def _typed(self, name: str, attr: str, old: str, new: str) -> None:
-        if not self._quiet:
-            self._tuning.do(lambda: self._tuning.set(name, _number(new)))
-            self._refresh()
+    def _typed(self, knob: Knob, text: str) -> None:
+        self._tuning.do(lambda: self._tuning.set(knob.parameter.name, _number(text)))
+        self._refresh()
 
 
 def _number(text: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mosverify.cards.card import Card, checked_values
 from mosverify.data.screening.screen import Specimen
-from mosverify.errors import InputError, MosverifyError
+from mosverify.errors import InputError, MosverifyError, listed
 from mosverify.extract.expressions import evaluate
 from mosverify.extract.recipe import Step
 from mosverify.extract.state import FitTask
@@ -77,10 +77,13 @@ class Tuning:
         user, card = self.task.screening.user, replace(self.history.start, values=values)
         return [screened(each, user) for each in score(card, [s.sweeps for s in self.specimens], user.floor)]
 
+    def value(self, name: str) -> float:
+        return self.history.card.values.get(name, self.knobs.parameters[name].default)
+
     def set(self, name: str, value: float) -> str:
         card = self.history.card
         checked_values(card.model, {name: value}, "Not set")
-        before = card.values.get(name, card.model.parameters[name].default)
+        before = self.value(name)
         if value == before:
             return ""
         one_each = Points.join([s.sweeps.points[-1] for s in self.specimens])
@@ -96,7 +99,7 @@ class Tuning:
         """On all devices if `specimens` is None. It gives the outcome in words."""
         if not names:
             raise InputError("Tick the parameters to fit first.")
-        title = "Fit " + " ".join(names[:_NAMES_IN_TITLE]) + " and more" * (len(names) > _NAMES_IN_TITLE)
+        title = f"Fit {listed(names, _NAMES_IN_TITLE)}"
         step = Step(
             title=title, devices=1.0 if specimens is None else devices_formula(specimens), points=region.points,
             targets=region.targets, parameters=list(names), points_per_device=_POINTS_PER_DEVICE,
@@ -110,7 +113,7 @@ class Tuning:
         errors = [(QUANTITIES[name], record.before[name], after) for name, after in record.after.items()]
         text = "; ".join(f"{q.symbol} error {before:.3g} → {after:.3g} {q.unit}" for q, before, after in errors)
         remarks = {"Not determined here": record.solution.undetermined, "On a bound": record.solution.on_bound}
-        notes = "".join(f" {words}: {', '.join(listed)}." for words, listed in remarks.items() if listed)
+        notes = "".join(f" {words}: {listed(own)}." for words, own in remarks.items() if own)
         return f"{title}, on {record.structures} device{'s' * (record.structures != 1)}: {text}.{notes}"
 
     def undo(self) -> str:

@@ -52,11 +52,47 @@ def plot(
     against: str = "l",
     reading: ReadOptions | None = None,
 ) -> Picture:
-    """One plot of a card, saved in `out` if that names a PNG or SVG file.
+    """Draw one plot of a card: the curves of a device, or a parameter against size.
 
-    `kind` is id-vg, log-id, id-vd, gm, gm-id or gds for the curves of one device: the one in `data` that
-    `device`, `w`, `l` and `temp` choose or, without data, any size. Any other `kind` names a miniset
-    parameter, which is drawn against 1/Leff or 1/Weff.
+    Parameters
+    ----------
+    params : path
+        The parameter file.
+    out : path, optional
+        A .png or .svg file to write.
+    kind : str, default "id-vd"
+        "id-vg", "log-id", "id-vd", "gm", "gm-id" or "gds" for the curves of one device. Any other name is that of a
+        miniset parameter, which is drawn against 1/Leff or 1/Weff.
+    data : path or list of paths, optional
+        Measurements to show. Without them, give `w` and `l`.
+    device : str, optional
+        The name of the measured device; `*` is a wildcard.
+    w, l : float, optional
+        Drawn width and length, in m. They choose the measured device or, without data, the size to draw.
+    temp : float, optional
+        In °C. By default, the temperature nearest to 27 °C.
+    show : str, default "both"
+        "measured", "simulated" or "both".
+    against : str, default "l"
+        "l" or "w", for a miniset parameter.
+    reading : ReadOptions, optional
+        What the data files leave out.
+
+    Returns
+    -------
+    Picture
+        The matplotlib `figure`, the `errors` against the measured device, and `warnings` on leaving the fitted range.
+
+    Raises
+    ------
+    InputError
+        For a bad file or choice, or unless exactly one device matches.
+
+    Examples
+    --------
+    >>> picture = workflows.plot("out/nch.json", "output.svg", w=5e-6, l=0.5e-6)
+    >>> picture.figure.axes[0].get_ylabel(), picture.warnings
+    ('|Id| (A)', [])
     """
     if out and Path(out).suffix.lower() not in (".png", ".svg"):
         raise InputError(f"{out} must end in .png or .svg.")

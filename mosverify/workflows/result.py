@@ -8,7 +8,7 @@ import json
 import math
 import os
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -17,7 +17,7 @@ import numpy as np
 import pydantic
 
 from mosverify import __version__
-from mosverify.errors import InputError, unknown
+from mosverify.errors import InputError, listed, unknown
 from mosverify.files import publish
 from mosverify.report.document import Report
 from mosverify.report.html import page
@@ -65,9 +65,9 @@ class Result(Generic[Data]):
     def __repr__(self) -> str:
         report = self.report
         lines = [f"{part.heading}: {part.text}" for part in report.parts] or [report.verdict]
-        listed = {"data": list(vars(self.data)) if hasattr(self.data, "__dict__") else [], "figures": self.figure_names}
-        listed["files"] = [str(path) for path in self.files]
-        lines += [f"{name}: {_some(items)}" for name, items in listed.items() if items]
+        parts = {"data": list(vars(self.data)) if hasattr(self.data, "__dict__") else [], "figures": self.figure_names}
+        parts["files"] = [str(path) for path in self.files]
+        lines += [f"{name}: {listed(items, 6)}" for name, items in parts.items() if items]
         heading = f"{'Passed' if self.passed else 'Failed'}: {report.title}"
         return "\n  ".join(textwrap.shorten(line, 400, placeholder=" ...") for line in (heading, *lines))
 
@@ -103,10 +103,6 @@ def _brief(data: Any) -> str:
 
     lines = [f"\n  {f.name}={short(getattr(data, f.name))}," for f in dataclasses.fields(data) if f.repr]
     return f"{type(data).__name__}({''.join(lines)}\n)"
-
-
-def _some(items: Sequence[str], most: int = 6) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def check_folder(out: PathLike | None) -> None:

@@ -21,7 +21,8 @@ from mosverify.report.curves import Playback
 from mosverify.tuner.knobs import POSITIONS
 from mosverify.tuner.region import EVERYWHERE, region_of
 from mosverify.tuner.tuning import Tuning
-from mosverify.workflows.tune import _task, tune
+from mosverify.workflows import tune
+from mosverify.workflows.tune import _task
 
 TRUE_THRESHOLD = synthetic.KNOWN["VTOR"]
 LINE_END = "Bokeh.documents[0].get_model_by_name('lines').data.ys0[0].at(-1)"
@@ -70,14 +71,14 @@ def test_drag_fit_undo_stop_resume_save_and_replay(folder):
             status.get_by_text("VTOR from 0.7 to").wait_for()
             tab.locator(".effects tr", has_text="All others").locator("td.bad").first.wait_for()
 
-            tab.locator(".parameter-VTOR .tick input").check()
+            tab.locator(".tick input").first.check()
             drag(tab, pixel(tab, "W/L = 10/10", 1, 1e-7), pixel(tab, "W/L = 10/10", 2, 1e-4))
             tab.mouse.up()
             tab.locator(".plan").get_by_text("VTOR, where gate_sweep").wait_for()
             tab.get_by_role("button", name="Fit", exact=True).click()
             status.get_by_text("Fit VTOR, on 3 devices").wait_for()
 
-            number = tab.locator(".parameter-VTOR .number input")
+            number = tab.locator(".number input").first
             for text, answer in (("<b>", "Not set"), ("900m", "to 0.9.")):
                 number.fill(text)
                 number.press("Enter")

@@ -16,12 +16,13 @@ def plot(
     device: Annotated[str | None, typer.Option(metavar="NAME", help="Which measured device (* works).")] = None,
     w: Annotated[float | None, typer.Option("--w", parser=o.size, metavar="M", help="Drawn width.")] = None,
     l: Annotated[float | None, typer.Option("--l", parser=o.size, metavar="M", help="Drawn length.")] = None,
-    temp: Annotated[float | None, typer.Option(metavar="C", help="Temperature.")] = None,
+    temp: Annotated[float | None, typer.Option(parser=o.temperature, metavar="C", help="Temperature.")] = None,
     show: Annotated[str, typer.Option(help="measured, simulated or both.")] = "both",
     against: Annotated[str, typer.Option(metavar="l|w", help="For a parameter: 1/Leff or 1/Weff.")] = "l",
     polarity: o.Polarity = None,
     terminals: o.Terminals = None,
     manifest: o.Manifest = None,
+    columns: o.Columns = None,
 ) -> None:
     """Save one plot: a device's curves, or a parameter against size.
 
@@ -33,7 +34,7 @@ def plot(
 
     picture = workflows.plot(
         params, out, kind=kind, data=data or (), device=device, w=w, l=l, temp=temp, show=show, against=against,
-        reading=o.reading(w, l, temp, polarity, terminals, manifest),
+        reading=o.reading(w, l, temp, polarity, terminals, manifest, columns),
     )  # fmt: skip
     for warning in picture.warnings:
         print(f"Warning: {warning}", file=sys.stderr)

@@ -23,6 +23,7 @@ def tune(
     temp: o.Temperature = None,
     terminals: o.Terminals = None,
     manifest: o.Manifest = None,
+    columns: o.Columns = None,
 ) -> None:
     """Adjust a card in the browser, with sliders and small fits.
 
@@ -37,7 +38,7 @@ def tune(
 
     result = tune(
         params, data, out, devices=device or (), recipe=recipe, port=port,
-        reading=o.reading(w, l, temp, None, terminals, manifest),
+        reading=o.reading(w, l, temp, None, terminals, manifest, columns),
         screening=Screen(keep or (), drop or (), floor, vdd, all_points),
     )  # fmt: skip
     if result:
