@@ -125,11 +125,14 @@ class Card:
         """Those that stand beside the channel of a classic model, with their parameters."""
         return diodes.models(self.values) if isinstance(self.model, TracedModel) else {}
 
+    def has_own_module(self) -> bool:
+        """Whether the model is a user's Verilog-A, which travels with the card."""
+        return self.model.reference(self.name) != self.model.name
+
     def passed(self) -> dict[str, float]:
         """What the subcircuit hands to its transistor beside w, l and m, as `instance_defaults` gives it."""
         defaults = instance_defaults(self.model, self.values, self.polarity)
-        users_own = self.model.reference(self.name) != self.model.name
-        names = [*INSTANCE_PARAMETERS, *(defaults if users_own else self.extra_parameters)]
+        names = [*INSTANCE_PARAMETERS, *(defaults if self.has_own_module() else self.extra_parameters)]
         found = {name: defaults[name] for name in names if name in defaults and name not in _SPICE_WORDS}
         computed = JUNCTION_SIZES if self.diffusion_length else ()
         too_many = [name for name, x in found.items() if math.isnan(x) and name not in computed][_MAX_OPTIONAL:]

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -80,6 +80,16 @@ class Evaluator(ABC):
         for row, (name, step) in zip(rows, steps.items(), strict=True):
             row[:] = (self({**values, name: values[name] + step}) - base) / step
         return rows
+
+
+@dataclass
+class Differenced(Evaluator):
+    """Any function of the parameters."""
+
+    function: Callable[[Values], Array]
+
+    def __call__(self, values: Values) -> Array:
+        return self.function(values)
 
 
 class Model(ABC):

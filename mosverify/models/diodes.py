@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mosverify.models.base import Parameter, Values, by_name
+from mosverify.models.base import Differenced, Evaluator, Parameter, Values, by_name
 from mosverify.models.silicon import SPICE_CHARGE, SPICE_K_OVER_Q, band_gap
 from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Points, Polarity, sign
 
@@ -116,3 +116,20 @@ def _junction(law: Callable[..., Array], values: Values, polarity: Polarity, poi
             v = sign(polarity) * (points.vb - points.column(f"v{terminal}"))
             total += size * law(p, v, points.temp + ZERO_CELSIUS)
     return total
+
+
+class WithDiodes(Evaluator):
+    """The current into one terminal: the channel's, and that of the diodes."""
+
+    def __init__(self, channel: Evaluator, terminal: int, polarity: Polarity, points: Points) -> None:
+        self.channel = channel
+        self.junctions = Differenced(lambda values: currents(values, polarity, points)[:, terminal])
+
+    def __call__(self, values: Values) -> Array:
+        return self.channel(values) + self.junctions(values)
+
+    def jacobian(self, values: Values, steps: Values) -> Array:
+        rows = self.channel.jacobian(values, steps)
+        own = {name: step for name, step in steps.items() if name in PARAMETERS}
+        rows[[name in own for name in steps]] = self.junctions.jacobian(values, own)
+        return rows

@@ -14,6 +14,7 @@ from mosverify.models import diodes, embedding
 from mosverify.models.base import (
     NOISE_FREQUENCY,
     BuiltIn,
+    Differenced,
     Evaluator,
     Generated,
     Model,
@@ -218,12 +219,11 @@ class TracedModel(Model):
 
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         if quantity in CAPACITANCES:
-            return _Differenced(lambda values: capacitance(self.capacitances(values, polarity, points), quantity))
+            return Differenced(lambda values: capacitance(self.capacitances(values, polarity, points), quantity))
         channel = self.channel_evaluator(quantity, polarity, points)
         if quantity not in self.quantities or points.layout.keys().isdisjoint(JUNCTION_SIZES):
             return channel
-        terminal = TERMINALS.index(quantity[1])
-        return _WithDiodes(channel, _Differenced(lambda values: diodes.currents(values, polarity, points)[:, terminal]))
+        return diodes.WithDiodes(channel, TERMINALS.index(quantity[1]), polarity, points)
 
     def channel_evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         return CardEvaluator(self, quantity, polarity, points)
@@ -302,26 +302,3 @@ class CardEvaluator(Evaluator):
             for size, part in enumerate(map(slice, self.edges[:-1], self.edges[1:])):
                 result[:, part] = scaling[size] @ by_miniset[:, part]
         return result
-
-
-@dataclass
-class _Differenced(Evaluator):
-    function: Callable[[Values], Array]
-
-    def __call__(self, values: Values) -> Array:
-        return self.function(values)
-
-
-@dataclass
-class _WithDiodes(Evaluator):
-    channel: Evaluator
-    junctions: Evaluator
-
-    def __call__(self, values: Values) -> Array:
-        return self.channel(values) + self.junctions(values)
-
-    def jacobian(self, values: Values, steps: Values) -> Array:
-        rows = self.channel.jacobian(values, steps)
-        own = {name: step for name, step in steps.items() if name in diodes.PARAMETERS}
-        rows[[name in own for name in steps]] = self.junctions.jacobian(values, own)
-        return rows

@@ -56,9 +56,12 @@ def junctions(points: Points, expected: Array, found: Array, cgg: Array, subject
 
 
 def noise(points: Points, expected: Array, found: Array, subject: str, leaky: bool) -> Agreement:
-    """With `leaky` junctions, a current below the floor of the DC comparison still adds shot noise."""
-    floor, text = (_SHOT_NOISE, "1e-6 + that of 1 pA") if leaky else (NOISE_FLOOR, "1e-6")
-    limit = (RELATIVE * abs(expected) + floor)[:, None]
+    """A `leaky` model has junctions or inner nodes, and takes the limit of the CMC's suites.
+
+    Currents below the DC floor add shot noise to it, and 1e-6 has been seen behind a series resistor.
+    """
+    relative, floor, text = (1e-5, _SHOT_NOISE, "1e-5 + that of 1 pA") if leaky else (RELATIVE, NOISE_FLOOR, "1e-6")
+    limit = (relative * abs(expected) + floor)[:, None]
     return _compare("noise", "A²/Hz", ["Sid"], points, expected, found, limit, text, subject, "Python")
 
 

@@ -38,6 +38,8 @@ def junctions(card: Card, simulator: Transistor, points: Points, subject: str) -
 
 def noise(card: Card, spice: Ngspice, points: Points) -> list[Agreement]:
     """Nothing for a model without noise."""
+    if card.has_own_module():  # the simulator's multiplier overcounts correlated noise, and no card can mend that
+        points = points[points.column("m") == 1]
     checks = []
     for label, frequency in _NOISE_FREQUENCIES.items():
         expected = card.drain_noise(points, frequency)

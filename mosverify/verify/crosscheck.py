@@ -132,7 +132,7 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
     if unlike := caveats.of_noise(card):
         notes.append(unlike)
     elif not dc_only:
-        checks += comparisons.noise(card, spice, Points.join([few[::7], *(each[::5] for each in placed)]))
+        checks += comparisons.noise(card, spice, Points.join([few[::7], *(each[::3] for each in placed)]))
     run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, notes)
     if portable and not device.osdi:
         cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"
