@@ -99,7 +99,8 @@ def read_measurements(file: Path, chance: random.Random) -> None:
 def read_library(file: Path, chance: random.Random) -> None:
     loader = Loader()
     for library in loader.expand(Library(file, "*", chance.choice([(), (), (), ("tt",)]))):
-        loader.corners(library, to_run=False)
+        for device in loader.corners(library, to_run=False):
+            device.at_one_sigma()
 
 
 def samples() -> dict[str, tuple[Callable[[Path, random.Random], None], list[str]]]:

@@ -200,6 +200,17 @@ def test_a_unit_under_the_wrong_heading_and_a_gate_sweep_from_the_supply_are_nam
         read(["Vg,Vd,Id", *(f"{vg},4.9,{-1e-5 * max(4 - vg, 0)}" for vg in range(6))], polarity="p")
 
 
+@pytest.mark.parametrize("value", ["1-", "(1)", "#REF!"])
+def test_a_test_voltage_that_is_no_number_is_refused(read, value):
+    with pytest.raises(InputError, match=r"gives vsubs as .* not a number"):
+        read(["Name,Vd,Vsubs", f"Value,0.1,{value}", "Vg,Id", "1,1e-6", "2,4e-6"])
+
+
+def test_a_damaged_first_row_is_not_taken_for_headings(read):
+    with pytest.raises(InputError, match='line 1: "oops" in column'):
+        read(["1,1,oops", "2,1,4e-6", "3,1,9e-6"], columns="vg,vd,id")
+
+
 def test_the_remedy_for_an_unknown_voltage_works(read):
     lines = ["V4 = 0 to -1 in -1 step", "Vg,Vd,Id", *["1,1,1e-6", "2,1,4e-6"] * 2]
     assert [point[3] for point in read(lines, terminals="b=v4")] == [0, 0, -1, -1]

@@ -1,7 +1,7 @@
 """The set-up lines of a Keysight EasyEXPERT export, in either layout."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from mosverify.transistor import Array
 
 _TAGS = ("testparameter", "dutparameter", "metadata", "analysissetup")
 _STARTS = ("setuptitle", "primitivetest", "applicationtest", "classictestname", "applicationtestname")
+_NO_VOLTAGE = re.compile(r"$|v?smu|gndu|[vi][a-z]", re.I)
 _SETTING = re.compile(
     r"(channel|measurement|context|analysis|function|output|timing|testrecord)\.\w|dimension ?\d", re.I
 )
@@ -25,7 +26,7 @@ def is_setting(row: Row) -> bool:
 
 def tagged(rows: Sequence[Row]) -> list[Row]:
     """An application test's "Name" and "Value" lines with the tag that some exports leave out."""
-    firsts = [row.cells[0].lower() for row in rows]
+    firsts = [headings.key(row.cells[0]) if len(row.cells[0]) < 9 else "" for row in rows]
     paired = {i + j for i, pair in enumerate(pairwise(firsts)) if pair == ("name", "value") for j in (0, 1)}
     return [Row(row.line, ["TestParameter", *row.cells]) if i in paired else row for i, row in enumerate(rows)]
 
@@ -35,12 +36,23 @@ def starts_record(row: Row) -> bool:
     return row.cells[0][:1] in ("S", "s") and headings.key(row.cells[0]) == "setuptitle"
 
 
-def parameters(rows: Sequence[Row]) -> str:
-    """The device's name, and an application test's "Name" and "Value" lines, as a title like "Lg=1e-06; Vd=0.05"."""
+def _pairs(rows: Sequence[Row]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for names, values in pairwise(rows):
-        if (names.cell(1).lower(), values.cell(1).lower()) == ("name", "value"):
-            pairs |= dict(zip(names.cells[2:], values.cells[2:], strict=False))
+        if (headings.key(names.cell(1)), headings.key(values.cell(1))) == ("name", "value"):
+            pairs |= dict(zip(map(headings.plain, names.cells[2:]), values.cells[2:], strict=False))
+    return pairs
+
+
+def unreadable_voltage(rows: Sequence[Row], channels: Mapping[str, str]) -> tuple[str, str] | None:
+    """The name and the text of a test's voltage that is neither a number nor the name of a unit."""
+    voltages = (pair for pair in _pairs(rows).items() if (headings.quantity(pair[0], channels) or "?")[0] == "v")
+    return next((pair for pair in voltages if setting(pair[1]) is None and not _NO_VOLTAGE.match(pair[1])), None)
+
+
+def parameters(rows: Sequence[Row]) -> str:
+    """The device's name, and an application test's "Name" and "Value" lines, as a title like "Lg=1e-06; Vd=0.05"."""
+    pairs = _pairs(rows)
     volts = {name.lower(): x for name, text in pairs.items() if name[:1] in "Vv" and (x := setting(text)) is not None}
     words = [f"{name}={text}" for name, text in pairs.items() if name.lower() not in volts]
     # For a pMOS, a test either takes true signs or forces the opposite of each value. Its drain voltage tells which.

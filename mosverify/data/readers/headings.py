@@ -126,7 +126,12 @@ def terminal(word: str, channels: Mapping[str, str]) -> str | None:
 
 def quantity(text: str, channels: Mapping[str, str]) -> str | None:
     """Our name for "V_GS", "GateV", "Drain current" or "I3"."""
-    word = key(text)
+    return _quantity(key(text), tuple(channels.items()))
+
+
+@lru_cache(4096)
+def _quantity(word: str, named: tuple[tuple[str, str], ...]) -> str | None:
+    channels = dict(named)
     for kind, spellings in (("v", "voltage|volts|volt|bias|v|u"), ("i", "current|i")):
         for pattern in (f"(?:{spellings})(.+)", f"(.+?)(?:{spellings})"):
             if match := re.fullmatch(pattern, word):
@@ -157,8 +162,12 @@ def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[s
 
 def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
     """None for a column that we do not know, or whose unit we do not."""
-    if len(text) > 200:
-        return None
+    return _parse(text, tuple(channels.items())) if len(text) <= 200 else None
+
+
+@lru_cache(4096)
+def _parse(text: str, named: tuple[tuple[str, str], ...]) -> Heading | None:
+    channels = dict(named)
     if own := re.fullmatch(r"(?:param|main)\.([a-z]\w*)", plain(text), re.A):
         return Heading(parameter(own[1]))
     text, bias = _without_biases(plain(text), channels)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 
 from mosverify.data.device import CURRENTS, VOLTAGES
@@ -62,7 +61,8 @@ class Header:
 
     def name(self, written: str) -> str:
         """Ours for a voltage or a current; any other name stays."""
-        name = _our_name(written.lower(), tuple(self.channels.items()))
+        name = headings.quantity(written, self.channels) or "?"
+        name = name if name[0] in "vi" else written.lower()
         return self.renamed.get(name, name)
 
     @property
@@ -70,12 +70,6 @@ class Header:
         """Whether it holds S-parameters or their like, at several frequencies."""
         frequencies = any(source.mode == "F" and source.constant is None for source in self.inputs.values())
         return frequencies and any(mode in ("S", "H", "Y", "Z", "K", "A") for mode, *_ in self.outputs.values())
-
-
-@cache
-def _our_name(written: str, channels: tuple[tuple[str, str], ...]) -> str:
-    name = headings.quantity(written, dict(channels))
-    return name if name and name[0] in "vi" else written
 
 
 def read_header(path: Path, lines: Lines, channels: Mapping[str, str]) -> Header:

@@ -127,11 +127,12 @@ def _title_text(row: Row) -> str:
 
 def _names_over_values(names: Row, below: Sequence[Row], channels: Mapping[str, str]) -> str:
     """A row such as "Vd, Vsub, Temp" with a single row of numbers below it, as a title."""
-    single = below and looks_numeric(below[0].cells[0]) and not any(looks_numeric(row.cells[0]) for row in below[1:])
-    if not (single and len(names.filled) == len(below[0].filled) > 1 and headings.parse_row(names.cells, channels)):
+    if not below or len(names.filled) != len(below[0].filled) or any(map(looks_numeric, names.cells)):
         return ""
-    pairs = zip(names.filled, below[0].filled, strict=True)
-    return "" if any(map(looks_numeric, names.cells)) else "; ".join(f"{name}={value}" for name, value in pairs)[:2000]
+    places = [i for i in headings.parse_row(names.cells, channels) if looks_numeric(below[0].cell(i))]
+    if len(names.filled) < 2 or not places or any(looks_numeric(row.cell(places[0])) for row in below[1:]):
+        return ""
+    return "; ".join(f"{name}={value}" for name, value in zip(names.filled, below[0].filled, strict=True))[:2000]
 
 
 def _table_at(
@@ -162,6 +163,10 @@ def _table_at(
         return None
     if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
         return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
+    if unreadable := easyexpert.unreadable_voltage(settings, names):
+        raise sheet.error(
+            header, 'the test above gives {} as "{}", which is not a number. Mend it.'.format(*unreadable)
+        )
     titles = titles.after(easyexpert.parameters(settings), channels)
     columns = {
         i: replace(h, unit=h.unit or titles.current_unit) if h.base_unit == "a" else h

@@ -35,6 +35,8 @@ def named(sheet: Sheet, names: Sequence[str]) -> Sheet:
             data,
             f"there are {width} columns, and --columns names {len(names)}. Name each, with - for one to skip.",
         )
+    while first and _is_header(before := sheet.rows[first - 1], width) and any(map(looks_numeric, before.cells)):
+        first -= 1  # a row of data with a damaged cell
     above = sheet.rows[max(first - 2, 0) : first]
     old = [row.cells for row in above if _is_header(row, width)]
     cells = [_with_unit(name, [row[i] for row in old]) if name else f"({i + 1})" for i, name in enumerate(names)]

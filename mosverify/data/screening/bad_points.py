@@ -5,13 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mosverify.data.sweeps import MIN_VDS, Sweeps
+from mosverify.data.sweeps import MIN_VDS, MOST_FORWARD_BIAS, Sweeps
 from mosverify.errors import listed
 from mosverify.transistor import Indices, Mask
 
 LEAST_FLOOR = 1e-11
-MOST_FORWARD_BIAS = 0.65
-"""V. Beyond it the source's diode conducts, and the bulk is no longer at the voltage that was set."""
 FORWARD_BULK = f"with the bulk forward biased by over {MOST_FORWARD_BIAS} V"
 _NOISE_MARGIN = 8.0
 _LEAKAGE_FRACTION = 0.1
