@@ -9,7 +9,7 @@ import numpy as np
 from mosverify.instance import Instance
 from mosverify.qa.findings import Curves, Finding
 from mosverify.qa.grid import Grid, biases, bins_of, extreme_sizes, inside, nearest_to_room, sized, whole_fins
-from mosverify.qa.survey import FLOOR, Survey, figure_biases, figures_of, shown
+from mosverify.qa.survey import FLOOR, Survey, figure_biases, figures_of, shown, unit_of
 from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.spice import placement
 from mosverify.spice.loaded import LibraryDevice
@@ -203,6 +203,6 @@ def _finding(
         )
         x[0] = 1 if pair.name in ("m", "nf") else x[0]
         lines = {"simulated": np.array([one, found]), "expected": np.array([one, expected])}
-        curves = Curves(pair.name, x, quantity, lines)
+        curves = Curves(pair.name, x, f"{quantity} ({unit_of(quantity)})", lines)
         size, (temp,) = (pair.plain.w, pair.plain.l), s.readings["layout"].grid.temps
         yield s.finding(rule, magnitude, quantity, text, size, temp, curves)

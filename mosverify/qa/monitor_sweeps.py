@@ -15,7 +15,7 @@ from mosverify.data.sweeps import body_factor
 from mosverify.instance import Instance
 from mosverify.qa.monte_carlo import Probed, Sampling, sample
 from mosverify.qa.specification import Specification
-from mosverify.quantities.merit import LINEAR_VDS, _peaks
+from mosverify.quantities.merit import LINEAR_VDS, peak_transconductances
 from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import OXIDE_PERMITTIVITY, Array, Points, Polarity, Transistor, sign
 
@@ -70,7 +70,7 @@ class MonitorSweeps:
     def figures(self, found: Sequence[Array]) -> dict[str, Array]:
         """From the answers to `probed`, with a row for each run."""
         spec, curves = self.spec, zip(self._gates(), self._curves(found), strict=True)
-        tangents = np.array([_peaks(gates, runs) for gates, runs in curves])
+        tangents = np.array([peak_transconductances(gates, runs) for gates, runs in curves])
         vth, bodies = tangents[:, 0].T - LINEAR_VDS / 2, [body * spec.vdd for body in _BODY_BIASES]
         cgg, rows = found[2][:, -1] / math.prod(spec.sizes.large), []
         for run, (idsat, ioff) in enumerate(sign(self.polarity) * found[1][:, -2:]):

@@ -37,11 +37,11 @@ def peak_transconductance(vgs: Array, current: Array) -> tuple[float, float]:
     """Where the tangent at peak gm meets zero current, and that gm."""
     if len(vgs) < 3:
         return math.nan, math.nan
-    (crossing,), (gm,) = _peaks(vgs, current[None])
+    (crossing,), (gm,) = peak_transconductances(vgs, current[None])
     return float(crossing), float(gm)
 
 
-def _peaks(vgs: Array, curves: Array) -> tuple[Array, Array]:
+def peak_transconductances(vgs: Array, curves: Array) -> tuple[Array, Array]:
     """`peak_transconductance` of each row.
 
     A coarse sweep steps over the peak. So the curve is filled in around it, by a polynomial in a measure of the
@@ -89,7 +89,7 @@ def model_thresholds(vgs: Array, currents: Array, vds: float = LINEAR_VDS) -> Ar
     curves = currents.reshape(-1, len(vgs))
     secants = np.diff(curves) / np.diff(vgs)
     peaked = (curves[:, -1] > 10 * abs(curves[:, 0])) & (secants[:, -1] <= _STILL_RISING * secants[:, :-1].max(axis=1))
-    return np.where(peaked, _peaks(vgs, curves)[0] - vds / 2, np.nan).reshape(currents.shape[:-1])
+    return np.where(peaked, peak_transconductances(vgs, curves)[0] - vds / 2, np.nan).reshape(currents.shape[:-1])
 
 
 def threshold_gates(vdd: float) -> Array:

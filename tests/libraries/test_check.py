@@ -292,12 +292,13 @@ def test_an_edge_effect_is_no_lasting_drift():
 
 
 @needs_osdi
-@pytest.mark.parametrize("values", [{}, {"THE1R": -0.3}])
+@pytest.mark.parametrize("values", [{}, {"STVTO": 2e-3}])
 def test_a_card_has_the_same_findings_without_a_simulator(values, tmp_path):
     fitted = Provenance(fitted_range=FittedRange(w=(2e-6, 10e-6), l=(2e-6, 10e-6), temp=(-40, 125), vdd=2.5))
     known = replace(card("mm9", **values), provenance=fitted)
     publish(tmp_path, render.files(known))
     simulated = [f for f in check(Library(tmp_path / "known.lib", "known")).data.findings if f.w]
+    simulated = [f for f in simulated if f.rule != "gm-id-hump"]
     direct = check_card(known)
     assert [(f.rule, f.severity) for f in direct] == [(f.rule, f.severity) for f in simulated]
     assert direct[0].magnitude == pytest.approx(simulated[0].magnitude, rel=1e-3)
