@@ -32,7 +32,7 @@ stages = 11
 
 
 def foundry(folder: str) -> str:
-    row = re.search(rf"^\| `{folder}` \|( [\d.]+ \|.*)$", (SHARED / "README.md").read_text(), re.M)
+    row = re.search(rf"^\| `{folder}` \|( \d\.\d+ \|.*)$", (SHARED / "README.md").read_text(), re.M)
     assert row
     return f"| `{folder}` | foundry's |{row[1]} |"
 

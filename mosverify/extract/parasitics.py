@@ -22,7 +22,7 @@ _EFFECTS = {
     "junction current": ("jfwd", "jrev"),
     "gate tunnelling": ("ig",),
     "GIDL": ("gidl",),
-    "impact ionization": ("ib", "bulk"),
+    "impact ionization": ("ib",),
 }
 """The targets by which each is fitted."""
 
@@ -35,6 +35,8 @@ def completed(card: Card, job: FitTask, records: Sequence[StepRecord], start: Ca
     uses_overlap = any("overlap" in names(setting.start or 0) for setting in job.recipe.parameters.values())
     if uses_overlap and job.start is None and np.isfinite(facts["overlap"]) and "gate capacitance" not in fitted:
         fitted.insert(1, "gate capacitance (the overlap, by a direct estimate)")
+    if "bulk" in targets and facts["avalanche"] > 1 and "impact ionization" not in fitted:
+        fitted.append("impact ionization")
     fitted += [NOISE] * any(r.stage == NOISE for r in records)
     defaults = [effect for effect in (*_EFFECTS, NOISE) if not any(own.startswith(effect) for own in fitted)]
     has_junctions = any(effect.startswith("junction") for effect in fitted)

@@ -6,9 +6,11 @@ import numpy as np
 
 from mosverify.data.screening.screen import Specimen
 from mosverify.extract.expressions import evaluate
+from mosverify.extract.parasitics import diffusion_length
 from mosverify.extract.recipe import Step
 from mosverify.extract.state import FitTask
 from mosverify.extract.targets import Sample, capacitor_sample, junction_sample, transistor_samples
+from mosverify.models.junction_sizes import with_junction_sizes
 from mosverify.quantities.table import QUANTITIES
 
 
@@ -26,6 +28,9 @@ def card_samples(job: FitTask, step: Step) -> list[Sample]:
     samples = []
     if any(QUANTITIES[name].group in ("channel", "leakage") for name in step.targets):
         samples += [sample for _, specimen in chosen(job, step) for sample in samples_of(job, step, specimen)]
+    if job.screening.junctions and any(QUANTITIES[name].group == "leakage" for name in step.targets):
+        length = diffusion_length(job.screening)  # as the card will have it
+        samples = [replace(sample, points=with_junction_sizes(sample.points, length)) for sample in samples]
     for c in job.screening.capacitors:
         wanted = c.quantity in step.targets and c.quantity in job.model.quantities
         if wanted and job.selects(step.devices, job.facts.of_structure(c.device)):

@@ -9,7 +9,33 @@ from mosverify.workflows.result import PathLike, Result, check_folder
 
 
 def demo(out: PathLike | None = None, *, progress: Progress = quiet) -> Result[Extraction]:
-    """The main job on the bundled, simulated wafer. It writes the card `nch`, and the wafer's files under `data`."""
+    """Run `extract` with MOS Model 9 on the bundled wafer, whose transistors, diodes and capacitors are simulated.
+
+    Parameters
+    ----------
+    out : path, optional
+        The folder for the card `nch`, the report, and the wafer's files under `data`. By default nothing is written.
+    progress : callable, optional
+        Called with a title, the count done and the total.
+
+    Returns
+    -------
+    Result
+        As from `extract`.
+
+    Raises
+    ------
+    InputError
+        If `out` cannot be written.
+    SetupError
+        If ngspice is missing.
+
+    Examples
+    --------
+    >>> result = workflows.demo()  # doctest: +SKIP
+    >>> result.passed  # doctest: +SKIP
+    True
+    """
     check_folder(out)
     wafer = bundled("reference_data") / "demo_wafer"
     if out is not None:
