@@ -136,8 +136,9 @@ class Objective:
             for name in v.parameters
         }
         rows = self.problem.jacobian(values, steps)
-        if len(rows) > len(slopes):
-            rows = np.add.reduceat(rows, np.cumsum([0, *(len(v.parameters) for v in self.variables[:-1])]))
+        if any(v.sets for v in self.variables):
+            by_name = dict(zip(steps, rows, strict=True))
+            rows = np.array([sum(by_name[name] for name in v.parameters) for v in self.variables])
         rows *= slopes[:, None]
         if not np.isfinite(rows.sum()):
             rows[~np.isfinite(rows)] = 0
