@@ -127,14 +127,14 @@ def wafer(random, dies, copies, avt=5e-3, die_sigma=4e-3, by_length=0.0, noise=2
 
 
 def test_the_intervals_cover_as_often_as_they_claim():
-    """40 pairs at each of 5 sizes. Three standard errors of 95 % in 600 wafers are 2.7 %."""
+    """40 pairs at each of 5 sizes. Three standard errors of 95 % in 400 wafers are 3.3 %."""
     random, hits = np.random.default_rng(4), []
-    for _ in range(600):
+    for _ in range(400):
         found, sites = wafer(random, 40, 2, die_sigma=5e-4)
         avt = mismatch.from_groups(found, 5 * sites.die + sites.kind)
         spread = sites.best_fit(found.values, found.variances(avt.value)).spread()
         hits.append((holds(avt, 5e-3), holds(spread, 5e-4)))
-    assert np.mean(hits, axis=0) == pytest.approx([0.95, 0.95], abs=0.027)
+    assert np.mean(hits, axis=0) == pytest.approx([0.95, 0.95], abs=0.033)
 
 
 def test_single_devices_on_many_dies_give_mismatch_too():

@@ -11,7 +11,7 @@ from mosverify import workflows
 from mosverify.catalog import find_model, load_card
 from mosverify.data.monitors import monitors
 from mosverify.errors import InputError
-from mosverify.extract.corners import reach
+from mosverify.extract.corners import knobs, physical_corner, reach
 
 pytestmark = needs_ngspice
 
@@ -80,7 +80,7 @@ def test_limits_narrower_than_the_data_fail_and_name_the_devices_outside(tmp_pat
 
 
 @pytest.mark.parametrize("model", ["level1", "bsim1", "mm7", "mm9", "psp", "bsim4"])
-def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_path, model):
+def test_every_model_meets_stated_limits_and_sigmas_in_plain_ngspice(tmp_path, model):
     cards = []
     for polarity, way in (("n", 1), ("p", -1)):
         own = {"level1": {"VTO": 0.7 * way}, "bsim4": {"VTH0": 0.5 * way, "U0": 0.03}}
@@ -90,8 +90,9 @@ def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_p
         }
         values = find_model(model).defaults(polarity) | own.get(model, {})
         cards.append(replace(synthetic.mm9(polarity), model=find_model(model), values=values))
-    result = workflows.corners([], tmp_path, params=[saved(card, tmp_path) for card in cards], vth=0.05, idsat=12)
-    assert result.passed, result.report.summary
+    params = [saved(card, tmp_path) for card in cards]
+    result = workflows.corners([], tmp_path, params=params, vth=0.05, idsat=12, avt=4, abeta=2, samples=40)
+    assert result.passed and len(result.data.monte_carlo) == 46, result.report.verdict
     for card in cards:
         device = synthetic.devices(card, [(10, 0.5)], steps=480)
         shift = monitors(device, 3.3, load_card(tmp_path / f"{card.name}_ss.json")) - monitors(device, 3.3)
@@ -117,3 +118,14 @@ def test_every_model_meets_stated_limits_in_five_sections_of_plain_ngspice(tmp_p
 def test_limits_that_exclude_each_other_fail(tmp_path):
     result = workflows.corners([], params=saved(synthetic.mm9(), tmp_path), vth=0.3, idsat=2)
     assert not result.passed and "cannot reach both limits" in result.report.verdict
+
+
+def test_a_corner_gives_up_size_terms_that_would_make_it_unphysical():
+    """The slow corner is asked to lose most of its current at 0.5 µm only, so that the current would rise with L."""
+    card = synthetic.mm9()
+    devices = synthetic.devices(card, [(10, 0.5), (10, 0.7), (10, 10)])
+    wanted = np.array([[1.5, -1, -2], [0.7, -0.3, -0.6], [0.02, -0.02, -0.03]])
+    choices = knobs(card, devices)
+    assert {f.rule for f in physical_corner(card, choices[:1], devices, 3.3, wanted)[1]} == {"length-trend"}
+    slow, errors = physical_corner(card, choices, devices, 3.3, wanted)
+    assert not errors and slow.values["SLVTO"] == card.values["SLVTO"] and slow.values["VTOR"] > card.values["VTOR"]

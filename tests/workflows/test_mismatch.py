@@ -1,10 +1,12 @@
 """Mismatch and Monte Carlo, from simulated wafers to decks written by hand for plain ngspice."""
 
+import json
 import math
 import os
 import re
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -67,12 +69,10 @@ def test_300_instances_in_a_deck_written_by_hand_give_the_stated_avt(tmp_path, m
 
 
 @needs_osdi
-@pytest.mark.parametrize("model", ["level1", "bsim1", "mm7", "mm9", "psp", "bsim4", "binned"])
-def test_every_model_passes_the_proof_for_n_and_p(tmp_path, model):
-    cards = [card_of("mm9" if model == "binned" else model, polarity) for polarity in "pn"]
-    if model == "binned":
-        cards = [replace(c, edges=Edges(l=[2e-6]), bins=(c.values, c.values | {"VTOR": 0.6})) for c in cards]
-    result = workflows.corners([], params=saved(tmp_path, *cards), vth=0.05, idsat=12, avt=[4, 6], abeta=2, samples=40)
+def test_binned_cards_pass_the_proof_each_with_its_own_coefficient(tmp_path):
+    cards = [card_of("mm9", polarity) for polarity in "pn"]
+    cards = [replace(c, edges=Edges(l=[2e-6]), bins=(c.values, c.values | {"VTOR": 0.6})) for c in cards]
+    result = workflows.corners([], params=saved(tmp_path, *cards), vth=0.05, idsat=12, avt=[4, 6], abeta=2, samples=20)
     assert result.passed, result.report.verdict
     assert result.data.sections == ["tt", "ss", "ff", "sf", "fs", "tt_mm", "mc"]
     assert [(card.name, card.variation.used.avt) for card in result.data.cards] == [("nch", 6), ("pch", 4)]
@@ -139,8 +139,9 @@ def test_fingers_count_once_and_an_outer_m_counts_too(square_law):
 def test_the_proof_fails_on_a_planted_fault(tmp_path, monkeypatch, old, new, failing):
     sound = kit.Kit._library
     monkeypatch.setattr(kit.Kit, "_library", lambda *given: sound(*given).replace(old, new))
-    params = saved(tmp_path, card_of("level1"), card_of("level1", "p"))
-    result = workflows.corners([], params=params, vth=0.06, idsat=15, avt=5, abeta=1)
+    params = saved(tmp_path, *(card_of("level1", x) for x in ("np" if "pch" in failing[1] else "n")))
+    limits = {"vth": 0.06, "idsat": 15} if failing[0] == "mc" else {}
+    result = workflows.corners([], params=params, avt=5, abeta=1, samples=160, **limits)
     assert not result.passed
     assert failing in {(check.section, check.statistic) for check in result.data.monte_carlo if not check.passed}
 
@@ -342,5 +343,26 @@ def test_the_current_mirror_of_the_manual_agrees_with_the_hand_formula(tmp_path)
     (tmp_path / "mirror.cir").write_text(deck)
     done = subprocess.run(["ngspice", "-b", "mirror.cir"], cwd=tmp_path, capture_output=True, text=True, timeout=200)
     simulated, by_hand = map(float, re.findall(r"(?m)^(?:simulated|by_hand) = (\S+)", done.stdout))
-    print(simulated, by_hand)
     assert simulated == pytest.approx(by_hand, rel=0.067)  # three standard errors of 1,000 runs
+
+
+def test_our_statistical_sections_pass_the_rules_of_check(square_law):
+    library = workflows.Library(square_law / "corners.lib", "pch", ["tt", "tt_mm", "mc"])
+    assert [finding.message for finding in workflows.check(library).data.findings if finding.severity == "error"] == []
+
+
+@needs_osdi
+def test_a_users_own_model_gets_mismatch_through_the_parameters_that_they_name(tmp_path):
+    shutil.copy(ROOT / "tests" / "compiled" / "series.va", tmp_path)
+    own = {"format": 1, "name": "own", "model": "series.va", "polarity": "n", "parameters": {"vto": 0.6}}
+    (tmp_path / "own.json").write_text(json.dumps(own))
+    stated = {"params": tmp_path / "own.json", "avt": 3, "abeta": 1, "samples": 40}
+    assert workflows.corners([], vth=0.05, idsat=12, move=["vto", "kp"], **stated).passed
+    with pytest.raises(InputError, match="scales its current, with --move"):
+        workflows.corners([], move=["vto"], **stated)
+
+
+def test_the_portable_card_has_mismatch_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.modules[workflows.corners.__module__], "can_compile", lambda: False)
+    result = workflows.corners([], tmp_path, params=saved(tmp_path, card_of("mm9", "p")), avt=3, abeta=1, samples=20)
+    assert result.passed and not list(tmp_path.glob("*.osdi"))
