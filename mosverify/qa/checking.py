@@ -30,7 +30,8 @@ PHYSICAL: tuple[Judge, ...] = (
     charges.signs_and_kinks, charges.conservation, charges.cycle,
 )  # fmt: skip
 OF_THE_FILE: tuple[Judge, ...] = (
-    simulation.ignored_parameters, simulation.repeats, simulation.circuit_settings, layout.instance_parameters,
+    simulation.ignored_parameters, simulation.repeats, simulation.unreadable_lines, simulation.circuit_settings,
+    layout.instance_parameters,
 )  # fmt: skip
 
 

@@ -186,7 +186,7 @@ def _moves(device: LibraryDevice, before: Record, after: Record, tolerance: floa
 
 def _quantity(kind: str, grid: Grid, at: tuple[int, ...]) -> str:
     if kind == "one-sigma":
-        return "sigma of Id"
+        return "effect of the draws on Id"
     if grid.frequencies:
         return f"noise at {grid.frequencies[at[0]]:g} Hz"
     return f"C{TERMINALS[at[0]]}{grid.driven[at[1]]}" if grid.driven else f"I{TERMINALS[at[0]]}"

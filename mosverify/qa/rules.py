@@ -39,6 +39,7 @@ RULES = {
     "convergence": Rule("Every point has a solution.", "points", 0, 0),
     "ignored-parameter": Rule("The simulator knows every parameter.", "lines", 0, 0),
     "defined-twice": Rule("No model, and no parameter of one, has two definitions.", "definitions", 1, NEVER),
+    "unreadable-line": Rule("Every line of the library is SPICE that ngspice reads to its end.", "lines", 0, NEVER),
     "circuit-setting": Rule("No .temp or .option of the library changes the user's circuit.", "settings", 0, NEVER),
     "switching": Rule("The device turns on: the channel's off-current is a small fraction of Idsat.", "%", 30, 90),
     "gate-leakage": Rule("The gate's current is a small fraction of Idsat.", "%", 10, NEVER),

@@ -66,6 +66,21 @@ def repeats(s: Survey) -> Iterator[Finding]:
             yield s.finding("defined-twice", 2, name, f"{name} {text} Simulators differ on which one holds.")
 
 
+def unreadable_lines(s: Survey) -> Iterator[Finding]:
+    if s.rules["unreadable-line"].warning >= 1:
+        return
+    for i, fault in enumerate(s.device.unreadable):
+        text = f"{fault} The device does not use that file, but a simulator reads it and may stop there."
+        yield s.finding("unreadable-line", 1, f"line {i + 1}", text)
+    for line in (line for line in s.device.statements if line.keyword == ".param"):
+        for name, value in line.assignments:
+            if (read := line.as_read(value)) != value:
+                text = (
+                    f'ngspice reads {name} at {line.place_of(name)} as "{read}", and drops the rest. Put it in braces.'
+                )
+                yield s.finding("unreadable-line", 1, name, text)
+
+
 def circuit_settings(s: Survey) -> Iterator[Finding]:
     """A simulator applies them to the whole deck, and so to the user's own devices too."""
     for line in s.device.settings if s.rules["circuit-setting"].warning < 1 else ():

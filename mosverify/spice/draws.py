@@ -61,7 +61,8 @@ def without_draws(statements: Sequence[Statement], sigmas: float = 0) -> list[st
         if statement.keyword != ".param" or text == statement.text:
             return text
         # ngspice takes `a = {b} + agauss(...)`, but nothing after the brace once the draw is gone.
-        pairs = [(name, old, fixed(old, functions, sigmas)) for name, old in statement.assignments]
+        read = [(name, statement.as_read(value)) for name, value in statement.assignments]
+        pairs = [(name, old, fixed(old, functions, sigmas)) for name, old in read]
         values = {name: new if new == old else f"{{{new.translate(_BRACKETS)}}}" for name, old, new in pairs}
         return " ".join([".param", *(f"{name}={value}" for name, value in values.items())])
 

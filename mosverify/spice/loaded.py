@@ -56,6 +56,8 @@ class LibraryDevice:
     settings: tuple[Statement, ...] = field(default=(), repr=False)
     """The library's `.temp` and `.option` lines."""
     subcircuit: Subcircuit | None = field(default=None, repr=False)
+    unreadable: tuple[str, ...] = ()
+    """What is wrong with lines in files of the library that the device does not use."""
 
     @property
     def label(self) -> str:

@@ -45,6 +45,8 @@ class Loader:
         names = dict.fromkeys(name for top in tops for name in mosfets(top))
         if chosen := [name for name in names if fnmatchcase(name, library.device.lower())]:
             return [replace(library, device=name) for name in chosen]
+        for fault in (fault for top in tops for fault in top.faults.values()):
+            raise fault
         raise InputError(self._not_found(library, library.device, "", list(names)))
 
     def corners(self, library: Library, to_run: bool = True) -> list[LibraryDevice]:
@@ -91,7 +93,8 @@ class Loader:
         self, library: Library, names: Sequence[str], section: str, top: Subcircuit, to_run: bool = True
     ) -> list[LibraryDevice]:
         for name in (name for name in names if not top.defines(name.lower())):
-            raise InputError(self._not_found(library, name, section, mosfets(top)))
+            missing = InputError(self._not_found(library, name, section, mosfets(top)))
+            raise next(iter(top.faults.values()), missing)
         statements = needed(top, [name.lower() for name in names])
         options = netlist.options(top)
         descriptions = [Description(top, name.lower(), options.get("scale", 1.0), library) for name in names]
@@ -119,7 +122,7 @@ class Loader:
                 source, family, "the model" if polarity else "", found.holds,
                 {each: found.default(each) for each in placement.declared(found.scope)} if found.scope else {},
                 {switch: missing.get(c.models[0], "") if c else "" for switch, c in flipped.items()}, settings,
-                found.scope,
+                found.scope, tuple(map(str, top.faults.values())),
             )  # fmt: skip
             devices.append(device)
         return devices

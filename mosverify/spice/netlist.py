@@ -33,8 +33,8 @@ class Subcircuit:
     subcircuits: dict[str, list["Subcircuit"]] = field(default_factory=lambda: defaultdict(list))
     models: dict[str, list[Statement]] = field(default_factory=lambda: defaultdict(list))
     """By the name that an instance uses: `nch` holds the bins `nch.1` and `nch.2`."""
-    fault: InputError | None = None
-    """A line that cannot be read. As in ngspice, it matters only to a device that uses this subcircuit."""
+    faults: dict[Statement, InputError] = field(default_factory=dict)
+    """Lines that cannot be read. They stop only the devices that they may belong to."""
 
     @cached_property
     def statements(self) -> list[Statement]:
@@ -111,9 +111,9 @@ def build(statements: Sequence[Statement]) -> Subcircuit:
             if _is_passed_over(statement):
                 continue
         except InputError as error:
-            if scope is top or statement.keyword == ".subckt":
+            if statement.keyword == ".subckt":
                 raise
-            scope.fault = scope.fault or error
+            scope.faults[statement] = error.with_traceback(None)
             continue
         keyword = statement.keyword
         _match_blocks(statement, opened)

@@ -26,6 +26,9 @@ def needed(top: Subcircuit, devices: Iterable[str]) -> list[Statement]:
     kept.update(s for s in top.statements if s.keyword in CONDITIONALS)
     _reach_parameters(top, kept)
     found = list(_flatten(top, kept))
+    for line, fault in top.faults.items():
+        if any(statement.path == line.path for statement in found):
+            raise fault
     for statement in found:
         _check_text(statement)
     _check_defined(found)
@@ -37,8 +40,8 @@ def _reach(scope: Subcircuit, kept: set[Statement | Subcircuit], callers: tuple[
         raise scope.header.error(f"this subcircuit calls itself, or lies over {MAX_SUBCIRCUIT_DEPTH} calls deep.")
     if scope in kept:
         return
-    if scope.fault:
-        raise scope.fault
+    for fault in scope.faults.values():
+        raise fault
     kept.add(scope)
     for statement in scope.statements:
         if statement.keyword not in (".model", ".option", ".temp"):

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -47,10 +48,6 @@ class Statement:
         return _SPELLINGS.get(word, word)
 
     @cached_property
-    def _parts(self) -> list[str]:
-        return _ASSIGNED.split(self.text)
-
-    @cached_property
     def words(self) -> list[str]:
         """What stands between the keyword and the first assignment."""
         head = self.text[: first.start()] if (first := _ASSIGNED.search(self.text)) else self.text
@@ -58,14 +55,26 @@ class Statement:
 
     @cached_property
     def assignments(self) -> list[tuple[str, str]]:
-        values = [value.strip(" ,") for value in self._parts[2::2]]
+        parts = _ASSIGNED.split(self.text)
+        values = [value.strip(" ,") for value in parts[2::2]]
         if values and values[-1].endswith(")") and values[-1].count(")") > values[-1].count("("):
             values[-1] = values[-1][:-1].strip()  # `.model n nmos (level=1)`
-        return list(zip(self._parts[1::2], values, strict=True))
+        return list(zip(map(sys.intern, parts[1::2]), map(sys.intern, values), strict=True))  # bins repeat most of them
 
     @cached_property
     def parameters(self) -> dict[str, str]:
         return dict(self.assignments)
+
+    def as_read(self, value: str) -> str:
+        """Where a `.param` sets several names, ngspice ends each value at its first space outside brackets."""
+        if self.keyword != ".param" or len(self.assignments) < 2 or " " not in value:
+            return value
+        depth, quoted = 0, False
+        for i, letter in enumerate(value):
+            depth, quoted = depth + (letter in "({") - (letter in ")}"), quoted ^ (letter in "'\"")
+            if letter == " " and not depth and not quoted:
+                return value[:i]
+        return value
 
     @cached_property
     def functions(self) -> list[str]:
@@ -118,6 +127,7 @@ def for_simulator(text: str) -> str:
 class _Source:
     outside: list[Statement]
     sections: dict[str, list[Statement]]
+    repeated: dict[str, Statement] = field(default_factory=dict)
 
 
 class Reader:
@@ -166,6 +176,8 @@ class Reader:
             problem = unknown(f"section of {path}", section, file.sections)
             problem = problem if file.sections else f'{path} has no .lib sections, so "{section}" cannot be chosen.'
             raise caller.error(problem) if caller else InputError(problem)
+        if key[1] in file.repeated:
+            raise file.repeated[key[1]].error(f"section {section} is defined twice. Keep one.")
         for statement in file.outside if section is None else file.sections[key[1]]:
             yield statement
             if statement.arguments:
@@ -257,7 +269,7 @@ def _split_sections(found: list[Statement]) -> _Source:
             if opened:
                 raise opened.error(f"this section has no .endl before the next one, at line {statement.line}. Add one.")
             if name in file.sections:
-                raise statement.error(f"section {name} is defined twice. Keep one.")
+                file.repeated[name] = statement
             opened, current = statement, file.sections.setdefault(name, [])
         elif statement.keyword == ".endl":
             opened, current = None, file.outside

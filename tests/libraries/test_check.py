@@ -94,7 +94,7 @@ DEFECTS = {
 ELSEWHERE = {
     "fingers", "finger-vth", "junction-side", "unused-parameter", "switch", "statistical-centre", "sigma-area",
     "sigma-multiplier", "sigma-shared", "sigma-none", "circuit-setting", "gm-peak", "gate-leakage", "vth-wide",
-    "not-run",
+    "not-run", "unreadable-line",
 }  # fmt: skip
 
 

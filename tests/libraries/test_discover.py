@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 from planted import model
+from probing import findings
 from support import SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify.errors import InputError
@@ -195,3 +196,33 @@ def test_the_open_pdks(tmp_path):
     gf180 = discover(SHARED / "data/libraries/gf180mcu", tmp_path / "gf180").data.devices
     assert [each.problem for each in gf180] == [""] * 9  # as many as the library's header lists
     assert {each.sections for each in gf180} == {("typical", "ff", "ss", "fs", "sf", "statistical")}
+
+
+def test_a_bad_line_in_another_device_s_file_is_only_a_warning(tmp_path):
+    (tmp_path / "other.lib").write_text(f'{model("other")}include "more.lib"\n')
+    assert "other.lib, line 2" in findings(tmp_path, f".include other.lib\n{model('dut')}")["unreadable-line"].message
+    with pytest.raises(InputError, match=r"line 2: .* is not a SPICE statement"):
+        check(Library(tmp_path / "other.lib", "other"))
+
+
+CONTINUOUS = """.options parser scale=1.0u
+.param
++ sw_vth = {0.01*corner} + process*AGAUSS(0,1.0,1) ; a comment
+.subckt  fd__nfet_01v2  d g s b  mult=1
+.param  l = 1 w = 1 nf = 1 ad = 0 as = 0 pd = 0 ps = 0
++ swx_vth = {sw_vth + 3e-3*mismatch*AGAUSS(0,1.0,1)/sqrt(l*w*mult)}
+Mfet d g s b core l = {l} w = {w} nf = {nf} ad = {ad} as = {as} pd = {pd} ps = {ps} delvto = {swx_vth*1}
+"""
+
+
+def test_continuous_models_with_switches_for_their_draws(tmp_path):
+    settings = {"tt": (0, 0, 0), "ss": (3, 0, 0), "tt_mm": (0, 0, 1)}
+    top = "".join(
+        ".lib {}\n.param corner={} process={} mismatch={}\n.include continuous/fet.spice\n.endl\n".format(name, *values)
+        for name, values in settings.items()
+    )
+    publish(tmp_path, {"pdk/top.lib.spice": top, "pdk/continuous/fet.spice": f"{CONTINUOUS}{model('core')}.ends\n"})
+    assert discover(tmp_path / "pdk", tmp_path / "out").passed
+    result = check(tmp_path / "out" / "devices.toml")
+    assert {f.rule for f in result.data.findings if f.severity != "note"} == {"mult-parameter", "sigma-multiplier"}
+    assert result.passed and "sigma-area" not in result.data.not_run

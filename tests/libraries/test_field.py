@@ -1,10 +1,12 @@
 """Small libraries that imitate the faults of real ones. Each file's first line says what it holds."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from probing import current
+from planted import library
+from probing import current, findings
 from support import needs_ngspice, run
 
 from mosverify.errors import InputError, SimulatorError
@@ -127,3 +129,11 @@ def test_a_guessed_least_size_is_said_to_be_one():
     assert guessed.passed and guessed.data.coverage[0].size_source == "a guess by the oxide thickness"
     assert "--least-size" in guessed.report.summary[-1]
     assert found(given)["body-vth"].severity == "error" and not isinstance(given.report.summary[-1], str)
+
+
+def test_a_value_that_ngspice_cuts_short_is_run_so_and_named(tmp_path):
+    text = ".param gain=1e-4 vt = {0.5} + agauss(0.2, 0, 1)\n.model dut nmos level=1 vto={vt} kp={gain}\n"
+    device = load_device(library(tmp_path, text))
+    plain = replace(device, spice=device.at_random())
+    assert current(device) == current(plain) == pytest.approx(1e-4)  # with a threshold of 0.5 V
+    assert 'as "{0.5}", and drops the rest' in findings(tmp_path, text)["unreadable-line"].message

@@ -96,7 +96,9 @@ def test_a_few_per_cent_of_sigma_in_one_bin_fail_and_another_order_of_draws_pass
 
     snapshot(library(tmp_path, text(0.01)), tmp_path / "b.json")
     (drift,) = regress(library(tmp_path, text(0.0105)), tmp_path / "b.json").data.devices
-    assert {(move.bin, move.quantity) for move in drift.moved} == {("core.2", "sigma of Id")} and not drift.passed
+    assert {(move.bin, move.quantity) for move in drift.moved} == {
+        ("core.2", "effect of the draws on Id")
+    } and not drift.passed
     reordered = text(0.01).replace("other=0", "other=agauss(0, 1, 1)")
     assert regress(library(tmp_path, reordered), tmp_path / "b.json").passed
 
