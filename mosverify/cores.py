@@ -135,7 +135,3 @@ def _adopt(work: Callable[[int], object]) -> None:
 
 def _inherited(i: int) -> tuple[int, Any]:
     return i, _worker.work(i)
-
-
-def forked_map(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
-    return spread(function, items, python=True)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from mosverify.cards.templating import fill
 from mosverify.instance import Instance
-from mosverify.simulators.deck import Analysis, Deck, DeckRefused, Output
+from mosverify.simulators.deck import Analysis, Deck, Output
 from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import TERMINALS, Array, Indices, Points
 
@@ -50,20 +50,12 @@ class SweepCircuit:
 class Ngspice:
     """Each question loads a deck, so ask for many points at once."""
 
-    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS, session: Any = None) -> None:
+    def __init__(self, device: SpiceDevice, options: Mapping[str, float] = OPTIONS) -> None:
         self.device, self.options = device, options
         self.ignored: set[str] = set()
         """Parameters that ngspice did not know, and went on without."""
         self.log: list[str] = []
         """All that ngspice has printed."""
-        self.session: Any = _Gone(self)
-        self._crashed = False
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
 
     def currents(self, points: Points) -> Array:
         """One instance a size, stepped through its biases by one DC sweep a temperature."""
@@ -152,19 +144,7 @@ class Ngspice:
         return [rows if isinstance(rows, np.ndarray) else np.zeros((len(meters), 0)) for rows in found]
 
     def _run(self, deck: Deck) -> Output:
-        self._crashed = True
-        try:
-            output = deck.run()
-        except DeckRefused:
-            self._crashed = False
-            raise
-        self._crashed = False
-        return output
-
-
-class _Gone:
-    def __init__(self, spice: Ngspice) -> None:
-        self.process, self.poll = self, lambda: 1 if spice._crashed else None
+        return deck.run()
 
 
 def _at(frequency: float) -> str:

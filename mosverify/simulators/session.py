@@ -212,35 +212,3 @@ def _abilities(_library: str) -> Abilities:
         version = re.search(r"ngspice-(\S+)", " ".join(session.tell("version -s")))
         refusal = session.load_osdi(read_bytes(sample)) if sample else "no such" in " ".join(session.tell("osdi"))
     return Abilities(version[1] if version else "unknown", not refusal)
-
-
-class Session:
-    """For callers that have not yet moved to `Deck`."""
-
-    def __init__(self, osdi: Sequence[Path] = (), hspice: bool = False) -> None:
-        self._stack = contextlib.ExitStack()
-        self._session = self._stack.enter_context(borrowed(osdi, hspice))
-        self.process, self.log = self._session.process, list[str]()
-
-    def __enter__(self) -> "Session":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
-
-    def load(self, deck: str) -> None:
-        self._session.unload()
-        self._session.load(deck)
-        self.log = list(self._session.load_log)
-        if any(re.match(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)", x) for x in self.log):
-            raise SimulatorError(f"ngspice cannot read the circuit. It says: {self.last_words()}")
-
-    def run(self, command: str, vectors: Sequence[str] = ()) -> list[Any]:
-        log, (found,) = self._session.ask([(command, vectors)], time_limit())
-        self.log += log
-        return list(found)
-
-    analyse = run
-
-    def last_words(self) -> str:
-        return " ".join(self.log[-5:])
