@@ -70,7 +70,11 @@ class Minimizer(lmfit.Minimizer):
         while some variable lies near a bound. Here each step solves the bounded problem exactly, and may go slightly
         uphill.
         """
-        result, objective = self.prepare_fit(), self.objective
+        # `prepare_fit` would copy the parameters, which takes as long as a small fit does.
+        objective, result = (
+            self.objective,
+            MinimizerResult(params=self.params, var_names=list(self.params), success=True),
+        )
         best = x = positions(result.params)
         now, (low, high) = objective.cost(x), objective.bounds()
         history, damping, result.method, result.nfev = [now], _FIRST_DAMPING * now, "active_set", 1
