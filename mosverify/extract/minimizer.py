@@ -3,6 +3,7 @@
 import keyword
 import math
 import warnings
+from functools import cache
 from typing import Literal
 
 import lmfit
@@ -21,6 +22,7 @@ _TRIES = 12
 _PATIENCE = 3  # iterations over which the gain is averaged
 
 
+@cache
 def lmfit_name(name: str) -> str:
     """lmfit refuses Python's own words, such as `lambda`."""
     return f"{name}_" if keyword.iskeyword(name) or not lmfit.parameter.valid_symbol_name(name) else name
