@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from mosverify.cores import spread
 from mosverify.equations import Expr, Scope, gradient, symbol
 from mosverify.equations.machine import to_machine_code
 from mosverify.equations.numeric import Function, to_function
@@ -27,7 +28,7 @@ from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 Stage = Callable[[Scope, Scope], None]
 
-_CHUNK = 6000  # points at a time, so that the intermediate arrays stay in the processor's cache
+_CHUNK = 3000  # points at a time, so that the intermediate arrays stay in the processor's cache
 _NOISE = ("sth", "sfl", "sig", "sigth")
 _VOLTAGES = [f"v{terminal}" for terminal in TERMINALS]
 
@@ -219,11 +220,22 @@ class TracedModel(Model):
 
     def evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         if quantity in CAPACITANCES:
-            return Differenced(lambda values: capacitance(self.capacitances(values, polarity, points), quantity))
+            return self._capacitance_evaluator(quantity, polarity, points)
         channel = self.channel_evaluator(quantity, polarity, points)
         if quantity not in self.quantities or points.layout.keys().isdisjoint(JUNCTION_SIZES):
             return channel
         return diodes.WithDiodes(channel, TERMINALS.index(quantity[1]), polarity, points)
+
+    def _capacitance_evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
+        @lru_cache(maxsize=1)  # a fit of the junctions leaves the channel as it is
+        def channel(own: tuple[tuple[str, float], ...]) -> Array:
+            return self.channel_capacitances(dict(own), polarity, points)
+
+        def reading(values: Values) -> Array:
+            own = tuple((name, x) for name, x in values.items() if name not in diodes.PARAMETERS)
+            return capacitance(channel(own) + diodes.capacitances(values, polarity, points), quantity)
+
+        return Differenced(reading)
 
     def channel_evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         return CardEvaluator(self, quantity, polarity, points)
@@ -278,12 +290,15 @@ class CardEvaluator(Evaluator):
         minisets = self.model.minisets(values, self.sizes, polarity=self.polarity)
         same = {name: row[0] for name, row in minisets.items() if (row == row[0]).all()}
         result = np.empty((count, self.edges[-1]))
-        for start in range(0, self.edges[-1], _CHUNK):
+
+        def fill(start: int) -> None:
             part = slice(start, start + _CHUNK)
             given = {name: row[self.size_of_point[part]] for name, row in minisets.items() if name not in same}
             given |= {name: volts[part] for name, volts in self.bias.items()}
             for row, output in zip(result, function(given | same | self.fixed), strict=True):
                 row[part] = output
+
+        spread(fill, range(0, self.edges[-1], _CHUNK))
         if min(minisets["WE"].min(), minisets["LE"].min()) <= 0:
             result[:] = np.nan
         return result

@@ -98,3 +98,13 @@ def test_a_model_reads_the_simulator_parameters_that_ngspice_gives_it():
     point = Points.of(w=1, l=1, vd=1)
     simulated = Ngspice(SpiceDevice(".model a probe", "a", "n", (compiled,)), {"gmin": 1e-15}).currents(point)
     assert find_model(str(compiled)).currents({}, "n", point)[0, 0] == pytest.approx(simulated[0, 0]) == 16
+
+
+def test_a_fine_sweep_in_ngspice_is_exact_also_at_picoamperes():
+    model, values = find_model("psp"), {"TOXO": 4e-9, "NSUBO": 3e23}
+    points = Points.of(w=1e-6, l=1e-6, vd=1, vg=np.arange(-0.3, 0.4, 0.01))
+    definition = ".model a psp103va TOXO=4e-9 NSUBO=3e23"
+    found = Ngspice(SpiceDevice(definition, "a", "n", (model.form.osdi,))).currents(points)[:, 0]
+    expected = model.currents(values, "n", points)[:, 0]
+    assert expected.min() < 1e-13 < 1e-9 < expected.max()
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=3e-15)  # gmin

@@ -51,8 +51,7 @@ def process(found):
 @pytest.mark.parametrize("polarity, subthreshold", [("n", {"N0": 200}), ("p", {"N0": 1.6, "NB": 0.05})])
 def test_ngspice_data_on_the_reports_grid_gives_its_parameters_back(polarity, subthreshold):
     card = known_cards.card("bsim1", polarity, **subthreshold)
-    with known_cards.in_ngspice(card) as spice:
-        devices = report_grid(spice, polarity)
+    devices = report_grid(known_cards.in_ngspice(card), polarity)
     assert (len(devices), sum(map(len, devices[0].curves))) == (17, 120)
     found = fit(devices)
     expected = BSIM1 | subthreshold
@@ -123,7 +122,7 @@ def test_two_devices_give_a_card_but_no_process_file():
     card = known_cards.card("bsim1")
     found = fit(report_grid(card, microns=FEW[:2]))
     assert (process(found).files, "Too few good devices (2)" in process(found).refusals[0]) == ([], True)
-    assert found.state.records[-2].after["id"] < 0.1
+    assert next(r for r in found.state.records if r.title == "Every point").after["id"] < 0.1
 
 
 def test_one_width_makes_the_fit_singular_in_that_size_only():

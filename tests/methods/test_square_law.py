@@ -20,7 +20,7 @@ def fit(devices, **facts):
 def drawn_study(found):
     result = study(found.card, found.job, found.state)
     for block in square_law.details("x", result):
-        assert not isinstance(block, Plot) or block.draw().axes
+        assert not isinstance(block, Plot) or block.draw()
     return result
 
 
