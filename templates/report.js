@@ -16,10 +16,11 @@ function figure(panel, properties) {
   })
   plot.toolbar.setv(style.toolbar)
   plot.title?.setv(style.title)
-  for (const [axis, {ticks}] of [[plot.xaxes[0], x], [plot.yaxes[0], y]]) {
+  for (const [axis, ticks] of [[plot.xaxes[0], x.ticks[x.scale]], [plot.yaxes[0], y.ticks[y.scale]]]) {
     axis.setv({...style.axis, formatter: model(style.formatter)})
     if (ticks.length) axis.setv({
-      ticker: new Bokeh.FixedTicker({ticks: ticks.map(([at]) => at)}), major_label_overrides: new Map(ticks),
+      ticker: new Bokeh.FixedTicker({ticks: ticks.map(([at]) => at)}),
+      major_label_overrides: new Map(ticks.filter(([, text]) => text != null)),
     })
   }
   const drawn = {}

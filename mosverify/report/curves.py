@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mosverify.data.capacitors import Capacitor
+from mosverify.data.screening.screen import Screening
 from mosverify.data.sweeps import Sweeps
+from mosverify.report.document import Block, Gallery, Plot
 from mosverify.report.panels import MUTED, Dots, Drawn, Guide, Panel, Polyline
+from mosverify.report.size_map import size_map
 from mosverify.transistor import Array, Indices, Mask
 
 KINDS = {
@@ -141,6 +144,21 @@ def device_figure(playback: Playback, kinds: Sequence[str] = tuple(KINDS)) -> li
     """Kinds that the device has no curves for are left out."""
     kinds, device = [kind for kind in kinds if playback.curves(kind)] or kinds[:1], playback.sweeps.device
     return [playback.panel(kind, f"{device.size}, {device.temp:g} °C" * (kind == kinds[0])) for kind in kinds]
+
+
+def measured_curves(screening: Screening, prefix: str = "") -> list[Block]:
+    """Without a card: a map of the thresholds that leads to the curves of every device."""
+    shown = screening.kept or list(screening.specimens)
+    order = dict.fromkeys([*(shown[i] for i in representatives([s.sweeps for s in shown])), *screening.specimens])
+    plots = [
+        Plot(
+            f"{prefix}curves-{number}", f"{s.label}, {s.device.size}" + f": left out, {s.reason}" * (not s.kept),
+            partial(device_figure, Playback(s.sweeps, usable=s.usable if s.kept else None)),
+        )
+        for number, s in enumerate(order, 1)
+    ]  # fmt: skip
+    devices, thresholds = [s.device for s in order], [s.figures.vth if s.kept else np.nan for s in order]
+    return [size_map(f"{prefix}map", devices, thresholds, "Vth (V)", [plot.name for plot in plots]), Gallery(plots)]
 
 
 def capacitor_figure(capacitors: Sequence[Capacitor], simulated: Sequence[Array] = ()) -> list[Panel]:

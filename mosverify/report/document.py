@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from mosverify.report.panels import Panel
 
 
@@ -49,7 +47,7 @@ class Plot:
 
     name: str
     caption: str
-    draw: Callable[[], Sequence[Panel] | Figure]
+    draw: Callable[[], Sequence[Panel]]
     columns: int = 3
     """Panels to a row of the page."""
 

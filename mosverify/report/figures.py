@@ -1,4 +1,4 @@
-"""The common look of every plot."""
+"""Panels drawn with matplotlib, for `plot` and `Result.figure`."""
 
 import io
 from collections.abc import Sequence
@@ -11,42 +11,21 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from mosverify.report.document import Plot
-from mosverify.report.panels import (  # noqa: F401
-    BAD,
-    COLOURS,
-    GOOD,
-    MUTED,
-    SHADES,
-    Boxes,
-    Dots,
-    Drawn,
-    Guide,
-    Panel,
-    Polyline,
-    colour_of,
-    ink,
-    shades,
-)
+from mosverify.report.panels import MUTED, SHADES, Boxes, Dots, Drawn, Guide, Panel, Polyline, colour_of, ink, shades
 
-PAGE_WIDTH = 12.0  # inches
+_PAGE_WIDTH = 12.0  # inches
 _MARKERS = {"ring": "o", "dot": "o", "cross": "+", "up": "^", "down": "v"}
 
 
-def figure_of(plot: Plot) -> Figure:
-    drawn = plot.draw()
-    return drawn if isinstance(drawn, Figure) else draw(drawn, plot.columns)
-
-
 def draw(described: Sequence[Panel], columns: int = 3) -> Figure:
-    figure, all_axes = panels(max(len(described), 1), columns, 3.3 if columns < 4 else 2.6)
+    figure, all_axes = _grid(max(len(described), 1), columns, 3.3 if columns < 4 else 2.6)
     for axes, panel in zip(all_axes, described, strict=False):
         named: set[str] = set()
         for mark in panel.marks:
             label = getattr(mark, "label", "")
             # A leading underscore would hide a line of the legend.
             _mark(
-                axes, mark, panel, " " * label.startswith("_") + plain(label) if label and label not in named else None
+                axes, mark, panel, " " * label.startswith("_") + _plain(label) if label and label not in named else None
             )
             named.add(label)
         log = "".join(axis for axis in "xy" if panel.is_log(axis))
@@ -56,13 +35,13 @@ def draw(described: Sequence[Panel], columns: int = 3) -> Figure:
             if span != (None, None):
                 getattr(axes, f"set_{axis}lim")(*span)
             if ticks:
-                getattr(axes, f"set_{axis}ticks")(list(ticks), list(map(plain, ticks.values())))
+                getattr(axes, f"set_{axis}ticks")(list(ticks), list(map(_plain, ticks.values())))
         if panel.scale:
             scale = ScalarMappable(Normalize(*panel.shade_range()), ListedColormap(SHADES))
             bar = figure.colorbar(scale, ax=axes, pad=0.02)
             bar.ax.tick_params(labelsize=7)
-            bar.set_label(plain(panel.scale), fontsize=8)
-        finish(axes, panel.x, panel.y, panel.title, log, panel.legend)
+            bar.set_label(_plain(panel.scale), fontsize=8)
+        _finish(axes, panel, log)
     return figure
 
 
@@ -87,20 +66,20 @@ def _mark(axes: Axes, mark: Drawn, panel: Panel, label: str | None) -> None:
                 axes.fill([x0, x1, x1, x0], [y0, y0, y1, y1], fc=fill, ec=colour, lw=1, label=None if i else label)
                 if mark.texts:
                     x, y = (x0 + x1) / 2, (y0 + y1) / 2
-                    axes.text(x, y, plain(mark.texts[i]), ha="center", va="center", fontsize=7, color=ink(fill))
+                    axes.text(x, y, _plain(mark.texts[i]), ha="center", va="center", fontsize=7, color=ink(fill))
         case Guide():
             for across, at in ((axes.axvline, mark.x), (axes.axhline, mark.y)):
                 if at is not None:
                     across(at, color=colour, ls=mark.dash, lw=0.9, zorder=1)
 
 
-def panels(count: int, columns: int = 3, height: float = 3.0) -> tuple[Figure, list[Axes]]:
+def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
     """A page-wide grid. Its margins are fixed, as automatic layout doubles the time to draw."""
     rows = -(-count // columns)
     columns_used = min(columns, count)
-    width, total = PAGE_WIDTH * columns_used / columns, height * rows
+    width, total = _PAGE_WIDTH * columns_used / columns, height * rows
     figure = Figure(figsize=(width, total))
-    panel_width, panel_height = PAGE_WIDTH / columns - 0.9, height - 0.85
+    panel_width, panel_height = _PAGE_WIDTH / columns - 0.9, height - 0.85
     grid = figure.add_gridspec(
         rows, columns_used, left=0.75 / width, right=1 - 0.15 / width, bottom=0.52 / total,
         top=1 - 0.33 / total, wspace=0.9 / panel_width, hspace=0.85 / panel_height,
@@ -108,38 +87,34 @@ def panels(count: int, columns: int = 3, height: float = 3.0) -> tuple[Figure, l
     return figure, [figure.add_subplot(grid[i]) for i in range(count)]
 
 
-def plain(text: str) -> str:
+def _plain(text: str) -> str:
     """Users' text, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
-def finish(axes: Axes, x: str, y: str, title: str = "", log: str = "", legend: bool = False) -> None:
+def _finish(axes: Axes, panel: Panel, log: str) -> None:
     """Label a panel after its data is drawn. `log` names the logarithmic axes: "x", "y" or "xy"."""
-    for name, axis, label in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
-        axis.set_label_text(plain(label), fontsize=9)
-        if name in log and not (axis.get_data_interval()[1] > 0):
-            log = log.replace(name, "")  # there is nothing to take the logarithm of
+    for name, axis, label in (("x", axes.xaxis, panel.x), ("y", axes.yaxis, panel.y)):
+        axis.set_label_text(_plain(label), fontsize=9)
+        if getattr(panel, f"{name}_ticks"):
+            continue
         if name in log:
-            if axis.get_scale() != "log":
-                axes.set(**{f"{name}scale": "log"})
             low, high = sorted(axis.get_view_interval())
             decades = LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=7)
             axis.set_major_locator(decades if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.set_minor_locator(NullLocator())
-        elif axis.get_major_locator().__class__.__name__ == "AutoLocator":
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         else:
-            continue  # the caller placed its own ticks
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         largest = max(map(abs, axis.get_view_interval()))
         least = min(map(abs, axis.get_view_interval())) if name in log else largest
         ordinary = (least >= 5e-2 and largest < 1e4) or least < 1e-18  # no one knows the prefixes below atto
         axis.set_major_formatter(FuncFormatter(lambda v, _: f"{v + 0.0:.6g}") if ordinary else EngFormatter(sep=""))
-    axes.set_title(plain(title), fontsize=9.5, loc="left", y=1.0)
+    axes.set_title(_plain(panel.title), fontsize=9.5, loc="left", y=1.0)
     axes.tick_params(labelsize=8)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
-    if legend and axes.get_legend_handles_labels()[0]:
+    if panel.legend and axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize=7, framealpha=0.8, edgecolor="none", handlelength=1.2, labelspacing=0.25)
 
 

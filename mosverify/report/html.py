@@ -6,7 +6,6 @@ import importlib.util
 import json
 import zlib
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -53,13 +52,7 @@ def _bokeh() -> list[Path]:
 
 def _packed(plot: Plot) -> str:
     """Each plot is compressed by itself, so that the page unpacks only those that it shows."""
-    drawn = plot.draw()
-    if not isinstance(drawn, list | tuple):
-        return _compressed({"columns": 1, "panels": []})
-    return _compressed({"columns": plot.columns, "panels": [arguments(panel) for panel in drawn]})
-
-
-def _compressed(content: Any) -> str:
+    content = {"columns": plot.columns, "panels": [arguments(panel) for panel in plot.draw()]}
     text = json.dumps(content, default=_floats, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(zlib.compress(text.encode(), 1)).decode()
 

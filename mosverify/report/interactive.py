@@ -129,7 +129,16 @@ def _axis(panel: Panel, name: str, values: Array) -> Arguments:
         ends = [math.log10(end) if scale == "log" and end and end > 0 else None for end in asked]
         ranges["log"] = [10**end for end in _padded(np.log10(positive), (ends[0], ends[1]), 0.3)]
     labels = [[float(at), plain(text)] for at, text in (ticks or {}).items()]
-    return {"label": plain(getattr(panel, name)), "scale": scale, "ranges": ranges, "ticks": labels}
+    fixed = {"linear": labels, "log": labels or _few_decades(*ranges.get("log", (1, 1)))}
+    return {"label": plain(getattr(panel, name)), "scale": scale, "ranges": ranges, "ticks": fixed}
+
+
+def _few_decades(low: float, high: float) -> list[list[Any]]:
+    """Ticks at 1, 2 and 5, where Bokeh would space them as on a linear axis."""
+    if not 5 < high / low < 100:
+        return []
+    first = math.floor(math.log10(low))
+    return [[digit * 10.0**power, None] for power in range(first, first + 3) for digit in (1, 2, 5)]
 
 
 def _padded(values: Array, asked: Span, alone: float = 0.0) -> list[float]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh import events, models, plotting
 from bokeh.core.property.vectorization import field
+from bokeh.models.annotations.legends import Legend, LegendItem
 
 from mosverify.data.screening.bad_points import limited
 from mosverify.data.screening.screen import Screen, Specimen
@@ -45,8 +46,9 @@ class Charts:
         self.start_lines: list[Any] = []
         columns = 4 if len(kinds) in (2, 4) and len(self._plots) > 4 else min(3, max(2, len(self._plots)))
         plots = [self._plot(number, on_box) for number in range(len(self._plots))]
-        cells = [(plot, i // columns, i % columns) for i, plot in enumerate(plots)]
-        self.layout = models.GridBox(children=cells, cols=["minmax(0, 1fr)"] * columns, sizing_mode="stretch_width")
+        cells: list[Any] = [(plot, i // columns, i % columns) for i, plot in enumerate(plots)]
+        widths: Any = ["minmax(0, 1fr)"] * columns
+        self.layout = models.GridBox(children=cells, cols=widths, sizing_mode="stretch_width")
 
     def show(self, values: Values) -> list[dict[str, float]]:
         """Move the lines to a card with these values, and give each device's errors."""
@@ -80,8 +82,8 @@ class Charts:
         plot.multi_line(**lines, source=self._live, line_width=1.5, level="overlay")
         hints, dots = described["glyphs"]["scatter"]["hint"], [drawn["scatter"]]
         labels = [text for text, _, _ in described["legend"] if text in hints]
-        items = [models.LegendItem(label=text, renderers=dots, index=hints.index(text)) for text in labels]
-        plot.add_layout(models.Legend(**STYLE["legend"], items=items, location=described["corner"]))
+        items = [LegendItem(label=text, renderers=dots, index=hints.index(text)) for text in labels]
+        plot.add_layout(Legend(**STYLE["legend"], items=items, location=described["corner"]))
         plot.scatter("x", "y", source=self._chosen[number], size=7, color=BAD, alpha=0.45, line_color=None)
         drawn["multi_line"].glyph.update(line_dash="dashed", line_width=1)
         self.start_lines.append(drawn["multi_line"])

@@ -23,7 +23,7 @@ from mosverify.tuner.sliders import Sliders
 from mosverify.tuner.tuning import MAX_SHOWN, Tuning
 
 _POLL_MS = 150
-_SCOPES = ("that device", "the shown devices", "all devices")
+_SCOPES: list[Any] = ["that device", "the shown devices", "all devices"]
 
 
 class Page:
@@ -44,7 +44,7 @@ class Page:
         )
         self._kinds = widgets.CheckboxButtonGroup(labels=list(KINDS), active=[1])
         self._compare = widgets.Checkbox(label="Compare with the start (dashed)", active=True, align="center")
-        self._scope = widgets.Select(options=[*_SCOPES], value=_SCOPES[1], css_classes=["scope"])
+        self._scope = widgets.Select(options=_SCOPES, value=_SCOPES[1], css_classes=["scope"])
         self._devices.on_change("value", lambda attr, old, new: self._draw())
         self._kinds.on_change("active", lambda attr, old, new: self._draw())
         self._compare.on_change("active", lambda attr, old, new: self._show_start())

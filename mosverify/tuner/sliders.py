@@ -32,7 +32,7 @@ class _Row:
         self.unit = widgets.Div(render_as_text=True, disable_math=True, width=75, align="center")
         self.slider = widgets.Slider(start=0, end=POSITIONS, value=0, show_value=False, tooltips=False)
         self.slider.update(width=WIDTH - 20, margin=(0, 5), stylesheets=_SMALL)
-        children = [models.Row(children=[self.tick, self.number, self.unit]), self.slider]
+        children: list[Any] = [models.Row(children=[self.tick, self.number, self.unit]), self.slider]
         self.layout = models.Column(children=children, css_classes=["parameter"], margin=(0, 0, 8, 0))
 
     def show(self, values: Values, ticked: Sequence[str]) -> None:
@@ -43,7 +43,7 @@ class _Row:
             self.knob = knob = self.knob.reaching(value)
             self.tick.update(label=parameter.name, active=parameter.name in ticked)
             self.number.value, self.unit.text = f"{value:.6g}", parameter.unit
-            title = plain(f"{knob.low:.3g} to {knob.high:.3g}. {parameter.description}")
+            title = plain(f"{knob.low:.3g} to {knob.high:.3g} · {parameter.description}")
             self.slider.update(value=round(knob.position(value)), title=title)
             # Or else letting go where it was last let go would not be reported.
             self.slider.set_from_json("value_throttled", -1)
@@ -62,13 +62,13 @@ class Sliders:
             row.slider.on_change("value", partial(self._changed, row, self._dragged))
             row.slider.on_change("value_throttled", partial(self._changed, row, self._let_go))
         self._groups = tuning.knobs.groups()
-        titles = [*self._groups]
+        titles: list[Any] = [*self._groups]
         self._group = widgets.Select(options=titles, value=titles[0], width=WIDTH - 10, css_classes=["group"])
         search = widgets.TextInput(placeholder="Search names and descriptions", width=WIDTH - 10)
         self._group.on_change("value", lambda attr, old, new: self._find(""))
         search.on_change("value_input", lambda attr, old, new: self._find(new))
         self._more = widgets.Div()
-        children = [self._group, search, *(row.layout for row in self._rows), self._more]
+        children: list[Any] = [self._group, search, *(row.layout for row in self._rows), self._more]
         self.layout = models.Column(children=children, width=WIDTH, name="sliders")
         self._find("")
 

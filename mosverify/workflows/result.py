@@ -60,7 +60,7 @@ class Result(Generic[Data]):
     def __post_init__(self) -> None:
         # Done here for the data of every command, which in full can run to a million characters.
         if dataclasses.is_dataclass(self.data) and type(self.data).__module__.startswith("mosverify."):
-            type(self.data).__repr__ = _brief  # type: ignore[assignment, method-assign]
+            type(self.data).__repr__ = _brief  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         report = self.report
@@ -88,9 +88,10 @@ class Result(Generic[Data]):
         """
         if name not in self.report.plots():
             raise InputError(unknown("figure", name, self.figure_names))
-        from mosverify.report.figures import figure_of
+        from mosverify.report.figures import draw
 
-        return figure_of(self.report.plots()[name])
+        plot = self.report.plots()[name]
+        return draw(plot.draw(), plot.columns)
 
 
 def _brief(data: Any) -> str:
