@@ -6,7 +6,7 @@ from mosverify.errors import InputError
 from mosverify.verify.score import Summary
 
 USELESS_ERROR = 100.0
-"""% of the drain current. A median above it fails, unless the user sets a limit."""
+"""% of the drain current. A median that reaches it fails, unless the user sets a limit."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Demands:
 
     def accepts(self, errors: Summary) -> bool:
         if self.max_error is None:
-            return not errors.median["id"] > USELESS_ERROR
+            return not round(errors.median["id"], 0) >= USELESS_ERROR  # a card that conducts nothing is just under it
         return errors.mean["id"] <= self.max_error
 
 

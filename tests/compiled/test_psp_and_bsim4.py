@@ -18,7 +18,8 @@ from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
 from mosverify.errors import InputError
 from mosverify.extract.state import Overrides
-from mosverify.models.base import Evaluator, gate_capacitance
+from mosverify.models.base import Evaluator
+from mosverify.quantities.readings import capacitance
 from mosverify.transistor import Points, sign
 from mosverify.verify.crosscheck import crosscheck
 from mosverify.verify.score import score, score_capacitors, summarise
@@ -47,9 +48,7 @@ def with_capacitors(truth, devices):
 
     def capacitor(device):
         matrix = truth.capacitances(Points.of(w=device.w, l=device.l, **volts))
-        curves = [
-            Curve("cv", "vg", volts | {q: gate_capacitance(matrix, q)}, Path("simulated")) for q in ("cgg", "cgc")
-        ]
+        curves = [Curve("cv", "vg", volts | {q: capacitance(matrix, q)}, Path("simulated")) for q in ("cgg", "cgc")]
         return replace(device, name=f"c_{device.name}", curves=tuple(curves))
 
     room = [d for d in devices if d.temp == 27]
@@ -71,7 +70,8 @@ def test_direct_evaluation_equals_ngspice_in_dc_and_cv(model, polarity, changes)
     result = crosscheck(card(model, polarity, **changes))
     assert result.passed, [check.worst_point for check in result.checks]
     checked = [(check.subject, check.quantity) for check in result.checks]
-    assert checked == [("ngspice", "current"), ("ngspice, m = 3", "current"), ("ngspice", "capacitance")]
+    assert {("ngspice", "current"), ("ngspice, m = 3", "current"), ("ngspice", "capacitance")} <= set(checked)
+    assert any(quantity == "noise" for _, quantity in checked)
 
 
 def test_bsim4_is_rendered_as_a_native_card():

@@ -1,0 +1,61 @@
+"""The three parts of the verdict of `extract`, and the options that judge them."""
+
+import json
+
+import pytest
+import synthetic
+from support import needs_ngspice, run
+
+pytestmark = needs_ngspice
+NOTHING = (
+    'format = 1\ntitle = "As it is"\n[[stage]]\ntitle = "Look"\n[[stage.step]]\ntitle = "Look"\naction = "check"\n'
+)
+
+
+@pytest.fixture(scope="module")
+def wafer(tmp_path_factory):
+    return synthetic.save(tmp_path_factory.mktemp("wafer"), synthetic.devices(synthetic.mm9(), steps=20))
+
+
+def extract(wafer, out, *options, model="level1"):
+    done = run("extract", wafer, "--model", model, "--name", "x", "-o", out, *options)
+    return done, json.loads((out / "result.json").read_text())["cards"][0]
+
+
+def unfitted(folder):
+    (folder / "nothing.toml").write_text(NOTHING + "targets = { id = 1 }\n")
+    return "--recipe", folder / "nothing.toml"
+
+
+def test_each_part_is_told_everywhere_and_a_limit_on_the_error_fails_the_run(wafer, tmp_path):
+    done, card = extract(wafer, tmp_path, "--max-error", "1", "--cross-validate", "--drop", "w3_l10")
+    verdict, page = card["verdict"], (tmp_path / "report.html").read_text()
+    assert done.returncode == 1 and verdict["mean_error"] == card["errors"]["mean"]["id"] > 1
+    assert [verdict[part] for part in ("spice_agrees", "fit_accepted", "physical")] == [True, False, True]
+    for words in ("SPICE check (passed)", "Fit (FAILED)", "7 of 8 devices were fitted", "Physical rules (passed)"):
+        assert words in done.stdout and words in page
+    assert {(d["w"], d["l"]) for d in card["held_out_devices"]} == {(1e-5, 3e-6), (1e-5, 1.5e-6), (1e-5, 8e-7)}
+    fitted = {d["label"]: d["errors"]["id"] for d in card["devices"]}
+    assert all(d["errors"]["id"] != fitted[d["label"]] for d in card["held_out_devices"])
+    assert f"On held-out sizes it is {card['held_out']['mean']['id']:.1f} %" in done.stdout
+    assert True in [step["converged"] for step in card["steps"]]
+
+
+@pytest.mark.parametrize("gain", ["KP=1e-2", "KP=1e-9"])
+def test_a_useless_fit_fails_although_spice_agrees(wafer, tmp_path, gain):
+    done, card = extract(wafer, tmp_path, *unfitted(tmp_path), "--set", gain)
+    assert done.returncode == 1 and card["verdict"]["spice_agrees"] and "median of 100 % or more" in done.stdout
+
+
+@pytest.mark.parametrize(("options", "status"), [((), 0), (("--strict",), 1)])
+def test_a_card_that_is_not_physical_is_named_and_fails_when_strict(wafer, tmp_path, options, status):
+    given = [*unfitted(tmp_path), "--set", "KP=9e-5", "--set", "VTO=0.6", "--set", "LAMBDA=-0.05"]
+    done, card = extract(wafer, tmp_path, *given, *options)
+    assert done.returncode == status and "NOT physical" in done.stdout and not card["verdict"]["physical"]
+    assert "gds-sign" in [finding["rule"] for finding in card["findings"] if finding["severity"] == "error"]
+
+
+def test_cross_validation_without_inner_sizes_is_refused_before_the_fit(tmp_path):
+    data = synthetic.save(tmp_path / "two", synthetic.devices(synthetic.mm9(), [(10, 10), (10, 1)], steps=10))
+    done = run("extract", data, "--model", "level1", "--name", "x", "--cross-validate", "-o", tmp_path / "out")
+    assert done.returncode == 2 and "Measure more sizes" in done.stderr and not (tmp_path / "out").exists()
