@@ -1,62 +1,50 @@
-"""Accuracy, time and memory of `mosverify extract`, for every model on every folder that it suits.
+"""The error of each model on the devices that it was fitted to, with the time and memory of `mosverify extract`.
 
-Usage: accuracy.py [MODEL...]. Cards are scored by the independent score_card.py, over all devices, bad ones too.
+scorers/score_card.py scores every device, also those that the screening left out. The figure is the mean for IHP, and
+the median for SKY130, whose folders hold faulty structures. held_out.py has the sterner test, and the foundries' cards.
 """
 
-import json
-import re
-import subprocess
+import argparse
 import sys
 import tempfile
 from pathlib import Path
 
-from common import MEASURED, SHARED, TIME_LIMIT, TOX, require_data, timed
+from common import FOLDERS, MEASURED, manifest, oxide, require_data, scored, timed
 
-FIVE_VOLT = ["sky130_nfet_5v", "sky130_pfet_5v"]
-ALL = ["ihp_nmos_lv", "ihp_pmos_lv", "ihp_pmos_hv", "sky130_nfet_1v8", *FIVE_VOLT]
-SUITED = {"psp": ALL, "bsim4": ALL, "mm9": ALL, "mm7": FIVE_VOLT, "bsim1": FIVE_VOLT, "level1": FIVE_VOLT}
-
-
-def foundry(folder: str) -> str:
-    row = re.search(rf"^\| `{folder}` \(me.*?\| ([^|]+) \|(.*)$", (SHARED / "README.md").read_text(), re.M)
-    assert row
-    return f"| | foundry's {row[1]} |{row[2]} | |"
+FIVE_VOLT = FOLDERS[-2:]
+SUITED = {"psp": FOLDERS, "bsim4": FOLDERS, "mm9": FOLDERS, "mm7": FIVE_VOLT, "bsim1": FIVE_VOLT, "level1": FIVE_VOLT}
 
 
-def extracted(folder: str, model: str, average: str) -> str:
-    with tempfile.TemporaryDirectory() as out:
-        oxide = ["--tox", TOX[folder]] if folder in TOX else []
-        cost = timed("extract", MEASURED / folder, "--model", model, "--name", "x", *oxide, "-o", out)
-        if cost.status:
-            sys.exit(f"extract of {folder} with {model} ended with status {cost.status}.")
-        command = [
-            sys.executable,
-            SHARED / "tools" / "score_card.py",
-            MEASURED / folder,
-            "--lib",
-            "x.lib",
-            "--device",
-            "x",
-        ]
-        command += [word for file in Path(out).glob("*.osdi") for word in ("--osdi", file)]
-        scored = subprocess.run([*command, "--json"], cwd=out, stdout=subprocess.PIPE, check=True, timeout=TIME_LIMIT)
-    errors = " | ".join(f"{value:#.3g}" for value in json.loads(scored.stdout)[average].values())
-    return f"| | {model} | {errors} | {cost.seconds:.0f} | {cost.megabytes:.0f} |"
+def extracted(folder: str, model: str, average: str, out: Path) -> str:
+    options = ["--model", model, "--name", "dut", *manifest(folder), *oxide(folder)]
+    cost = timed("extract", MEASURED / folder, *options, "-o", out)
+    if cost.status:
+        sys.exit(f"extract of {folder} with {model} ended with status {cost.status}.")
+    card = ["--lib", out / "dut.lib", "--device", "dut", *(f"--osdi={file}" for file in out.glob("*.osdi"))]
+    score = scored("score_card", folder, *card, *manifest(folder))
+    if not all(device["ran"] for device in score["devices"]):
+        sys.exit(f"The {model} card of {folder} does not simulate on every device.")
+    errors = " | ".join(f"{value:#.3g}" for value in score[average].values())
+    return f"{model} | {errors} | {cost.seconds:.0f} | {cost.megabytes:.0f}"
 
 
-def main() -> None:
+def main(scratch: Path) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*", default=FOLDERS, help="default: all six")
+    parser.add_argument("--model", action="append", help="may be repeated; default: all that suit a folder")
+    parser.add_argument("--keep", type=Path, default=scratch, help="a folder for the cards")
+    given = parser.parse_args()
     require_data()
-    with tempfile.TemporaryDirectory() as out:
-        timed("doctor")  # fills the caches of fonts and compiled code, as any first run does
-        timed("demo", "-o", out)
-    print("| Folder | Card | id % | sub dec | gm % | gds dec | Time s | Peak MB |\n|---|---|---|---|---|---|---|---|")
-    for folder in ALL:
+    timed("doctor")  # these two fill the caches of compiled code, as any first run does
+    timed("demo", "-o", scratch / "demo")
+    print("| Folder | Card | id % | sub dec | gm % | gds dec | Time s | Peak MB |\n" + "|---" * 8 + "|")
+    for folder in given.folders:
         average = "mean" if folder.startswith("ihp") else "median"
-        print(foundry(folder).replace("| |", f"| `{folder}` ({average}) |", 1))
-        for model in sys.argv[1:] or SUITED:
-            if folder in SUITED[model]:
-                print(extracted(folder, model, average), flush=True)
+        for i, model in enumerate(given.model or [model for model in SUITED if folder in SUITED[model]]):
+            row = extracted(folder, model, average, given.keep / f"{model}_{folder}")
+            print(f"| {f'`{folder}` ({average})' * (i == 0)} | {row} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))

@@ -1,7 +1,8 @@
-"""What the benchmarks share. They read the measurements in ../shared."""
+"""What the benchmarks share: where their data is, how a command is timed, and the independent scorers."""
 
 import contextlib
 import io
+import json
 import os
 import subprocess
 import sys
@@ -10,8 +11,10 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
+from lay_out import LAID_OUT
 
 from mosverify.cards.bins import Edges
 from mosverify.catalog import find_model
@@ -22,8 +25,11 @@ from mosverify.files import cache_directory
 
 RELEASE = "0f1d291"
 ROOT = Path(__file__).resolve().parents[1]
+HERE = ROOT / "benchmarks"
 SHARED = ROOT.parent / "shared"
-MEASURED = SHARED / "data" / "measured"
+DATA = Path(os.environ.get("MOSVERIFY_DATA") or (LAID_OUT if LAID_OUT.is_dir() else SHARED / "data")).resolve()
+MEASURED, LIBRARIES = DATA / "measured", DATA / "libraries"
+FOLDERS = ("ihp_nmos_lv", "ihp_pmos_lv", "ihp_pmos_hv", "sky130_nfet_1v8", "sky130_nfet_5v", "sky130_pfet_5v")
 TOX = {"sky130_nfet_5v": 11.6e-9, "sky130_pfet_5v": 11.6e-9, "sky130_nfet_1v8": 4.1e-9}
 """For the folders without C-V data."""
 TIME_LIMIT = 1800
@@ -73,6 +79,26 @@ def timed(*arguments: object, source: Path = ROOT) -> Cost:
     return Cost(process.returncode, time.perf_counter() - start, peak / 2**20, cpu)
 
 
+def manifest(folder: str) -> list[object]:
+    """The option that gives what a folder's files lack or get wrong, if there is any such thing."""
+    file = HERE / "manifests" / f"{folder}.csv"
+    return ["--manifest", file] * file.exists()
+
+
+def oxide(folder: str) -> list[object]:
+    return ["--tox", TOX[folder]] if folder in TOX else []
+
+
+def scored(scorer: str, folder: str, *arguments: object) -> dict[str, Any]:
+    """What a script of `scorers` finds on a folder of measurements. They share no code with mosverify."""
+    command = [sys.executable, HERE / "scorers" / f"{scorer}.py", MEASURED / folder, "--json", *arguments]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, env=environment, timeout=TIME_LIMIT)
+    if not done.stdout:  # status 1 alone means that the card does not cover some device
+        sys.exit(f"{scorer}.py gave no figures for {folder}.")
+    return json.loads(done.stdout)
+
+
 def method(model: str, folder: str, recipe: Path | None = None) -> Method:
     found = find_model(model)
     return Method(found, read_recipe(locate(found, recipe), found), TOX.get(folder), Overrides(), None, Edges())
@@ -80,5 +106,5 @@ def method(model: str, folder: str, recipe: Path | None = None) -> Method:
 
 def require_data() -> None:
     if not MEASURED.is_dir():
-        sys.exit("This benchmark needs the measurements in ../shared; see docs/benchmarks.md.")
+        sys.exit("This benchmark needs data. Run benchmarks/lay_out.py, or set MOSVERIFY_DATA; see docs/benchmarks.md.")
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}\n")
