@@ -19,9 +19,9 @@ def coverage(s: Survey) -> Iterator[Finding]:
     if not bins:
         return
     spans = {axis: np.array([getattr(each, axis) for each in bins]) for axis in "wl"}
-    cells = {axis: np.array(list(itertools.pairwise(np.unique(spans[axis])))) for axis in "wl"}
+    cells = {a: np.array(list(itertools.pairwise(np.unique(spans[a]))) or spans[a][:1]) for a in "wl"}
     middles = {axis: cells[axis].mean(axis=1) for axis in "wl"}
-    holds = {a: (spans[a][:, :1] < middles[a]) & (middles[a] < spans[a][:, 1:]) for a in "wl"}
+    holds = {a: (spans[a][:, :1] <= middles[a]) & (middles[a] <= spans[a][:, 1:]) for a in "wl"}
     count = holds["w"].T.astype(int) @ holds["l"].astype(int)
     enclosed = np.zeros(count.shape, bool)
     for along in (0, 1):

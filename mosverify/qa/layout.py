@@ -78,7 +78,7 @@ def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
 def _figures(s: Survey) -> dict[Instance, dict[str, float]]:
     """Cgg is that of the device when on. Cdd and Css, when it is off, are mostly those of its junctions."""
     on, off = s.readings["layout-cv"].values[:, 0].swapaxes(0, 1)
-    columns = figures_of(s.readings["layout"].values[:, 0], s.device.vdd)
+    columns = figures_of(s.readings["layout"].values[:, 0], s.readings["layout"].grid.volts)
     columns |= {"Cgg": on[:, 1, 1], "Cdd": off[:, 0, 0], "Css": off[:, 2, 2]}
     instances = s.readings["layout"].grid.instances
     return {each: {name: float(x[i]) for name, x in columns.items()} for i, each in enumerate(instances)}

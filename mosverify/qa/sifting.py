@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosverify.qa import charges, currents, simulation, trends
-from mosverify.qa.grid import FEW_BINS, Grid, extreme_sizes
+from mosverify.qa.grid import FEW_BINS, Grid, Readings, extreme_sizes
 from mosverify.qa.rules import NEVER, Rule
 from mosverify.qa.running import Runner
 from mosverify.qa.survey import Survey
@@ -21,6 +21,7 @@ _SWEEPS = {"transfer": 1, "output": 0}  # with the terminal that each sweeps
 _OF_SWEEPS = trends.switching, currents.slopes, currents.efficiency
 _OF_THE_MATRIX = charges.signs_and_kinks, charges.conservation
 _COARSE = 8  # fine steps in a coarse one
+_AROUND_A_PEAK = 0.35  # volts; it also covers the other sizes of a bin
 _NEAR = 0.8  # of a limit
 _OF_COARSE_SWEEPS = {
     "convergence": 0,
@@ -54,7 +55,7 @@ def sifted(plans: Sequence[Plan], rules: Mapping[str, Rule], runner: Runner) -> 
             looks.append((i, near, {name: replace(grids[name], instances=due, temps=[temp]) for name in _SWEEPS}))
         looks.append((i, near, {"matrix": replace(grids["matrix"], instances=due)}))
     doubtful: dict[str, set[object]] = {name: set() for name in (*_SWEEPS, "matrix")}
-    points = [0] * len(plans)
+    points, result = [0] * len(plans), list(plans)
     for (i, limits, grids), readings in zip(looks, runner.run([(plans[i][0], g) for i, _, g in looks]), strict=True):
         survey = Survey(plans[i][0], readings, limits)
         with np.errstate(all="ignore"):
@@ -63,12 +64,26 @@ def sifted(plans: Sequence[Plan], rules: Mapping[str, Rule], runner: Runner) -> 
         for name, grid in grids.items():
             doubtful[name] |= sizes | {*extreme_sizes(survey.device)}
             points[i] += grid.count
-    result = list(plans)
+        if limits is rough:
+            device, whole = plans[i]
+            result[i] = device, whole | {"figures": _near_the_peaks(whole["figures"], readings["transfer"])}
     for i in swept:
-        device, grids = plans[i]
+        device, grids = result[i]
         kept = {name: tuple(x for x in grids[name].instances if (x.w, x.l) in doubtful[name]) for name in doubtful}
         result[i] = device, grids | {name: replace(grids[name], instances=kept[name]) for name in kept}
     return result, points
+
+
+def _near_the_peaks(figures: Grid, coarse: Readings) -> Grid:
+    """Vth needs only the gate voltages about the peak of gm. The ends of the sweep stay, and the biases after it."""
+    count = len(coarse.grid.volts) // 2
+    gates, channel = coarse.grid.volts[:count, 1], -coarse.values[:, :, :count, 2]
+    if np.isnan(channel).any():
+        return figures
+    peaks, vg = gates[np.diff(channel).argmax(axis=2)], figures.volts[:, 1]
+    kept = (peaks.min() - _AROUND_A_PEAK <= vg) & (vg <= peaks.max() + _AROUND_A_PEAK)
+    kept[0] = kept[-5:] = True
+    return replace(figures, volts=figures.volts[kept])
 
 
 def _coarse(grid: Grid, terminal: int) -> Grid:

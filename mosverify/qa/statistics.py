@@ -93,7 +93,7 @@ def _spreads(device: LibraryDevice, chosen: Sequence[Instance], runs: Mapping[st
         return []
     distinct = list(dict.fromkeys(chosen))
     with np.errstate(all="ignore"):
-        figures = figures_of(np.array([each.values[:, 0] for each in runs.values()]), device.vdd)
+        figures = figures_of(np.array([each.values[:, 0] for each in runs.values()]), figure_biases(device.vdd))
         found = []
         for quantity in ("Vth", "Idsat"):
             for instance, samples in zip(distinct, np.split(figures[quantity], len(distinct), axis=1), strict=True):

@@ -97,6 +97,7 @@ def lattice(device: LibraryDevice, middles: bool = True) -> list[Size]:
     for axis in "wl":
         whole, edges = getattr(device, axis), sorted({x for each in device.bins for x in getattr(each, axis)})
         spans = [inside(span, whole) for span in itertools.pairwise(edges) if span[1] - span[0] > 3e-9]
+        spans = spans or [(whole[0],) * 3]  # it has one width, or one length
         axes.append(
             {x for low, middle, high in spans for x in (low, middle if middles and high > 1.1 * low else low, high)}
         )
@@ -105,10 +106,10 @@ def lattice(device: LibraryDevice, middles: bool = True) -> list[Size]:
     return sorted((w, l) for w, l in itertools.product(*axes) if device.bin_at(w, l))
 
 
-def figures_of(values: Array, vdd: float) -> dict[str, Array]:
-    """Figures of merit from currents at the biases of `figure_biases`, which run along the last axis but one."""
+def figures_of(values: Array, volts: Array) -> dict[str, Array]:
+    """Figures of merit from currents at `volts` such as `figure_biases`, which run along the last axis but one."""
     # Gate and junction leakage flow into drain and source alike, so they leave this difference.
-    channel, gates = (values[..., 0] - values[..., 2]) / 2, merit.threshold_gates(vdd)
+    channel, gates = (values[..., 0] - values[..., 2]) / 2, volts[:-3, 1]
     vth = merit.model_thresholds(gates, channel[..., : len(gates)])
     idlin, idmid, idsat, ioff = np.moveaxis(values[..., len(gates) - 1 :, 0], -1, 0)
     return {"Vth": vth, "Idlin": idlin, "Idmid": idmid, "Idsat": idsat, "Ioff": ioff}
@@ -125,8 +126,8 @@ class Survey:
     @cached_property
     def figures(self) -> dict[str, Array]:
         """Each of shape (sizes, temperatures). Idmid is at Vds = Vdd/2, and Idback is Idsat under body bias."""
-        values = self.readings["figures"].values
-        return figures_of(values[:, :, :-1], self.device.vdd) | {"Idback": values[:, :, -1, 0]}
+        values, volts = self.readings["figures"].values, self.readings["figures"].grid.volts
+        return figures_of(values[:, :, :-1], volts[:-1]) | {"Idback": values[:, :, -1, 0]}
 
     def named(self, figure: str) -> str:
         """A figure of merit with its bias."""

@@ -9,7 +9,6 @@ import numpy as np
 from mosverify.qa.bins import against_size
 from mosverify.qa.findings import Curves, Finding
 from mosverify.qa.survey import BODY_SHARES, FLOOR, Survey, figures_of, shown, unit_of
-from mosverify.quantities import merit
 from mosverify.spice.library import is_statistical, speed
 from mosverify.transistor import Array
 
@@ -62,7 +61,8 @@ def normally_on(s: Survey) -> Iterator[Finding]:
 
 def gm_peak(s: Survey) -> Iterator[Finding]:
     """Says where the rules on Vth had nothing to judge although the device switches."""
-    readings, gates = s.readings["figures"], merit.threshold_gates(s.device.vdd)
+    readings = s.readings["figures"]
+    gates = readings.grid.volts[:-4, 1]
     channel = (readings.values[..., 0] - readings.values[..., 2])[..., : len(gates)] / 2
     without = np.isnan(s.figures["Vth"]) & (channel[..., -1] > 10 * abs(channel[..., 0]) + FLOOR)
     for i, t in s.over("gm-peak", without.astype(float)):
@@ -176,7 +176,7 @@ def with_body_bias(s: Survey) -> Iterator[Finding]:
         return
     readings, vsb = s.readings["body"], s.device.vdd * np.array(BODY_SHARES)
     grid, values = readings.grid, np.stack(np.split(readings.values, len(vsb), axis=2), axis=2)
-    f = figures_of(values, s.device.vdd)
+    f = figures_of(values, np.split(grid.volts, len(vsb))[0])
     # Junction leakage and GIDL do rise with body bias, so Ioff is judged where the channel carries it.
     off = values[..., -1, :]
     f["Ioff"] = np.where(abs(off[..., 1]) + abs(off[..., 3]) < 0.01 * off[..., 0], f["Ioff"], np.nan)

@@ -10,6 +10,7 @@ from planted import corners, device, library, model, two_bins
 from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify.cards import render
+from mosverify.cards.bins import Edges
 from mosverify.cards.card import FittedRange, Provenance
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish
@@ -298,11 +299,18 @@ def test_a_card_has_the_same_findings_without_a_simulator(values, tmp_path):
     known = replace(card("mm9", **values), provenance=fitted)
     publish(tmp_path, render.files(known))
     simulated = [f for f in check(Library(tmp_path / "known.lib", "known")).data.findings if f.w]
-    simulated = [f for f in simulated if f.rule != "gm-id-hump"]
     direct = check_card(known)
     assert [(f.rule, f.severity) for f in direct] == [(f.rule, f.severity) for f in simulated]
     assert direct[0].magnitude == pytest.approx(simulated[0].magnitude, rel=1e-3)
     assert any(f.severity == "error" for f in simulated) == bool(values)
+
+
+def test_a_binned_card_of_one_width_is_checked():
+    fitted = Provenance(fitted_range=FittedRange(w=(5e-6, 5e-6), l=(2e-6, 10e-6), temp=(27, 27), vdd=2.5))
+    plain = card("level1")
+    halves = plain.values, plain.values | {"VTO": 0.8}
+    found = check_card(replace(plain, provenance=fitted, edges=Edges(l=(4e-6,)), bins=halves))
+    assert [f.magnitude for f in found if f.rule == "bin-jump-vth"] == [pytest.approx(80, abs=1)]
 
 
 def test_names_stay_text_in_the_summary():
