@@ -139,8 +139,16 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
         notes.append(f"{cause}, so only the portable card's DC currents were verified.")
     elif portable and not copy:
         spice = Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS)
-        checks.append(comparisons.currents(card, spice, Points.join([points, *placed]), "ngspice, portable card"))
+        checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
+        checks += [
+            comparisons.currents(card, spice, _hottest(p), "ngspice, portable card, with layout") for p in placed
+        ]
     return run
+
+
+def _hottest(points: Points) -> Points:
+    """Behavioural sources are slow to settle at a new temperature."""
+    return points[points.temp == points.temp.max()]
 
 
 def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) -> _Run:

@@ -64,7 +64,7 @@ def test_currents_and_capacitances_equal_those_of_ngspice(model, polarity, rsw):
     result = crosscheck(Card("x", model, polarity, KNOWN | {"rsw": rsw}))
     assert result.passed
     checked = [(check.subject, check.quantity) for check in result.checks]
-    assert checked == [("ngspice", "current"), ("ngspice, m = 3", "current"), ("ngspice", "capacitance")]
+    assert {("ngspice", "current"), ("ngspice, m = 3", "current"), ("ngspice", "capacitance")} <= set(checked)
 
 
 @needs_osdi

@@ -36,6 +36,7 @@ def random_bsim1(draw, polarity):
     values = {name: draw(*limits) for name, limits in ranges.items()}
     values |= {size + name: draw(-0.3, 0.3) * (high - low) for name, (low, high) in ranges.items() for size in "LW"}
     values |= {"MUZ": draw(100, 700), "TOX": draw(0.01, 0.05), "VDD": draw(3, 5), "DL": draw(-1, 1), "DW": draw(-1, 1)}
+    values["JS"] = 2e-5  # with these areas, on both sides of the least saturation current
     return values | ({"N0": 250} if draw() < 0.25 else {})
 
 
@@ -45,7 +46,8 @@ def random_points(draw, polarity, temp, count=120):
     vds = np.where(draw(size=count) < 0.3, draw(-0.3, 0.3, count), draw(-6, 6, count))
     vsb = np.where(draw(size=count) < 0.3, draw(-0.55, 0, count), draw(0, 6, count))
     bias = {"vd": np.maximum(vds, 0), "vs": np.maximum(-vds, 0), "vg": draw(-1, 6, count), "vb": -vsb}
-    return Points.of(w=w, l=l, temp=temp, **{name: sign(polarity) * v.round(4) for name, v in bias.items()})
+    areas = {"ad": 5 * w * l, "as": w * l}
+    return Points.of(w=w, l=l, temp=temp, **areas, **{name: sign(polarity) * v.round(4) for name, v in bias.items()})
 
 
 class Branches:
@@ -82,8 +84,8 @@ def test_random_cards_agree_and_reach_every_clamp(model, random_values, branches
     for polarity in "np" * 8:
         card = known_cards.card(model, polarity, **random_values(draw, polarity))
         points = random_points(draw, polarity, temp=round(draw(-20, 50)))
-        with known_cards.in_ngspice(card) as spice:
-            check = agreement.currents(points, card.currents(points), spice.currents(points), "ngspice")
+        found = known_cards.in_ngspice(card).currents(points)
+        check = agreement.currents(points, card.currents(points), found, "ngspice")
         assert check.passed, check.worst_point
         reached.visit(card, points)
     assert len(reached.nodes) >= branches
