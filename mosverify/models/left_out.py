@@ -74,5 +74,5 @@ def acts(model: Model, values: Values, polarity: Polarity, name: str, first: flo
     if name in INSTANCE_PARAMETERS and name != "nf":
         probes = Points.join([probes, probes.having(sa=1.1e-6, sb=1.3e-6, sd=0.7e-6)])
     both = Points.join([probes.having(**{name: x}) for x in (first, second)])
-    answers = (question(values, polarity, both) for question in (model.currents, model.capacitances))
-    return not all(np.allclose(*np.split(each, 2), rtol=1e-11, atol=0, equal_nan=True) for each in answers)
+    halves = (np.split(question(values, polarity, both), 2) for question in (model.currents, model.capacitances))
+    return not all(np.allclose(one, other, rtol=1e-11, atol=0, equal_nan=True) for one, other in halves)

@@ -48,7 +48,7 @@ def layouts(card: Card) -> Points:
     ]
     vdd, way = card.valid_range().vdd, sign(card.polarity)
     forward = _FORWARD * min((cold + ZERO_CELSIUS) / 233, 1)  # as many thermal voltages in a cryostat
-    rows = [(0.93 * vdd, 0.97 * vdd, 0, -0.41 * vdd), (0.03 * vdd, 0.61 * vdd, 0, -0.1 * vdd)]
+    rows = [(0.93 * vdd, 0.97 * vdd, 0.0, -0.41 * vdd), (0.03 * vdd, 0.61 * vdd, 0, -0.1 * vdd)]
     rows += [(0.11 * vdd, -0.21 * vdd, 0.83 * vdd, -0.1 * vdd), (0.02, 0.07 * vdd, 0, forward)]
     volts = dict(zip(("vd", "vg", "vs", "vb"), np.round(way * np.array(rows).T, 6) + 0.0, strict=True))
     return Points.join([Points.of(l=l, temp=t, **volts, **each) for each in instances for t in sorted({cold, hot})])

@@ -46,7 +46,7 @@ def random_points(draw, polarity, temp, count=120):
     vds = np.where(draw(size=count) < 0.3, draw(-0.3, 0.3, count), draw(-6, 6, count))
     vsb = np.where(draw(size=count) < 0.3, draw(-0.55, 0, count), draw(0, 6, count))
     bias = {"vd": np.maximum(vds, 0), "vs": np.maximum(-vds, 0), "vg": draw(-1, 6, count), "vb": -vsb}
-    areas = {"ad": 5 * w * l, "as": w * l}
+    areas = {"ad": 2 * w * l, "as": w * l}
     return Points.of(w=w, l=l, temp=temp, **areas, **{name: sign(polarity) * v.round(4) for name, v in bias.items()})
 
 
