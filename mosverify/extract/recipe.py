@@ -10,9 +10,9 @@ import pydantic
 
 from mosverify.errors import InputError, unknown
 from mosverify.extract.minimizer import MinimizerName
-from mosverify.extract.targets import TARGETS
 from mosverify.files import Strict, read_toml, validate
 from mosverify.models.base import Model
+from mosverify.quantities.table import QUANTITIES
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "recipes"
@@ -62,7 +62,7 @@ class Step(Strict):
 
     def weighted(self, errors: Mapping[str, float]) -> float:
         """The sum of errors by target, each in its target's unit."""
-        return sum(self.targets[t] * x / (100 if TARGETS[t].unit == "%" else 1) for t, x in errors.items())
+        return sum(self.targets[t] * x / (100 if QUANTITIES[t].unit == "%" else 1) for t, x in errors.items())
 
 
 class Stage(Strict):
@@ -156,8 +156,8 @@ def read_recipe(path: Path, model: Model, repeat: int | None = None) -> Recipe:
 
     def checked(step: Step, stage: Stage) -> Step:
         for target in step.targets:
-            if target not in TARGETS:
-                raise InputError(unknown("target", target, TARGETS))
+            if target not in QUANTITIES:
+                raise InputError(unknown("target", target, QUANTITIES))
         if step.action in ("fit", "check", "physical") and not step.targets:
             raise InputError(f'The step "{step.title}" has no targets. Add, for instance, targets = {{ id = 1 }}.')
         name = str if stage.each_device else spelt
