@@ -165,8 +165,9 @@ def physical_corner(
     def errors(of: Card) -> list[Finding]:
         return [finding for finding in check_card(of) if finding.severity == "error"]
 
+    one_of_each = list({(d.instance, d.temp): i for i, d in enumerate(devices)}.values())
     for turnable in choices:
-        moved = corner(card, turnable, devices, vdd, wanted)
+        moved = corner(card, turnable, [devices[i] for i in one_of_each], vdd, wanted[one_of_each])
         found = errors(moved)
         old = {finding.rule for finding in errors(card)} if found else set()
         if not (new := [finding for finding in found if finding.rule not in old]):

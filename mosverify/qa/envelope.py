@@ -35,6 +35,8 @@ class Envelope:
     """Less the typical card's figures; shape (devices, `MONITORS`), like `low` and `high`."""
     low: Array = field(repr=False)
     high: Array = field(repr=False)
+    with_mismatch: bool = False
+    """Whether `low` and `high` allow for it. The widths of the bands never do."""
 
 
 def envelope(
@@ -76,5 +78,13 @@ def envelope(
     }
     count = int(known.any(axis=1).sum())
     return Envelope(
-        count, 1 - int(out.any(axis=1).sum()) / max(count, 1), bands, outside, specimens, measured, low, high
+        count,
+        1 - int(out.any(axis=1).sum()) / max(count, 1),
+        bands,
+        outside,
+        specimens,
+        measured,
+        low,
+        high,
+        mismatch is not None,
     )

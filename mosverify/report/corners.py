@@ -51,7 +51,7 @@ def _verdicts(card: CardCorners, outcome: Corners) -> list[tuple[bool, str]]:
         found.append((False, f"A corner of {card.name} breaks a physical rule that the typical card keeps."))
     good, text = not card.order_faults, f"The corners of {card.name} are {'not ' * bool(card.order_faults)}in order"
     if card.envelope and outcome.least_share is not None:
-        allowed = ", with mismatch," if card.variation and card.variation.used else ""
+        allowed = " with mismatch they" if card.variation and card.variation.used else ""
         text += f", and{allowed} hold {100 * card.envelope.share_inside:.3g} % of {card.envelope.devices} devices"
         if short := [name for name, band in card.envelope.bands.items() if band.share_inside < outcome.least_share]:
             good, text = False, f"{text}: under {100 * outcome.least_share:.3g} % on {' and '.join(short)}"

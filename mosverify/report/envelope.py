@@ -39,7 +39,8 @@ def summary(found: Envelope, name: str) -> list[Block]:
 
 
 def plot(found: Envelope, name: str) -> Plot:
-    caption = f"{name}: distance from the typical card. Bars reach from corner to corner; red devices are outside."
+    ends = "from corner to corner" + ", with each size's mismatch added" * found.with_mismatch
+    caption = f"{name}: distance from the typical card. Bars reach {ends}; red devices are outside."
     return Plot(f"{name}-envelope", caption, partial(_figure, found))
 
 
