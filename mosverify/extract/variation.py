@@ -8,7 +8,7 @@ from mosverify.cards.card import Card
 from mosverify.data.screening.screen import Screening
 from mosverify.errors import InputError
 from mosverify.extract import mismatch
-from mosverify.extract.corners import threshold_slopes, wide_and_short
+from mosverify.extract.corners import gain_powers, threshold_slopes, wide_and_short
 from mosverify.extract.mismatch import NAMES, WHAT_TO_MEASURE, Matching
 from mosverify.statistics.dies import DieShifts
 from mosverify.statistics.pelgrom import Pelgrom
@@ -69,6 +69,14 @@ def _of_card(measured: Matching, given: Stated, population: mismatch.Population 
         return found
     vth, gain = (fit.spread() for _, fit in shifts)
     return replace(found, dies=len(shifts[0][0]), die_vth=vth, die_gain=gain.times(100), shifts=shifts)
+
+
+def if_it_can_vary(card: Card, found: CardVariation, move: Sequence[str]) -> CardVariation:
+    """Mismatch that nobody asked for must not stop the corners of a user's model."""
+    if not found.used or gain_powers(card, move):
+        return found
+    note = f"For mismatch, also name the parameter of {card.model.title} that scales its current, with --move."
+    return replace(found, used=None, notes=[*found.notes, note])
 
 
 def correlations(found: Sequence[CardVariation]) -> dict[str, Estimate]:

@@ -7,9 +7,9 @@ import numpy as np
 from mosverify.measure.plan import Plan, PlannedDevice
 from mosverify.transistor import Array, Polarity, sign
 
-_BODY_SHARE = 0.6
+_BODY_FRACTION = 0.6
 _GATE_STEPS, _DRAIN_STEPS = 50, 25
-# Where a gate sweep starts, as a share of the supply.
+# Where a gate sweep starts, as a fraction of the supply.
 _GATE_START = {"enhancement": -0.2, "zero": -0.4, "depletion": -1.0}
 
 
@@ -24,7 +24,7 @@ class Bias:
 
 @dataclass(frozen=True)
 class _Needs:
-    """`linear` is in volts, the bulk's in shares of the largest body bias, and the others in shares of the supply."""
+    """`linear` is in volts, the bulk's are fractions of the largest body bias, and the others of the supply."""
 
     linear: tuple[float, ...] = (0.05,)
     saturated: tuple[float, ...] = (0.5, 1)
@@ -43,11 +43,11 @@ _NEEDS = {
 def sweeps(plan: Plan, device: PlannedDevice, polarity: Polarity) -> list[Bias]:
     """Those of all the plan's models together: Id-Vg, then Id-Vd."""
     needs = [_NEEDS.get(model, _Needs()) for model in plan.model]
-    body = plan.body_bias or _BODY_SHARE * plan.vdd
+    body = plan.body_bias or _BODY_FRACTION * plan.vdd
 
     def levels(name: str, scale: float) -> list[float]:
-        shares = sorted({share for need in needs for share in getattr(need, name)})
-        return [sign(polarity) * millivolts(share * scale) / 1000 + 0.0 for share in shares]
+        fractions = sorted({fraction for need in needs for fraction in getattr(need, name)})
+        return [sign(polarity) * millivolts(fraction * scale) / 1000 + 0.0 for fraction in fractions]
 
     gate = sign(polarity) * _ramp(_GATE_START[device.threshold], plan.vdd, _GATE_STEPS) + 0.0
     drain = sign(polarity) * _ramp(0, plan.vdd, _DRAIN_STEPS) + 0.0
@@ -65,9 +65,9 @@ def millivolts(volts: float) -> int:
     return int(round(volts * 1000, 6))
 
 
-def _ramp(start_share: float, vdd: float, steps: int) -> Array:
+def _ramp(start_fraction: float, vdd: float, steps: int) -> Array:
     """About `steps` steps from 0 V to the supply, all of the same whole number of millivolts."""
     top = millivolts(vdd)
     even = [count for count in range(steps, 2 * steps) if top % count == 0]
     step = top // (even[0] if even else steps)
-    return np.arange(top, start_share * top - 1e-6, -step)[::-1] / 1000
+    return np.arange(top, start_fraction * top - 1e-6, -step)[::-1] / 1000

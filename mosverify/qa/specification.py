@@ -82,7 +82,7 @@ class Specification(Strict):
     temp: float = pydantic.Field(ROOM_TEMPERATURE, gt=-273, lt=1000)
     tox: Metres | None = None
     tolerance: pydantic.PositiveFloat = 0.1
-    """The share of a target by which a figure may miss it, where no min or max is given."""
+    """The fraction of a target by which a figure may miss it, where no min or max is given."""
     library: Source = Source()
     sizes: Sizes
     ring: Ring = Ring()

@@ -9,7 +9,7 @@ from mosverify.qa.acceptance import Acceptance, Judged
 from mosverify.qa.circuits import Waves
 from mosverify.report.document import Block, Cell, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.mismatch import histogram
-from mosverify.report.panels import BAD, Guide, Panel, Polyline
+from mosverify.report.panels import BAD, Drawn, Guide, Panel, Polyline
 from mosverify.simulators.ngspice import ignored_text
 from mosverify.statistics.variance import CONFIDENCE
 
@@ -57,8 +57,8 @@ def _histograms(figures: Sequence[Judged]) -> list[Panel]:
     panels = []
     for f in figures:
         near = [x for x in (f.min, f.max) if x is not None and abs(x - (f.mean or 0)) < 8 * (f.sigma or 0)]
-        marks = [histogram(np.asarray(f.samples))[0], *(Guide(x=x, colour=BAD) for x in near)]
-        panels.append(Panel(f"{f.name} ({f.unit})" if f.unit else f.name, "Samples", marks))  # type: ignore[arg-type]
+        marks: list[Drawn] = [histogram(np.asarray(f.samples))[0], *(Guide(x=x, colour=BAD) for x in near)]
+        panels.append(Panel(f"{f.name} ({f.unit})" if f.unit else f.name, "Samples", marks))
     return panels
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mosverify.cards.card import Card
 from mosverify.data.monitors import FASTER, MONITORS, in_units, monitors
 from mosverify.data.screening.screen import Screening
+from mosverify.extract.corner_library import WORDS
 from mosverify.extract.corners import swept, wide_and_short
 from mosverify.extract.variation import CardVariation
 from mosverify.qa.envelope import Envelope
@@ -17,7 +18,6 @@ from mosverify.statistics.variance import Estimate
 from mosverify.transistor import Array, Points, Transistor, size_label
 from mosverify.verify.spread import SpreadCheck
 
-WORDS = {"s": "slow", "t": "typical", "f": "fast"}
 ENOUGH = 0.95
 
 

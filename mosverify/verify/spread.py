@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
@@ -175,6 +175,6 @@ def _monte_carlo(
 def _check(
     section: str, gauge: Gauge, figure: int, statistic: str, trial: Trial, values: Array | None = None
 ) -> SpreadCheck:
-    numbers = (float(x) for x in (trial.asked, trial.found, trial.low, trial.high))
-    name = gauge.subject.card.name
-    return SpreadCheck(section, name, gauge.label, FIGURES[figure], statistic, *numbers, bool(trial.passed), values)  # type: ignore[call-arg, arg-type]
+    asked, found, low, high = map(float, astuple(trial))
+    what = section, gauge.subject.card.name, gauge.label, FIGURES[figure], statistic
+    return SpreadCheck(*what, asked, found, low, high, bool(trial.passed), values)

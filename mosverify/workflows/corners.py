@@ -3,23 +3,21 @@
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from mosverify.cards import dialects, statistical
+from mosverify.cards import dialects
 from mosverify.cards.card import Card
-from mosverify.cards.kit import LIBRARY, START_UP_FILES, Kit, LibrarySection
+from mosverify.cards.instance_line import check_scale
+from mosverify.cards.kit import LIBRARY, START_UP_FILES, Kit
 from mosverify.catalog import load_card
 from mosverify.data.device import ReadOptions
-from mosverify.data.monitors import FASTER, monitors
-from mosverify.data.screening.screen import Screen, Screening
+from mosverify.data.screening.screen import Screen
 from mosverify.errors import InputError, unknown
-from mosverify.extract import corners as moving
 from mosverify.extract import variation
-from mosverify.extract.mismatch import LEAST_DIES, WHAT_TO_MEASURE
-from mosverify.extract.variation import CardVariation
+from mosverify.extract.corner_library import CornerCards, Limits, missing_from, process_of, remarks_on, sections_of
 from mosverify.files import publish, read_bytes
 from mosverify.osdi.compiler import can_compile
 from mosverify.progress import Progress, quiet
@@ -31,14 +29,11 @@ from mosverify.simulators.ngspice import Ngspice
 from mosverify.simulators.session import abilities
 from mosverify.spice.library import Library
 from mosverify.statistics.process import Process
-from mosverify.transistor import Array
 from mosverify.verify import corners as checking
 from mosverify.verify import spread
 from mosverify.verify.corners import CardCorners, Corners
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 from mosverify.workflows.sources import Data, read_data, screen_for
-
-Limits = tuple[float, float]
 
 
 def corners(
@@ -123,20 +118,23 @@ def corners(
     given = [load_card(Path(path)) for path in ([params] if isinstance(params, str | os.PathLike) else params)]
     cards, limits, sampling = _n_first(given), _limits(sigma, vth, idsat), Sampling(samples, seed, scheduler, progress)
     stated = variation.stated_coefficients(avt, abeta, len(cards))[:: 1 if cards[0] is given[0] else -1]
-    also = _other_dialects([dialect] if isinstance(dialect, str) else dialect, scale)
+    also = _other_dialects([dialect] if isinstance(dialect, str) else dialect)
+    check_scale(scale)
     devices = read_data(data, reading, die).devices if data or not (limits or stated[0] != (None, None)) else ()
     (screening or Screen()).check(devices)
     groups = [screen_for(card, card.polarity, devices, screening) if devices else None for card in cards]
     found = variation.find_variation(groups, stated)
+    if stated[0] == (None, None):
+        found = [variation.if_it_can_vary(card, own, move) for card, own in zip(cards, found, strict=True)]
     made = []
     for i, (card, group, own) in enumerate(zip(cards, groups, found, strict=True)):
         progress(f"Moving {card.name}", i, len(cards))
-        made.append(_Made.of(card, group, own, sigma, limits, move))
+        made.append(CornerCards.of(card, group, own, sigma, limits, move))
 
-    process, origin = _process(made, sigma, limits)
+    process, origin = process_of(made, sigma, limits)
     basis = f"at Vth +-{limits[0]:g} V and Idsat +-{limits[1]:g} %" if limits else f"at {sigma:g} sigma" * bool(devices)
-    remarks = _remarks(made, basis, origin)
-    kit = Kit(_sections(made, process, move), remarks, not (abilities().osdi and can_compile()), scale)
+    remarks = remarks_on(made, basis, origin)
+    kit = Kit(sections_of(made, process, move), remarks, not (abilities().osdi and can_compile()), scale)
     files = kit.files(also) | {
         f"{c.name}_{x}{x}.json": c.to_json() for m in made for x, c in m.cards.items() if x != "t"
     }
@@ -145,7 +143,7 @@ def corners(
     checked, monte_carlo = _simulate(kit, files, made, process, sigma, sampling)
     counts = [card.envelope.devices for card in checked if card.envelope]
     least = (checking.ENOUGH if limits else checking.least_fraction(sigma, min(counts))) if counts else None
-    notes = remarks + _missing(kit)
+    notes = remarks + missing_from(kit)
     for name in (name for name in START_UP_FILES if out is not None and _is_users_own(Path(out, name))):
         files[f"{name}.mosverify"] = files.pop(name)
         notes.append(f"Your own {name} was kept. Add the lines of {name}.mosverify to it.")
@@ -153,44 +151,6 @@ def corners(
         list(kit.sections), basis, limits, least, checked, origin, variation.correlations(found), monte_carlo, notes
     )
     return conclude("corners", outcome, report(outcome), out, files)
-
-
-@dataclass(frozen=True)
-class _Made:
-    cards: dict[str, Card]
-    """By their letter. There is only `t` without data and limits."""
-    group: Screening | None
-    variation: CardVariation
-    mismatch: Array | None = None
-    """Its variance in each kept device's monitors."""
-    physical_faults: list[str] = field(default_factory=list)
-
-    @classmethod
-    def of(
-        cls,
-        card: Card,
-        group: Screening | None,
-        found: CardVariation,
-        sigma: float,
-        limits: Limits | None,
-        move: Sequence[str],
-    ) -> "_Made":
-        devices, vdd, local = [s.device for s in group.kept] if group else [], group.vdd if group else 0, found.in_data
-        mismatch = moving.mismatch_variance(card, devices, vdd, local) if devices and local else None
-        if limits:
-            devices, vdd = moving.wide_and_short(card), card.valid_range().vdd
-            wanted = [moving.stated_shifts(*limits, fast) for fast in (False, True)]
-        elif group:
-            fast = FASTER * moving.reach(card, devices, vdd, sigma, mismatch)
-            wanted = [-fast, fast]
-        else:
-            return cls({"t": card}, group, found)
-        choices = moving.knobs(card, devices, move)
-        moved = {
-            x: moving.physical_corner(card, choices, devices, vdd, own) for x, own in zip("sf", wanted, strict=True)
-        }
-        faults = [f"{card.name}, {checking.WORDS[x]}: {f.message}" for x, (_, errors) in moved.items() for f in errors]
-        return cls({"t": card} | {x: own for x, (own, _) in moved.items()}, group, found, mismatch, faults)
 
 
 def _n_first(cards: Sequence[Card]) -> list[Card]:
@@ -211,68 +171,11 @@ def _limits(sigma: float, vth: float | None, idsat: float | None) -> Limits | No
     return vth, idsat
 
 
-def _other_dialects(names: Sequence[str], scale: float) -> list[str]:
+def _other_dialects(names: Sequence[str]) -> list[str]:
     known = ["ngspice", *dialects.FILE_NAMES]
     for name in (name for name in names if name.lower() not in known):
         raise InputError(unknown("dialect", name, known))
-    if not 1e-9 <= scale <= 1:
-        raise InputError(f"--scale is {scale:g}. Give that of your decks' `.option scale`, such as 1u.")
     return [name for name in known[1:] if name in map(str.lower, names)]
-
-
-def _process(made: Sequence[_Made], sigma: float, limits: Limits | None) -> tuple[Process | None, str]:
-    """The spread of `mc`, and where it comes from. Stated limits overrule the data, which shows few lots."""
-    found, cards = [each.variation for each in made], [each.cards["t"] for each in made]
-    if "s" not in made[0].cards or not all(each.used for each in found):
-        return None, ""
-    if limits:
-        sigmas = [(limits[0] / sigma, limits[1] / 100 / sigma)] * len(made)
-        return variation.process_within(cards, sigmas, found), f"the stated limits, taken as {sigma:g} sigma"
-    if measured := variation.measured_process(found):
-        return measured, "the shifts of the measured dies"
-    sigmas = []
-    for card, each in zip(cards, made, strict=True):
-        slow, fast = (monitors(moving.wide_and_short(card), card.valid_range().vdd, each.cards[x])[0] for x in "sf")
-        vth, _, idsat = abs(fast - slow) / (2 * sigma)
-        sigmas.append((vth, idsat))
-    origin = f"the corners, taken as {sigma:g} sigma, as the data has fewer than {LEAST_DIES} dies"
-    return variation.process_within(cards, sigmas, found), origin
-
-
-def _sections(made: Sequence[_Made], process: Process | None, move: Sequence[str]) -> dict[str, LibrarySection]:
-    names = ["tt", "ss", "ff", "sf", "fs"][: 1 + 2 * len(made) * ("s" in made[0].cards)]
-    sections = {s: LibrarySection([m.cards[s["np".index(m.cards["t"].polarity)]] for m in made]) for s in names}
-    cards, local = sections["tt"].cards, []
-    for i, (card, each) in enumerate(zip(cards, made, strict=True)):
-        if not (used := each.variation.used):
-            return sections
-        gain = moving.gain_powers(card, move)
-        if not gain and (used.abeta or (process and process.weights[i, 1].any())):
-            raise InputError(f"Name the parameter of {card.model.title} that scales its current, with --move.")
-        local.append(statistical.Variation(used, gain))
-    sections["tt_mm"] = LibrarySection(cards, local)
-    if process:
-        sections["mc"] = LibrarySection(
-            cards, [replace(v, process=own) for v, own in zip(local, process.weights, strict=True)]
-        )
-    return sections
-
-
-def _remarks(made: Sequence[_Made], basis: str, origin: str) -> list[str]:
-    """For the head of the library, so in ASCII."""
-    remarks = [f"The corners are {basis}: t is typical, s slow, f fast."] * bool(basis)
-    remarks += ["The first letter is the n-channel device, the second the p-channel one."] * bool(basis and made[1:])
-    if all(each.variation.used for each in made):
-        used = [(m.cards["t"].name, m.variation.used) for m in made if m.variation.used]
-        listed = "; ".join(f"{name} has AVT = {x.avt:.4g} mV um and Abeta = {x.abeta:.4g} % um" for name, x in used)
-        remarks.append(f"tt_mm is tt with mismatch: {listed}.")
-    return remarks + [f"mc adds a process spread, from {origin}."] * bool(origin)
-
-
-def _missing(kit: Kit) -> list[str]:
-    if "tt_mm" not in kit.sections:
-        return [f"There is no tt_mm or mc, as mismatch is not known. {WHAT_TO_MEASURE}"]
-    return ["For corners and mc, give data, or limits with --vth and --idsat."] * ("mc" not in kit.sections)
 
 
 def _is_users_own(path: Path) -> bool:
@@ -282,7 +185,7 @@ def _is_users_own(path: Path) -> bool:
 def _simulate(
     kit: Kit,
     files: Mapping[str, str | bytes],
-    made: Sequence[_Made],
+    made: Sequence[CornerCards],
     process: Process | None,
     sigma: float,
     sampling: Sampling,
@@ -290,10 +193,9 @@ def _simulate(
     """The library is read back from its file, as a user's simulator would."""
     names, checked, subjects = [card.name for card in kit.cards], [], []
     with tempfile.TemporaryDirectory(prefix="mosverify-") as folder:
-        publish(Path(folder), {**files, "scale.inc": f".option scale={kit.unit!r}\n"})
-        first = [Path(folder, "scale.inc")] * (kit.unit != 1)
+        publish(Path(folder), files)
         loaded = {
-            section: load_devices(Library(Path(folder, LIBRARY), names[0], [section], first), names)
+            section: load_devices(Library(Path(folder, LIBRARY), names[0], [section]), names)
             for section in kit.sections.keys() - {"sf", "fs"}
         }
         for i, each in enumerate(made):
@@ -308,7 +210,7 @@ def _simulate(
         return checked, spread.prove(subjects, process, sampling) if subjects else []
 
 
-def _checked(made: _Made, spice: Mapping[str, Ngspice], sigma: float) -> CardCorners:
+def _checked(made: CornerCards, spice: Mapping[str, Ngspice], sigma: float) -> CardCorners:
     card, group = made.cards["t"], made.group
     if "s" not in spice:
         return CardCorners(card.name, card.polarity, {}, {}, [], None, group, made.variation)
