@@ -5,13 +5,12 @@ They are scored by the independent score_parasitics.py.
 """
 
 import json
-import re
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from common import MEASURED, SHARED, TIME_LIMIT, require_data, timed
+from common import MEASURED, manifest, require_data, scored, timed
+from foundries import IHP_PARASITICS
 
 from mosverify import workflows
 
@@ -31,22 +30,14 @@ stages = 11
 """
 
 
-def foundry(folder: str) -> str:
-    row = re.search(rf"^\| `{folder}` \|( \d\.\d+ \|.*)$", (SHARED / "README.md").read_text(), re.M)
-    assert row
-    return f"| `{folder}` | foundry's |{row[1]} |"
-
-
 def extracted(folder: str, model: str, out: Path) -> str:
-    name, manifest = FOLDERS[folder], SHARED / "data" / "manifests" / f"{folder}.csv"
+    name = FOLDERS[folder]
     if not (out / f"{name}.lib").exists():
-        options = ["--manifest", manifest] * manifest.exists()
-        if status := timed("extract", MEASURED / folder, *options, "--model", model, "--name", name, "-o", out).status:
+        options = [*manifest(folder), "--model", model, "--name", name, "-o", out]
+        if status := timed("extract", MEASURED / folder, *options).status:
             sys.exit(f"extract of {folder} with {model} ended with status {status}.")
-    command = [sys.executable, SHARED / "tools" / "score_parasitics.py", MEASURED / folder, "--json"]
-    command += ["--lib", f"{name}.lib", "--device", name, *(f"--osdi={file}" for file in out.glob("*.osdi"))]
-    scored = subprocess.run(command, cwd=out, stdout=subprocess.PIPE, check=True, timeout=TIME_LIMIT)
-    summary = json.loads(scored.stdout)["summary"]
+    card = ["--lib", out / f"{name}.lib", "--device", name, *(f"--osdi={file}" for file in out.glob("*.osdi"))]
+    summary = scored("score_parasitics", folder, *card)["summary"]
     cells = [f"{summary[figure]['mean']:#.3g}" if figure in summary else "" for figure in FIGURES]
     return f"| | {model} | {' | '.join(cells)} | {max(figure['false'] for figure in summary.values()):.1f} |"
 
@@ -75,7 +66,7 @@ def main(cards: Path) -> None:
     print("| Folder | Card | " + " | ".join(f"{f} {UNITS.get(f[0], 'dec')}" for f in FIGURES) + " | false % |")
     print("|---" * 12 + "|")
     for folder in FOLDERS:
-        print(foundry(folder))
+        print(f"| `{folder}` | foundry's | {IHP_PARASITICS[folder]} | |")
         for model in ("psp", "bsim4"):
             print(extracted(folder, model, cards / f"{model}_{folder}"), flush=True)
     print("\n| 11-stage ring, 1 and 2 µm by 0.13 µm, 1.2 V | With junctions, ps | Without, ps |\n|---|---|---|")

@@ -32,8 +32,7 @@ def demo(out: PathLike | None = None, *, progress: Progress = quiet) -> Result[E
 
     Examples
     --------
-    >>> result = workflows.demo()  # doctest: +SKIP
-    >>> result.passed  # doctest: +SKIP
+    >>> workflows.demo().passed
     True
     """
     check_folder(out)

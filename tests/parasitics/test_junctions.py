@@ -26,7 +26,10 @@ KNOWN = {
     "bsim4": {"CJS": 8e-4, "MJS": 0.42, "CJSWS": 2e-10, "MJSWS": 0.2, "JSS": 5e-7, "CJSWGS": 4e-10},
     "mm9": {"CJA": 8e-4, "MJA": 0.42, "CJP": 2e-10, "MJP": 0.2, "JSA": 5e-7, "JGP": 3e-10},
 }
-REST = {"psp": PSP | {"SWJUNCAP": 3, "TRJ": 27, "IDSATRSTI": 1e-12}, "bsim4": {"TOXE": 7e-9, "JSWS": 1e-12}}
+REST = {
+    "psp": PSP | {"SWJUNCAP": 3, "TRJ": 27, "IDSATRSTI": 1e-12, "VBRBOT": 1001, "VBRSTI": 1001, "VBRGAT": 1001},
+    "bsim4": {"TOXE": 7e-9, "JSWS": 1e-12, "JSWGS": 2e-12},
+}
 
 
 def known(model, polarity="n"):
@@ -56,8 +59,9 @@ def test_what_the_shapes_cannot_separate_is_undetermined():
     assert two.card.values["CJORGAT"] == two.card.values["CJORSTI"]
     assert "junction capacitance (area, perimeter; gate edge undetermined)" in two.card.provenance.fitted
     assert "junction current (area; perimeter and gate edge undetermined)" in one.card.provenance.fitted
-    whole = one.card.capacitances(Points.of(w=1e-6, l=1e-6, ad=4e-8, pd=8e-4))[0, 0, 3]
-    assert -whole == pytest.approx(4e-8 * 8e-4 + 8e-4 * 2e-10, rel=0.003, abs=0)
+    square = Points.of(w=1e-6, l=1e-6, ad=4e-8, pd=8e-4)  # the area takes the whole reading, the perimeter's 0.5 % too
+    fitted_cj, true_cj = (card.capacitances(square)[0, 0, 3] for card in (one.card, known("psp")))
+    assert fitted_cj == pytest.approx(true_cj, rel=0.002, abs=0)
 
 
 def ideal(name="d", area=4e-8, perimeter=8e-4, ohms=0.0, limit=np.inf, noise=0.0, stated=False, size=None):
