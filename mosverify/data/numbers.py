@@ -8,7 +8,7 @@ PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, 
 DIGITS = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 """A number with a decimal point or a decimal comma."""
 
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*([^\W\d]*)\s*")
+_NUMBER = re.compile(r"\s*+([-+]?(?:\d++\.?+\d*+|\.\d++))(?:[eE]([-+]?\d{1,3}))?\s*+([^\W\d]*)\s*")
 
 
 @lru_cache(4096)

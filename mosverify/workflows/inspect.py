@@ -9,7 +9,7 @@ from mosverify.data.monitors import ACCEPTANCE_UNITS, acceptance, monitor_device
 from mosverify.data.screening.screen import Screen, Screening
 from mosverify.report import scaling
 from mosverify.report import screening as pages
-from mosverify.report.curves import Playback, capacitor_figure, device_figure, representatives
+from mosverify.report.curves import capacitor_figure, measured_curves
 from mosverify.report.document import Block, Plot, Report, Section, Table
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 from mosverify.workflows.sources import Data, check_oxide, read_data, screen_each
@@ -103,17 +103,14 @@ def _acceptance(group: Screening, tox: float | None) -> dict[str, float]:
 
 def _plots(group: Screening, prefix: str) -> list[Block]:
     shown = group.kept or list(group.specimens)
-    blocks: list[Block] = []
-    for number, i in enumerate(representatives([s.sweeps for s in shown]), 1):
-        draw = partial(device_figure, Playback(shown[i].sweeps, usable=shown[i].usable))
-        blocks.append(Plot(f"{prefix}curves-{number}", shown[i].label, draw))
+    blocks = measured_curves(group, prefix)
     for axis in "lw":
         if scaling.series(scaling.sizes_of(shown), axis):
             draw = partial(scaling.trend_figure, shown, group.vdd, axis)
-            blocks.append(Plot(f"{prefix}figures-{axis}", f"Figures against 1/{axis.upper()}.", draw))
+            blocks.append(Plot(f"{prefix}figures-{axis}", f"Figures against 1/{axis.upper()}.", draw, 4))
     if group.capacitors:
         draw = partial(capacitor_figure, group.capacitors)
-        blocks.append(Plot(f"{prefix}c-v", "Gate capacitances of one of the devices in parallel.", draw))
+        blocks.append(Plot(f"{prefix}c-v", "Gate capacitances of one of the devices in parallel.", draw, 4))
     if group.junctions:
         caption = "Diodes, with one line for each temperature. Grey dots are not used."
         blocks.append(Plot(f"{prefix}diodes", caption, partial(pages.diode_figure, group.junctions)))

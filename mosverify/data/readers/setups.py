@@ -75,7 +75,7 @@ def setting(text: str, unit: str = "v") -> float | None:
 
 
 def staircase(start: float | None, step: float | None, count: float | None, back: bool = False) -> Array | None:
-    if start is None or step is None or not count or not 1 <= count <= 100_000:
+    if start is None or step is None or not count or not 1 <= count <= 100_000 or max(abs(start), abs(step)) > 1e6:
         return None
     volts: Array = np.round(start + step * np.arange(int(count), dtype=float), 12)
     return np.concatenate([volts, volts[::-1]]) if back else volts
