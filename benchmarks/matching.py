@@ -23,7 +23,7 @@ from mosverify.extract.variation import CardVariation, find_variation
 from mosverify.measure.plan import Plan
 from mosverify.measure.plan_checks import read_plan
 from mosverify.measure.simulated.wafer import Planted, Wafer
-from mosverify.statistics.variance import Estimate
+from mosverify.statistics.variance import Interval
 
 NAMES = ("A_VT (mV·µm)", "A_β (%·µm)", "Vth from die to die (V)", "Gain from die to die (%)")
 MICRONS = ((3, 1.2), (4, 2), (20, 1.2), (10, 10), (20, 20))
@@ -51,9 +51,9 @@ simulation = {{ avt = 10, abeta = 1.5, die_vth = 0.01, die_gain = 2 }}
 """
 
 
-def estimates(found: CardVariation) -> list[Estimate]:
+def estimates(found: CardVariation) -> list[Interval]:
     listed = [found.measured.avt, found.measured.abeta, found.die_vth, found.die_gain]
-    return [each or Estimate(np.nan, np.nan, np.nan) for each in listed]
+    return [each or Interval(np.nan, np.nan, np.nan) for each in listed]
 
 
 def without_instruments(plan: Plan, seed: int) -> CardVariation:

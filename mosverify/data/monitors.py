@@ -47,7 +47,7 @@ def _without_body_bias(device: Device) -> tuple[Curve, ...]:
 
 
 @dataclass(frozen=True)
-class Readings:
+class MonitorReadings:
     """Of the three devices of a wafer acceptance report, as n-channel ones."""
 
     vth: tuple[float, ...]
@@ -74,10 +74,13 @@ class Readings:
         }
 
 
+Readings = MonitorReadings
+
+
 def acceptance(minimum: Sweeps, short: Sweeps, large: Sweeps, vdd: float, tox: float) -> dict[str, float]:
-    """As `Readings.reported`."""
+    """As `MonitorReadings.reported`."""
     _, shortest, largest = found = [figures(s, vdd) for s in (minimum, short, large)]
-    readings = Readings(tuple(f.vth for f in found), shortest.idsat, shortest.ioff, largest.gamma, largest.gain)
+    readings = MonitorReadings(tuple(f.vth for f in found), shortest.idsat, shortest.ioff, largest.gamma, largest.gain)
     return readings.reported(large.device.polarity or "n", short.device.w, (large.device.w, large.device.l), tox)
 
 

@@ -30,7 +30,7 @@ _ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Knob:
+class Adjustment:
     """Parameters that are shifted, or multiplied by exp(amount)."""
 
     names: tuple[str, ...]
@@ -46,18 +46,20 @@ class Knob:
         return replace(card, values=turned(card.values), bins=tuple(map(turned, card.bins))) if amount else card
 
 
-def knobs(card: Card, devices: Sequence[Device], own: Sequence[str] = ()) -> list[list[Knob]]:
+def knobs(card: Card, devices: Sequence[Device], own: Sequence[str] = ()) -> list[list[Adjustment]]:
     """The sets to try, each with fewer size terms than the last. `own` names parameters to shift instead."""
     if own:
-        return [[Knob((card.model.spelling(name),)) for name in own]]
+        return [[Adjustment((card.model.spelling(name),)) for name in own]]
     if not (table := _usual(card)):
         raise InputError(f"Name the parameters of {card.model.title} that set threshold and gain, each with --move.")
     sized = [
         table.get(k, []) for k, x in (("length", "l"), ("width", "w")) if len({getattr(d, x) for d in devices}) > 1
     ]
     choices = dict.fromkeys(tuple(name for names in sized for name in names[:count]) for count in (2, 1, 0))
-    gain = Knob(tuple(map(card.model.spelling, table["gain"])), multiplies=True)
-    return [[*(Knob((card.model.spelling(n),)) for n in (*table["threshold"], *names)), gain] for names in choices]
+    gain = Adjustment(tuple(map(card.model.spelling, table["gain"])), multiplies=True)
+    return [
+        [*(Adjustment((card.model.spelling(n),)) for n in (*table["threshold"], *names)), gain] for names in choices
+    ]
 
 
 def _usual(card: Card) -> dict[str, list[str]]:
@@ -77,7 +79,7 @@ def gain_powers(card: Card, own: Sequence[str] = ()) -> dict[str, float]:
     devices, vdd, step = wide_and_short(card), card.valid_range().vdd, 0.01
     slopes = {}
     for name in map(card.model.spelling, own):
-        turned = Knob((name,), multiplies=True).turn(card, step)
+        turned = Adjustment((name,), multiplies=True).turn(card, step)
         vth, idlin, _ = (monitors(devices, vdd, turned) - monitors(devices, vdd, card))[0] / step
         if abs(idlin) > max(0.3, 20 * abs(vth)):
             slopes[name] = float(idlin)
@@ -155,7 +157,7 @@ def reach(card: Card, devices: Sequence[Device], vdd: float, sigma: float, misma
 
 
 def physical_corner(
-    card: Card, choices: Sequence[Sequence[Knob]], devices: Sequence[Device], vdd: float, wanted: Array
+    card: Card, choices: Sequence[Sequence[Adjustment]], devices: Sequence[Device], vdd: float, wanted: Array
 ) -> tuple[Card, list[Finding]]:
     """The corner from the first set of knobs that breaks no rule which the typical card keeps.
 
@@ -175,7 +177,7 @@ def physical_corner(
     return moved, new
 
 
-def corner(card: Card, turnable: Sequence[Knob], devices: Sequence[Device], vdd: float, wanted: Array) -> Card:
+def corner(card: Card, turnable: Sequence[Adjustment], devices: Sequence[Device], vdd: float, wanted: Array) -> Card:
     """The card whose monitors differ from `card`'s by `wanted`, as nearly as the knobs allow. NaN is no wish.
 
     Each knob turns only the way that makes the card as a whole slower, or faster: that keeps the corners in order.
@@ -203,7 +205,7 @@ def corner(card: Card, turnable: Sequence[Knob], devices: Sequence[Device], vdd:
     return moved
 
 
-def _trial_step(card: Card, knob: Knob, devices: Sequence[Device], vdd: float) -> float:
+def _trial_step(card: Card, knob: Adjustment, devices: Sequence[Device], vdd: float) -> float:
     """One that moves the monitors by about 20 mV or 2 %, whatever the parameter's unit: more than a Vth wavers."""
     smallest = [min(devices, key=lambda d: (d.l, d.w)), min(devices, key=lambda d: (d.w, d.l))]
     typical = monitors(smallest, vdd, card)

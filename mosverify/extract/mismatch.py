@@ -12,10 +12,10 @@ from mosverify.errors import InputError
 from mosverify.instance import Instance
 from mosverify.statistics import mismatch
 from mosverify.statistics.dies import DieShifts, Sites, size_terms
-from mosverify.statistics.mismatch import LEAST_FREEDOM, Offsets
+from mosverify.statistics.mismatch import LEAST_FREEDOM, DeviceOffsets
 from mosverify.statistics.offsets import LEAST_POINTS, offsets, strong_inversion
 from mosverify.statistics.pelgrom import UNITS, Pelgrom, area
-from mosverify.statistics.variance import Estimate, freedom_within
+from mosverify.statistics.variance import Interval, freedom_within
 from mosverify.transistor import ROOM_TEMPERATURE, Array, Indices, Mask, size_label
 
 LEAST_DIES = 5
@@ -35,16 +35,16 @@ class SizeMatching:
     area: float
     """µm²."""
     freedom: int
-    avt: Estimate
-    abeta: Estimate
+    avt: Interval
+    abeta: Interval
 
 
 @dataclass(frozen=True)
 class Matching:
     """What the data holds of Pelgrom's coefficients, in mV·µm and %·µm."""
 
-    avt: Estimate | None = None
-    abeta: Estimate | None = None
+    avt: Interval | None = None
+    abeta: Interval | None = None
     source: str = ""
     sizes: list[SizeMatching] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -55,7 +55,7 @@ class Population:
     """The devices of one card at one temperature that have a like one to be compared with."""
 
     devices: Sequence[Device]
-    figures: tuple[Offsets, Offsets]
+    figures: tuple[DeviceOffsets, DeviceOffsets]
     """The threshold, and the logarithm of the gain."""
     sites: Sites
     pair: Indices
@@ -106,7 +106,7 @@ def population(specimens: Sequence[Specimen], dies: Mapping[Die, int]) -> Popula
     pairs = _numbers((_pair(d), own) for d, own in zip(devices, kind, strict=True))
     return Population(
         devices,
-        (Offsets(values[:, 0], noise[:, 0], areas), Offsets(values[:, 1], noise[:, 1], areas)),
+        (DeviceOffsets(values[:, 0], noise[:, 0], areas), DeviceOffsets(values[:, 1], noise[:, 1], areas)),
         Sites(die, kind, size_terms([d.w for d in devices], [d.l for d in devices])),
         np.where([bool(d.pair) for d in devices], pairs, -1),
     )
@@ -157,7 +157,7 @@ def _from_groups(found: Population, groups: Indices, named: bool) -> Matching:
     return Matching(estimates[0], estimates[1], source, sizes, notes)
 
 
-def _coefficients(found: Population, groups: Indices) -> list[Estimate]:
+def _coefficients(found: Population, groups: Indices) -> list[Interval]:
     return [mismatch.from_groups(each, groups).times(1 / unit) for each, unit in zip(found.figures, UNITS, strict=True)]
 
 

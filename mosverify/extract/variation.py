@@ -13,7 +13,7 @@ from mosverify.extract.mismatch import NAMES, WHAT_TO_MEASURE, Matching
 from mosverify.statistics.dies import DieShifts
 from mosverify.statistics.pelgrom import Pelgrom
 from mosverify.statistics.process import Process, correlation, from_dies, from_limits
-from mosverify.statistics.variance import Estimate
+from mosverify.statistics.variance import Interval
 from mosverify.transistor import Indices
 
 Stated = tuple[float | None, float | None]
@@ -26,9 +26,9 @@ class CardVariation:
     """The coefficients in the library. None where neither was stated or found."""
     measured: Matching
     dies: int = 0
-    die_vth: Estimate | None = None
+    die_vth: Interval | None = None
     """The standard deviation from die to die, in volts, without mismatch."""
-    die_gain: Estimate | None = None
+    die_gain: Interval | None = None
     """The same in %."""
     notes: list[str] = field(default_factory=list)
     shifts: Sequence[tuple[Indices, DieShifts]] = field(default=(), repr=False)
@@ -79,7 +79,7 @@ def if_it_can_vary(card: Card, found: CardVariation, move: Sequence[str]) -> Car
     return replace(found, used=None, notes=[*found.notes, note])
 
 
-def correlations(found: Sequence[CardVariation]) -> dict[str, Estimate]:
+def correlations(found: Sequence[CardVariation]) -> dict[str, Interval]:
     """Of the n- and the p-channel card's `vth` and `gain` from die to die, as far as the data shows them."""
     if len(found) < 2:
         return {}

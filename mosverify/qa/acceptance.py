@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mosverify.qa.circuits import RING_UNITS, Bench, Inverters, RingOscillator, Waves
+from mosverify.qa.circuits import RING_UNITS, CircuitBench, Inverters, RingOscillator, Waves
 from mosverify.qa.monte_carlo import Sampling
-from mosverify.qa.specification import Limit, Specification
+from mosverify.qa.specification import FigureLimit, Specification
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.device import SpiceDevice
 from mosverify.statistics.sampling import fraction
-from mosverify.statistics.variance import Estimate
+from mosverify.statistics.variance import Interval
 from mosverify.transistor import Array, Mask, Points, sign
 
 
@@ -30,7 +30,7 @@ class Judged:
     """None for a figure without limits."""
     mean: float | None = None
     sigma: float | None = None
-    yield_percent: Estimate | None = None
+    yield_percent: Interval | None = None
     """Of the Monte Carlo samples that lie within the limits. One that could not be simulated does not."""
     samples: Array | None = field(default=None, repr=False)
 
@@ -43,7 +43,7 @@ class Acceptance:
     """Parameters that ngspice does not know."""
     samples: int = 0
     seed: int | None = None
-    yield_percent: Estimate | None = None
+    yield_percent: Interval | None = None
     """Of the samples that meet every limit at once."""
     min_yield: float | None = None
 
@@ -52,7 +52,7 @@ def judge(
     group: str, values: Mapping[str, float], units: Mapping[str, str], spec: Specification, sampled: Mapping[str, Array]
 ) -> list[Judged]:
     """A figure that could not be simulated misses any limit."""
-    limits: dict[str, Limit] = getattr(spec, group)
+    limits: dict[str, FigureLimit] = getattr(spec, group)
     judged = []
     for name, value in values.items():
         limit, samples = limits.get(name), sampled.get(name)
@@ -66,7 +66,7 @@ def judge(
     return judged
 
 
-def overall_yield(figures: Sequence[Judged]) -> Estimate | None:
+def overall_yield(figures: Sequence[Judged]) -> Interval | None:
     inside = [_within(f.samples, f.min, f.max) for f in figures if f.samples is not None and f.passed is not None]
     return _percent(np.all(inside, axis=0)) if inside else None
 
@@ -75,7 +75,7 @@ def _within(values: Array, low: float | None, high: float | None) -> Mask:
     return (values >= (-math.inf if low is None else low)) & (values <= (math.inf if high is None else high))
 
 
-def _percent(good: Mask) -> Estimate:
+def _percent(good: Mask) -> Interval:
     return fraction(int(good.sum()), len(good)).times(100)
 
 
@@ -109,6 +109,6 @@ def sampled_circuits(
 
 
 def _circuits(n: SpiceDevice, p: SpiceDevice, spec: Specification) -> tuple[Inverters, RingOscillator]:
-    bench, ring, (w, l) = Bench(n, p, spec.vdd, spec.temp), spec.ring, spec.sizes.inverter or spec.sizes.minimum
+    bench, ring, (w, l) = CircuitBench(n, p, spec.vdd, spec.temp), spec.ring, spec.sizes.inverter or spec.sizes.minimum
     wn = ring.wn or w
     return Inverters(bench, w, l), RingOscillator(bench, wn, ring.wp or 2 * wn, ring.l or l, ring.stages, ring.load)

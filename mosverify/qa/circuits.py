@@ -41,7 +41,7 @@ class Waves:
 
 
 @dataclass(frozen=True)
-class Bench:
+class CircuitBench:
     """`n` and `p` share their definitions."""
 
     n: SpiceDevice
@@ -56,7 +56,7 @@ class Bench:
 
 @dataclass(frozen=True)
 class Inverters:
-    bench: Bench
+    bench: CircuitBench
     w: float
     l: float
 
@@ -88,7 +88,7 @@ class Inverters:
 
 @dataclass(frozen=True)
 class RingOscillator:
-    bench: Bench
+    bench: CircuitBench
     wn: float
     wp: float
     l: float

@@ -17,7 +17,7 @@ Metres = Annotated[float, pydantic.Field(gt=0, lt=0.1)]
 Size = tuple[Metres, Metres]
 
 
-class Limit(Strict):
+class FigureLimit(Strict):
     target: float | None = None
     min: float | None = None
     max: float | None = None
@@ -86,13 +86,13 @@ class Specification(Strict):
     library: Source = Source()
     sizes: Sizes
     ring: Ring = Ring()
-    n: dict[str, Limit] = {}
-    p: dict[str, Limit] = {}
-    circuit: dict[str, Limit] = {}
+    n: dict[str, FigureLimit] = {}
+    p: dict[str, FigureLimit] = {}
+    circuit: dict[str, FigureLimit] = {}
 
     @pydantic.field_validator("n", "p", "circuit")
     @classmethod
-    def _known(cls, limits: dict[str, Limit], field: pydantic.ValidationInfo) -> dict[str, Limit]:
+    def _known(cls, limits: dict[str, FigureLimit], field: pydantic.ValidationInfo) -> dict[str, FigureLimit]:
         known = circuits.UNITS if field.field_name == "circuit" else ACCEPTANCE_UNITS
         for name in limits.keys() - known.keys():
             raise ValueError(unknown("figure", name, known))

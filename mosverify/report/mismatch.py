@@ -8,7 +8,7 @@ import numpy as np
 from mosverify.extract.mismatch import NAMES, Matching
 from mosverify.report.document import Block, Cell, Plot, Rows, Table, pass_or_fail
 from mosverify.report.panels import PALE, Boxes, Dots, Drawn, Panel, Polyline, bars
-from mosverify.statistics.variance import CONFIDENCE, Estimate
+from mosverify.statistics.variance import CONFIDENCE, Interval
 from mosverify.transistor import Array
 from mosverify.verify.corners import CardCorners, Corners
 from mosverify.verify.spread import SpreadCheck
@@ -17,7 +17,7 @@ _UNITS = {"Vth": (1e3, "mV"), "gain": (1e2, "%")}
 _INTERVAL = f"{100 * CONFIDENCE:g} % interval"
 
 
-def _cells(estimate: Estimate | None) -> tuple[Cell, Cell]:
+def _cells(estimate: Interval | None) -> tuple[Cell, Cell]:
     return (estimate.value, f"{estimate.low:.3g} to {estimate.high:.3g}") if estimate else (None, None)
 
 
@@ -99,7 +99,7 @@ def _pelgrom(found: Matching) -> list[Panel]:
     x, names, panels = np.array([size.area**-0.5 for size in found.sizes]), [s.size for s in found.sizes], []
     ends = np.array([0, 1.05 * x.max()])
     for key, label in (("avt", "σ(ΔVth) (mV)"), ("abeta", "σ(Δβ/β) (%)")):
-        whole: Estimate = getattr(found, key)
+        whole: Interval = getattr(found, key)
         value, low, high = x * np.array([[(e := getattr(s, key)).value, e.low, e.high] for s in found.sizes]).T
         marks: list[Drawn] = [Polyline(ends, slope * ends, 0, dash="dashed") for slope in (whole.low, whole.high)]
         marks += [bars(x, low, high), Polyline(ends, whole.value * ends, 0), Dots(x, value, 1, names=names)]

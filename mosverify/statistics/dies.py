@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mosverify.statistics.variance import Estimate, chance_of_ratio, group_means, numbered, within_groups
+from mosverify.statistics.variance import Interval, chance_of_ratio, group_means, numbered, within_groups
 from mosverify.transistor import Array, Indices
 
 TERMS = 3
@@ -33,7 +33,7 @@ class DieShifts:
     """The weighted sum of squares of what is left."""
     freedom: int
 
-    def spread(self) -> Estimate:
+    def spread(self) -> Interval:
         """The standard deviation from die to die of the average device, without its mismatch."""
         count = len(self.coefficients)
         return within_groups(self.coefficients[:, 0], np.zeros(count, int), np.ones(count), self.errors[:, 0, 0])

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from mosverify.statistics.dies import TERMS, DieShifts, size_terms
-from mosverify.statistics.variance import CONFIDENCE, Estimate
+from mosverify.statistics.variance import CONFIDENCE, Interval
 from mosverify.transistor import Array, Indices
 
 _NEGLIGIBLE = 1e-9
@@ -57,7 +57,7 @@ def from_dies(fits: Sequence[tuple[Indices, DieShifts]]) -> Process:
     return Process(weights.reshape(len(fits) // 2, 2, TERMS, weights.shape[1]))
 
 
-def correlation(first: tuple[Indices, DieShifts], second: tuple[Indices, DieShifts]) -> Estimate | None:
+def correlation(first: tuple[Indices, DieShifts], second: tuple[Indices, DieShifts]) -> Interval | None:
     """Of two figures from die to die, with Fisher's interval. None if the dies that have both cannot show one."""
     both, *places = np.intersect1d(first[0], second[0], return_indices=True)
     fits = first[1], second[1]
@@ -71,7 +71,7 @@ def correlation(first: tuple[Indices, DieShifts], second: tuple[Indices, DieShif
     seen = math.atanh(np.clip(np.corrcoef(shifts)[0, 1], _NEGLIGIBLE - 1, 1 - _NEGLIGIBLE))
     reach = ndtri((1 + CONFIDENCE) / 2) / math.sqrt(len(both) - 3)
     found = np.tanh([seen, seen - reach, seen + reach]) / math.sqrt(math.prod(true_parts))
-    return Estimate(*np.clip(found, -1, 1).tolist())
+    return Interval(*np.clip(found, -1, 1).tolist())
 
 
 def root(covariance: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, chdtri, ndtri
 
-from mosverify.statistics.variance import CONFIDENCE, Estimate
+from mosverify.statistics.variance import CONFIDENCE, Interval
 from mosverify.transistor import Array
 
 
@@ -44,9 +44,9 @@ def correlation_trial(first: Array, second: Array, asked: float, chance: float, 
     return Trial(asked, found, math.tanh(centre - reach) - slack, math.tanh(centre + reach) + slack)
 
 
-def fraction(count: int, total: int) -> Estimate:
+def fraction(count: int, total: int) -> Interval:
     """Such as a yield, with the exact interval of Clopper and Pearson."""
     tail = (1 - CONFIDENCE) / 2
     low = betaincinv(count, total - count + 1, tail) if count else 0.0
     high = betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0
-    return Estimate(count / total, float(low), float(high))
+    return Interval(count / total, float(low), float(high))

@@ -19,18 +19,18 @@ _LOG_RANGE = (-60.0, 20.0)  # of any variance in SI units
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Interval:
     """A value with its confidence interval."""
 
     value: float
     low: float
     high: float
 
-    def times(self, factor: float) -> "Estimate":
-        return Estimate(factor * self.value, factor * self.low, factor * self.high)
+    def times(self, factor: float) -> "Interval":
+        return Interval(factor * self.value, factor * self.low, factor * self.high)
 
 
-def deviation(scatter: Callable[[float], float], freedom: int) -> Estimate:
+def deviation(scatter: Callable[[float], float], freedom: int) -> Interval:
     """`scatter` is the weighted sum of squares for a trial variance, and has `freedom` degrees of freedom."""
 
     def where_scatter_is(wanted: float) -> float:
@@ -39,7 +39,7 @@ def deviation(scatter: Callable[[float], float], freedom: int) -> Estimate:
         return math.exp(brentq(lambda x: math.log(scatter(math.exp(x)) / wanted), *_LOG_RANGE, xtol=1e-9) / 2)
 
     tail = (1 - CONFIDENCE) / 2
-    return Estimate(*map(where_scatter_is, (freedom, chdtri(freedom, tail), chdtri(freedom, 1 - tail))))
+    return Interval(*map(where_scatter_is, (freedom, chdtri(freedom, tail), chdtri(freedom, 1 - tail))))
 
 
 def sums_by(groups: Indices, values: Array) -> Array:
@@ -64,7 +64,7 @@ def freedom_within(groups: Indices) -> int:
     return len(groups) - len(np.unique(groups))
 
 
-def within_groups(values: Array, groups: Indices, factor: Array, noise: Array) -> Estimate:
+def within_groups(values: Array, groups: Indices, factor: Array, noise: Array) -> Interval:
     """The s for which each value lies about its group's mean with a variance of `factor` s² + `noise`."""
     own = numbered(groups)
     return deviation(lambda trial: float(squares(values, factor * trial + noise, own).sum()), freedom_within(own))

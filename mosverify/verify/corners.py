@@ -14,7 +14,7 @@ from mosverify.extract.corner_library import WORDS
 from mosverify.extract.corners import swept, wide_and_short
 from mosverify.extract.variation import CardVariation
 from mosverify.qa.envelope import Envelope
-from mosverify.statistics.variance import Estimate
+from mosverify.statistics.variance import Interval
 from mosverify.transistor import Array, Points, Transistor, size_label
 from mosverify.verify.spread import SpreadCheck
 
@@ -55,7 +55,7 @@ class Corners:
     cards: list[CardCorners]
     process: str = ""
     """Where the process spread of `mc` comes from."""
-    correlation: dict[str, Estimate] = field(default_factory=dict)
+    correlation: dict[str, Interval] = field(default_factory=dict)
     """Of the n- and p-channel `vth` and `gain`, from die to die."""
     monte_carlo: list[SpreadCheck] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

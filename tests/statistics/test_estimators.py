@@ -9,7 +9,7 @@ from scipy import stats
 from mosverify.instance import Instance
 from mosverify.statistics import mismatch, process, sampling, variance
 from mosverify.statistics.dies import Sites, size_terms
-from mosverify.statistics.mismatch import Offsets
+from mosverify.statistics.mismatch import DeviceOffsets
 from mosverify.statistics.offsets import offsets, strong_inversion
 from mosverify.statistics.pelgrom import Pelgrom, area
 from mosverify.statistics.size_law import simplest_law, variance_law
@@ -44,7 +44,7 @@ def test_the_bcg_trials_have_the_published_spread_and_interval():
 def test_ten_pairs_without_noise_have_the_textbook_interval():
     differences, areas = np.random.default_rng(0).normal(size=10) * 1e-3, np.arange(1.0, 11)
     values = np.column_stack([differences + 0.5, np.full(10, 0.5)]).ravel()
-    found = mismatch.from_groups(Offsets(values, np.zeros(20), areas.repeat(2)), np.arange(0, 30, 3).repeat(2))
+    found = mismatch.from_groups(DeviceOffsets(values, np.zeros(20), areas.repeat(2)), np.arange(0, 30, 3).repeat(2))
     total = (differences**2 * areas).sum()
     assert ends(found) == pytest.approx(np.sqrt(total / np.array([10, 20.483, 3.247])), rel=1e-4)  # tables of χ²
     assert ends(found.times(2)) == pytest.approx(2 * np.array(ends(found)))
@@ -73,10 +73,10 @@ def test_bartletts_and_fishers_tests_are_scipys():
 def test_wild_pairs_are_found_even_in_company_and_sound_ones_are_kept():
     random, groups = np.random.default_rng(1), np.arange(40).repeat(2)
     for _ in range(100):
-        assert not mismatch.wild(Offsets(random.normal(size=80), np.zeros(80), np.ones(80)), groups).any()
+        assert not mismatch.wild(DeviceOffsets(random.normal(size=80), np.zeros(80), np.ones(80)), groups).any()
     values = random.normal(size=80)
     values[[3, 20, 41]] += 25
-    assert np.flatnonzero(mismatch.wild(Offsets(values, np.zeros(80), np.ones(80)), groups)).tolist() == [
+    assert np.flatnonzero(mismatch.wild(DeviceOffsets(values, np.zeros(80), np.ones(80)), groups)).tolist() == [
         2,
         3,
         20,
@@ -89,7 +89,7 @@ def test_wild_pairs_are_found_even_in_company_and_sound_ones_are_kept():
 @pytest.mark.parametrize(("power", "follows"), [(-0.5, True), (0, False)])
 def test_a_sigma_that_ignores_the_area_breaks_the_law(power, follows):
     areas = np.repeat([1.0, 16], 60)
-    found = Offsets(np.random.default_rng(2).normal(size=120) * areas**power, np.zeros(120), areas)
+    found = DeviceOffsets(np.random.default_rng(2).normal(size=120) * areas**power, np.zeros(120), areas)
     assert mismatch.follows_law(found, np.arange(60).repeat(2), areas.astype(int)) == follows
 
 
@@ -123,7 +123,7 @@ def wafer(random, dies, copies, avt=5e-3, die_sigma=4e-3, by_length=0.0, noise=2
     shifts = random.normal(size=dies) if shifts is None else shifts
     values = 0.1 * kind + die_sigma * shifts[die] + by_length * random.normal(size=dies)[die] * 1e-6 / l
     values += random.normal(size=len(die)) * np.sqrt(avt**2 / (2e12 * w * l) + noise**2)
-    return Offsets(values, np.full(len(die), noise**2), w * l * 1e12), Sites(die, kind, size_terms(w, l))
+    return DeviceOffsets(values, np.full(len(die), noise**2), w * l * 1e12), Sites(die, kind, size_terms(w, l))
 
 
 def test_the_intervals_cover_as_often_as_they_claim():
