@@ -1,38 +1,70 @@
-"""Model 9's scaled fit with exact Jacobians, and with lmfit's finite differences, from one start."""
+"""One joint step from one start, by each minimizer: the cost that it reaches, and the CPU time that it takes.
 
+Model 9 also shows what its exact Jacobians gain over lmfit's finite differences. Usage: jacobians.py [MODEL]...
+"""
+
+import sys
 import time
+from collections.abc import Callable
 
+import lmfit
+import numpy as np
 from common import MEASURED, method, require_data
+from lmfit.minimizer import MinimizerResult
 from threadpoolctl import threadpool_limits
 
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
 from mosverify.extract.actions import card_comparison
+from mosverify.extract.fitting import Fit
+from mosverify.extract.minimizer import Minimizer, positions
+from mosverify.extract.objective import Objective
 from mosverify.extract.samples import card_samples
-from mosverify.extract.solver import solve
 from mosverify.progress import quiet
 
-FOLDER, STEP = "ihp_pmos_hv", "Currents, gm and gds"
+FOLDER = "ihp_pmos_hv"
+EVALUATIONS, TOLERANCE = 40, 1e-4
+
+
+def leastsq(fit: Minimizer) -> MinimizerResult:
+    """lmfit's default, on the same residuals and Jacobian as `trust_region`.
+
+    It maps bounds away with a sine, and stalls when a parameter starts on one.
+    """
+    plain = lmfit.Minimizer(fit._short_residuals, fit.params, calc_covar=False)
+    return plain.leastsq(Dfun=fit._short_jacobian, col_deriv=False, ftol=TOLERANCE, max_nfev=fit.iterations)
+
+
+METHODS: dict[str, tuple[Callable[[Minimizer], MinimizerResult], int]] = {
+    "active_set": (Minimizer.active_set, EVALUATIONS),
+    "lmfit's least_squares": (Minimizer.trust_region, EVALUATIONS),
+    "lmfit's leastsq": (leastsq, EVALUATIONS),
+}
+DIFFERENCES = {"least_squares, by finite differences": (lambda fit: fit.trust_region(finite_differences=True), 10_000)}
+
+
+def compare(model: str, fit: Fit) -> None:
+    """On the first of the steps that fit the most parameters at once."""
+    fitted = [record for record in fit.state.records if record.solution]
+    record = next(r for r in fitted if len(r.parameters) >= 0.95 * max(len(each.parameters) for each in fitted))
+    job, step, variables = fit.job, record.step, record.solution.variables
+    start = np.array([v.position(x) for v, x in zip(variables, record.solution.starts, strict=True)])
+    for name, (minimise, evaluations) in (METHODS | (DIFFERENCES if model == "mm9" else {})).items():
+        comparison = card_comparison(job, step, card_samples(job, step))
+        objective = Objective(comparison, record.card_before, variables, job.pull(step, record.before))
+        before, began = objective.cost(start), time.process_time()
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            result = minimise(Minimizer(objective, start, evaluations, TOLERANCE))
+        seconds, cost = time.process_time() - began, objective.cost(positions(result.params))
+        print(f"| {model} | {len(start)} | {name} | {before:.4f} | {cost:.4f} | {seconds:.1f} |", flush=True)
 
 
 def main() -> None:
     require_data()
-    fit = method("mm9", FOLDER).fit("x", screen(load([MEASURED / FOLDER]).devices), quiet)
-    job, (record,) = fit.job, [r for r in fit.state.records if r.title == STEP]
-    step = record.step
-    comparison = card_comparison(job, step, card_samples(job, step))
-    variables, pull = [job.variable(name, fit.state) for name in step.parameters], job.pull(step, record.before)
-    print(f"{len(variables)} parameters, {len(comparison.group)} residuals\n")
-    print("| Jacobian | Time s | Cost | id % |\n|---|---|---|---|")
-    seconds = []
-    for word, differences, evaluations in (("exact", False, 100), ("finite differences", True, 10_000)):
-        with threadpool_limits(1):
-            start = time.process_time()
-            found = solve(comparison, record.card_before, variables, pull, evaluations, step.tolerance, differences)
-            seconds.append(time.process_time() - start)
-        error = comparison.errors(record.card_before | found.values)["id"]
-        print(f"| {word} | {seconds[-1]:.2f} | {found.cost:.5f} | {error:.3f} |", flush=True)
-    print(f"\nExact Jacobians are {seconds[1] / seconds[0]:.0f} times faster.")
+    screening = screen(load([MEASURED / FOLDER]).devices)
+    print("| Model | Parameters | Method | Cost before | Cost after | CPU s |\n|---|---|---|---|---|---|")
+    for model in sys.argv[1:] or ("mm9", "psp", "bsim4"):
+        compare(model, method(model, FOLDER).fit("x", screening, quiet))
 
 
 if __name__ == "__main__":

@@ -60,4 +60,7 @@ def _fingerprint(job: FitTask) -> str:
             digest.update(array.tobytes())
     for c in job.screening.capacitors:
         digest.update(c.capacitance.tobytes() + c.points.vg.tobytes() + c.points.l.tobytes() + c.points.w.tobytes())
+    for j in job.screening.junctions:
+        for array in (*j.points.columns().values(), j.measured, j.usable):
+            digest.update(array.tobytes())
     return digest.hexdigest()[:32]
