@@ -81,10 +81,9 @@ def in_ngspice(folder: Path, name: str) -> float:
 
 
 def main() -> None:
-    from common import RELEASE, ROOT, SHARED, released, require_data
+    from common import RELEASE, ROOT, released
 
-    require_data()
-    folder = SHARED / "released" / RELEASE
+    folder = ROOT / "tests" / "released" / RELEASE
 
     def run(source: Path, name: str) -> dict[str, float]:
         environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
