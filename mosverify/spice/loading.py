@@ -93,8 +93,8 @@ class Loader:
         self, library: Library, names: Sequence[str], section: str, top: Subcircuit, to_run: bool = True
     ) -> list[LibraryDevice]:
         for name in (name for name in names if not top.defines(name.lower())):
-            missing = InputError(self._not_found(library, name, section, mosfets(top)))
-            raise next(iter(top.faults.values()), missing)
+            absent = InputError(self._not_found(library, name, section, mosfets(top)))
+            raise next(iter(top.faults.values()), absent)
         statements = needed(top, [name.lower() for name in names])
         options = netlist.options(top)
         descriptions = [Description(top, name.lower(), options.get("scale", 1.0), library) for name in names]
