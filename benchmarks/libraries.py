@@ -5,9 +5,8 @@ import os
 import tempfile
 from pathlib import Path
 
-from common import ROOT, SHARED, Cost, released, require_data, timed
+from common import DATA, LIBRARIES, ROOT, Cost, released, require_data, timed
 
-LIBRARIES = SHARED / "data" / "libraries"
 SKY130 = [LIBRARIES / "sky130/sky130.lib", "--device", "sky130_fd_pr__nfet_01v8", "--compat", "hspice"]
 SKY130 += ["--section", "tt", "--section", "ss", "--section", "ff"]
 GF180 = [LIBRARIES / "gf180mcu/sm141064.ngspice", "--include", LIBRARIES / "gf180mcu/design.ngspice"]
@@ -48,7 +47,7 @@ def main() -> None:
         job("regress nmos_3p3", "regress", *GF180, *baseline)
         few, many = (job(f"check {n} devices", "check", *made_up(Path(scratch), n), "--no-cache") for n in (FEW, MANY))
         for polarity in ("nmos", "pmos"):
-            job(f"cmc bsim3/{polarity}", "cmc", SHARED / f"data/cmc_qa/bsim3/{polarity}/qaSpec")
+            job(f"cmc bsim3/{polarity}", "cmc", DATA / f"cmc_qa/bsim3/{polarity}/qaSpec")
     for name, cost, other in (
         ("nfet_01v8 over the first release", new, old),
         (f"{MANY} devices over {FEW}", many, few),

@@ -8,7 +8,7 @@ import numpy as np
 from mosverify.qa import bins, charges, currents, layout, simulation, statistics, trends
 from mosverify.qa.findings import Finding, grouped
 from mosverify.qa.grid import Grid, temperatures_of
-from mosverify.qa.listing import NotRun, on_each
+from mosverify.qa.listing import UncheckedDevice, on_each
 from mosverify.qa.rules import Rule
 from mosverify.qa.running import Runner, require_an_answer
 from mosverify.qa.settings import Settings
@@ -65,7 +65,7 @@ class Check:
     not_run: dict[str, str]
     """Rules that had nothing to judge on any device, with the reason."""
     work: Work
-    unchecked: tuple[NotRun, ...] = ()
+    unchecked: tuple[UncheckedDevice, ...] = ()
     """Devices that could not be run. Each is also an error of the rule `not-run`."""
     not_judged: dict[str, dict[str, str]] = field(default_factory=dict)
     """As `not_run`, for each device."""

@@ -20,7 +20,7 @@ from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader, typical
 from mosverify.spice.netlist import Subcircuit
 from mosverify.spice.text import Undefined
-from mosverify.spice.tree import SpiceFile, Tree
+from mosverify.spice.tree import PdkFolder, SpiceFile
 
 _MAX_NEEDS = 20  # files and sections that one device may need beside its own
 _MAX_UNNAMED = 8  # corners, where no name says which they are
@@ -58,7 +58,7 @@ def choose_sections(sections: Sequence[str]) -> tuple[list[str], list[str]]:
 class Search:
     """`out` gets the compiled Verilog-A. Nothing else is written."""
 
-    def __init__(self, tree: Tree, out: Path, runner: Runner) -> None:
+    def __init__(self, tree: PdkFolder, out: Path, runner: Runner) -> None:
         self.tree, self.out, self.runner, self.loader = tree, out, runner, Loader()
         self.passed_over: dict[str, str] = {}
         """Subcircuits that were taken for something else than a MOSFET, and files that were not read, with why."""

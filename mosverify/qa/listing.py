@@ -18,14 +18,14 @@ DEVICE_FAULTS = (InputError, SimulatorError, MissingModules)
 
 
 @dataclass(frozen=True)
-class NotRun:
+class UncheckedDevice:
     device: str
     reason: str
 
 
 def on_each(
     libraries: Sequence[Library], loader: Loader, job: Callable[[list[LibraryDevice]], Outcome], progress: Progress
-) -> tuple[list[Outcome], list[NotRun]]:
+) -> tuple[list[Outcome], list[UncheckedDevice]]:
     """`job` gets one device in its corners. Raises if no device at all can be run."""
     outcomes: list[Outcome] = []
     faults: list[tuple[Library, MosverifyError]] = []
@@ -40,4 +40,4 @@ def on_each(
     if not outcomes:
         reasons = "".join(f"\n{library.label}: {error}" for library, error in faults)
         raise InputError(f"No device of the list can be run.{reasons}" if faults else "The list leaves no device.")
-    return outcomes, [NotRun(library.label, str(error)) for library, error in faults]
+    return outcomes, [UncheckedDevice(library.label, str(error)) for library, error in faults]

@@ -15,7 +15,7 @@ from mosverify.qa.grid import temperatures_of
 from mosverify.qa.rules import RULES
 from mosverify.qa.running import ask
 from mosverify.qa.survey import Survey, physical_plan
-from mosverify.spice.channel import Channel
+from mosverify.spice.channel import InnerTransistor
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin, Span, stated_temperatures
 from mosverify.spice.expressions import Values
@@ -37,7 +37,7 @@ def check_card(card: Card, temperatures: Sequence[float] | None = None) -> list[
     )
     vdd, spice = float(f"{limits.vdd:g}"), SpiceDevice("", card.name)
     model = Statement(f".model card {model_line(card)[0]}".lower(), Path(card.name), 1)
-    family = Channel(None, [model], Values({})).family()
+    family = InnerTransistor(None, [model], Values({})).family()
     device = LibraryDevice(card.name, "", card.polarity, vdd, "its fitted range", w, l, bins, spice, family=family)
     stated = stated_temperatures("\n".join(heading(card)))
     temperatures = temperatures or temperatures_of(replace(device, temperatures=stated))

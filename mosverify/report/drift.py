@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mosverify.errors import listed
 from mosverify.instance import Instance
 from mosverify.qa.drift import Drift, Move, compared, gate_sweeps
 from mosverify.report import markdown
@@ -42,7 +43,7 @@ def summary(drifts: Sequence[Drift], notes: Sequence[str], page: Report) -> str:
         return "; ".join([*moved, *map(str, d.sigmas[:1]), *d.problems]) or "nothing"
 
     rows = [
-        (d.device, d.section, what(d), _listed([str(change)[:100] for change in d.parameters], 3))
+        (d.device, d.section, what(d), listed([str(change)[:100] for change in d.parameters], 3, "; "))
         for d in sorted(drifts, key=lambda d: d.passed)
         if not d.passed or d.parameters
     ]
@@ -50,17 +51,15 @@ def summary(drifts: Sequence[Drift], notes: Sequence[str], page: Report) -> str:
     return markdown.summary(page.title, page.passed, page.verdict, columns, rows, notes)
 
 
-def _listed(items: list[str], count: int) -> str:
-    return "; ".join(items[:count]) + (f"; and {len(items) - count} more" if len(items) > count else "")
-
-
 def _story(drift: Drift, count: int) -> list[str]:
     if not drift.before:
         return [f"{drift.label}:", *drift.problems]
     sizes = [f"{_place(move)} ({_amount(move)})" for move in drift.moved]
-    story = [f"{drift.label} moved at {_listed(sizes, count)}." if sizes else f"{drift.label}: no fixed point moved."]
+    story = [
+        f"{drift.label} moved at {listed(sizes, count, '; ')}." if sizes else f"{drift.label}: no fixed point moved."
+    ]
     for heading, items in (("In Monte Carlo runs", drift.sigmas), ("Changed", drift.parameters)):
-        story += [f"{heading}: {_listed(list(map(str, items)), count)}."] if items else []
+        story += [f"{heading}: {listed(list(map(str, items)), count, '; ')}."] if items else []
     return [*story, *drift.problems]
 
 

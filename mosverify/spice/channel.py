@@ -36,7 +36,7 @@ _OFFSETS = {"l": ("lint", "dlc", "ld", "lap"), "w": ("wint", "dwc", "wd", "wot")
 
 
 @dataclass(frozen=True)
-class Channel:
+class InnerTransistor:
     """One transistor of a device, with the parameters that it sees."""
 
     element: Statement | None
@@ -119,7 +119,9 @@ class Contents:
             reached |= more
         return reached
 
-    def _walk(self, scope: Subcircuit, values: Values, outside: Mapping[str, str], depth: int) -> Iterator[Channel]:
+    def _walk(
+        self, scope: Subcircuit, values: Values, outside: Mapping[str, str], depth: int
+    ) -> Iterator[InnerTransistor]:
         chosen = [each for each in scope.outwards() if each.has_conditions]
         unread = {s for each in chosen for s in {*each.statements} - {*each.active(values)}}
         for element in (s for s in scope.statements if is_element(s) and s not in unread):
@@ -136,7 +138,7 @@ class Contents:
             models = [model for model in scope.models_of(element) if model not in unread]
             self.models.update(models)
             if models and element.keyword[0] in "mn" and len(nodes) >= 3 and is_mos_model(models[0]):
-                yield Channel(element, models, values, tuple(nodes[:3]))
+                yield InnerTransistor(element, models, values, tuple(nodes[:3]))
 
 
 def wiring(pins: list[str]) -> str:

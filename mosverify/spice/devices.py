@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from mosverify.errors import InputError
-from mosverify.spice.channel import Channel, Contents, compiled_module
+from mosverify.spice.channel import Contents, InnerTransistor, compiled_module
 from mosverify.spice.expressions import COMPARISONS, Unknown, branches, number, parse
 from mosverify.spice.library import Library
 from mosverify.spice.netlist import Subcircuit, condition
@@ -88,7 +88,7 @@ class Description:
             return 10.0 if threshold > 2 else 5.0, f"{GUESS} by the threshold"
         return 3.3, GUESS
 
-    def channel_with(self, given: dict[str, float]) -> Channel | None:
+    def channel_with(self, given: dict[str, float]) -> InnerTransistor | None:
         """The main transistor of an instance with these parameters."""
         if self.scope:
             contents = Contents(self.scope, self.scope.values(self.globals, given))
@@ -97,7 +97,7 @@ class Description:
         active = set(self.top.active(self.globals))
         models = [model for model in self.top.models[self.name] if model in active]
         self.live_models.update(models)
-        return Channel(None, models, self.globals) if models else None
+        return InnerTransistor(None, models, self.globals) if models else None
 
     def default(self, name: str) -> float | None:
         """Of one of the subcircuit's own parameters."""

@@ -44,7 +44,7 @@ def switches(found: Description) -> list[str]:
         return []
     lines = [s.text for s in found.scope.statements if s.keyword != ".model"]
     tested = {name for text in lines if text.startswith((".if", ".elseif")) for name in NAME.findall(text)}
-    tested |= set(re.findall(r"(\w+) ?[=!]= ?[01]\b", " ".join(lines)))
+    tested |= set(re.findall(r"\b(\w+) ?[=!]= ?[01]\b", " ".join(lines)))
     return [
         name
         for name in declared(found.scope)

@@ -39,7 +39,7 @@ class SpiceFile:
     is_bench: bool
 
 
-class Tree:
+class PdkFolder:
     """Folders of other tools are passed over, and so are those of other simulators if one is named `ngspice`."""
 
     def __init__(self, root: Path, skip: Path | None = None) -> None:

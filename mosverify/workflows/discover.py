@@ -13,7 +13,7 @@ from mosverify.qa.discovery import Found, Search
 from mosverify.qa.running import Runner
 from mosverify.report.document import Block, Mark, Report, Rows, Section, Table
 from mosverify.spice.devices import GUESS, Span
-from mosverify.spice.tree import Tree
+from mosverify.spice.tree import PdkFolder
 from mosverify.transistor import Polarity
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
@@ -73,7 +73,7 @@ def discover(folder: PathLike, out: PathLike, *, progress: Progress = quiet) -> 
     """
     check_folder(out)
     progress("Looking through the folder", 0, 1)
-    tree = Tree(Path(folder), skip=Path(out))
+    tree = PdkFolder(Path(folder), skip=Path(out))
     search = Search(tree, Path(out), Runner(progress=progress))
     if not (found := search.run()):
         spectre = f" {tree.spectre[0]} is Spectre syntax, which is not read." if tree.spectre else ""

@@ -11,7 +11,7 @@ from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
 from mosverify.qa import baseline as baselines
 from mosverify.qa.grid import unsolved
-from mosverify.qa.listing import NotRun, on_each
+from mosverify.qa.listing import UncheckedDevice, on_each
 from mosverify.qa.running import Runner
 from mosverify.qa.snapshot import MUST_SOLVE, Record, plan, record
 from mosverify.qa.statistics import sigma_text
@@ -40,7 +40,7 @@ class Snapshot:
     baseline: Path
     devices: tuple[Recorded, ...]
     work: Work
-    unchecked: tuple[NotRun, ...] = ()
+    unchecked: tuple[UncheckedDevice, ...] = ()
 
 
 def snapshot(
