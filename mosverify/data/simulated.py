@@ -74,7 +74,7 @@ def diode(
     instance, curves = Instance(w=w, l=1e-6, ad=area, pd=perimeter), []
     for reading, asked, way, own in (("cjd", "cbd", 1, volts[volts <= 0.3]), ("ijd", "id", -1, volts)):
         bias = _curve(polarity, "vb", vb=own).columns
-        answer = way * read(transistor, asked, Points.of(**{"temp": temp, **instance, **bias}))
+        answer = way * read(transistor, asked, Points.of(temp=temp, **instance, **bias))
         curves.append(Curve("junction", "vb", bias | {reading: answer}, SOURCE))
     return Device(name, instance, temp, tuple(curves), polarity)
 
