@@ -31,7 +31,26 @@ def sign(polarity: Polarity) -> float:
 
 @dataclass(frozen=True)
 class Points:
-    """Operating points, as flat arrays of one length: the instance, the temperature and the terminal voltages."""
+    """Operating points, as flat arrays of one length. `Points.of` makes them from numbers and arrays.
+
+    Parameters
+    ----------
+    w, l
+        The drawn width of all fingers together, and the drawn length, in m.
+    temp
+        The temperature in °C. `Points.of` takes 27 by default.
+    vd, vg, vs, vb
+        The terminal voltages in V, with their true signs. `Points.of` takes 0 by default.
+    layout
+        The other instance parameters by name, such as `m`, `nf`, `ad` (m²) or `sa` (m). NaN where a point leaves one
+        out. `Points.of` takes them as keywords.
+
+    Examples
+    --------
+    >>> points = workflows.Points.of(w=8e-6, l=1e-6, nf=4, vd=[[0.1], [1.5]], vg=[1, 2, 3])
+    >>> len(points), points.vg.tolist()
+    (6, [1.0, 2.0, 3.0, 1.0, 2.0, 3.0])
+    """
 
     w: Array
     l: Array
@@ -41,7 +60,6 @@ class Points:
     vs: Array
     vb: Array
     layout: Mapping[str, Array] = field(default_factory=dict)
-    """The other instance parameters by name, such as `m`, `nf` or `sa`. NaN where a point leaves one out."""
 
     @classmethod
     def of(

@@ -24,14 +24,33 @@ from mosverify.transistor import Points
 
 @dataclass(frozen=True)
 class Overrides:
-    """A user's say on parameters, above the recipe's."""
+    """Your own choices for the parameters of a fit. They overrule the recipe.
+
+    Parameters
+    ----------
+    start
+        Start values by name, in the model's own units. By default the recipe finds them from the curves.
+    fixed
+        Names of parameters that stay at their start values.
+    bounds
+        The least and the greatest value, by name. Either may be infinite.
+    free
+        Names of parameters to add to the last fit of the drain current.
+    facts
+        Values for the recipe's facts, such as `vdd`, in SI units.
+
+    Examples
+    --------
+    >>> own = workflows.Overrides(start={"LD": 0}, fixed=["LD"], bounds={"VTO": (0.3, 0.9)})
+    >>> result = workflows.extract("out/data", model="level1", name="nch", tox=7.5e-9, overrides=own)
+    >>> [p.status for p in result.data.cards[0].parameters if p.name == "LD"]
+    ['fixed']
+    """
 
     start: Mapping[str, float] = field(default_factory=dict)
     fixed: Sequence[str] = ()
-    """These stay at their start values."""
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     free: Sequence[str] = ()
-    """Added to the last fit of the card."""
     facts: Mapping[str, float] = field(default_factory=dict)
 
     def spelt(self, model: Model, recipe: Recipe) -> "Overrides":

@@ -8,7 +8,7 @@ import numpy as np
 
 from mosverify.cards.card import Card
 from mosverify.cards.heading import heading
-from mosverify.cards.render import model_line, valid_range
+from mosverify.cards.render import model_line
 from mosverify.qa.checking import PHYSICAL, judge
 from mosverify.qa.findings import Finding, grouped
 from mosverify.qa.grid import temperatures_of
@@ -28,7 +28,7 @@ def check_card(card: Card, temperatures: Sequence[float] | None = None) -> list[
 
     The rules on how a simulator reads the file (unknown parameters, multipliers, layout) are left to `verify`.
     """
-    limits = valid_range(card)
+    limits = card.valid_range()
     w, l = (_as_in_header(span) for span in (limits.w, limits.l))
     bins = tuple(
         Bin(f"{piece.name}_model".lower(), widths, lengths)

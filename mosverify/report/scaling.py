@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.cards.render import valid_range
 from mosverify.data.screening.screen import Specimen
 from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Figures, Sweeps, figures
@@ -61,7 +60,7 @@ def card_minisets(card: Card, sizes: Points) -> dict[str, Array]:
 
 
 def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str, Array]) -> list[Panel]:
-    limits, other = valid_range(card), _OTHER[axis]
+    limits, other = card.valid_range(), _OTHER[axis]
     alone = _row(axis, getattr(limits, axis), getattr(limits, other)[1], ROOM_TEMPERATURE, 25)
     rows = (len(sizes) and series(sizes, axis)) or [Series(f"largest {other.upper()}", [], alone)]
     ends = card_minisets(card, Points.of(w=[1e-3, 1e-2], l=limits.l[1]))
