@@ -69,7 +69,7 @@ def test_check_and_regress_on_a_cluster_match_the_local_results(cluster, tmp_pat
     old, new = (library(tmp_path, corners(tt=vth), name=f"{vth}.lib").file for vth in (0.4, 0.45))
     options = "--device", "dut", "--section", "tt", "--no-cache"
     baseline = tmp_path / "old.snapshot.json"
-    assert run("snapshot", old, *options, "--scheduler", cluster[0], "-o", baseline).returncode == 0
+    assert run("snapshot", old, *options, "--scheduler", cluster[0], "--baseline", baseline).returncode == 0
     for command, status in ((["check", old], 0), (["regress", new, "--baseline", baseline], 1)):
         results = []
         for where in ([], ["--scheduler", cluster[0]]):
