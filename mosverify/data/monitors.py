@@ -74,9 +74,6 @@ class MonitorReadings:
         }
 
 
-Readings = MonitorReadings
-
-
 def acceptance(minimum: Sweeps, short: Sweeps, large: Sweeps, vdd: float, tox: float) -> dict[str, float]:
     """As `MonitorReadings.reported`."""
     _, shortest, largest = found = [figures(s, vdd) for s in (minimum, short, large)]

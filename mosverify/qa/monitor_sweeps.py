@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mosverify.data.monitors import ACCEPTANCE_UNITS, Readings
+from mosverify.data.monitors import ACCEPTANCE_UNITS, MonitorReadings
 from mosverify.data.sweeps import body_factor
 from mosverify.instance import Instance
 from mosverify.qa.monte_carlo import Probed, Sampling, sample
@@ -75,7 +75,7 @@ class MonitorSweeps:
         cgg, rows = found[2][:, -1] / math.prod(spec.sizes.large), []
         for run, (idsat, ioff) in enumerate(sign(self.polarity) * found[1][:, -2:]):
             gamma = body_factor(dict(zip(bodies, vth[run, 2:], strict=True)))
-            readings = Readings(tuple(vth[run, :3]), idsat, ioff, gamma, tangents[2, 1, run] / LINEAR_VDS)
+            readings = MonitorReadings(tuple(vth[run, :3]), idsat, ioff, gamma, tangents[2, 1, run] / LINEAR_VDS)
             tox = spec.tox or (OXIDE_PERMITTIVITY / cgg[run] if cgg[run] else math.nan)
             rows.append(readings.reported(self.polarity, spec.sizes.short[0], spec.sizes.large, tox))
         return {name: np.array([row[name] for row in rows]) for name in ACCEPTANCE_UNITS}
