@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import synthetic
 from browser import ODD_NAME, chromium, drag, needs_chromium, on_plot, pixel, watched
+from playwright.sync_api import expect
 from support import needs_ngspice
 
 from mosverify import workflows
@@ -96,6 +97,24 @@ def test_a_finding_leads_to_its_plot_which_zooms_shows_values_and_turns_logarith
         tab.locator("select").select_option(index=1)
         assert on_plot(tab, "plot 2", f"{DOTS}.y[1]") == 20
         assert tab.title() == ODD_NAME and not tab.locator("img").count()
+
+
+@needs_ngspice
+@needs_chromium
+def test_check_and_regress_lead_from_a_finding_to_its_plot(browser, tmp_path):
+    library = workflows.Library(tmp_path / "a.lib", "q", vdd=3.3)
+    library.file.write_text(".model q nmos level=1 vto=0.6 kp=1e-4 lambda=0.05\n")
+    workflows.snapshot(library, tmp_path / "baseline.json")
+    library.file.write_text(".model q nmos level=1 vto=0.6 kp=1e-4 lambda=-0.05\n")
+    workflows.regress(library, tmp_path / "baseline.json", tmp_path / "regress")
+    workflows.check(library, tmp_path / "check")
+    with watched(browser) as tab:
+        for command in ("check", "regress"):
+            tab.goto((tmp_path / command / "report.html").as_uri())
+            link = tab.locator("a[data-plot]:visible").last
+            link.click()
+            place = tab.locator(f"figure[data-plot='{link.get_attribute('data-plot')}']")
+            expect(place.locator("canvas").first).to_be_in_viewport(timeout=60_000)
 
 
 @needs_chromium
