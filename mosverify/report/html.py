@@ -4,6 +4,7 @@ import base64
 import hashlib
 import importlib.util
 import json
+import threading
 import zlib
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import jinja2
 import numpy as np
 
 from mosverify import __version__
+from mosverify.cores import spread
 from mosverify.errors import SetupError
 from mosverify.files import bundled
 from mosverify.report.document import Gallery, Mark, Plot, PlotLink, Report, Table, cell_text
@@ -18,7 +20,11 @@ from mosverify.report.interactive import STYLE, arguments
 
 
 def page(report: Report) -> str:
-    plots = {name: _packed(plot) for name, plot in report.plots().items()}
+    described = report.plots()
+    # The tuner saves beside its server's thread, where a fork could copy a lock that is held.
+    may_fork = threading.current_thread() is threading.main_thread()
+    packed = spread(_packed, [*described.values()], python=True) if may_fork else map(_packed, described.values())
+    plots = dict(zip(described, packed, strict=True))
     sources = [*(_bokeh() if plots else []), bundled("templates") / "report.js"]
     scripts = [path.read_text(encoding="utf-8") for path in sources]
     # The browser runs these scripts and no other, whatever a name from a file may hold.

@@ -13,7 +13,7 @@ from mosverify.data.numbers import engineering
 from mosverify.errors import InputError
 from mosverify.models.base import Values
 from mosverify.report.interactive import plain
-from mosverify.tuner.knobs import PER_GROUP, POSITIONS, Knob
+from mosverify.tuner.dials import PER_GROUP, POSITIONS, Dial
 from mosverify.tuner.tuning import Tuning
 
 WIDTH = 350
@@ -26,7 +26,7 @@ class _Row:
     """The widgets of one parameter. They are used again for the next, since a browser is slow to build them."""
 
     def __init__(self) -> None:
-        self.knob: Knob | None = None
+        self.dial: Dial | None = None
         self.tick = widgets.Checkbox(width=135, align="center", css_classes=["tick"])
         self.number = widgets.TextInput(width=115, height=26, margin=(0, 5), css_classes=["number"])
         self.unit = widgets.Div(render_as_text=True, disable_math=True, width=75, align="center")
@@ -36,15 +36,15 @@ class _Row:
         self.layout = models.Column(children=children, css_classes=["parameter"], margin=(0, 0, 8, 0))
 
     def show(self, values: Values, ticked: Sequence[str]) -> None:
-        self.layout.visible = self.knob is not None
-        if self.knob:
-            parameter = self.knob.parameter
+        self.layout.visible = self.dial is not None
+        if self.dial:
+            parameter = self.dial.parameter
             value = values.get(parameter.name, parameter.default)
-            self.knob = knob = self.knob.reaching(value)
+            self.dial = dial = self.dial.reaching(value)
             self.tick.update(label=parameter.name, active=parameter.name in ticked)
             self.number.value, self.unit.text = f"{value:.6g}", parameter.unit
-            title = plain(f"{knob.low:.3g} to {knob.high:.3g} · {parameter.description}")
-            self.slider.update(value=round(knob.position(value)), title=title)
+            title = plain(f"{dial.low:.3g} to {dial.high:.3g} · {parameter.description}")
+            self.slider.update(value=round(dial.position(value)), title=title)
             # Or else letting go where it was last let go would not be reported.
             self.slider.set_from_json("value_throttled", -1)
 
@@ -61,7 +61,7 @@ class Sliders:
             row.number.on_change("value", partial(self._changed, row, self._typed))
             row.slider.on_change("value", partial(self._changed, row, self._dragged))
             row.slider.on_change("value_throttled", partial(self._changed, row, self._let_go))
-        self._groups = tuning.knobs.groups()
+        self._groups = tuning.dials.groups()
         titles: list[Any] = [*self._groups]
         self._group = widgets.Select(options=titles, value=titles[0], width=WIDTH - 10, css_classes=["group"])
         search = widgets.TextInput(placeholder="Search names and descriptions", width=WIDTH - 10)
@@ -73,9 +73,9 @@ class Sliders:
         self._find("")
 
     def _find(self, text: str) -> None:
-        names = self._tuning.knobs.search(text) if text.strip() else self._groups[self._group.value]
+        names = self._tuning.dials.search(text) if text.strip() else self._groups[self._group.value]
         for row, name in zip_longest(self._rows, names[:PER_GROUP]):
-            row.knob = self._tuning.knobs[name] if name else None
+            row.dial = self._tuning.dials[name] if name else None
         hidden = len(names) - PER_GROUP
         self._more.text = f"{hidden} more match." if hidden > 0 else "" if names else "None matches."
         self.show(self._tuning.history.card.values)
@@ -89,7 +89,7 @@ class Sliders:
         """Without moving the slider that is in the hand."""
         with self._quietly():
             for row in self._rows:
-                if row.knob and (name := row.knob.parameter.name) in values:
+                if row.dial and (name := row.dial.parameter.name) in values:
                     row.number.value = f"{values[name]:.6g}"
 
     @contextmanager
@@ -101,24 +101,24 @@ class Sliders:
         finally:
             self._quiet = False
 
-    def _changed(self, row: _Row, react: Callable[[Knob, Any], None], attr: str, old: Any, new: Any) -> None:
-        if row.knob and not self._quiet:
-            react(row.knob, new)
+    def _changed(self, row: _Row, react: Callable[[Dial, Any], None], attr: str, old: Any, new: Any) -> None:
+        if row.dial and not self._quiet:
+            react(row.dial, new)
 
-    def _tick(self, knob: Knob, active: bool) -> None:
-        self.ticked[:] = [name for name in self.ticked if name != knob.parameter.name] + [knob.parameter.name] * active
+    def _tick(self, dial: Dial, active: bool) -> None:
+        self.ticked[:] = [name for name in self.ticked if name != dial.parameter.name] + [dial.parameter.name] * active
         self._refresh()
 
-    def _dragged(self, knob: Knob, position: float) -> None:
-        self._preview({knob.parameter.name: knob.value(position)})
+    def _dragged(self, dial: Dial, position: float) -> None:
+        self._preview({dial.parameter.name: dial.value(position)})
 
-    def _let_go(self, knob: Knob, position: float) -> None:
-        if position != round(knob.position(self._tuning.value(knob.parameter.name))):  # a mere click rounds nothing
-            self._tuning.do(partial(self._tuning.set, knob.parameter.name, knob.value(position)))
+    def _let_go(self, dial: Dial, position: float) -> None:
+        if position != round(dial.position(self._tuning.value(dial.parameter.name))):  # a mere click rounds nothing
+            self._tuning.do(partial(self._tuning.set, dial.parameter.name, dial.value(position)))
         self._refresh()
 
-    def _typed(self, knob: Knob, text: str) -> None:
-        self._tuning.do(lambda: self._tuning.set(knob.parameter.name, _number(text)))
+    def _typed(self, dial: Dial, text: str) -> None:
+        self._tuning.do(lambda: self._tuning.set(dial.parameter.name, _number(text)))
         self._refresh()
 
 

@@ -18,8 +18,8 @@ from mosverify.models.base import Values
 from mosverify.quantities.table import QUANTITIES
 from mosverify.report.document import Report
 from mosverify.transistor import Mask, Points
+from mosverify.tuner.dials import Dials
 from mosverify.tuner.history import History
-from mosverify.tuner.knobs import Knobs
 from mosverify.tuner.region import Region, devices_formula
 from mosverify.verify.score import DeviceScore, score, screened
 
@@ -33,7 +33,7 @@ class Tuning:
     """`task` holds the data and the model's shipped recipe. `save` writes the card, and gives the report on it."""
 
     def __init__(self, start: Card, task: FitTask, folder: Path, save: Callable[[History], Report]) -> None:
-        self.history, self.knobs = History(start, task, folder), Knobs(start, task)
+        self.history, self.dials = History(start, task, folder), Dials(start, task)
         self.task, self.specimens, self._save = task, task.screening.kept, save
         self.at_start = self.scores(start.values)
         self.now = self.scores(self.history.card.values) if self.history.steps else self.at_start
@@ -78,7 +78,7 @@ class Tuning:
         return [screened(each, user) for each in score(card, [s.sweeps for s in self.specimens], user.floor)]
 
     def value(self, name: str) -> float:
-        return self.history.card.values.get(name, self.knobs.parameters[name].default)
+        return self.history.card.values.get(name, self.dials.parameters[name].default)
 
     def set(self, name: str, value: float) -> str:
         card = self.history.card
@@ -104,7 +104,7 @@ class Tuning:
             title=title, devices=1.0 if specimens is None else devices_formula(specimens), points=region.points,
             targets=region.targets, parameters=list(names), points_per_device=_POINTS_PER_DEVICE,
         )  # fmt: skip
-        accepted, record = self.history.run(step, self.knobs.settings(names))
+        accepted, record = self.history.run(step, self.dials.settings(names))
         if record.solution is None:
             raise InputError("The region holds no points to fit. Below 1 µA W/L, choose it on a log-id or gm-id plot.")
         if not accepted.values:

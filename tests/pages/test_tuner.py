@@ -18,7 +18,7 @@ from mosverify.data.readers import tidy
 from mosverify.data.screening.screen import screen
 from mosverify.errors import InputError
 from mosverify.report.curves import Playback
-from mosverify.tuner.knobs import POSITIONS
+from mosverify.tuner.dials import POSITIONS
 from mosverify.tuner.region import EVERYWHERE, region_of
 from mosverify.tuner.tuning import Tuning
 from mosverify.workflows import tune
@@ -191,11 +191,11 @@ def test_a_region_holds_the_shown_points_in_the_box_and_no_others(tmp_path, kind
 
 
 def test_each_parameter_is_in_one_group_and_its_slider_spans_its_value_within_the_limits(tmp_path):
-    knobs, values = _tuning(tmp_path).knobs, synthetic.mm9().values
-    assert sorted(name for names in knobs.groups().values() for name in names) == sorted(knobs.parameters)
-    assert knobs.search("vtor")[0] == "VTOR" and set(knobs.search("KOR, betsq")) == {"KOR", "BETSQ"}
-    for name, parameter in knobs.parameters.items():
-        knob = knobs[name]
-        assert parameter.low <= knob.value(0) < knob.value(POSITIONS) <= parameter.high, name
-        assert knob.low <= values.get(name, parameter.default) <= knob.high, name
-        assert knob.position(knob.value(123)) == pytest.approx(123, abs=0.51), name
+    dials, values = _tuning(tmp_path).dials, synthetic.mm9().values
+    assert sorted(name for names in dials.groups().values() for name in names) == sorted(dials.parameters)
+    assert dials.search("vtor")[0] == "VTOR" and set(dials.search("KOR, betsq")) == {"KOR", "BETSQ"}
+    for name, parameter in dials.parameters.items():
+        dial = dials[name]
+        assert parameter.low <= dial.value(0) < dial.value(POSITIONS) <= parameter.high, name
+        assert dial.low <= values.get(name, parameter.default) <= dial.high, name
+        assert dial.position(dial.value(123)) == pytest.approx(123, abs=0.51), name

@@ -21,7 +21,7 @@ _PROBE_POINTS = 300
 
 
 @dataclass(frozen=True)
-class Knob:
+class Dial:
     parameter: Parameter
     setting: Setting
     """How it is fitted, in plain numbers."""
@@ -41,7 +41,7 @@ class Knob:
         low, high, at = map(math.log, ends) if self._log else ends
         return POSITIONS * (at - low) / (high - low)
 
-    def reaching(self, value: float) -> "Knob":
+    def reaching(self, value: float) -> "Dial":
         """For a value that was typed or fitted beyond the slider's ends."""
         return replace(self, low=min(self.low, value), high=max(self.high, value))
 
@@ -50,11 +50,11 @@ class Knob:
         return self.setting.log and self.low > 0
 
 
-class Knobs:
+class Dials:
     """The model's shipped recipe, in `task`, knows which parameters belong together and how far each may go."""
 
     def __init__(self, start: Card, task: FitTask) -> None:
-        self._start, self._task, self._known = start, task, dict[str, Knob]()
+        self._start, self._task, self._known = start, task, dict[str, Dial]()
         self.parameters = {name: p for name, p in start.model.parameters.items() if not p.integer and p.low < p.high}
         self._variables = {tied: name for name in task.recipe.parameters for tied in task.tied([name])}
 
@@ -82,12 +82,12 @@ class Knobs:
     def settings(self, names: Sequence[str]) -> dict[str, Setting]:
         return {name: self[name].setting for name in names}
 
-    def __getitem__(self, name: str) -> Knob:
+    def __getitem__(self, name: str) -> Dial:
         if name not in self._known:
-            self._known[name] = self._knob(self.parameters[name])
+            self._known[name] = self._dial(self.parameters[name])
         return self._known[name]
 
-    def _knob(self, parameter: Parameter) -> Knob:
+    def _dial(self, parameter: Parameter) -> Dial:
         start = self._start.values.get(parameter.name, parameter.default)
         v = self._task.variable(self._variables.get(parameter.name, parameter.name), self._task.initial_state())
         low, high = max(min(v.low, start), parameter.low), min(max(v.high, start), parameter.high)
@@ -95,7 +95,7 @@ class Knobs:
         ends = (start / math.exp(scale), start * math.exp(scale)) if log else (start - scale, start + scale)
         bounds = [bound if math.isfinite(bound) else None for bound in (low, high)]
         setting = Setting(scale=scale, min=bounds[0], max=bounds[1], log=log)
-        return Knob(parameter, setting, max(float(f"{ends[0]:.3g}"), low), min(float(f"{ends[1]:.3g}"), high))
+        return Dial(parameter, setting, max(float(f"{ends[0]:.3g}"), low), min(float(f"{ends[1]:.3g}"), high))
 
     def _clear_change(self, name: str, start: float) -> float:
         """The least power of ten by which the parameter moves some current clearly, or 1 if none does."""
