@@ -23,6 +23,7 @@ function figure(panel, properties) {
       major_label_overrides: new Map(ticks.filter(([, text]) => text != null)),
     })
   }
+  for (const grid of plot.grids) grid.ticker = [plot.xaxes, plot.yaxes][grid.dimension][0].ticker
   const drawn = {}
   for (const [method, data] of Object.entries(panel.glyphs)) {
     const source = new Bokeh.ColumnDataSource({data})

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.cards.render import valid_range
 from mosverify.report.document import Block, Plot
 from mosverify.report.panels import Drawn, Guide, Panel, Polyline
 from mosverify.transistor import ZERO_CELSIUS, Array, Points, sign
@@ -20,7 +19,7 @@ _CHARGE_OVER_BOLTZMANN = 11604.518  # K/V
 
 
 def details(card: Card, prefix: str = "") -> list[Block]:
-    limits = valid_range(card)
+    limits = card.valid_range()
     w, temp, vds = min(max(_WIDTH, limits.w[0]), limits.w[1]), limits.usual_temp, limits.vdd / 2
     caption = (
         f"The card at W = {w * 1e6:.4g} µm, |Vds| = {vds:.3g} V and {temp:g} °C, without body bias. "

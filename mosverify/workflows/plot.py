@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mosverify.cards.card import Card
-from mosverify.cards.render import valid_range
 from mosverify.catalog import load_card
 from mosverify.data.device import Device, ReadOptions
 from mosverify.data.readers.tidy import read_columns
@@ -106,9 +105,9 @@ def plot(
         measured = read_data(data, reading or ReadOptions(w, l, temp)).devices
         picture = _playback(card, _choose(card, measured, device, w, l, temp), kind.lower(), show)
     elif w and l and show != "measured":
-        size = Points.of(w=w, l=l, temp=valid_range(card).usual_temp if temp is None else temp)
+        size = Points.of(w=w, l=l, temp=card.valid_range().usual_temp if temp is None else temp)
         check_points(card, size)
-        plan = bias_plan(card.polarity, valid_range(card).vdd, steps=120)
+        plan = bias_plan(card.polarity, card.valid_range().vdd, steps=120)
         picture = _playback(card, replay(card, blank_devices(size, card.polarity, plan))[0], kind.lower(), "simulated")
         picture.errors.clear()
     else:
