@@ -26,8 +26,8 @@ from mosverify.files import cache_directory
 RELEASE = "0f1d291"
 ROOT = Path(__file__).resolve().parents[1]
 HERE = ROOT / "benchmarks"
-SHARED = ROOT.parent / "shared"
-DATA = Path(os.environ.get("MOSVERIFY_DATA") or (LAID_OUT if LAID_OUT.is_dir() else SHARED / "data")).resolve()
+_BESIDE = ROOT.parent / "shared" / "data"  # where the tests look
+DATA = Path(os.environ.get("MOSVERIFY_DATA") or (LAID_OUT if LAID_OUT.is_dir() else _BESIDE)).resolve()
 MEASURED, LIBRARIES = DATA / "measured", DATA / "libraries"
 FOLDERS = ("ihp_nmos_lv", "ihp_pmos_lv", "ihp_pmos_hv", "sky130_nfet_1v8", "sky130_nfet_5v", "sky130_pfet_5v")
 TOX = {"sky130_nfet_5v": 11.6e-9, "sky130_pfet_5v": 11.6e-9, "sky130_nfet_1v8": 4.1e-9}

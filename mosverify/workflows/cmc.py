@@ -28,23 +28,50 @@ def cmc(
 ) -> Result[Suite]:
     """Run a Compact Model Coalition QA suite in ngspice, against the folder `reference` beside `qaspec`.
 
-    Args:
-        qaspec: The suite's `qaSpec` file, or its folder.
-        out: A folder for `report.html`, `result.json` and `junit.xml`. By default nothing is written.
-        osdi: Compiled models, or their Verilog-A, that the suite needs and does not name itself.
-        progress: Called as each test ends.
+    Parameters
+    ----------
+    qaspec : path
+        The suite's `qaSpec` file, or its folder.
+    out : path, optional
+        A folder for `report.html`, `result.json` and `junit.xml`. By default nothing is written.
+    osdi : sequence of paths
+        Compiled models, or their Verilog-A, that the suite needs and does not name itself.
+    progress : callable, optional
+        Called as each test ends, with its name, the number done and the total.
 
-    Returns:
-        A result whose `data.comparisons` holds each variant of each test. It passes if all of them match.
+    Returns
+    -------
+    Result
+        Its `data.comparisons` holds each variant of each test. It has passed if all of them match.
 
-    Raises:
-        InputError: The specification or a reference file cannot be read.
-        SetupError: ngspice is missing.
-        SimulatorError: ngspice crashed or hung.
+    Raises
+    ------
+    InputError
+        If the specification or a reference file cannot be read.
+    SetupError
+        If ngspice is missing.
+    SimulatorError
+        If ngspice crashes or hangs.
 
-    Example:
-        >>> workflows.cmc("bsim3/nmos", "cmc").data.differences  # doctest: +SKIP
-        0
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> Path("suite/reference").mkdir(parents=True)
+    >>> _ = Path("suite/qaSpec").write_text('''
+    ... nTypeSelectionArguments nmos level=1 kp=1e-4
+    ... keyLetter m
+    ... pins d g s b
+    ... test output
+    ... biases V(g)=2 V(s)=0 V(b)=0
+    ... biasSweep V(d)=1,2,1
+    ... outputs I(d)
+    ... ''')
+    >>> _ = Path("suite/reference/output.standard").write_text('''V(d) I(d)
+    ... 1 1.5e-4
+    ... 2 2e-4
+    ... ''')
+    >>> workflows.cmc("suite").passed
+    True
     """
     check_folder(out)
     path = Path(qaspec, "qaSpec") if Path(qaspec).is_dir() else Path(qaspec)

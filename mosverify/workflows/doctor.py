@@ -53,16 +53,21 @@ class Installation:
 def doctor(out: PathLike | None = None) -> Result[Installation]:
     """Try each simulator and compiler on a small job, and say what is missing and how to get it.
 
-    Args:
-        out: A folder for `report.html` and `result.json`. By default nothing is written.
+    Parameters
+    ----------
+    out : path, optional
+        A folder for `report.html` and `result.json`. By default nothing is written.
 
-    Returns:
-        A result whose `data.tools` lists each tool. It passes if a card can be fitted and verified. A missing tool
-        is a row of the result, never an exception.
+    Returns
+    -------
+    Result
+        Its `data.tools` lists each tool. It has passed if a card can be fitted and verified. A missing tool is a row
+        of the result, and raises nothing.
 
-    Example:
-        >>> [tool.works for tool in workflows.doctor().data.tools if tool.name == "ngspice library"]
-        [True]
+    Examples
+    --------
+    >>> [tool.works for tool in workflows.doctor().data.tools if tool.name == "ngspice library"]
+    [True]
     """
     tools = (
         _try("ngspice library", "every verification and library command", _ngspice, required=True),
