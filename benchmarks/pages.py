@@ -23,8 +23,10 @@ _NEXT_REDRAW = f"""() => {{
     signal.connect(slot)
   }})
   const moved = new Promise((done) => document.onpointermove = (event) => done(event.timeStamp))
-  const lines = once(page.get_model_by_name("lines").properties.data.change)
-  const painted = lines.then(() => Promise.all({PLOTS}.map((view) => once(view.repainted))))
+  const views = {PLOTS}
+  const source = views[0].model.renderers.map((each) => each.data_source).find((each) => each.name == "lines")
+  const lines = once(source.properties.data.change)
+  const painted = lines.then(() => Promise.all(views.map((view) => once(view.repainted))))
   const errors = once(page.get_model_by_name("errors").properties.text.change)
   window.took = null
   Promise.all([moved, painted, errors]).then(([start]) => setTimeout(() => window.took = performance.now() - start))

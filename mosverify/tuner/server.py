@@ -6,7 +6,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from bokeh.application import Application
@@ -22,6 +22,7 @@ from tornado.web import RequestHandler
 from mosverify.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
+_LAST_MESSAGES = 2  # seconds; an open tab makes the server wait all of them
 
 
 class _Refusal(RequestHandler):
@@ -76,6 +77,11 @@ def serving(build: Callable[[Document], Any], port: int = 0) -> Iterator[str]:
         await stop.wait()
         application.stop()
         server.stop()
+        # A message that was cancelled half sent would print a traceback.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_MESSAGES):
+                while others := asyncio.all_tasks() - {asyncio.current_task()}:
+                    await asyncio.wait(others)
 
     thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
     thread.start()
@@ -84,4 +90,4 @@ def serving(build: Callable[[Document], Any], port: int = 0) -> Iterator[str]:
         yield f"http://{_LOOPBACK}:{port}/?token={token}"
     finally:
         stop()
-        thread.join(5)
+        thread.join(5 * _LAST_MESSAGES)
