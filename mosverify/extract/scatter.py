@@ -17,6 +17,7 @@ from mosverify.transistor import Array, Indices
 # A model's misfit is no noise: however many points a structure has, they count as this many independent errors.
 # With many more, the offsets take up the misfit, and the card stops following the trend.
 _INDEPENDENT_ERRORS = 4
+_LEAST_MISFIT = 0.6  # of that without offsets: they act only to first order, so a smaller one is not to be trusted
 _LEAST_SIGNIFICANCE = 0.45  # standard errors by which a size term must differ from its start
 _WORST_SETBACK = 1.25  # of the cost, right after size terms are dropped
 _ROUNDS = 12
@@ -104,8 +105,10 @@ class ScatterObjective(Objective):
         return hessian - taken, gradient
 
     def prepared(self, x: Array) -> Array:
+        bare = self.problem.weight @ np.sqrt(self._by_group(super()._fresh_residuals(x) ** 2) / self.counts)
         for _ in range(2):
-            self._noise = (self.misfit(x) + self.problem.softness) / (2 * _INDEPENDENT_ERRORS * len(self.found))
+            misfit = max(self.misfit(x), _LEAST_MISFIT * bare) + self.problem.softness
+            self._noise = misfit / (2 * _INDEPENDENT_ERRORS * len(self.found))
             self._residuals = b"", np.zeros(0)
         if not any(v.name in self.size_terms for v in self.variables):
             return x

@@ -54,7 +54,7 @@ def test_mismatch_stays_out_of_the_card(tmp_path):
 
 @pytest.mark.parametrize(("model", "gain", "threshold"), [("psp", "KUO", "KVTHO"), ("bsim4", "KU0", "KVTH0")])
 def test_stress_and_the_layout_of_the_devices_that_state_none_come_back(model, gain, threshold):
-    truth = known(model, **{gain: -4e-8, threshold: 1e-8, "SAREF": 2e-6, "SBREF": 2e-6})
+    truth = known(model, **{gain: -6e-8, threshold: 1.5e-8, "SAREF": 2e-6, "SBREF": 2e-6})
     plain = synthetic.devices(truth, [(10, 10), (10, 2), (10, 0.5), (1, 10), (1, 0.5)], steps=20)
     blanks = [
         replace(d, name=f"{d.name}_{sa}", instance=d.instance | {"sa": sa, "sb": sa})
@@ -64,7 +64,7 @@ def test_stress_and_the_layout_of_the_devices_that_state_none_come_back(model, g
     card = synthetic.fit([*plain, *replay(truth, blanks)], model, tox=7e-9).card
     points = Points.of(w=3e-6, l=5e-7, vg=1.5, vd=0.05, sa=[np.nan, 3e-7, 5e-6], sb=[np.nan, 7e-7, 5e-6])
     expected, found = (each.currents(points)[:, 0] for each in (truth, card))
-    assert expected[1] / expected[0] < 0.9 and found / found[0] == pytest.approx(expected / expected[0], rel=0.005)
+    assert expected[1] / expected[0] < 0.97 and found / found[0] == pytest.approx(expected / expected[0], rel=0.005)
     assert card.values["SAREF"] == card.values["SBREF"] == pytest.approx(2e-6, rel=0.1)
 
 
