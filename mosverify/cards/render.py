@@ -16,8 +16,6 @@ from mosverify.models.traced import TracedModel
 from mosverify.osdi.compiler import can_compile, compile_text
 from mosverify.transistor import sign
 
-valid_range = Card.valid_range
-
 
 @dataclass(frozen=True)
 class Additions:
@@ -132,12 +130,12 @@ def files(card: Card, osdi: bool = True, unit: float = 1.0) -> dict[str, str | b
     bench = fill(
         "testbench.cir.j2",
         card=card,
-        limits=valid_range(card),
+        limits=card.valid_range(),
         sizes=instance_line.formals(card, Syntax(unit=unit)),
         library=f"{name}_portable.lib" if portable and not compiled else f"{name}.lib",
         osdi=compiled and f"{name}.osdi",
         sign=sign(card.polarity),
-        temp=valid_range(card).usual_temp,
+        temp=card.valid_range().usual_temp,
     )
     contents = {
         f"{name}.json": card.to_json(),

@@ -8,9 +8,9 @@ import numpy as np
 
 from mosverify.cards.card import FittedRange
 from mosverify.data.simulated import LINEAR_VDS
-from mosverify.extract.facts import thermal_voltage
+from mosverify.models.silicon import SPICE_K_OVER_Q
 from mosverify.qa.survey import BODY_SHARES, FLOOR
-from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, Polarity, sign
+from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS, Array, Points, Polarity, sign
 
 _GATES = np.linspace(-0.2, 1, 25)
 
@@ -56,7 +56,7 @@ def limits(fitted: FittedRange, polarity: Polarity) -> Iterator[Limit]:
         return -rise(current, first)
 
     def over_thermal(current: Array, first: Points) -> Array:
-        return rise(current, first) / gate_step * thermal_voltage(first.temp) - 100
+        return rise(current, first) / gate_step * SPICE_K_OVER_Q * (first.temp + ZERO_CELSIUS) - 100
 
     def threshold_rise(current: Array, _: Points) -> Array:
         return 1e3 * np.diff(_threshold(vdd * _GATES, current.reshape(len(current), 2, -1)))[:, 0]

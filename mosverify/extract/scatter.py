@@ -105,7 +105,7 @@ class ScatterObjective(Objective):
         return hessian - taken, gradient
 
     def prepared(self, x: Array) -> Array:
-        bare = self.problem.weight @ np.sqrt(self._by_group(super()._fresh_residuals(x) ** 2) / self.counts)
+        bare = float(self.problem.weight @ np.sqrt(self._by_group(super()._fresh_residuals(x) ** 2) / self.counts))
         for _ in range(2):
             misfit = max(self.misfit(x), _LEAST_MISFIT * bare) + self.problem.softness
             self._noise = misfit / (2 * _INDEPENDENT_ERRORS * len(self.found))
@@ -125,7 +125,7 @@ class ScatterObjective(Objective):
 
     def _eliminations(self, x: Array) -> list[tuple[int, Array]]:
         """Backward elimination: the least significant size term, where the others then stand, and so on."""
-        hessian, (low, high), choices = self.quadratic(x)[0], self.bounds(), []
+        hessian, (low, high), choices = self.quadratic(x)[0], self.bounds(), list[tuple[int, Array]]()
         bound = np.minimum(x - low, high - x) < 1e-3
         covariance = np.linalg.inv(hessian + np.diag(bound * np.trace(hessian) + 1e-12 * np.diag(hessian)))
         left = [i for i, v in enumerate(self.variables) if v.name in self.size_terms and not bound[i]]

@@ -15,7 +15,6 @@ from mosverify.quantities.rows import Rows, transistor_rows
 from mosverify.quantities.table import QUANTITIES, scored
 from mosverify.transistor import Array, Indices, Mask, Points, sign
 
-
 _WEAK_FRACTION = 0.3  # of a thinned device's points, since at a high supply few lie in weak inversion
 _QUIET_FRACTION = 0.3
 _LOUD_DEPTH = 0.2  # of the floor; currents change sign, and a crossing that is a little off is no great error

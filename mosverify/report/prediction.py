@@ -74,7 +74,10 @@ def _held_out(card: Assessment, prefix: str) -> list[Block]:
     unseen = card.held_out_devices
     x, y = [fitted[device.sweeps] for device in unseen], [device.errors["id"] for device in unseen]
     ends = [0, float(np.nanmax([0, *x, *y]))]
-    marks: list[Drawn] = [Polyline(ends, ends, 1, "the same", dash="dashed"), Dots(x, y, names=[device.label for device in unseen])]
+    marks: list[Drawn] = [
+        Polyline(ends, ends, 1, "the same", dash="dashed"),
+        Dots(x, y, names=[device.label for device in unseen]),
+    ]
     panel = Panel("Id error when fitted (%)", "Id error when held out (%)", marks)
     rows: Rows = [(d.label, d.w * 1e6, d.l * 1e6, *d.errors.values()) for d in unseen]
     return [

@@ -33,7 +33,11 @@ def _fit(card: Assessment) -> str:
         mean, median = card.held_out.mean["id"], card.held_out.median["id"]
         sentences.append(f"On held-out sizes it is {mean:.1f} % (mean), {median:.1f} % (median).")
     if not v.fit_accepted:
-        over = f"A median of {USELESS_ERROR:g} % or more fails." if limit is None else f"The mean is not within {limit:g} %."
+        over = (
+            f"A median of {USELESS_ERROR:g} % or more fails."
+            if limit is None
+            else f"The mean is not within {limit:g} %."
+        )
         sentences.append(over)
     return " ".join(sentences)
 
