@@ -2,6 +2,7 @@ site_name: mosverify
 strict: true
 use_directory_urls: false
 theme: { name: readthedocs, highlightjs: false }
+extra_css: [site.css]
 hooks: [scripts/site_hook.py]
 validation: { omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn }
 nav:

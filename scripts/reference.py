@@ -53,7 +53,7 @@ def docstring_part(heading: str, body: str) -> str:
 def signature(name: str, function: Any) -> str:
     arguments = [own.replace(annotation=own.empty) for own in inspect.signature(function).parameters.values()]
     text = re.sub(r"<function (\w+) at \w+>", r"\1", f"{name}{inspect.Signature(arguments)}")
-    return f"```\n{textwrap.fill(text, 100, subsequent_indent='    ')}\n```"
+    return f"```\n{textwrap.fill(text, 88, subsequent_indent='    ')}\n```"
 
 
 def python_section(name: str, public: Any) -> str:

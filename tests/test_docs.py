@@ -71,8 +71,8 @@ def test_ihps_data_becomes_a_library(checkout):
     (checkout / "benchmarks" / "data").symlink_to(SHARED / "data")
     printed = follow(DOCS / "ihp-library.md", checkout)
     mean, sigma = (float(re.search(rf"{word}\(switching\) = (\S+)", printed)[1]) for word in ("mean", "stddev"))
-    assert mean == pytest.approx(0.6, abs=0.06)  # a balanced inverter switches near half of 1.2 V
-    assert 0.004 < sigma < 0.02  # the stated mismatch alone gives about 6 mV
+    assert mean == pytest.approx(0.6, abs=0.03)  # a balanced inverter switches near half of 1.2 V
+    assert 0.0058 < sigma < 0.011  # by hand, the stated mismatch alone gives 5.8 mV; with the process it is 8.3 mV
 
 
 @needs_osdi
@@ -104,7 +104,8 @@ def test_a_docstring_names_every_argument(name):
 def test_every_command_in_the_manual_has_such_options():
     commands, seen = typer.main.get_command(app).commands, set()
     for page in PAGES:
-        for line in re.findall(r"^[ -]*mosverify ([a-z]+(?: .*)? --?\w.*)$", page.read_text().replace("\\\n", ""), re.M):
+        text = page.read_text().replace("\\\n", "")
+        for line in re.findall(r"^[ -]*mosverify ([a-z]+(?: .*)? --?\w.*)$", text, re.M):
             name, *words = shlex.split(line, comments=True)
             known = {word for option in commands[name].params for word in option.opts + option.secondary_opts}
             assert {word for word in words if re.match("--?[a-z]", word)} <= known, (page.name, line)
