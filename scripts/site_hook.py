@@ -24,6 +24,6 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         text, path, anchor = link[1], posixpath.normpath(posixpath.join(folder, link[2])), link[3]
         if path in ADOPTED or path.startswith("docs/"):
             return f"[{text}]({ADOPTED.get(path, path.removeprefix('docs/'))}{anchor})"
-        return f"`{path}`" if text.strip("`") in path else f"{text} (`{path}`)"  # source files are not on the site
+        return f"`{path}`" if text.startswith("`") else f"{text} (`{path}`)"  # source files are not on the site
 
     return re.sub(r"\[([^][]*)\]\((?!https?:)([^)#]+)([^)]*)\)", mended, markdown)
