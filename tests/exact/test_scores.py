@@ -1,0 +1,188 @@
+"""The errors of models that miss hand-made curves by a known amount, and the verdict on them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from analytic import NAN, Formula, curve, measured, near
+
+from mosverify.data.screening.screen import Screen
+from mosverify.data.sweeps import Sweeps
+from mosverify.errors import InputError
+from mosverify.quantities.rows import Rows, transistor_rows
+from mosverify.quantities.table import QUANTITIES, scored
+from mosverify.verify.score import DeviceScore, Summary, score, screened, summarise
+from mosverify.verify.verdict import Demands, Verdict
+
+VOLTS = np.array([1, 1.2, 1.3, 1.7, 2])
+
+
+def rms(*errors):
+    return math.sqrt(np.mean(np.square(errors)))
+
+
+def errors_of(model, *curves, floor=None, **device):
+    return score(Formula(model), [Sweeps.of(measured(*curves, **device))], floor)[0].errors
+
+
+def rows_of(target, *curves, trusted=None, at=None, **options):
+    s = Sweeps.of(measured(*curves))
+    every = np.arange(len(s.vgs))
+    trusted = np.array(trusted or every >= 0, bool)
+    return transistor_rows(target, s, every if at is None else np.array(at), trusted, 1e-10, **options)
+
+
+@pytest.mark.parametrize(("polarity", "way"), [("n", 1), ("p", -1)])
+def test_a_model_that_is_a_tenth_too_strong(polarity, way):
+    def truth(vg, vd):
+        return way * np.where(abs(vg) < 1, 1e-7 * 10 ** abs(vg), 1e-4 * vg * vd)
+
+    biases = [("vg", VOLTS, 1), ("vg", VOLTS / 4, 1), ("vd", 2, VOLTS)]
+    curves = [curve(swept, vg=way * vg, vd=way * vd, id=truth(way * vg, way * vd)) for swept, vg, vd in biases]
+    found = errors_of(lambda p: 1.1 * truth(p.vg, p.vd), *curves, polarity=polarity)
+    assert list(found) == ["id", "sub", "gm", "gds", "gm_id"]
+    assert list(found.values()) == near([10, math.log10(1.1), 10, math.log10(1.1), 0], abs=1e-9)
+
+
+def test_the_gm_error_is_in_per_cent_of_each_curves_peak():
+    """A conductance of 20 µS too many, beside peaks of 100 and 400 µS."""
+    curves = [curve("vg", vg=VOLTS, vd=vd, id=1e-4 * vd * np.minimum(VOLTS, 1.5)) for vd in (1, 4)]
+    found = errors_of(lambda p: 1e-4 * p.vd * np.minimum(p.vg, 1.5) + 2e-5 * p.vg, *curves)
+    assert found["gm"] == near(rms(20, 5))
+
+
+def test_the_error_of_gm_over_id_is_relative_down_to_a_tenth_of_its_peak():
+    logarithm = np.array([0, 20, 40, 41, 42]) / 10
+    rows = rows_of("gm_id", curve("vg", vg=np.arange(5) / 10, vd=1, id=1e-7 * np.exp(logarithm)))
+    assert np.array([rows.measured, rows.size]) == near([[20, 20, 10.5, 1, 1], [20, 20, 10.5, 2, 2]])
+    assert rows.errors(-np.exp(logarithm + np.arange(5) / 10)) == near([5, 5, 100 / 10.5, 50, 50])
+    noisy = rows_of("gm_id", curve("vg", vg=np.arange(5), vd=1, id=np.exp(logarithm)), trusted=[0, 1, 1, 1, 1])
+    assert noisy.at[0].tolist() == [2, 3, 4]
+
+
+def test_a_dead_model_counts_as_a_hundredth_of_the_floor_or_of_gds():
+    weak, output = curve("vg", vg=[0, 1], vd=1, id=2e-7), curve("vd", vd=VOLTS, vg=1, id=1e-4 * VOLTS)
+    assert errors_of(lambda p: 0, weak)["sub"] == near(3)
+    assert errors_of(lambda p: 0, weak, floor=2e-9)["sub"] == near(4)
+    assert errors_of(lambda p: -2e-6, weak)["sub"] == near(1)
+    assert errors_of(lambda p: -1e-4 * p.vd, output)["gds"] == near(2)
+
+
+def test_a_gds_in_the_noise_and_a_flat_gm_are_not_scored():
+    curves = [curve("vd", vd=VOLTS, vg=1, id=1e-4 * (1 + slope * VOLTS)) for slope in (9e-4, 1.1e-3)]
+    assert rows_of("gds", *curves).measured == near([1.1e-7] * 5)
+    assert not len(rows_of("gm", curve("vg", vg=[0, 1, 2], vd=1, id=1)))
+
+
+def test_slopes_are_those_of_a_parabola_and_need_five_points_for_a_score():
+    five, four = (curve("vg", vg=v, vd=1, id=v**2) for v in (VOLTS, VOLTS[:4]))
+    rows = rows_of("gm", five, four)
+    assert rows.measured == near([2.2, 2.4, 2.6, 3.4, 3.7, 2.2, 2.4, 2.6, 3])
+    assert rows.scored.tolist() == [True] * 5 + [False] * 4
+    assert not rows_of("gm", five, trusted=[1, 1, 0, 1, 1]).scored.any()
+    assert rows_of("gm", five, four, at=[0, 1, 3, 4, 5, 7, 8]).measured == near([2.2, 2.2, 3.7, 3.7, 3, 3])
+    thinned = rows_of("gm", five, four, at=[0, 2, 4, 5, 8], thinned=True)
+    assert thinned.measured == near([2.3, 3.3, 2.7])
+    wide = curve("vg", vg=[0, 1, 3, 4], vd=1, id=[1, 2, 10, 17])
+    assert rows_of("gm", wide).measured == near([1, 2, 6, 7])
+
+
+def plain(target, values, floor=0.0):
+    return Rows.of(target, np.arange(len(values))[None], np.ones((1, len(values))), np.array(values, float), floor)
+
+
+def test_rows_keep_their_readings_when_joined_and_cut():
+    slope = Rows.of("id", np.array([[1], [0]]), np.array([[2.0], [-2.0]]), np.array([5.0]))
+    joined = Rows.join([(plain("id", [1, -2]), 0), (slope, 2)])
+    readings = np.array([1.5, -1, 4, 7])
+    assert joined.modelled(readings) == near([1.5, -1, 6]) and joined.errors(readings) == near([50, 50, 20])
+    assert joined[np.array([2])].rms(readings) == near(20)
+    assert joined.above(1).rms(readings) == near(rms(50, 20)) and joined.above(2).above(0).rms(readings) == near(20)
+    assert math.isnan(joined.above(9).rms(readings))
+    assert plain("cgg", [-0.5, 0.01]).size == near([0.5, 0.05]) and plain("sub", [1]).size == near([0])
+    assert plain("ig", [-0.5, 0.5]).modelled(np.array([-3.0, 3])) == near([3, 3])
+
+
+def test_residuals_are_fractions_or_decades_with_their_true_derivatives():
+    per_volt = rows_of("gm_id", curve("vg", vg=[0, 1], vd=1, id=[1, math.e**2]))
+    cases = [
+        (plain("id", [2, 4]), [2.002, 12], [0.001, math.log(2 + math.sqrt(5))]),
+        (plain("sub", [-1e-3, 1e-3], 1e-6), [-1e-1, 1e-4], [2, -1]),
+        (plain("sub", [3, 3], 200), [0, -3], [-math.log10(2), -math.log10(4)]),  # asinh(3/4) = ln 2
+        (per_volt, [-2, -2 * math.e**3.5], [math.log(2)] * 2),
+    ]
+    for rows, readings, expected in cases:
+        readings = np.array(readings, float)
+        residuals, slopes = rows.residuals(readings)
+        assert residuals == near(expected)
+        for i, step in enumerate(np.diag(1e-6 * abs(readings) + 1e-12)):
+            change = rows.residuals(readings + step)[0] - rows.residuals(readings - step)[0]
+            assert (slopes * (rows.at == i)).sum(axis=0) == near(change / (2 * step[i]), rel=1e-3)
+
+
+def test_each_leakage_is_taken_where_it_is_defined():
+    columns = {"vg": [-1.2, -1.15, -0.1, 0, 5e-9, 1], "vd": [1, 1, 0.039, 0.04, 1, 1], "vb": -1}
+    drain = np.array([1e-9] * 5 + [1e-3])
+    source = -drain * np.array([0, 0.39, 0, 0.41, 0, 0])
+    for currents in ({"is_": source, "ig": -0.1 * drain}, {"ib": -0.9 * drain - source}):
+        for way, polarity in ((1, "n"), (-1, "p")):
+            signed = {name: way * np.array(x) for name, x in (columns | currents | {"id": drain}).items()}
+            s = Sweeps.of(measured(curve("vg", **signed), polarity=polarity))
+            where = {name: np.flatnonzero(QUANTITIES[name].where(s)).tolist() for name in ("ig", "off", "gidl", "ib")}
+            assert where == {"ig": [1, 2, 3, 4, 5], "off": [0, 1, 3], "gidl": [1], "ib": [5]}
+
+
+def test_the_scored_quantities_and_their_units():
+    assert scored("leakage", "junction") == ["ig", "bulk", "off", "gidl", "cj", "jfwd", "jrev"]
+    assert scored("channel") == ["id", "sub", "gm", "gds", "gm_id"]
+    assert [QUANTITIES[name].heading for name in ("gm", "gds")] == ["gm (%)", "gds (dec)"]
+    assert [QUANTITIES[name].floors for name in ("ig", "bulk")] == [1, 10]
+
+
+def test_each_device_has_its_own_score_and_one_that_fails_has_none():
+    devices = [Sweeps.of(measured(curve("vg", vg=VOLTS[:n], vd=1, id=1e-3), w=n * 1e-6)) for n in (2, 3, 4)]
+    scores = score(Formula(lambda p: np.where(p.vg > 1.5, NAN, 500 * p.w)), devices)
+    assert [s.errors["id"] for s in scores] == near([0, 50, NAN], abs=1e-9)
+    assert [s.ran for s in scores] == [True, True, False] and scores[1].simulated == near([1.5e-3] * 3)
+
+
+@pytest.mark.parametrize(("polarity", "way"), [("n", 1), ("p", -1)])
+def test_points_in_compliance_are_not_the_models_fault(polarity, way):
+    limited = curve("vg", {"id": 1.7e-3}, vg=way * VOLTS, vd=way, id=way * 1e-3 * np.minimum(VOLTS, 1.7))
+    (raw,) = score(Formula(lambda p: 1e-3 * p.vg), [Sweeps.of(measured(limited, polarity=polarity))])
+    assert raw.errors["id"] == near(100 * 0.3 / 1.7 / math.sqrt(5))
+    assert screened(raw, Screen()).errors["id"] == near(0, abs=1e-9)
+    assert screened(raw, Screen(all_points=True)) is raw
+    assert screened(failed := replace(raw, ran=False), Screen()) is failed
+
+
+def test_a_summary_counts_single_devices_that_ran():
+    def device(error, m=1):
+        errors = dict.fromkeys(scored("channel"), NAN) | {"id": error}
+        return DeviceScore("", 1, 1, 27, m, True, errors, None, None)
+
+    summary = summarise([device(1), device(2), device(9), device(NAN), device(50, m=2)])
+    assert [summary.devices, summary.mean["id"], summary.median["id"], summary.mean["gm"]] == near([3, 4, 2, NAN])
+    assert summarise([device(NAN), device(50, m=2)]).mean["id"] == 50
+    assert not summary.differs(replace(summary)) and summary.differs(replace(summary, devices=4))
+    assert summary.differs(summarise([device(1)] * 3))
+
+
+def test_a_card_is_accepted_by_its_median_unless_the_user_limits_the_mean():
+    def accepted(mean, median, limit=None):
+        return Demands(limit).accepts(Summary(3, {"id": mean}, {"id": median}))
+
+    assert accepted(500, 99.4) and not accepted(1, 99.6)
+    assert accepted(0.5, 200, limit=0.5) and not accepted(0.51, 0, limit=0.5) and not accepted(NAN, 0, limit=0.5)
+    for limit in (0, -1, NAN):
+        with pytest.raises(InputError, match="above 0"):
+            Demands(limit)
+
+
+def test_an_unphysical_card_fails_only_on_demand():
+    def passed(spice=True, fit=True, physical=True, **demands):
+        return Verdict(spice, fit, 1, 1, 1, 1, physical, Demands(**demands)).passed
+
+    assert passed() and passed(strict=True) and passed(physical=False)
+    assert not (passed(spice=False) or passed(fit=False) or passed(physical=False, strict=True))
