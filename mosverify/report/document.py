@@ -99,6 +99,8 @@ class Report:
         if not self.parts or not (self.passed or failed):
             return self.verdict
         judged = [part for part in self.parts if part.passed is not None]
+        if failed and self.passed:
+            return f"But this check failed, and was not required: {', '.join(failed)}."
         if failed:
             return f"{len(failed)} of {len(judged)} checks failed: {', '.join(failed)}."
         return "No check failed."

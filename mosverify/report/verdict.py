@@ -13,7 +13,7 @@ def parts(card: Assessment, several: bool) -> list[VerdictPart]:
     return [
         VerdictPart(f"SPICE check{of}", v.spice_agrees, _spice(card)),
         VerdictPart(f"Fit{of}", v.fit_accepted if fit_judged else None, _fit(card)),
-        VerdictPart(f"Physical rules{of}", v.physical if v.physical or v.demands.strict else None, _physical(card)),
+        VerdictPart(f"Physical rules{of}", v.physical, _physical(card)),
     ]
 
 

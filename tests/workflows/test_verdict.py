@@ -52,6 +52,7 @@ def test_a_card_that_is_not_physical_is_named_and_fails_when_strict(wafer, tmp_p
     given = [*unfitted(tmp_path), "--set", "KP=9e-5", "--set", "VTO=0.6", "--set", "LAMBDA=-0.05"]
     done, card = extract(wafer, tmp_path, *given, *options)
     assert done.returncode == status and "NOT physical" in done.stdout and not card["verdict"]["physical"]
+    assert "Physical rules (FAILED)" in done.stdout and "No check failed" not in done.stdout
     assert "gds-sign" in [finding["rule"] for finding in card["findings"] if finding["severity"] == "error"]
 
 
