@@ -11,6 +11,7 @@ reach its line, until one fails. Constants and tables are mutated as well as fun
 import argparse
 import ast
 import copy
+import functools
 import gc
 import hashlib
 import importlib
@@ -34,8 +35,9 @@ ROOT = Path(__file__).resolve().parents[1]
 RECORD = ROOT / ".mutants_cache" / "outcomes.json"
 MODULES = """
     quantities/merit quantities/readings quantities/rows quantities/table data/sweeps data/capacitors
-    verify/score verify/verdict
+    data/monitors verify/parasitics verify/score verify/verdict
     qa/bins qa/charges qa/currents qa/findings qa/layout qa/rules qa/simulation qa/statistics qa/survey qa/trends
+    qa/drift qa/envelope qa/grid qa/settings
     statistics/dies statistics/mismatch statistics/offsets statistics/pelgrom statistics/process statistics/sampling
     statistics/size_law statistics/variance
 """
@@ -73,7 +75,7 @@ def faults(node: ast.AST) -> Iterator[tuple[str, ast.AST]]:
         case ast.Constant(value=int(value)):
             yield "whole number plus 1", having(value=value + 1)
         case ast.Constant(value=float(value)):
-            yield "real number times 10", having(value=10 * value or 1.0)
+            yield "real number times 10", having(value=float(f"{10 * value:.12g}") or 1.0)
         case ast.BinOp(op=op) | ast.BoolOp(op=op) | ast.AugAssign(op=op) if type(op) in _OPERATORS:
             yield "other operator", having(op=_OPERATORS[type(op)]())
         case ast.Compare(ops=ops):
@@ -114,15 +116,15 @@ def path_of(module: ModuleType) -> str:
     return module.__name__.replace(".", "/") + ".py"
 
 
+@functools.cache
 def statements(module: ModuleType) -> list[ast.stmt]:
     tree = ast.parse((ROOT / path_of(module)).read_text(encoding="utf-8"))
     return [each for each in tree.body if isinstance(each, ast.FunctionDef | ast.ClassDef | ast.Assign | ast.AnnAssign)]
 
 
-def tables_after(statement: ast.stmt, module: ModuleType) -> list[ast.stmt]:
+def following(statement: ast.stmt, module: ModuleType) -> list[ast.stmt]:
     """They may be built from what the statement defines."""
-    later = (each for each in statements(module) if each.lineno > statement.lineno)
-    return [each for each in later if isinstance(each, ast.Assign | ast.AnnAssign)]
+    return [each for each in statements(module) if each.lineno > statement.lineno]
 
 
 def mutants(module: ModuleType) -> Iterator[Mutant]:
@@ -163,6 +165,8 @@ def install(module: ModuleType, statement: ast.stmt) -> None:
         if isinstance(statement, ast.FunctionDef) and isinstance(old, FunctionType):
             old.__code__, old.__defaults__, old.__kwdefaults__ = new.__code__, new.__defaults__, new.__kwdefaults__
         elif isinstance(statement, ast.ClassDef):
+            for attribute in vars(old).keys() - vars(new).keys():
+                delattr(old, attribute)
             for attribute in vars(new).keys() - {"__dict__", "__weakref__"}:
                 setattr(old, attribute, vars(new)[attribute])
         else:
@@ -174,7 +178,7 @@ class Trials:
     """A pytest plugin that takes the collected tests, and runs them on each mutant."""
 
     def __init__(self, modules: list[ModuleType], outcomes: dict[str, str]) -> None:
-        self.modules, self.outcomes = modules, outcomes
+        self.outcomes = outcomes
         self.mutants = [mutant for module in modules for mutant in mutants(module)]
         self.tests: list[Any] = []
         self.reaching: dict[str, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
@@ -187,16 +191,18 @@ class Trials:
         self.tests = list(session.items)
         seconds = [self._trace(i) for i in range(len(self.tests))]
         gc.freeze()
-        unchanged = [(module, statement) for module in self.modules for statement in statements(module)]
-        if self._first_failure(unchanged, list(range(len(self.tests)))) is not None:
-            raise session.Failed("A test fails without any fault, so its failures would prove nothing.")
         killers: dict[ast.stmt, Counter[int]] = defaultdict(Counter)
+        controls: dict[tuple[ast.stmt, int], set[int]] = defaultdict(set)  # the tests that pass without the fault
         for mutant in (each for each in self.mutants if each.name not in self.outcomes):
             kills, sound = killers[mutant.statement], mutant.holder[mutant.key]
             order = sorted(self._tests_for(mutant), key=lambda i: seconds[i] / (1 + 10 * kills[i]))
+            changed = [mutant.statement, *([] if mutant.lines else following(mutant.statement, mutant.module))]
+            if untried := {*order} - controls[mutant.statement, len(changed)]:
+                if self._first_failure(mutant.module, changed, sorted(untried)) is not None:
+                    raise session.Failed(f"A test fails even without the fault, so it would prove nothing: {mutant}")
+                controls[mutant.statement, len(changed)] |= untried
             mutant.holder[mutant.key] = mutant.faulty
-            later = [] if mutant.lines else tables_after(mutant.statement, mutant.module)
-            failure = self._first_failure([(mutant.module, each) for each in (mutant.statement, *later)], order)
+            failure = self._first_failure(mutant.module, changed, order)
             mutant.holder[mutant.key] = sound
             kills[-1 if failure is None else failure] += 1
             self.outcomes[mutant.name] = "survived" if failure is None else "killed" if failure >= 0 else "ran away"
@@ -222,6 +228,8 @@ class Trials:
         sys.settrace(note)
         try:
             self._run(i)
+        except Exception:
+            pytest.exit(f"{self.tests[i].nodeid} fails without any planted fault. Mend that first.")
         finally:
             sys.settrace(None)
         return time.process_time() - start
@@ -235,7 +243,7 @@ class Trials:
         own = {i for i, test in enumerate(self.tests) if str(test.path) in files}
         return own.union(*(tests for file in files for tests in self.reaching[file].values()))
 
-    def _first_failure(self, changes: list[tuple[ModuleType, ast.stmt]], order: list[int]) -> int | None:
+    def _first_failure(self, module: ModuleType, changed: list[ast.stmt], order: list[int]) -> int | None:
         """The test that fails, or None, or -1 where the process had to be stopped."""
         answer, report = os.pipe()
         if not (child := os.fork()):
@@ -244,8 +252,8 @@ class Trials:
                 signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
                 if sys.platform == "linux":
                     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
-                for change in changes:
-                    install(*change)
+                for statement in changed:
+                    install(module, statement)
                 for at in order:
                     self._run(at)
                 at = None

@@ -32,6 +32,7 @@ def test_an_overlap_of_two_bins():
 
 def test_what_is_no_gap():
     assert not coverage() and not coverage(a=(1, 2, 1, 2), b=(2, 3, 1, 2), c=(1, 2, 2, 3))
+    assert not coverage(a=(1, 2, 2, 3), b=(2, 3, 1, 2), c=(2, 3, 2, 3))
     assert not coverage(a=(1, 2, 1, 2), b=(2.001, 3, 1, 2))  # within the simulator's tolerance
     assert not coverage(a=(0.86, 1, 0.86, 1), b=(1.9, 2, 0.86, 1))  # two fixed sizes
     assert coverage(a=(0.84, 1, 0.86, 1), b=(1.9, 2, 0.86, 1))
@@ -72,3 +73,14 @@ def test_a_slope_that_changes_at_an_edge_is_no_jump():
 def test_a_plot_shows_nine_sizes_on_either_side():
     x = np.arange(30.0)
     assert bins.against_size("w", x / 1e6, "Vth", x, 12).x == near(x[3:21])
+
+
+def test_the_last_size_of_a_row_can_lie_beyond_an_edge():
+    finding, *_ = jumps(Formula(lambda p: ramp(p) * (1 + (p.w > 2e-6))), sizes=(1, 1.998, 2.002))
+    assert finding.magnitude == near(100) and finding.message.endswith("between a and b.")
+
+
+def test_a_gap_as_wide_as_the_limit_passes():
+    halves = binned(a=(1, 2, 1, 3), b=(2.002, 4, 1, 3))
+    (finding,) = found(bins.coverage, surveyed(None, bins=halves))
+    assert not found(bins.coverage, surveyed(None, bins=halves, limits={"bin-gap": finding.magnitude}))

@@ -41,6 +41,7 @@ def test_the_overlap_is_per_width_of_one_side(quantity, sides, polarity, way):
     )
     others = usable(plate(quantity)) + usable(plate(l=1e-7))
     assert capacitors.overlap_capacitance([*others, *usable(short)]) == near(0.3e-15 / 1e-6)
+    assert usable(short)[0].vgs == near([1.5, 0.5, -0.1])
     assert math.isnan(capacitors.overlap_capacitance(usable(plate())))
 
 

@@ -1,10 +1,14 @@
 """The rules on capacitances and charge, each on a matrix with one fault of known size."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from analytic import NAN, Formula, expect, expect_plot, found, near, surveyed, there
 
 from mosverify.qa import charges
+from mosverify.qa.rules import RULES
+from mosverify.qa.running import ask
 
 FF = 1e-15
 
@@ -29,6 +33,7 @@ def test_the_drain_of_an_amplifying_device_may_seem_negative():
         return [each.magnitude for each in found(charges.signs_and_kinks, matrices("matrix", **faults))]
 
     assert magnitudes(dd=lambda p: -1.0 * (p.vd > 1) * (p.vg > 0)) == []
+    assert magnitudes(gd=lambda p: 1.0 * (p.vd > 1) * (p.vg > 0)) == near([10])
     assert magnitudes(dd=lambda p: -1.0 * (p.vd > 1) * (p.vg == 0)) == near([10])
     assert magnitudes(gg=lambda p: -11.0 * (p.vd > 1) * (p.vg > 0)) == near([10])
     assert magnitudes(dd=lambda p: -20 * (p.vd < 1), gg=lambda p: np.where(p.vg > 1, NAN, 0)) == near([100])
@@ -47,6 +52,20 @@ def test_a_step_in_a_capacitance(grid, swept, volts):
     expect(finding, "capacitance-kink", 20, "Cgd", f"Cgd has a kink of 20 % of Cgg at {bias}.")
     expect_plot(finding, x, [np.where(x > 0.51, 3 * FF, FF)], at)
     assert at == near(0.51, abs=0.031) and finding.evidence.x_label == f"V{swept[1]}s (V)"
+
+
+def test_a_step_in_a_capacitance_of_the_wrong_sign_counts_too():
+    survey = matrices("drain-cv", gd=lambda p: 1 + 2.0 * (p.vd > 0.51))
+    assert [each.magnitude for each in found(charges.signs_and_kinks, survey)] == near([30, 20])
+
+
+def test_the_gap_in_a_cycle_is_a_fraction_of_the_charge_at_any_supply():
+    """At 4 V the area is 1 V times 1.8 V, and the gate moves 10 fC."""
+    survey = matrices("cycle")
+    grid = replace(grid := survey.readings["cycle"].grid, volts=2 * grid.volts)
+    model = Formula(gg=lambda p: FF * (10.2 - p.vd))
+    doubled = replace(survey, readings={"cycle": ask(model, survey.device, grid)})
+    assert [each.magnitude for each in found(charges.cycle, doubled)] == near([18, 18])
 
 
 def test_charge_that_goes_nowhere():
@@ -81,3 +100,9 @@ def test_the_drain_charge_is_judged_on_the_longest_device(lengths, count):
 def test_a_device_without_a_charge_model():
     assert not charges.has_capacitance(matrices("matrix", cgg=1e-19))
     assert charges.has_capacitance(matrices("matrix", cgg=0, dd=lambda p: 2e-4))
+
+
+def test_what_is_not_judged_passes_any_limit():
+    strict = {name: replace(rule, warning=1e-9) for name, rule in RULES.items()}
+    assert not found(charges.signs_and_kinks, replace(matrices("matrix"), rules=strict))
+    assert not found(charges.cycle, replace(matrices("cycle", dg=lambda p: p.vd), rules=strict))

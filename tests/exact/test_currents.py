@@ -60,7 +60,7 @@ def test_a_step_in_gm():
     expect(finding, "gm-kink", 20, "gm", f"gm has a kink of 20 % of its peak at Vgs = {at:.3g} V, Vds = 2 V.")
     expect_plot(finding, middles(VGS), [np.where(middles(VGS) > 0.6, 1.25e-4, 1e-4)], at)
     assert at == near(0.6, abs=0.016)
-    assert slopes(lambda p: 2.99e-9 * bent(p), "gm-kink") and not slopes(lambda p: 2.9e-9 * bent(p), "gm-kink")
+    assert slopes(lambda p: 1.0005e-8 / 3.35 * bent(p), "gm-kink") and not slopes(lambda p: 2.9e-9 * bent(p), "gm-kink")
 
 
 @pytest.mark.parametrize(("knee", "count"), [(0.16, 0), (0.24, 1)])
@@ -94,6 +94,12 @@ def test_a_hump_in_gm_over_id():
     assert efficiency([-0.3, 0, 0.2, 0.21, 2], [25, 2, 3.9, 1])
     assert not efficiency([-0.3, 0, 0.2, 0.21, 2], [25, 2, 3.8, 1])  # under a tenth of q/kT
     assert not efficiency([-0.3, -0.2, -0.1, 0, 2], [25, 21, 30, 1])  # within a hundred times the least current
+
+
+def test_a_start_from_the_floor_is_abrupt_and_a_sound_curve_has_no_hump_at_all():
+    assert currents._starts_abruptly(np.array([0, 0, 0, 1e-12]))
+    survey = surveyed(Formula(lambda p: 1e-9 * np.exp(2 * p.vg)), "transfer", limits={"gm-id-hump": 0})
+    assert not found(currents.efficiency, survey)
 
 
 def test_a_square_law_has_no_weak_inversion():
@@ -137,6 +143,10 @@ def test_a_current_without_drain_bias():
     assert finding.magnitude == near(50)  # beyond the leakage, all of which comes from the source
 
 
+def test_a_current_of_a_few_picoamperes_passes():
+    assert not at_origin(lambda p: 9e-12) and at_origin(lambda p: 11e-12)
+
+
 def test_a_second_derivative_that_jumps_at_the_origin():
     def channel(p):
         return 1e-4 * (p.vd - 0.3 * p.vd * abs(p.vd) + 5 * p.vd**3 + 2 * p.vd**2)
@@ -145,7 +155,7 @@ def test_a_second_derivative_that_jumps_at_the_origin():
     text = "d²Ix/dVx² jumps at Vds = 0, from 6e-05 to -6e-05 A/V². Distortion there is wrong."
     expect(finding, "gummel-smoothness", 3, "Id", text)
     expect_plot(finding, VX[1:-1], [1e-4 * (-0.6 * np.array([-1, -1, 0, 1, 1]) + 30 * VX[1:-1] + 4)], 0)
-    assert at_origin(lambda p: 0.06 * channel(p)) and not at_origin(lambda p: 0.04 * channel(p))
+    assert at_origin(lambda p: 0.05005 * channel(p)) and not at_origin(lambda p: 0.04 * channel(p))
     assert not at_origin(channel, spice=SpiceDevice("", "nch", pins="dgs"))
 
 
@@ -162,4 +172,14 @@ def test_a_current_that_changes_when_drain_and_source_are_exchanged(name, severi
     expect(finding, "gummel-symmetry", 20, "Id", text + more)
     expect_plot(finding, [0.2, 0.6, 1.2, 2], 1e-5 * np.array([[2, 6, 12, 20], [2, 6, 15, 20]]), 1.2)
     assert finding.severity == severity and not findings(1e-4)
-    assert findings(7e-9, "forward", "reverse") and not findings(6e-9, "forward", "reverse")
+    assert findings(1.0005e-8 / 1.5, "forward", "reverse") and not findings(6e-9, "forward", "reverse")
+
+
+def test_leakage_of_either_sign_hides_the_start_of_gm_over_id():
+    def findings(first):
+        def channel(p):
+            return np.where(p.vg < -0.295, first, 1e-9 * np.exp(np.interp(p.vg, [-0.3, 0, 0.1, 2], [0, 1.5, 2.5, 3])))
+
+        return found(currents.efficiency, surveyed(Formula(channel), "transfer"), "gm-id-hump")
+
+    assert findings(-1e-12) and not findings(-1e-6)

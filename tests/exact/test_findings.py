@@ -66,7 +66,9 @@ def test_a_lattice_runs_through_each_bin_and_along_each_edge():
     assert np.array(lattice(device)) == near(sizes_of(sorted([2, *edges]), [1]))
     assert np.array(lattice(device, middles=False)) == near(sizes_of(edges, [1]))
     for count, sizes in ((32, 96), (33, 66)):
-        assert len(physical_plan(strips(1.2 ** np.arange(count + 1)), [27])["cgg"].instances) == sizes
+        plan = physical_plan(strips(1.2 ** np.arange(count + 1)), [27])
+        assert len(plan["cgg"].instances) == sizes
+    assert [w for w, _ in plan["transfer"].sizes[:2]] == near([1e-6, 1.202e-6])  # the least size of each of many bins
 
 
 @pytest.mark.parametrize(("count", "each"), [(21, 189), (22, 9)])
@@ -153,6 +155,15 @@ def test_only_six_warnings_of_a_rule_are_listed():
         cases = [case(9 - i, bin=f"{i}", quantity=f"{i}", **options) for i in (*range(8), 7)]
         return [each.count for each in grouped([case(1, "convergence", "error"), *cases], RULES)]
 
+    assert grouped([case(3, evidence=())], RULES) == [case(3)]  # its plot does not make it another
+    assert [each.magnitude for each in grouped([case(x, bin=f"{x}") for x in range(3, 10)], RULES)] == [
+        9,
+        8,
+        7,
+        6,
+        5,
+        4,
+    ]
     assert counts() == [1, 4, 1, 1, 1, 1, 1]
     assert counts(severity="error") == counts(w=None) == [1] * 8 + [2]
 
@@ -166,3 +177,8 @@ def test_the_limits_are_those_of_the_manual():
         words = {"any": 1 if name == "defined-twice" else 0, "never": math.inf}  # one definition is none too many
         stated[name] = tuple(words[x] if x in words else float(x.split()[0]) for x in (warning or error, error))
     assert stated == {name: (rule.warning, rule.error) for name, rule in RULES.items()}
+
+
+def test_each_of_many_bins_is_swept_at_its_least_size():
+    sizes = physical_plan(strips(1.2 ** np.arange(34), l=(1e-6, 4e-6)), [27])["transfer"].sizes
+    assert sorted({l for _, l in sizes}) == near([1e-6, 3.998e-6])

@@ -76,6 +76,11 @@ def test_fingers_are_tried_in_each_of_the_shortest_bins_and_only_where_a_model_i
     assert flipped.changed["rf"] == 0
 
 
+def test_fingers_are_compared_with_one_finger_of_their_whole_width():
+    wide = subcircuit("nf", w=(1e-6, 5e-6))
+    assert layout.plan(wide, [27])["layout"].instances[-1] == Instance(w=4e-6, l=1e-6)
+
+
 def test_a_sound_subcircuit_has_no_finding():
     assert not findings(subcircuit("nf", "mult", "rf", *JUNCTIONS, switches={"rf": ""}))
 
@@ -167,3 +172,7 @@ def test_parameters_that_no_line_reads():
     text = "* has no use for sb\n.subckt nch d g s b w=1 l=1 sa=0 sb=0 mismatch=0\nm1 d g s b n\n.ends"
     severities = {each.quantity: each.severity for each in findings(subcircuit(text=text))}
     assert severities == {"sa": "warning", "sb": "note", "mismatch": "note"}
+
+
+def test_a_departure_at_the_limit_passes():
+    assert not findings(subcircuit(), {"multiplier": 100}, count=lambda p: 1.0 * (p.column("m") == 1))

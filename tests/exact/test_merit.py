@@ -76,6 +76,15 @@ def test_a_curve_that_cannot_be_filled_in_keeps_its_plain_tangent(current, cross
     assert merit.peak_transconductance(*arrays(range(6), current)) == near([crossing, gm])
 
 
+def test_a_curve_just_inside_those_limits_is_filled_in():
+    for current in ([7e-6, 2, 6, 9, 10, 10.5], [1, 2, 6, 9.995, 13.99, 15]):
+        assert merit.peak_transconductance(*arrays(range(6), current))[1] > 4  # a peak lies above any mean slope
+
+
+def test_gm_peaks_by_its_slope_not_by_its_step_on_an_uneven_sweep():
+    assert merit.model_threshold(*arrays([0, 1, 2, 6], [0, 2, 4, 8])) == near(-0.025)
+
+
 def test_a_model_has_a_threshold_only_if_it_switches_and_gm_peaks():
     vgs = np.arange(4) / 64
     currents = np.array(
@@ -142,7 +151,7 @@ def test_the_figures_of_a_device_are_those_of_one_finger(polarity, way):
 
     def output(vgs, early, vsb=0):
         vds = np.linspace(0, 2, 9)
-        current = 1e-5 * (early + vds) * np.where(vds >= max(vgs - 0.5, 1), 1, 0.3)
+        current = 1e-5 * (early + vds) * np.minimum(vds / max(vgs - 0.5, 1), 1)
         return sweep("vd", vd=vds, vg=vgs, vb=-vsb, id=current)
 
     noisy = np.where(GATES < 0.07, 1e-14, straight(GATES, 0.1))
@@ -150,7 +159,13 @@ def test_the_figures_of_a_device_are_those_of_one_finger(polarity, way):
         sweep("vg", vg=GATES, vd=2, id=1e-9 + 4e-4 * GATES),
         *(sweep("vg", vg=GATES, vd=0.1, vb=-vsb, id=straight(GATES, 0.1, vsb)) for vsb in (1, 0.5)),
         sweep("vg", vg=GATES, vd=0.1, id=noisy),
-        *(output(1.9, 60), output(0.8, 10), output(1.2, 20), output(1.3, 5, vsb=0.005), output(1.4, -0.5)),
+        *(
+            output(1.9, 60),
+            output(0.8, 10),
+            output(1.2, 20),
+            output(1.3, 5, vsb=np.linspace(-0.005, 0, 9)),
+            output(1.4, -0.5),
+        ),
         sweep("vd", vd=GATES, vg=0.1, id=1e-9 * (1 + GATES)),
         polarity=polarity,
         m=3,
@@ -159,6 +174,12 @@ def test_the_figures_of_a_device_are_those_of_one_finger(polarity, way):
     assert [f.vth, f.vth_constant_current, f.swing, f.gm, f.gain, f.gamma] == near([0.5, 0.5, 0.1, 1e-4, 1e-3, 0.4])
     assert [f.idlin, f.idsat, f.ioff, f.early_voltage] == near([1.45e-4, 8.00001e-4, 1e-9, 20])
     assert np.array(f.early_voltages) == near([(0.8, 10), (1.2, 20), (1.9, 60)])
+
+
+def test_two_saturated_points_give_an_early_voltage_once_the_device_is_on():
+    output = curve("vd", vd=[0, 0.5, 1, 2], vg=1, id=[0, 1e-6, 1.9e-6, 2.1e-6])
+    f = sweeps.figures(Sweeps.of(measured(curve("vg", vg=GATES, vd=0.1, id=straight(GATES, 0.1)), output)), 2)
+    assert [f.early_voltage, f.swing] == near([8.5, 0.1])
 
 
 def test_noise_does_not_pass_for_the_peak_of_gm():
@@ -196,6 +217,10 @@ def test_a_reversed_device_is_seen_from_its_lower_terminal():
     )
     assert s.vgs == near([1.623456789, 0.923456789, 0.923456789], rel=1e-12)
     assert np.isnan(s.column("ig")).all()
+
+
+def test_the_direction_follows_the_difference_of_drain_and_source():
+    assert Sweeps.of(measured(curve("vd", vd=[0.5, 1, 2], vs=1, id=0))).direction.tolist() == [-1, 1, 1]
 
 
 def test_points_are_scored_above_the_floor_and_free_of_leakage():
@@ -238,3 +263,12 @@ def test_the_supply_is_the_drain_bias_of_the_gate_sweeps_unless_that_is_low(held
 
     assert sweeps.supply([device(held, 2.5), device(held, 2.5), device(9, 30)]) == supply
     assert sweeps.supply([Sweeps.of(measured(curve("vd", vd=[0, 1.2], vg=1, id=1)))]) == 1.2
+
+
+def test_a_sweep_that_only_touches_zero_body_bias_gives_no_current():
+    assert math.isnan(Sweeps.of(measured(curve("vg", vg=[1, 2, 3], vd=1, vb=[0, -1, -2], id=1))).current_at(2, 1))
+
+
+def test_a_transfer_curve_is_known_by_the_bias_at_its_start():
+    s = Sweeps.of(measured(curve("vg", vg=[1, 2, 3], vd=[0.1, 0.001, 0.3], vb=[-1, -2, -3], id=1)))
+    assert list(s.transfers) == [(1, 0.1)]

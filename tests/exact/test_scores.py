@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from analytic import NAN, Formula, curve, measured, near
 
+from mosverify.data import leakage
 from mosverify.data.screening.screen import Screen
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
@@ -75,6 +76,27 @@ def test_a_gds_in_the_noise_and_a_flat_gm_are_not_scored():
     assert not len(rows_of("gm", curve("vg", vg=[0, 1, 2], vd=1, id=1)))
 
 
+def test_a_quantity_takes_only_its_own_trusted_points():
+    gates, drains = curve("vg", vg=[1, 2, 3], vd=1, id=[1e-7, 1, 2]), curve("vd", vd=[1, 2], vg=1, id=[3, 4])
+    assert rows_of("id", gates, drains, trusted=[1, 1, 0, 1, 1]).measured == near([1, 3, 4])
+    assert rows_of("gm", gates, drains).at[0].tolist() == [1, 2] and rows_of("gds", gates, drains).at[0].tolist() == [
+        3,
+        4,
+    ]
+
+
+def test_a_falling_current_has_a_peak_of_gm_too():
+    rows = rows_of("gm", curve("vg", vg=[1, 2, 3], vd=1, id=[9, 3, 5]))
+    assert np.array([rows.measured, rows.size]) == near([[-6, -2, 2], [6, 6, 6]])
+    assert rows_of("gm_id", curve("vg", vg=[1, 2], vd=1, id=[math.e, 1])).size == near([1, 1])
+
+
+def test_the_noise_in_gds_is_that_of_the_points_own_current_in_a_pmos():
+    currents = -1e-4 * np.array([1, 1.0009, 1.0018, 2, 3])
+    s = Sweeps.of(measured(curve("vd", vd=-np.arange(1, 6), vg=-1, id=currents), polarity="p"))
+    assert transistor_rows("gds", s, np.arange(5), np.ones(5, bool), 0).at[0].tolist() == [2, 3, 4]
+
+
 def test_slopes_are_those_of_a_parabola_and_need_five_points_for_a_score():
     five, four = (curve("vg", vg=v, vd=1, id=v**2) for v in (VOLTS, VOLTS[:4]))
     rows = rows_of("gm", five, four)
@@ -95,12 +117,13 @@ def plain(target, values, floor=0.0):
 def test_rows_keep_their_readings_when_joined_and_cut():
     slope = Rows.of("id", np.array([[1], [0]]), np.array([[2.0], [-2.0]]), np.array([5.0]))
     joined = Rows.join([(plain("id", [1, -2]), 0), (slope, 2)])
-    readings = np.array([1.5, -1, 4, 7])
+    readings = np.array([1.5, -1, 4, 7, 99])
+    assert Rows.join([(slope, 2)]).errors(readings) == near([20])
     assert joined.modelled(readings) == near([1.5, -1, 6]) and joined.errors(readings) == near([50, 50, 20])
     assert joined[np.array([2])].rms(readings) == near(20)
     assert joined.above(1).rms(readings) == near(rms(50, 20)) and joined.above(2).above(0).rms(readings) == near(20)
     assert math.isnan(joined.above(9).rms(readings))
-    assert plain("cgg", [-0.5, 0.01]).size == near([0.5, 0.05]) and plain("sub", [1]).size == near([0])
+    assert plain("cgg", [-0.5, 0.01]).size == near([0.5, 0.05]) and not Rows.of("sub", [], [], np.ones(1)).size
     assert plain("ig", [-0.5, 0.5]).modelled(np.array([-3.0, 3])) == near([3, 3])
 
 
@@ -110,6 +133,7 @@ def test_residuals_are_fractions_or_decades_with_their_true_derivatives():
         (plain("id", [2, 4]), [2.002, 12], [0.001, math.log(2 + math.sqrt(5))]),
         (plain("sub", [-1e-3, 1e-3], 1e-6), [-1e-1, 1e-4], [2, -1]),
         (plain("sub", [3, 3], 200), [0, -3], [-math.log10(2), -math.log10(4)]),  # asinh(3/4) = ln 2
+        (rows_of("gm", curve("vg", vg=[0, 4], vd=1, id=[1, 9])), [1, 15], [math.log(2)] * 2),
         (per_volt, [-2, -2 * math.e**3.5], [math.log(2)] * 2),
     ]
     for rows, readings, expected in cases:
@@ -133,17 +157,27 @@ def test_each_leakage_is_taken_where_it_is_defined():
             assert where == {"ig": [1, 2, 3, 4, 5], "off": [0, 1, 3], "gidl": [1], "ib": [5]}
 
 
+def test_gidl_is_over_half_of_the_drain_current_whatever_its_sign():
+    s = Sweeps.of(measured(curve("vg", vg=[-0.151, -0.1, -0.05, 0], vd=1, id=[4, 4, -4, 4], ib=[-4, -2, -1, -3])))
+    assert QUANTITIES["gidl"].where(s).tolist() == [False, False, False, True]
+
+
 def test_the_scored_quantities_and_their_units():
     assert scored("leakage", "junction") == ["ig", "bulk", "off", "gidl", "cj", "jfwd", "jrev"]
     assert scored("channel") == ["id", "sub", "gm", "gds", "gm_id"]
     assert [QUANTITIES[name].heading for name in ("gm", "gds")] == ["gm (%)", "gds (dec)"]
-    assert [QUANTITIES[name].floors for name in ("ig", "bulk")] == [1, 10]
+
+
+def test_leakage_counts_from_10_pa_and_the_bulk_current_from_100_pa():
+    floors = leakage.floors({"ig": 0.0, "ib": 0.0}, 1e-6)
+    assert [floors[name] for name in ("ig", "off", "bulk")] == near([1e-11, 1e-11, 1e-10])
 
 
 def test_each_device_has_its_own_score_and_one_that_fails_has_none():
     devices = [Sweeps.of(measured(curve("vg", vg=VOLTS[:n], vd=1, id=1e-3), w=n * 1e-6)) for n in (2, 3, 4)]
     scores = score(Formula(lambda p: np.where(p.vg > 1.5, NAN, 500 * p.w)), devices)
     assert [s.errors["id"] for s in scores] == near([0, 50, NAN], abs=1e-9)
+    assert len(repr(scores[0])) < 200  # without its curves
     assert [s.ran for s in scores] == [True, True, False] and scores[1].simulated == near([1.5e-3] * 3)
 
 

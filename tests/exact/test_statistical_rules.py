@@ -56,6 +56,10 @@ def test_the_spreads_of_a_library_are_those_of_its_draws(section, runs, copies):
     assert [each.grid.draws for each in readings.values()] == list(range(1, runs + 1))
 
 
+def test_points_without_a_solution_are_no_sign_of_a_draw():
+    assert statistics.sample([library_device()], Alternating(math.nan), [[SMALL]])[0][0] == []
+
+
 def test_a_library_whose_draws_are_off_gets_only_a_first_look():
     drawn = library_device(statements=tuple(statements(".param a=agauss(0,1,1)", Path("a.lib"))))
     (spreads, looks), plain = statistics.sample([drawn, library_device()], Alternating(0))
@@ -72,7 +76,7 @@ def mismatch(vth=(0, 0, 0), idsat=(0, 0, 0), shared=False, **options):
         for quantity, sigmas in (("Vth", vth), ("Idsat", idsat))
         for instance, x in zip(statistics.instances(survey.device), sigmas, strict=True)
     ]
-    return list(statistics.mismatch(survey, spreads))
+    return list(statistics.mismatch(survey, list({(s.instance, s.quantity): s for s in spreads}.values())))
 
 
 def test_mismatch_that_does_not_fall_with_the_area():
@@ -139,3 +143,17 @@ def test_a_centre_that_is_not_the_corner():
     expect(finding, "statistical-centre", 2, "Idsat", text)
     expect_plot(finding, TEMPS, [[300e-6, 294e-6, 300e-6], [300e-6] * 3], 27)
     assert not findings(lambda p: 2 * ramp(p), scale=1e-8)
+
+
+def test_a_device_of_one_size_is_judged_on_vth_too():
+    (finding,) = mismatch((8e-3,) * 3, w=(1e-6, 1e-6), l=(1e-6, 1e-6))
+    assert (finding.rule, finding.quantity, finding.magnitude) == ("sigma-multiplier", "Vth", near(300))
+
+
+def test_a_sigma_at_the_limit_passes():
+    assert not mismatch((2**-7, 2**-9, 2**-8), limits={"sigma-multiplier": 100})
+
+
+def test_a_centre_too_small_to_judge_passes_any_limit():
+    survey = surveyed(Formula(), "figures", limits={"statistical-centre": 0})
+    assert not found(lambda s: statistics.centre(s, survey), survey)

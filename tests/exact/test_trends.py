@@ -30,6 +30,15 @@ def test_a_device_that_hardly_switches():
     assert [(each.rule, each.magnitude) for each in found(trends.switching, dead)] == [("switching", near(100))] * 2
 
 
+def test_leakage_through_the_gate_is_told_from_the_channel_by_its_sign():
+    def findings(channel, gate):
+        survey = surveyed(Formula(channel, gate), "transfer", microns=[(2, 1)], temps=[27], limits={"gate-leakage": 0})
+        return [each.magnitude for each in found(trends.switching, survey)]
+
+    assert findings(ramp, lambda p: 0) == []
+    assert findings(lambda p: ramp(p) + 4e-4, lambda p: -2e-4 * (p.vg > 1)) == near([60.4, 40])  # least at 1.01 V
+
+
 def test_gate_leakage_when_on_or_off():
     on = surveyed(Formula(ramp, lambda p: there(p) * 5e-5 * np.maximum(p.vg, 0)), "transfer")
     (finding,) = found(trends.switching, on)
@@ -53,7 +62,9 @@ def test_gate_leakage_when_on_or_off():
 )
 def test_a_long_cold_device_that_is_on_at_zero(name, severity, advice):
     model = Formula(lambda p: ramp(p, np.where((p.l > 3e-6) & (p.temp < 0), -0.525, 0.475)))
-    (finding,) = found(trends.normally_on, surveyed(model, "transfer", microns=[(1, 1), (1, 4), (2, 1)], name=name))
+    (finding,) = found(
+        trends.normally_on, surveyed(model, "transfer", microns=[(0.5, 4), (1, 1), (1, 4), (2, 1)], name=name)
+    )
     expect(finding, "normally-on", 20, "Ioff", f"100 µA flows at Vgs = 0. {advice}", (1, 4, -40))
     expect_plot(finding, VGS, [2e-4 * (VGS + 0.5)], 0)
     assert finding.severity == severity
@@ -61,7 +72,8 @@ def test_a_long_cold_device_that_is_on_at_zero(name, severity, advice):
 
 
 @pytest.mark.parametrize(
-    ("size", "start", "reported"), [(1e-6, 0.09, True), (1e-6, -0.11, False), (1.2e-11, 0, True), (9e-12, 0, False)]
+    ("size", "start", "reported"),
+    [(1e-6, 0.098, True), (1e-6, -0.098, True), (1e-6, -0.1003, False), (1.2e-11, 0, True), (9e-12, 0, False)],
 )
 def test_a_gm_without_a_peak_is_noted_if_the_device_switches(size, start, reported):
     def square(p):
@@ -83,6 +95,12 @@ def test_a_drift_with_width_is_told_from_an_edge_effect():
     assert trends.lasting_drift(w, curves) == near([0.02, 0.02, 0, 0.02, 0.02, 0, 0.01], abs=1e-12)
     narrow = np.array([1.5, 3, 6]) * 1e-6  # where an edge effect has hardly begun to fade
     assert trends.lasting_drift(narrow, 0.02 * np.log2(narrow)) == 0
+
+
+def test_a_drift_is_taken_over_the_widest_two_doublings():
+    model = Formula(lambda p: ramp(p, 0.475 + 0.015 * np.log2(np.maximum(p.w * 1e6, 8))))
+    (finding,) = found(trends.at_large_width, surveyed(model, "figures", microns=along("w", [2, 4, 8, 16, 32])))
+    assert finding.magnitude == near(15)
 
 
 def test_a_threshold_that_does_not_settle():
@@ -119,12 +137,19 @@ def test_a_current_that_goes_the_wrong_way_with_size(axis, rule, gains, text):
     expect_plot(findings[1], sizes, [1.5e-4 * np.array(gains)], 4)
 
 
+def test_each_row_of_sizes_is_judged():
+    model = Formula(lambda p: ramp(p) * 1e-6 / p.l)
+    survey = surveyed(model, "figures", microns=[(1, 1), (1, 2), (2, 1), (2, 2), (3, 3)])
+    assert [each.l for each in found(trends.on_current_with_size, survey)] == near([1e-6, 2e-6] * 3)
+
+
 def test_a_current_that_ignores_the_size():
     def findings(widths, gain=lambda p: 1):
         model = Formula(lambda p: ramp(p) * gain(p))
         return found(trends.on_current_with_size, surveyed(model, "figures", microns=along("w", widths)))
 
     finding = findings([2, 2.2, 2.5], lambda p: np.where(p.temp < 0, 1, 1e-9))[2]
+    assert not findings([1, 2, 4], lambda p: np.where(p.w > 3e-6, 1e-8, p.w * 1e6))
     text = f"{IDSAT} does not depend on W. Is the size passed on to the transistor?"
     expect(finding, "width-trend", 25, "Idsat", text, (2.5, 1, -40))
     expect_plot(finding, [2, 2.2, 2.5], [[3e-4] * 3], 2.5)
@@ -179,15 +204,17 @@ def test_an_on_current_that_rises_with_temperature_far_above_threshold():
         model = Formula(lambda p: ramp(p, vth) * np.where(there(p, temp=-40), 0.8, 1))
         return found(trends.with_temperature, surveyed(model, "figures", limits={"temperature-on": 0.5}))
 
+    hot = Formula(lambda p: ramp(p, np.where(p.temp < 0, 1.1, 0.475)) * np.where(there(p, temp=125), 1.1, 1))
+    assert [each.temp for each in found(trends.with_temperature, surveyed(hot, "figures"))] == [125, 125]
     linear, saturated = findings(0.975)
     expect(linear, "temperature-on", 25, "Idlin", f"{IDLIN} rises from 4 µA at -40 °C to 5 µA at 27 °C.")
     assert saturated.quantity == "Idsat" and not findings(1.01)
 
 
 def test_an_off_current_that_falls_with_temperature():
-    model = Formula(lambda p: np.where(there(p, temp=-40), 1e-9, 1e-13))
+    model = Formula(lambda p: np.where(there(p, temp=-40), 1e-9, 1e-14))
     (finding,) = found(trends.with_temperature, surveyed(model, "figures"))
-    text = "Ioff (Vgs = 0 V, Vds = 2 V) falls from 1 nA at -40 °C to 100 fA at 27 °C."
+    text = "Ioff (Vgs = 0 V, Vds = 2 V) falls from 1 nA at -40 °C to 10 fA at 27 °C."
     expect(finding, "temperature-off", 2, "Ioff", text)  # down to the floor of 10 pA
 
 
@@ -203,7 +230,11 @@ def test_a_threshold_that_falls_with_body_bias():
 
 @pytest.mark.parametrize(("gate", "bulk", "count"), [(-4e-12, -4e-12, 1), (-6e-12, -6e-12, 0), (6e-12, 6e-12, 0)])
 def test_an_off_current_that_rises_with_body_bias_counts_only_in_the_channel(gate, bulk, count):
-    model = Formula(lambda p: ramp(p) + 1e-9 * (1 + 0.1 * there(p) * (p.vb < 0)), lambda p: gate, lambda p: bulk)
+    model = Formula(
+        lambda p: ramp(p) + 1e-9 * (1 + 0.1 * there(p) * (p.vb < 0)),
+        lambda p: np.where(p.vg == 0, gate, 1e-9),
+        lambda p: bulk,
+    )
     findings = found(trends.with_body_bias, surveyed(model, "body"))
     assert [(each.quantity, each.magnitude) for each in findings] == [("Ioff", near(10))] * count
 
@@ -248,3 +279,17 @@ def test_corners_that_are_the_same():
     assert not findings(lambda p: 1, "sf") and not findings(lambda p: 1 - 3e-9)
     assert not findings(lambda p: 1, limits={"corner-same": 2}) and not findings(lambda p: 2, microns=[(3, 1)])
     assert not findings(lambda p: 2, scale=1e-8)
+
+
+def test_current_that_the_source_does_not_carry_is_not_added_to_the_channel():
+    model = Formula(ramp, lambda p: 6e-5 * (p.vg > 1), lambda p: -1e-4 * (p.vg > 1))
+    assert [each.magnitude for each in found(trends.switching, surveyed(model, "transfer"))] == near([20, 20])
+
+
+def test_a_rise_with_length_from_under_the_floor_or_up_to_the_limit_passes():
+    def findings(gains, **options):
+        model = Formula(lambda p: ramp(p) * listed(p, "l", [1, 2, 3], gains))
+        return found(trends.on_current_with_size, surveyed(model, "figures", microns=along("l", [1, 2, 3]), **options))
+
+    assert not findings([1, 1e-9, 1])
+    assert findings([4, 1, 2]) and not findings([4, 1, 2], limits={"length-trend": 100})
