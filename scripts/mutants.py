@@ -238,7 +238,9 @@ class Trials:
         """A constant or a default may matter to any test that runs a module which has it."""
         if mutant.lines:
             return {i for line in mutant.lines for i in self.reaching[mutant.module.__file__][line]}
-        users = [each for name in names_of(mutant.statement) for each in importers(mutant.module, name)]
+        changed = [mutant.statement, *following(mutant.statement, mutant.module)]
+        tables = [each for each in changed if each is mutant.statement or isinstance(each, ast.Assign)]
+        users = [each for table in tables for name in names_of(table) for each in importers(mutant.module, name)]
         files = {each.__file__ for each in users}
         own = {i for i, test in enumerate(self.tests) if str(test.path) in files}
         return own.union(*(tests for file in files for tests in self.reaching[file].values()))

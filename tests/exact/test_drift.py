@@ -19,7 +19,7 @@ from mosverify.spice.text import statements
 DEVICE, SIZES = library_device(), sized([(1e-6, 1e-6), (2e-6, 1e-6)])
 SWEEPS = biases(vg=np.linspace(-0.2, 2, 12), vd=[[0.05], [2]])
 GRIDS = {
-    "dc": Grid(SIZES, [-40, 27], SWEEPS),
+    "dc": Grid(SIZES, [-40, 27], np.vstack([SWEEPS, biases(vg=2)])),
     "ac": Grid(SIZES, [27], biases(vg=[1, 2]), "dgsb"),
     "one-sigma": Grid(SIZES, [27], SWEEPS),
     "noise": Grid((*SIZES, SIZES[0] | {"m": 3}), [27], biases(vg=2), frequencies=(10, 1e8)),
@@ -177,3 +177,11 @@ def test_the_largest_move_of_an_instance_is_named():
     after = having("dc", (0, 0, 23, 0), 3.3e-4, having("ac", (0, 0, 1, 1, 1), 2e-15))
     (move,) = compare(after).moved
     assert (move.quantity, move.points) == ("Cgg", 2)
+
+
+def test_a_point_counts_once_however_many_of_its_values_moved():
+    assert [move.points for move in compare(having("ac", (0, 0, 1), 5e-15)).moved] == [1]
+
+
+def test_draws_are_judged_on_the_drain_current_alone():
+    assert compare(having("one-sigma", (..., 1), 1e-3)).passed

@@ -182,3 +182,13 @@ def test_the_limits_are_those_of_the_manual():
 def test_each_of_many_bins_is_swept_at_its_least_size():
     sizes = physical_plan(strips(1.2 ** np.arange(34), l=(1e-6, 4e-6)), [27])["transfer"].sizes
     assert sorted({l for _, l in sizes}) == near([1e-6, 3.998e-6])
+
+
+@pytest.mark.parametrize(("rows", "whole"), [(20, False), (24, True)])
+def test_each_400_bins_allow_4000_sizes_in_a_lattice(rows, whole):
+    """24 rows of 34 bins are over 800. One bin is narrower, which adds columns only to a whole lattice."""
+    w, l = 1.3 ** np.arange(35) / 1e6, 1.3 ** np.arange(rows + 1) / 1e6
+    bins = [Bin("b", *spans) for spans in itertools.product(itertools.pairwise(w), itertools.pairwise(l))]
+    bins[0] = Bin("b", (w[0], 1.15e-6), bins[0].l)
+    sizes = lattice(library_device(bins=tuple(bins), w=(w[0], w[-1]), l=(l[0], l[-1])))
+    assert (len(sizes) > 9 * len(bins)) == whole

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from analytic import Formula, curve, measured, near, ramp
+from analytic import NAN, Formula, curve, measured, near, ramp
 from scipy.constants import epsilon_0
 
 from mosverify.data import monitors
@@ -113,3 +113,7 @@ def test_the_width_of_a_band_is_the_median_over_the_sizes():
     sweeps = [Sweeps.of(device(model(), w=w)) for w in (1e-6, 2e-6, 3e-6)]
     specimens = [Specimen("", 1, 1, 27, 1, None, 0, {}, s, None) for s in sweeps]
     assert envelope(specimens, 2, {"tt": model(), "ff": Formula(fast)}, "tt").bands["Idsat"].median_width == near(20)
+
+
+def test_a_current_of_zero_has_no_logarithm():
+    assert monitors.monitors([device(Formula(lambda p: 1.0 * (p.vd > 1)))], 2) == near([[NAN, NAN, 0]])
