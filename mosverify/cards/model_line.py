@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mosverify.cards.card import checked_values
 from mosverify.errors import InputError
+from mosverify.models import diodes
 from mosverify.models.base import BuiltIn, Model
 from mosverify.spice import netlist
 from mosverify.spice.expressions import Values
@@ -17,7 +18,8 @@ _SELECTORS = {"level", "version", "type", "lmin", "lmax", "wmin", "wmax"}
 
 def read_model_line(path: Path, model: Model, polarity: Polarity) -> dict[str, float]:
     """The file must hold exactly one MOSFET model of this polarity."""
-    found = list(_models(netlist.build(Reader().read(path)), None, polarity))
+    statements = Reader().read(path)
+    found = list(_models(netlist.build(statements), None, polarity))
     if len(found) != 1:
         raise InputError(
             f"{path} holds {len(found)} {polarity}-channel .model lines outside .lib sections, and a start needs "
@@ -33,6 +35,11 @@ def read_model_line(path: Path, model: Model, polarity: Polarity) -> dict[str, f
             if (value := scope.get(text)) is None:
                 raise line.error(f'{name} = "{text}" has no fixed value. Replace it with a number.')
             values[name] = value
+    prefix = line.words[0].removesuffix("model")  # the diodes that mosverify writes beside a classic model
+    for other in statements:
+        if other.keyword == ".model" and other.words[1] == "d" and diodes.PARAMETERS.keys() <= model.parameters.keys():
+            given = {key: x for key, text in other.assignments if (x := scope.get(text)) is not None}
+            values |= diodes.from_model(other.words[0].removeprefix(prefix), given)
     return checked_values(model, values, line.place)
 
 

@@ -50,6 +50,12 @@ def models(values: Values) -> dict[str, dict[str, float]]:
     return {diode: p for diode, p in found.items() if p["is"] or p.get("cjo")}
 
 
+def from_model(diode: str, given: Values) -> dict[str, float]:
+    """The inverse of `models`, for one diode. Nothing for a name that is not one of ours."""
+    found = {name: given[key] for key, name in _DIODES.get(diode, {}).items() if key in given}
+    return {name: value for name, value in found.items() if value != PARAMETERS[name].default}
+
+
 def size_name(diode: str, terminal: str) -> str:
     """The instance parameter that serves as the diode's area: `pd` for the perimeter of the drain."""
     return diode[0] + terminal

@@ -51,7 +51,7 @@ def _mark(axes: Axes, mark: Drawn, panel: Panel, label: str | None) -> None:
     fills = [] if values is None else shades(values, *panel.shade_range())
     match mark:
         case Polyline():
-            marker = "o" if mark.dots else ""
+            marker = "o" if mark.dots else "None"
             axes.plot(mark.x, mark.y, color=colour, ls=mark.dash, lw=1.1 * mark.width, marker=marker, ms=3, label=label)
         case Dots() if fills:
             axes.scatter(mark.x, mark.y, (3.2 * mark.size) ** 2, fills, edgecolors=MUTED, lw=0.6, label=label)

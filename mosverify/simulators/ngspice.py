@@ -100,6 +100,7 @@ class Ngspice:
         for (temperature,), group in points.groups("temp"):
             for at in np.split(group, range(_NOISE_LANES, len(group), _NOISE_LANES)):
                 instances = [(points.instance(i), volts) for i, volts in zip(at, points[at].voltages(), strict=True)]
+                instances *= 2 if len(at) == 1 else 1  # ngspice skips its check of a model whose name it has just seen
                 text = self._text("small_signal.cir.j2", instances=instances, temperature=temperature)
                 runs = [(f"noise v(out{i}) vg{i} {_at(f)}",) for i in range(len(at)) for f in frequencies]
                 found = [table[0, 0] if table.size else np.nan for table in self._measure(text, runs, meter)]

@@ -40,7 +40,10 @@ def test_the_demo_writes_every_file_and_says_that_its_data_is_simulated(demo):
     assert result["passed"] is True and card["errors"]["mean"]["id"] < 4
     assert [s["reason"][:4] for s in card["screening"]["specimens"] if not s["kept"]] == ["dead"]
     page = (demo / "report.html").read_text()
-    assert "on simulated data" in page and not re.search("http(?!-equiv)", re.sub('base64,[^"]*', "", page))
+    assert "on simulated data" in page and not re.search("http(?!-equiv)", re.sub("(?s)<script.*?</script>", "", page))
+    assert not re.search(
+        "<script[^>]* src=", page
+    )  # Bokeh's own text holds addresses; the browser tests watch requests
     assert str(ROOT) not in (demo / "nch.json").read_text()
 
 

@@ -34,7 +34,7 @@ def test_each_part_is_told_everywhere_and_a_limit_on_the_error_fails_the_run(waf
     assert [verdict[part] for part in ("spice_agrees", "fit_accepted", "physical")] == [True, False, True]
     for words in ("SPICE check (passed)", "Fit (FAILED)", "7 of 8 devices were fitted", "Physical rules (passed)"):
         assert words in done.stdout and words in page
-    assert {(d["w"], d["l"]) for d in card["held_out_devices"]} == {(1e-5, 3e-6), (1e-5, 1.5e-6), (1e-5, 8e-7)}
+    assert {d["label"].split()[0] for d in card["held_out_devices"]} == {"w10_l3", "w10_l1.5", "w10_l0.8"}
     fitted = {d["label"]: d["errors"]["id"] for d in card["devices"]}
     assert all(d["errors"]["id"] != fitted[d["label"]] for d in card["held_out_devices"])
     assert f"On held-out sizes it is {card['held_out']['mean']['id']:.1f} %" in done.stdout
@@ -49,7 +49,7 @@ def test_a_useless_fit_fails_although_spice_agrees(wafer, tmp_path, gain):
 
 @pytest.mark.parametrize(("options", "status"), [((), 0), (("--strict",), 1)])
 def test_a_card_that_is_not_physical_is_named_and_fails_when_strict(wafer, tmp_path, options, status):
-    given = [*unfitted(tmp_path), "--set", "KP=9e-5", "--set", "VTO=0.6", "--set", "LAMBDA=-0.05"]
+    given = [*unfitted(tmp_path), "--set", "KP=9e-5", "--set", "VTO=0.6", "--set", "LAMBDA=-0.05", "--max-error", "1e6"]
     done, card = extract(wafer, tmp_path, *given, *options)
     assert done.returncode == status and "NOT physical" in done.stdout and not card["verdict"]["physical"]
     assert "Physical rules (FAILED)" in done.stdout and "No check failed" not in done.stdout
