@@ -52,8 +52,7 @@ def models(values: Values) -> dict[str, dict[str, float]]:
 
 def from_model(diode: str, given: Values) -> dict[str, float]:
     """The inverse of `models`, for one diode. Nothing for a name that is not one of ours."""
-    found = {name: given[key] for key, name in _DIODES.get(diode, {}).items() if key in given}
-    return {name: value for name, value in found.items() if value != PARAMETERS[name].default}
+    return {name: given[key] for key, name in _DIODES.get(diode, {}).items() if key in given}
 
 
 def size_name(diode: str, terminal: str) -> str:

@@ -159,7 +159,7 @@ def extract(
         data = replace(data, through=(abs(facts["op_vgs"]), abs(facts["op_vds"])))
     dataset = read_data(data, reading, die)
     groups = screen_each(dataset, reading, screening, tox)
-    if osdi and can_compile():  # likewise a fault in compiling
+    if "MOSVERIFY_OPENVAF" in os.environ or (osdi and can_compile()):  # likewise a fault in compiling
         render.osdi_file(Card(name, found, "n", {}))
     earlier = load_card(Path(start)) if start and Path(start).suffix.lower() in (".json", ".toml") else None
     fits, notes = _fit_all(name, groups, method, earlier or start, each_die, cross_validate, progress)

@@ -142,7 +142,7 @@ RANDOM = """
 
 def test_sigma_and_yield_are_those_of_the_normal_distribution(spec, tmp_path, monkeypatch):
     spec.with_name("process.lib").write_text(RANDOM)
-    monkeypatch.setattr(circuits, "_INPUT_STEPS", 100)  # for speed: the gain is not looked at
+    monkeypatch.setattr(circuits, "_INPUT_STEPS", 400)  # for speed; with fewer, the step would add to the sigma
     head = spec.read_text().partition("[n]")[0]
     spec.write_text(head + "[n]\nvth_large = { max = 0.808 }\n[p]\nvth_large = { max = -0.896 }\n")
     workflows.accept(spec, tmp_path, samples=300, min_yield=90)

@@ -104,7 +104,8 @@ def test_a_card_of_either_kind_starts_a_fit(demo, tmp_path, file):
         demo / "data", model="mm9", name="x", start=demo / file, recipe=tmp_path / "r.toml", die="1,0"
     )
     after = result.data.cards[0].fit.card.values
-    assert {**after, "VTOR": 0} == {**before, "VTOR": 0}
+    defaults = {name: p.default for name, p in load_card(demo / "nch.json").model.parameters.items()}
+    assert {**defaults, **after, "VTOR": 0} == {**defaults, **before, "VTOR": 0}
     assert after["VTOR"] - before["VTOR"] == pytest.approx(0.013, abs=0.006)  # that die's threshold is 11 mV up
 
 
