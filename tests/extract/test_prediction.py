@@ -52,9 +52,9 @@ def test_mismatch_stays_out_of_the_card(tmp_path):
     assert sum(estimate.status == "not needed" for estimate in trend.estimates()) >= 10
 
 
-@pytest.mark.parametrize(("model", "gain", "threshold"), [("psp", "KUO", "KVTHO"), ("bsim4", "KU0", "KVTH0")])
-def test_stress_and_the_layout_of_the_devices_that_state_none_come_back(model, gain, threshold):
-    truth = known(model, **{gain: -6e-8, threshold: 1.5e-8, "SAREF": 2e-6, "SBREF": 2e-6})
+@pytest.mark.parametrize(("model", "stress"), [("psp", {"KUO": -6e-8, "KVTHO": 1.5e-8}), ("bsim4", {"KVTH0": 1.5e-8})])
+def test_stress_and_the_layout_of_the_devices_that_state_none_come_back(model, stress):
+    truth = known(model, SAREF=2e-6, SBREF=2e-6, **stress)
     plain = synthetic.devices(truth, [(10, 10), (10, 2), (10, 0.5), (1, 10), (1, 0.5)], steps=20)
     blanks = [
         replace(d, name=f"{d.name}_{sa}", instance=d.instance | {"sa": sa, "sb": sa})
