@@ -86,8 +86,8 @@ def test_an_interrupted_fit_resumes_and_gives_the_same_card():
 @pytest.mark.parametrize(
     ("folder", "average", "limits"),
     [
-        ("ihp_pmos_hv", "mean", {"id": 5.0, "sub": 0.11, "gm": 5.0, "gds": 0.20}),
-        ("ihp_pmos_lv", "mean", {"id": 6.2}),
+        ("ihp_pmos_hv", "mean", {"id": 4.7, "sub": 0.107, "gm": 4.4, "gds": 0.15}),
+        ("ihp_pmos_lv", "mean", {"id": 6.0, "sub": 0.12, "gm": 6.9, "gds": 0.118}),
         ("sky130_nfet_5v", "median", {"id": 10}),
     ],
 )
