@@ -18,9 +18,9 @@ from lay_out import LAID_OUT
 
 from mosverify.cards.bins import Edges
 from mosverify.catalog import find_model
-from mosverify.extract.fitting import Method
-from mosverify.extract.recipe import locate, read_recipe
-from mosverify.extract.state import Overrides
+from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.recipe import locate, read_recipe
+from mosverify.extract.task.state import Overrides
 from mosverify.files import cache_directory
 
 RELEASE = "0f1d291"

@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
-from mosverify.extract.actions import card_comparison
-from mosverify.extract.fitting import Fit
-from mosverify.extract.minimizer import Minimizer, positions
-from mosverify.extract.objective import Objective
-from mosverify.extract.samples import card_samples
+from mosverify.extract.actions.basic import card_comparison
+from mosverify.extract.engine.fitting import Fit
+from mosverify.extract.solver.minimizer import Minimizer, positions
+from mosverify.extract.solver.objective import Objective
+from mosverify.extract.task.samples import card_samples
 from mosverify.progress import quiet
 
 FOLDER = "ihp_pmos_hv"

@@ -19,7 +19,7 @@ from mosverify.catalog import find_model
 from mosverify.data.device import Device
 from mosverify.data.screening.screen import screen
 from mosverify.data.simulated import bias_plan
-from mosverify.extract.variation import CardVariation, find_variation
+from mosverify.extract.corners.variation import CardVariation, find_variation
 from mosverify.measure.plan import Plan
 from mosverify.measure.plan_checks import read_plan
 from mosverify.measure.simulated.wafer import Planted, Wafer

@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.instance import Instance, default, plain_name
 
 Array = NDArray[np.float64]
@@ -16,10 +17,6 @@ Polarity = Literal["n", "p"]
 
 TERMINALS = "dgsb"
 """The order of the terminal axes of every array of currents and capacitances."""
-
-ZERO_CELSIUS = 273.15
-ROOM_TEMPERATURE = 27.0
-OXIDE_PERMITTIVITY = 3.4531438e-11
 
 _COLUMNS = ("w", "l", "temp", "vd", "vg", "vs", "vb")
 

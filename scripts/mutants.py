@@ -1,7 +1,7 @@
 """Plant one small fault at a time in the quantities, scores, QA rules and statistics, and see whether a test fails.
 
     python scripts/mutants.py                 all modules; fails if less than 90 % of the mutants die
-    python scripts/mutants.py qa/bins merit   the modules whose paths hold these words
+    python scripts/mutants.py rules/bins merit the modules whose paths hold these words
     python scripts/mutants.py --again         only the mutants that have not died in an earlier run
 
 Each mutant lives in a forked process, so no file changes. That needs Linux or macOS. It meets those of `TESTS` that
@@ -36,8 +36,9 @@ RECORD = ROOT / ".mutants_cache" / "outcomes.json"
 MODULES = """
     quantities/merit quantities/readings quantities/rows quantities/table data/sweeps data/capacitors
     data/monitors verify/parasitics verify/score verify/verdict
-    qa/bins qa/charges qa/currents qa/findings qa/layout qa/rules qa/simulation qa/statistics qa/survey qa/trends
-    qa/drift qa/envelope qa/grid qa/settings
+    qa/rules/bins qa/rules/charges qa/rules/currents qa/rules/findings qa/rules/layout qa/rules/table
+    qa/rules/simulation qa/rules/statistical qa/rules/survey qa/rules/trends qa/rules/settings
+    qa/regression/drift qa/acceptance/envelope qa/grid
     statistics/dies statistics/mismatch statistics/offsets statistics/pelgrom statistics/process statistics/sampling
     statistics/size_law statistics/variance
 """

@@ -9,11 +9,11 @@ import pytest
 
 from mosverify.data.device import Curve, Device, kind_of
 from mosverify.instance import Instance
-from mosverify.qa.checking import judge
 from mosverify.qa.grid import Grid, sized
-from mosverify.qa.rules import RULES
+from mosverify.qa.rules.checking import judge
+from mosverify.qa.rules.survey import Survey, physical_plan
+from mosverify.qa.rules.table import RULES
 from mosverify.qa.running import ask
-from mosverify.qa.survey import Survey, physical_plan
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin
 from mosverify.spice.loaded import LibraryDevice

@@ -18,8 +18,8 @@ from support import ROOT, SHARED, needs_osdi, needs_shared
 from mosverify import workflows
 from mosverify.catalog import find_model
 from mosverify.cli.main import app
-from mosverify.extract.recipe import read_recipe
-from mosverify.qa.specification import read_specification
+from mosverify.extract.task.recipe import read_recipe
+from mosverify.qa.acceptance.specification import read_specification
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.glob("*.md"))]

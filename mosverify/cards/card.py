@@ -12,6 +12,7 @@ import numpy as np
 import pydantic
 
 from mosverify.cards.bins import Edges
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.errors import InputError
 from mosverify.files import Strict, read_json, validate
 from mosverify.instance import INSTANCE_PARAMETERS
@@ -20,7 +21,7 @@ from mosverify.models.base import Model, Values
 from mosverify.models.junction_sizes import JUNCTION_SIZES, filled, with_junction_sizes
 from mosverify.models.left_out import instance_defaults
 from mosverify.models.traced import TracedModel
-from mosverify.transistor import ROOM_TEMPERATURE, Array, Indices, Points, Polarity, size_label
+from mosverify.transistor import Array, Indices, Points, Polarity, size_label
 
 FORMAT = 2
 """It adds junctions and instance parameters. A card without them is still written in format 1."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.numbers import celsius, engineering
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def temperature(text: str | float) -> float:
         degrees = celsius(str(text))
     except ValueError:
         raise typer.BadParameter(f'"{text}" is not a temperature. Write it like 85, -40C or 4K.') from None
-    if not -273.15 < degrees < 1000:
+    if not -ZERO_CELSIUS < degrees < 1000:
         raise typer.BadParameter(f"{text} is not between 0 K and 1000 °C.")
     return degrees
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mosverify.constants import OXIDE_PERMITTIVITY
 from mosverify.data.device import Curve, Device
 from mosverify.quantities.rows import Rows
 from mosverify.quantities.table import scored
-from mosverify.transistor import OXIDE_PERMITTIVITY, Array, Points, sign
+from mosverify.transistor import Array, Points, sign
 
 _WELL_OFF = -0.2  # V; nearer to 0, a transistor of low threshold already starts to invert
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mosverify.constants import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE
 from mosverify.data.device import Curve, Device
 from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Sweeps, figures
-from mosverify.transistor import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE, Array, Polarity, Transistor, sign
+from mosverify.transistor import Array, Polarity, Transistor, sign
 
 MONITORS = ("Vth", "Idlin", "Idsat")
 FASTER = np.array([-1, 1, 1])

@@ -4,6 +4,8 @@ import math
 import re
 from functools import lru_cache
 
+from mosverify.constants import ZERO_CELSIUS
+
 PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "meg": 6}
 DIGITS = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 """A number with a decimal point or a decimal comma."""
@@ -39,7 +41,7 @@ def celsius(text: str) -> float:
     if unit == "c":
         return number
     kelvin = number / 1000 if unit == "mk" else number
-    return kelvin - 273 if kelvin >= 1 and kelvin.is_integer() else round(kelvin - 273.15, 9)
+    return kelvin - 273 if kelvin >= 1 and kelvin.is_integer() else round(kelvin - ZERO_CELSIUS, 9)
 
 
 def _shift(suffix: str, unit: str, exponent: int) -> int | None:

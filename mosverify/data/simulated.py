@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.device import VOLTAGES, Curve, Device
 from mosverify.instance import Instance
 from mosverify.quantities.merit import LINEAR_VDS as LINEAR_VDS
 from mosverify.quantities.readings import read
-from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, Polarity, Transistor, sign
+from mosverify.transistor import Array, Points, Polarity, Transistor, sign
 
 SOURCE = Path("simulated")
 

@@ -9,6 +9,7 @@ import pydantic
 from pyvisa import rname
 
 from mosverify.catalog import model_names
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.numbers import area, engineering
 from mosverify.data.readers import facts
 from mosverify.errors import unknown
@@ -177,7 +178,7 @@ class Plan(Strict):
     vdd: Volts = pydantic.Field(ge=0.3)
     body_bias: Volts | None = pydantic.Field(None, ge=0.05)
     """The largest reverse bias on the bulk, as a magnitude."""
-    temperature: float = pydantic.Field(gt=-273.15, le=500)
+    temperature: float = pydantic.Field(gt=-ZERO_CELSIUS, le=500)
     tox: Metres = pydantic.Field(ge=2e-10, le=2e-6)
     model: list[str] = pydantic.Field(min_length=1)
     dies: list[Die] = pydantic.Field([(0, 0)], min_length=1)

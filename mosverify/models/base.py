@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.errors import InputError, unknown
-from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Points, Polarity, sign
+from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 Values = Mapping[str, float]
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE, ZERO_CELSIUS
 from mosverify.models.base import BuiltIn, Parameter, Values
 from mosverify.models.compiled import CompiledModel
 from mosverify.osdi.compiler import shipped_model
 from mosverify.osdi.module import Module, messages
-from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS, Array, Mask, Points, Polarity, sign
+from mosverify.transistor import Array, Mask, Points, Polarity, sign
 
 # The translation declares these as 0, and fills in their defaults as it runs. Pairs are n- and p-channel.
 _DEFAULTS: dict[str, float | tuple[float, float]] = {

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mosverify.constants import ROOM_KELVIN, SPICE_CHARGE, SPICE_K_OVER_Q, ZERO_CELSIUS
 from mosverify.models.base import Differenced, Evaluator, Parameter, Values, by_name
-from mosverify.models.silicon import SPICE_CHARGE, SPICE_K_OVER_Q, band_gap
-from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Points, Polarity, sign
+from mosverify.models.silicon import band_gap
+from mosverify.transistor import TERMINALS, Array, Points, Polarity, sign
 
 # The limits are those beyond which ngspice replaces a value.
 PARAMETERS = by_name(
@@ -38,7 +39,6 @@ _DIODES = {
     "perimeter_generation": {"is": "JGP", **_GENERATION},
 }
 _FC = 0.5  # SPICE's default: from this fraction of the built-in potential on, the capacitance is a straight line
-_REFERENCE = 300.15
 
 
 def models(values: Values) -> dict[str, dict[str, float]]:
@@ -74,11 +74,11 @@ def capacitance(p: Values, v: Array, t: Array) -> Array:
     if not p.get("cjo"):
         return np.zeros(len(v))
     tnom = p["tnom"] + ZERO_CELSIUS
-    at_reference = (p["vj"] - _potential_shift(tnom)) * _REFERENCE / tnom
-    vj = _potential_shift(t) + at_reference * t / _REFERENCE
+    at_reference = (p["vj"] - _potential_shift(tnom)) * ROOM_KELVIN / tnom
+    vj = _potential_shift(t) + at_reference * t / ROOM_KELVIN
 
     def factor(potential: Array | float, kelvin: Array | float) -> Array | float:
-        return 1 + p["m"] * (4e-4 * (kelvin - _REFERENCE) - potential / at_reference + 1)
+        return 1 + p["m"] * (4e-4 * (kelvin - ROOM_KELVIN) - potential / at_reference + 1)
 
     knee = np.minimum(v, _FC * vj)
     depletion = (1 - knee / vj) ** -p["m"] * (1 + p["m"] * (v - knee) / (vj - knee))
@@ -86,7 +86,7 @@ def capacitance(p: Values, v: Array, t: Array) -> Array:
 
 
 def _potential_shift(t: Array | float) -> Array:
-    ratio = t / _REFERENCE
+    ratio = t / ROOM_KELVIN
     return band_gap(t) - 1.1150877 * ratio - 3 * SPICE_K_OVER_Q * t * np.log(ratio)
 
 

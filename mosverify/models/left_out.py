@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from mosverify.constants import ROOM_KELVIN
 from mosverify.instance import INSTANCE_PARAMETERS, Instance
 from mosverify.models.base import BuiltIn, Model, Values
 from mosverify.models.compiled import CompiledModel
@@ -57,7 +58,7 @@ def _declared(model: CompiledModel, values: Values, polarity: Polarity, names: l
     assert shared is not None
     address, info = memory.ctypes.data, osdi.InitInfo()
     more = ctypes.addressof(SIMULATOR), ctypes.addressof(info)
-    _SET_UP(descriptor.setup_instance)(None, address, shared.ctypes.data, 300.15, len(TERMINALS), *more)
+    _SET_UP(descriptor.setup_instance)(None, address, shared.ctypes.data, ROOM_KELVIN, len(TERMINALS), *more)
     found = {}
     for name in names:
         entry = module.instance_entries[name]

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from mosverify.constants import LEVEL1_OXIDE_PERMITTIVITY, SPICE_K_OVER_Q, ZERO_CELSIUS
 from mosverify.equations import Expr, Scope, exp, maximum, minimum, sqrt, where
 from mosverify.models.base import BuiltIn, Parameter, Values, by_name
 from mosverify.models.diodes import between
-from mosverify.models.silicon import SPICE_K_OVER_Q, band_gap, surface_potential
+from mosverify.models.silicon import band_gap, surface_potential
 from mosverify.models.traced import TracedModel
-from mosverify.transistor import ZERO_CELSIUS, Array, Points, Polarity
-
-SPICE_OXIDE_PERMITTIVITY = 3.9 * 8.854214871e-12
+from mosverify.transistor import Array, Points, Polarity
 
 PARAMETERS = by_name(
     Parameter("LEVEL", 1, None, "", "SPICE's number for this model", low=1, high=1, integer=True),
@@ -41,7 +40,7 @@ def scale(e: Scope, p: Scope) -> None:
     e.BETA = p.KP * (tnom / t) ** 1.5 * e.WE / e.LE * p.m
     e.LAMBDA = p.LAMBDA
     e.IS = p.IS * exp((band_gap(tnom) / tnom - band_gap(t) / t) / SPICE_K_OVER_Q) * p.m
-    e.COX = SPICE_OXIDE_PERMITTIVITY / p.TOX * e.WE * e.LE * p.m
+    e.COX = LEVEL1_OXIDE_PERMITTIVITY / p.TOX * e.WE * e.LE * p.m
     e.CGSO, e.CGDO, e.CGBO = p.CGSO * e.WE * p.m, p.CGDO * e.WE * p.m, p.CGBO * e.LE * p.m
 
 

@@ -4,10 +4,6 @@ from typing import Any
 
 from mosverify.equations import Expr, log
 
-SPICE_CHARGE = 1.6021766208e-19
-SPICE_K_OVER_Q = 1.38064852e-23 / SPICE_CHARGE
-"""ngspice's constants: a forward-biased junction shows their last digits."""
-
 
 def band_gap(t: Any) -> Any:
     return 1.16 - 7.02e-4 * t**2 / (t + 1108)

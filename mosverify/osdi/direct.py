@@ -9,12 +9,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.cores import spread
 from mosverify.osdi import interface as osdi
 from mosverify.osdi import kernel
 from mosverify.osdi.directions import independent_steps, moved_together
 from mosverify.osdi.module import SIMULATOR, Memory, Module, free
-from mosverify.transistor import TERMINALS, ZERO_CELSIUS, Array, Indices, Mask, Points
+from mosverify.transistor import TERMINALS, Array, Indices, Mask, Points
 
 Output = Literal["currents", "charges", "capacitances", "noise"]
 

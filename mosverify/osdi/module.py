@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.errors import InputError
 from mosverify.osdi import interface as osdi
-from mosverify.transistor import ROOM_TEMPERATURE, TERMINALS
+from mosverify.transistor import TERMINALS
 
 Memory = NDArray[np.uint64]
 """The data of a model or an instance, or one row of it for each of several."""

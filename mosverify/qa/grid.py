@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.instance import Instance
 from mosverify.spice.devices import Bin, Span
 from mosverify.spice.loaded import LibraryDevice
-from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, sign
+from mosverify.transistor import Array, Points, sign
 
 Size = tuple[float, float]
 

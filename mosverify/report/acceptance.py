@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from mosverify.qa.acceptance import Acceptance, Judged
-from mosverify.qa.circuits import Waves
+from mosverify.qa.acceptance.circuits import Waves
+from mosverify.qa.acceptance.figures import Acceptance, Judged
 from mosverify.report.document import Block, Cell, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.mismatch import histogram
 from mosverify.report.panels import BAD, Drawn, Guide, Panel, Polyline

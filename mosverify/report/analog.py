@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
+from mosverify.constants import thermal_voltage
 from mosverify.report.document import Block, Plot
 from mosverify.report.panels import Drawn, Guide, Panel, Polyline
-from mosverify.transistor import ZERO_CELSIUS, Array, Points, sign
+from mosverify.transistor import Array, Points, sign
 
 _WIDTH = 10e-6
 _STEP = 1e-3  # V, to each side of a bias
@@ -15,7 +16,6 @@ _DENSITIES = (1e-8, 1e-7, 1e-6, 1e-5)
 """Id L / W in amperes, from weak to strong inversion."""
 _LEAST_DENSITY = 1e-11
 _LENGTHS, _EVERY = 26, 5
-_CHARGE_OVER_BOLTZMANN = 11604.518  # K/V
 
 
 def details(card: Card, prefix: str = "") -> list[Block]:
@@ -46,7 +46,7 @@ def small_signal(card: Card, w: float, lengths: Array, temp: float, vdd: float) 
 
 def _panels(card: Card, w: float, lengths: Array, temp: float, vdd: float) -> list[Panel]:
     density, efficiency, gain = small_signal(card, w, lengths, temp, vdd)
-    limit = Guide(y=_CHARGE_OVER_BOLTZMANN / (temp + ZERO_CELSIUS), dash="dashed")
+    limit = Guide(y=1 / thermal_voltage(temp), dash="dashed")
     by_density, by_length = [], []
     for label, values, log, guides in (("gm / Id (1/V)", efficiency, "x", [limit]), ("gm / gds", gain, "xy", [])):
         rows = enumerate(range(0, len(lengths), _EVERY))

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from mosverify.qa.checking import Check
-from mosverify.qa.findings import Curves, Finding
+from mosverify.qa.rules.checking import LibraryCheck
+from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.report import markdown
 from mosverify.report.document import Block, Cell, Gallery, Mark, Plot, PlotLink, Report, Rows, Section, Table
 from mosverify.report.junit import JunitCase
@@ -16,7 +16,7 @@ _OPEN_ROWS = 6
 _MAX_PLOTS = 40  # of one rule
 
 
-def report(check: Check) -> Report:
+def report(check: LibraryCheck) -> Report:
     by_rule: dict[str, list[Finding]] = defaultdict(list)
     for finding in check.findings:
         by_rule[finding.rule].append(finding)
@@ -38,11 +38,11 @@ def report(check: Check) -> Report:
     return Report(title, all(f.severity != "error" for f in check.findings), _verdict(check), summary, sections)
 
 
-def _devices(check: Check) -> list[str]:
+def _devices(check: LibraryCheck) -> list[str]:
     return list(dict.fromkeys([each.device for each in check.coverage] + [each.device for each in check.unchecked]))
 
 
-def _verdict(check: Check) -> str:
+def _verdict(check: LibraryCheck) -> str:
     counts = Counter(finding.severity for finding in check.findings)
     rules = {finding.rule for finding in check.findings if finding.severity != "note"}
     verdict = f"{_count(counts['error'], 'error')} and {_count(counts['warning'], 'warning')}"
@@ -73,7 +73,7 @@ def _linked(rule: str, place: int, finding: Finding, with_device: bool) -> Cell:
     return PlotLink(text, _plot_name(rule, place)) if finding.evidence and place < _MAX_PLOTS else text
 
 
-def _overview(check: Check, by_rule: dict[str, list[Finding]]) -> Table:
+def _overview(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> Table:
     """A column for each rule that some device breaks."""
     broken = [rule for rule, found in by_rule.items() if found[0].severity != "note" and found[0].device]
     rows: Rows = []
@@ -97,7 +97,7 @@ def _overview(check: Check, by_rule: dict[str, list[Finding]]) -> Table:
     return Table("Devices against rules", ("Device", *broken, "Other rules" if broken else "All rules"), rows, note)
 
 
-def _coverage(check: Check) -> Table:
+def _coverage(check: LibraryCheck) -> Table:
     """Corners that were simulated alike share a row."""
     sections: dict[tuple[Cell, ...], list[str]] = defaultdict(list)
     points: Counter[tuple[Cell, ...]] = Counter()
@@ -117,7 +117,7 @@ def _source(source: str) -> str:
     return "as given" if source.startswith("--") else source if source.startswith(GUESS) else f"from {source}"
 
 
-def _remarks(check: Check, by_rule: dict[str, list[Finding]]) -> list[str]:
+def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str]:
     remarks = [f"{each.device} could not be run: {each.reason}" for each in check.unchecked]
     if guessed := list(dict.fromkeys(c.device for c in check.coverage if c.size_source.startswith(GUESS))):
         remarks.append(
@@ -131,7 +131,7 @@ def _remarks(check: Check, by_rule: dict[str, list[Finding]]) -> list[str]:
     return remarks
 
 
-def _rule(check: Check, name: str, found: list[Finding], several: bool) -> list[Block]:
+def _rule(check: LibraryCheck, name: str, found: list[Finding], several: bool) -> list[Block]:
     rule = check.rules[name]
     columns = ("", "Severity", f"Amount ({rule.unit})", "Cases", "Finding")
     rows = [(i + 1, _severity(f), f.magnitude, f.count, _linked(name, i, f, several)) for i, f in enumerate(found)]
@@ -145,7 +145,7 @@ def _rule(check: Check, name: str, found: list[Finding], several: bool) -> list[
     return blocks + ([Table("More places", columns, rows[_OPEN_ROWS:], folded=True)] if rows[_OPEN_ROWS:] else [])
 
 
-def _rules(check: Check, by_rule: dict[str, list[Finding]]) -> Table:
+def _rules(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> Table:
     def outcome(name: str) -> Mark | str:
         if name in by_rule:
             return _severity(by_rule[name][0])
@@ -184,7 +184,7 @@ def _panels(finding: Finding) -> list[Panel]:
     return [Panel("L (µm)", "W (µm)", marks, title, log="xy")]
 
 
-def cases(check: Check) -> list[JunitCase]:
+def cases(check: LibraryCheck) -> list[JunitCase]:
     """One for each rule."""
 
     def errors(rule: str) -> str:
@@ -193,7 +193,7 @@ def cases(check: Check) -> list[JunitCase]:
     return [JunitCase("rules", rule, errors(rule), check.not_run.get(rule, "")) for rule in check.rules]
 
 
-def summary(check: Check, page: Report) -> str:
+def summary(check: LibraryCheck, page: Report) -> str:
     """The worst finding of each device and rule, without the notes."""
     worst = {(f.device, f.rule): f for f in reversed(check.findings) if f.severity != "note"}
     ranked = [f for f in check.findings if worst.get((f.device, f.rule)) is f]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mosverify.errors import listed
 from mosverify.instance import Instance
-from mosverify.qa.drift import Drift, Move, compared, gate_sweeps
+from mosverify.qa.regression.drift import Drift, Move, compared, gate_sweeps
 from mosverify.report import markdown
 from mosverify.report.document import Block, Gallery, Plot, PlotLink, Report, Rows, Section, Table, pass_or_fail
 from mosverify.report.junit import JunitCase

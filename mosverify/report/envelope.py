@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from mosverify.data.monitors import MONITORS
-from mosverify.qa.envelope import Envelope
+from mosverify.qa.acceptance.envelope import Envelope
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.panels import BAD, Dots, Drawn, Panel, bars
 from mosverify.transistor import Array, Mask

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mosverify.extract.mismatch import NAMES, Matching
+from mosverify.extract.corners.mismatch import NAMES, Matching
 from mosverify.report.document import Block, Cell, Plot, Rows, Table, pass_or_fail
 from mosverify.report.panels import PALE, Boxes, Dots, Drawn, Panel, Polyline, bars
 from mosverify.statistics.variance import CONFIDENCE, Interval

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.extract.methods.flicker import FlickerFit, SpectrumFit, input_referred, with_values
-from mosverify.extract.methods.trap_noise import TrapFit, flicker_at_1_hz
+from mosverify.extract.noise.flicker import FlickerFit, SpectrumFit, input_referred, with_values
+from mosverify.extract.noise.trap_noise import TrapFit, flicker_at_1_hz
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.panels import BLACK, COLOURS, Dots, Drawn, Guide, Panel, Polyline
 from mosverify.transistor import Points, sign, size_label

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from mosverify.extract.state import Scatter
+from mosverify.extract.task.state import Scatter
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.panels import Dots, Drawn, Guide, Panel, Polyline
 from mosverify.report.scores import HEADINGS

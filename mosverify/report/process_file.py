@@ -1,7 +1,7 @@
 """BSIM1's process files, in the report of `extract`."""
 
 from mosverify.cards.process_file import SUFFIX, ProcessFile
-from mosverify.extract.methods.bsim1_process import Development
+from mosverify.extract.estimates.bsim1_process import Development
 from mosverify.report.document import Block, Rows, Table
 from mosverify.transistor import size_label
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.cards.card import Card
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.screening.screen import Specimen
 from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Figures, Sweeps, figures
 from mosverify.instance import Instance
 from mosverify.models.traced import TracedModel
 from mosverify.report.panels import Dots, Drawn, Panel, Polyline
-from mosverify.transistor import ROOM_TEMPERATURE, Array, Points
+from mosverify.transistor import Array, Points
 
 _MAX_SERIES = 3
 _OTHER = {"l": "w", "w": "l"}

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.device import Device
 from mosverify.report.document import Plot, cell_text
 from mosverify.report.panels import Dots, Panel
-from mosverify.transistor import ROOM_TEMPERATURE, Array
+from mosverify.transistor import Array
 
 _DOT = np.array([0.065, 0.075])
 """The room that a dot takes, as a fraction of the L and the W axis."""

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from mosverify.extract.methods.square_law_study import Study, compared, output_curve, output_curves
+from mosverify.extract.estimates.square_law_study import Study, compared, output_curve, output_curves
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.panels import BLACK, Dots, Drawn, Guide, Panel, Polyline
 from mosverify.transistor import Array, Indices

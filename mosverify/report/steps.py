@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from mosverify.errors import listed
-from mosverify.extract.fitting import Fit
-from mosverify.extract.samples import card_samples
-from mosverify.extract.state import StepRecord
+from mosverify.extract.engine.fitting import Fit
+from mosverify.extract.task.samples import card_samples
+from mosverify.extract.task.state import StepRecord
 from mosverify.quantities.table import QUANTITIES
 from mosverify.report.document import Block, Plot, Table
 from mosverify.report.panels import MUTED, Dots, Panel, Polyline

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from mosverify.cards.templating import number
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.cores import spread
 from mosverify.errors import InputError, SimulatorError
 from mosverify.models.base import BuiltIn, Evaluator, Model, Parameter, Values, by_name
@@ -14,7 +15,7 @@ from mosverify.quantities.readings import CAPACITANCES, read
 from mosverify.simulators.deck import Analysis, Deck, DeckRefused, Output
 from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice, SweepCircuit
 from mosverify.spice.device import SpiceDevice
-from mosverify.transistor import ROOM_TEMPERATURE, Array, Points, Polarity
+from mosverify.transistor import Array, Points, Polarity
 
 _NAME = "fitted"
 _SHOWN_LETTERS = 11  # of a name, by `showmod`

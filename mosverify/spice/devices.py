@@ -5,13 +5,13 @@ import math
 import re
 from dataclasses import dataclass
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.errors import InputError
 from mosverify.spice.channel import Contents, InnerTransistor, compiled_module
 from mosverify.spice.expressions import COMPARISONS, Unknown, branches, number, parse
 from mosverify.spice.library import Library
 from mosverify.spice.netlist import Subcircuit, condition
 from mosverify.spice.text import Statement
-from mosverify.transistor import ZERO_CELSIUS
 
 Span = tuple[float, float]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.extract.recipe import Setting
-from mosverify.extract.state import FitTask
+from mosverify.extract.task.recipe import Setting
+from mosverify.extract.task.state import FitTask
 from mosverify.models.base import Parameter
 from mosverify.quantities.table import QUANTITIES
 from mosverify.transistor import Points

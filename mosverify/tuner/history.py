@@ -11,10 +11,10 @@ import tomli_w
 
 from mosverify.cards.card import Card, checked_values
 from mosverify.errors import InputError
-from mosverify.extract import engine
-from mosverify.extract.checkpoints import Checkpoints
-from mosverify.extract.recipe import FORMAT, Recipe, Setting, Stage, Step
-from mosverify.extract.state import FitTask, State, StepRecord
+from mosverify.extract.engine import run as engine
+from mosverify.extract.engine.checkpoints import Checkpoints
+from mosverify.extract.task.recipe import FORMAT, Recipe, Setting, Stage, Step
+from mosverify.extract.task.state import FitTask, State, StepRecord
 from mosverify.files import Strict, publish, read_json, validate
 from mosverify.progress import quiet
 

@@ -11,9 +11,9 @@ import numpy as np
 from mosverify.cards.card import Card, checked_values
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError, MosverifyError, listed
-from mosverify.extract.expressions import evaluate
-from mosverify.extract.recipe import Step
-from mosverify.extract.state import FitTask
+from mosverify.extract.task.expressions import evaluate
+from mosverify.extract.task.recipe import Step
+from mosverify.extract.task.state import FitTask
 from mosverify.models.base import Values
 from mosverify.quantities.table import QUANTITIES
 from mosverify.report.document import Report

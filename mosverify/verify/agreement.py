@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mosverify.constants import CHARGE
 from mosverify.transistor import TERMINALS, Array, Points
 
 RELATIVE = 1e-6
@@ -12,7 +13,7 @@ CURRENT_FLOOR = 1e-12
 SHARE_OF_COX = 1e-4
 JUNCTION_RELATIVE = 1e-5
 NOISE_FLOOR = 1e-40
-_SHOT_NOISE = 2 * 1.602e-19 * CURRENT_FLOOR
+_SHOT_NOISE = 2 * CHARGE * CURRENT_FLOOR
 
 
 @dataclass(frozen=True)

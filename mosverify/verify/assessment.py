@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from mosverify.cards.unused import unused
 from mosverify.data.screening.screen import Screening
 from mosverify.errors import SetupError, SimulatorError
-from mosverify.extract.fitting import Estimate, Fit
-from mosverify.extract.state import Scatter, StepRecord
+from mosverify.extract.engine.fitting import Estimate, Fit
+from mosverify.extract.task.state import Scatter, StepRecord
 from mosverify.models.junction_sizes import JUNCTION_SIZES
-from mosverify.qa.findings import Finding
-from mosverify.qa.own_card import check_card
+from mosverify.qa.rules.findings import Finding
+from mosverify.qa.rules.own_card import check_card
 from mosverify.transistor import Points
 from mosverify.verify.crosscheck import Verification, crosscheck
 from mosverify.verify.parasitics import Parasitics, score_parasitics

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
+from mosverify.constants import PHILIPS_BOLTZMANN, PHILIPS_CHARGE, ROOM_KELVIN, ROOM_TEMPERATURE
 from mosverify.models import bsim1, diodes
 from mosverify.models.base import Values
-from mosverify.transistor import ROOM_TEMPERATURE, Mask, Points, sign
+from mosverify.transistor import Mask, Points, sign
 from mosverify.verify.agreement import CURRENT_FLOOR
 
-_GNUCAP_THERMAL_VOLTAGE = 1.3806226e-23 / 1.6021918e-19 * 300.15
+_GNUCAP_THERMAL_VOLTAGE = PHILIPS_BOLTZMANN / PHILIPS_CHARGE * ROOM_KELVIN
 
 
 def _everywhere(points: Points) -> Mask:

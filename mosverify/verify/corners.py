@@ -10,10 +10,10 @@ import numpy as np
 from mosverify.cards.card import Card
 from mosverify.data.monitors import FASTER, MONITORS, in_units, monitors
 from mosverify.data.screening.screen import Screening
-from mosverify.extract.corner_library import WORDS
-from mosverify.extract.corners import swept, wide_and_short
-from mosverify.extract.variation import CardVariation
-from mosverify.qa.envelope import Envelope
+from mosverify.extract.corners.library import WORDS
+from mosverify.extract.corners.moving import swept, wide_and_short
+from mosverify.extract.corners.variation import CardVariation
+from mosverify.qa.acceptance.envelope import Envelope
 from mosverify.statistics.variance import Interval
 from mosverify.transistor import Array, Points, Transistor, size_label
 from mosverify.verify.spread import SpreadCheck

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from mosverify.cards.card import Card
+from mosverify.constants import ROOM_TEMPERATURE, ZERO_CELSIUS
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models.junction_sizes import JUNCTION_SIZES
-from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS, Array, Points, sign
+from mosverify.transistor import Array, Points, sign
 
 MULTIPLIER = 3
 _BELOW_EDGE = 0.999

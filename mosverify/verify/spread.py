@@ -8,7 +8,7 @@ import numpy as np
 
 from mosverify.cards.card import Card
 from mosverify.instance import Instance
-from mosverify.qa.monte_carlo import Probed, Sampling, sample
+from mosverify.qa.statistics.monte_carlo import Probed, Sampling, sample
 from mosverify.quantities.merit import LINEAR_VDS, extrapolated_threshold, threshold_gates
 from mosverify.simulators.ngspice import TIGHT_OPTIONS, Ngspice
 from mosverify.spice.device import SpiceDevice

@@ -10,11 +10,11 @@ from mosverify.data.monitors import ACCEPTANCE_UNITS
 from mosverify.errors import InputError
 from mosverify.files import bundled
 from mosverify.progress import Progress, quiet
-from mosverify.qa import circuits
-from mosverify.qa.acceptance import Acceptance, Judged, judge, overall_yield, sampled_circuits, typical_circuits
-from mosverify.qa.monitor_sweeps import MonitorSweeps, sampled_figures
-from mosverify.qa.monte_carlo import Sampling
-from mosverify.qa.specification import Specification, read_specification
+from mosverify.qa.acceptance import circuits
+from mosverify.qa.acceptance.figures import Acceptance, Judged, judge, overall_yield, sampled_circuits, typical_circuits
+from mosverify.qa.acceptance.monitor_sweeps import MonitorSweeps, sampled_figures
+from mosverify.qa.acceptance.specification import Specification, read_specification
+from mosverify.qa.statistics.monte_carlo import Sampling
 from mosverify.report.acceptance import report
 from mosverify.simulators.library import LibraryDevice, load_devices
 from mosverify.simulators.ngspice import Ngspice

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from mosverify.progress import Progress, quiet
-from mosverify.qa.checking import Check, check_devices
+from mosverify.qa.rules.checking import LibraryCheck, check_devices
+from mosverify.qa.rules.settings import Settings
 from mosverify.qa.running import Runner
-from mosverify.qa.settings import Settings
 from mosverify.report import checking as pages
 from mosverify.report import junit
 from mosverify.spice.device_list import libraries
@@ -22,7 +22,7 @@ def check(
     scheduler: str | None = None,
     cache: bool = True,
     progress: Progress = quiet,
-) -> Result[Check]:
+) -> Result[LibraryCheck]:
     """Look for unphysical behaviour in a library's devices, over their sizes, layouts, corners and temperatures.
 
     Parameters

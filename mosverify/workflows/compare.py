@@ -9,7 +9,7 @@ from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen, Screening
 from mosverify.errors import InputError
 from mosverify.progress import Progress, quiet
-from mosverify.qa.envelope import Envelope, envelope
+from mosverify.qa.acceptance.envelope import Envelope, envelope
 from mosverify.report import envelope as bands
 from mosverify.report import parasitics as leaks
 from mosverify.report import scores as pages

@@ -16,13 +16,13 @@ from mosverify.catalog import load_card
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen
 from mosverify.errors import InputError, unknown
-from mosverify.extract import variation
-from mosverify.extract.corner_library import CornerCards, Limits, missing_from, process_of, remarks_on, sections_of
+from mosverify.extract.corners import variation
+from mosverify.extract.corners.library import CornerCards, Limits, missing_from, process_of, remarks_on, sections_of
 from mosverify.files import publish, read_bytes
 from mosverify.osdi.compiler import can_compile
 from mosverify.progress import Progress, quiet
-from mosverify.qa.envelope import envelope
-from mosverify.qa.monte_carlo import Sampling
+from mosverify.qa.acceptance.envelope import envelope
+from mosverify.qa.statistics.monte_carlo import Sampling
 from mosverify.report.corners import report
 from mosverify.simulators.library import load_devices
 from mosverify.simulators.ngspice import Ngspice

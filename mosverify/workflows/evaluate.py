@@ -8,6 +8,7 @@ import numpy as np
 from mosverify.cards.card import Card
 from mosverify.cards.unused import unused
 from mosverify.catalog import load_card
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.readers.facts import LARGEST
 from mosverify.data.readers.headings import PARAMETER
 from mosverify.data.readers.tidy import read_columns
@@ -15,7 +16,7 @@ from mosverify.errors import InputError
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models.junction_sizes import with_junction_sizes
 from mosverify.models.left_out import instance_defaults
-from mosverify.transistor import ZERO_CELSIUS, Array, Points
+from mosverify.transistor import Array, Points
 from mosverify.workflows.result import PathLike
 
 

@@ -20,10 +20,10 @@ from mosverify.catalog import find_model, load_card
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen, Screening
 from mosverify.errors import InputError, SimulatorError
-from mosverify.extract.checkpoints import Checkpoints
-from mosverify.extract.fitting import Fit, Method
-from mosverify.extract.recipe import locate, read_recipe
-from mosverify.extract.state import Overrides
+from mosverify.extract.engine.checkpoints import Checkpoints
+from mosverify.extract.engine.fitting import Fit, Method
+from mosverify.extract.task.recipe import locate, read_recipe
+from mosverify.extract.task.state import Overrides
 from mosverify.files import read_bytes, validate
 from mosverify.models.base import Model, Values
 from mosverify.osdi.compiler import can_compile

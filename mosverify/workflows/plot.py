@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mosverify.cards.card import Card
 from mosverify.catalog import load_card
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.device import Device, ReadOptions
 from mosverify.data.readers.tidy import read_columns
 from mosverify.data.screening.screen import Screen, matches, screen
@@ -20,7 +21,7 @@ from mosverify.models.traced import TracedModel
 from mosverify.report import scaling
 from mosverify.report.curves import KINDS, Playback, device_figure
 from mosverify.report.figures import draw, image
-from mosverify.transistor import ROOM_TEMPERATURE, Points
+from mosverify.transistor import Points
 from mosverify.verify.score import score, screened
 from mosverify.workflows.evaluate import check_points
 from mosverify.workflows.result import PathLike

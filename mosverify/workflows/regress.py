@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mosverify.errors import InputError
 from mosverify.progress import Progress, quiet
-from mosverify.qa import baseline as baselines
-from mosverify.qa import drift
 from mosverify.qa.listing import on_each
+from mosverify.qa.regression import baseline as baselines
+from mosverify.qa.regression import drift
+from mosverify.qa.regression.snapshot import record
 from mosverify.qa.running import Runner
-from mosverify.qa.snapshot import record
 from mosverify.report import drift as pages
 from mosverify.report import junit
 from mosverify.simulators.workers import Work

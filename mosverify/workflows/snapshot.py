@@ -9,12 +9,12 @@ from mosverify.errors import InputError
 from mosverify.files import publish, read_text
 from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
-from mosverify.qa import baseline as baselines
 from mosverify.qa.grid import unsolved
 from mosverify.qa.listing import UncheckedDevice, on_each
+from mosverify.qa.regression import baseline as baselines
+from mosverify.qa.regression.snapshot import MUST_SOLVE, Record, plan, record
+from mosverify.qa.rules.statistical import sigma_text
 from mosverify.qa.running import Runner
-from mosverify.qa.snapshot import MUST_SOLVE, Record, plan, record
-from mosverify.qa.statistics import sigma_text
 from mosverify.report.document import Block, Report, Rows, Table
 from mosverify.simulators.ngspice import ignored_text
 from mosverify.simulators.workers import Work

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.device import Curve, Dataset, Device, ReadOptions
 from mosverify.data.monitors import monitors
 from mosverify.data.readers.load import load
@@ -18,7 +19,7 @@ from mosverify.errors import InputError, SimulatorError, unknown
 from mosverify.simulators.library import LibraryDevice, load_device
 from mosverify.simulators.ngspice import Ngspice, ignored_text
 from mosverify.spice.library import Library
-from mosverify.transistor import ROOM_TEMPERATURE, Points, Polarity, Transistor
+from mosverify.transistor import Points, Polarity, Transistor
 from mosverify.workflows.result import PathLike
 
 _LARGE = 20e-6

@@ -9,12 +9,12 @@ from mosverify.cards.card import Card
 from mosverify.cards.process_file import SUFFIX
 from mosverify.data.readers.spectra import Spectrum, read_spectra
 from mosverify.errors import InputError
-from mosverify.extract.fitting import Fit
-from mosverify.extract.methods import flicker, trap_noise
-from mosverify.extract.methods.bsim1_process import develop
-from mosverify.extract.methods.square_law_study import study
-from mosverify.extract.parasitics import NOISE, completed
-from mosverify.extract.state import StepRecord
+from mosverify.extract.engine.fitting import Fit
+from mosverify.extract.estimates.bsim1_process import develop
+from mosverify.extract.estimates.square_law_study import study
+from mosverify.extract.noise import flicker, trap_noise
+from mosverify.extract.task.parasitics import NOISE, completed
+from mosverify.extract.task.state import StepRecord
 from mosverify.models import bsim1, level1
 from mosverify.models.base import Model
 from mosverify.report import noise, parasitics, process_file, square_law

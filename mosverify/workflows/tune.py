@@ -16,9 +16,9 @@ from mosverify.catalog import load_card
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen, Screening, matches
 from mosverify.errors import InputError
-from mosverify.extract.fitting import Method
-from mosverify.extract.recipe import FORMAT, SHIPPED, Recipe, locate, read_recipe
-from mosverify.extract.state import FitTask, Overrides
+from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.recipe import FORMAT, SHIPPED, Recipe, locate, read_recipe
+from mosverify.extract.task.state import FitTask, Overrides
 from mosverify.files import publish, read_bytes
 from mosverify.models.base import Compiled
 from mosverify.report.curves import representatives

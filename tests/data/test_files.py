@@ -9,7 +9,7 @@ from mosverify.cards.process_file import read_process_file
 from mosverify.errors import InputError, listed
 from mosverify.files import read_text, read_toml
 from mosverify.measure.plan_checks import read_plan
-from mosverify.qa.specification import read_specification
+from mosverify.qa.acceptance.specification import read_specification
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from analytic import Formula, expect, expect_plot, found, near, ramp, surveyed
 
-from mosverify.qa import bins
+from mosverify.qa.rules import bins
 from mosverify.spice.devices import Bin
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from analytic import NAN, Formula, expect, expect_plot, found, near, surveyed, there
 
-from mosverify.qa import charges
-from mosverify.qa.rules import RULES
+from mosverify.qa.rules import charges
+from mosverify.qa.rules.table import RULES
 from mosverify.qa.running import ask
 
 FF = 1e-15

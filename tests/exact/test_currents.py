@@ -5,7 +5,7 @@ import pytest
 from analytic import Formula, expect, expect_plot, found, near, surveyed, there
 from scipy import constants
 
-from mosverify.qa import currents
+from mosverify.qa.rules import currents
 from mosverify.spice.device import SpiceDevice
 
 VGS, VDS = np.linspace(-0.3, 2, 231), np.linspace(0.02, 2, 100)

@@ -11,8 +11,8 @@ from analytic import library_device, near
 from mosverify.errors import InputError
 from mosverify.instance import Instance
 from mosverify.qa import grid
-from mosverify.qa.findings import Finding
-from mosverify.qa.settings import Settings
+from mosverify.qa.rules.findings import Finding
+from mosverify.qa.rules.settings import Settings
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin
 

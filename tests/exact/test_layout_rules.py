@@ -8,10 +8,10 @@ import pytest
 from analytic import Formula, expect, expect_plot, found, library_device, near, ramp
 
 from mosverify.instance import Instance
-from mosverify.qa import layout
-from mosverify.qa.rules import RULES
+from mosverify.qa.rules import layout
+from mosverify.qa.rules.survey import Survey
+from mosverify.qa.rules.table import RULES
 from mosverify.qa.running import ask
-from mosverify.qa.survey import Survey
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin
 from mosverify.spice.netlist import build

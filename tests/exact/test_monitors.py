@@ -11,7 +11,7 @@ from scipy.constants import epsilon_0
 from mosverify.data import monitors
 from mosverify.data.screening.screen import Specimen
 from mosverify.data.sweeps import Sweeps
-from mosverify.qa.envelope import envelope
+from mosverify.qa.acceptance.envelope import envelope
 from mosverify.transistor import Points
 
 GATES = np.linspace(0, 2, 21)

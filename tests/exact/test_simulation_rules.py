@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from analytic import NAN, Formula, expect, expect_plot, found, surveyed, there
 
-from mosverify.qa import simulation
+from mosverify.qa.rules import simulation
 from mosverify.spice.text import statements
 
 

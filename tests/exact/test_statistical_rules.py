@@ -8,9 +8,9 @@ import pytest
 from analytic import TEMPS, Formula, expect, expect_plot, found, library_device, near, ramp, surveyed, there
 
 from mosverify.instance import Instance
-from mosverify.qa import statistics
+from mosverify.qa.rules import statistical as statistics
+from mosverify.qa.rules.statistical import Spread
 from mosverify.qa.running import ask
-from mosverify.qa.statistics import Spread
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.text import statements
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from analytic import TEMPS, Formula, expect, expect_plot, found, near, ramp, surveyed, there
 
-from mosverify.qa import trends
+from mosverify.qa.rules import trends
 
 VGS = np.linspace(-0.3, 2, 231)
 IDLIN, IDSAT = "Idlin (Vgs = 2 V, Vds = 0.05 V)", "Idsat (Vgs = 2 V, Vds = 2 V)"

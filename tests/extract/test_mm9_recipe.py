@@ -8,8 +8,8 @@ from mosverify.catalog import load_card
 from mosverify.data.readers.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
-from mosverify.extract.checkpoints import Checkpoints
-from mosverify.extract.state import Overrides
+from mosverify.extract.engine.checkpoints import Checkpoints
+from mosverify.extract.task.state import Overrides
 from mosverify.verify.score import score, summarise
 
 

@@ -13,9 +13,9 @@ from mosverify.catalog import find_model
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
 from mosverify.data.simulated import replay
-from mosverify.extract.held_out import folds
-from mosverify.extract.recipe import SHIPPED
-from mosverify.qa.own_card import check_card
+from mosverify.extract.engine.held_out import folds
+from mosverify.extract.task.recipe import SHIPPED
+from mosverify.qa.rules.own_card import check_card
 from mosverify.transistor import Points
 from mosverify.verify.score import score, summarise
 

@@ -9,8 +9,8 @@ from support import ROOT
 
 from mosverify.catalog import find_model
 from mosverify.errors import InputError
-from mosverify.extract.expressions import evaluate
-from mosverify.extract.recipe import read_recipe
+from mosverify.extract.task.expressions import evaluate
+from mosverify.extract.task.recipe import read_recipe
 from mosverify.transistor import Points
 
 STORED = ROOT / "tests" / "stored" / "recipe_1.toml"

@@ -4,9 +4,9 @@ import lmfit
 import numpy as np
 import pytest
 
-from mosverify.extract.objective import Variable
-from mosverify.extract.scatter import Offsets, ScatterObjective
-from mosverify.extract.solver import minimise, solve
+from mosverify.extract.solver.objective import Variable
+from mosverify.extract.solver.scatter import Offsets, ScatterObjective
+from mosverify.extract.solver.solution import minimise, solve
 
 X = np.linspace(0, 1, 40)
 METHODS = ["lmfit", "active_set"]

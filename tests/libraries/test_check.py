@@ -14,13 +14,13 @@ from mosverify.cards.bins import Edges
 from mosverify.cards.card import FittedRange, Provenance
 from mosverify.errors import InputError, SimulatorError
 from mosverify.files import publish
-from mosverify.qa.currents import kinks
-from mosverify.qa.own_card import check_card
-from mosverify.qa.rules import RULES
+from mosverify.qa.rules.currents import kinks
+from mosverify.qa.rules.own_card import check_card
+from mosverify.qa.rules.settings import Settings
+from mosverify.qa.rules.survey import figures_grid
+from mosverify.qa.rules.table import RULES
+from mosverify.qa.rules.trends import lasting_drift
 from mosverify.qa.running import Runner, by_bins
-from mosverify.qa.settings import Settings
-from mosverify.qa.survey import figures_grid
-from mosverify.qa.trends import lasting_drift
 from mosverify.report import markdown
 from mosverify.simulators.library import load_device
 from mosverify.simulators.ngspice import Ngspice

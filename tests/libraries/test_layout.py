@@ -6,7 +6,7 @@ from probing import current, findings
 from support import needs_ngspice, needs_osdi
 
 from mosverify.instance import Instance
-from mosverify.qa.layout import departure, other_side
+from mosverify.qa.rules.layout import departure, other_side
 from mosverify.simulators.library import load_device
 from mosverify.workflows import Library, check, regress, snapshot
 

@@ -8,9 +8,9 @@ from planted import device, library, two_bins
 from probing import findings
 from support import ROOT, needs_ngspice
 
-from mosverify.qa.drift import beyond_chance
+from mosverify.qa.regression.drift import beyond_chance
+from mosverify.qa.rules.statistical import off_pelgrom, sample, sigmas
 from mosverify.qa.running import Runner
-from mosverify.qa.statistics import off_pelgrom, sample, sigmas
 from mosverify.simulators.library import load_device
 from mosverify.spice.draws import fixed
 from mosverify.spice.expressions import Values

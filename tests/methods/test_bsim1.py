@@ -12,18 +12,19 @@ from support import ROOT, needs_ngspice, run
 from mosverify.cards.bins import Edges
 from mosverify.cards.process_file import ROWS
 from mosverify.catalog import load_card
+from mosverify.constants import OXIDE_PERMITTIVITY
 from mosverify.data.screening.device_types import by_type
 from mosverify.data.screening.screen import Screen, screen
 from mosverify.errors import InputError
-from mosverify.extract.fitting import Method
-from mosverify.extract.methods.bsim1_checks import RANGES, Rejected, check_ranges
-from mosverify.extract.methods.bsim1_device import Transfer, electrical_parameters
-from mosverify.extract.methods.bsim1_process import develop
-from mosverify.extract.recipe import locate, read_recipe
-from mosverify.extract.state import Overrides
+from mosverify.extract.engine.fitting import Method
+from mosverify.extract.estimates.bsim1_checks import RANGES, Rejected, check_ranges
+from mosverify.extract.estimates.bsim1_device import Transfer, electrical_parameters
+from mosverify.extract.estimates.bsim1_process import develop
+from mosverify.extract.task.recipe import locate, read_recipe
+from mosverify.extract.task.state import Overrides
 from mosverify.models.bsim1 import MODEL
 from mosverify.progress import quiet
-from mosverify.transistor import OXIDE_PERMITTIVITY, Points
+from mosverify.transistor import Points
 from mosverify.workflows.extract import extract
 from mosverify.workflows.plot import plot
 

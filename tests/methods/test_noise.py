@@ -8,8 +8,8 @@ from support import needs_osdi
 from mosverify.catalog import find_model
 from mosverify.data.readers.spectra import read_spectra
 from mosverify.errors import InputError
-from mosverify.extract.methods.flicker import fit_flicker, one_over_f
-from mosverify.extract.state import Overrides
+from mosverify.extract.noise.flicker import fit_flicker, one_over_f
+from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points, sign
 from mosverify.workflows.extract import extract
 from mosverify.workflows.supplements import read_noise

@@ -12,8 +12,8 @@ from support import needs_osdi, run
 from mosverify.cards.card import Card
 from mosverify.catalog import find_model, load_card
 from mosverify.data.readers.spectra import read_spectra
-from mosverify.extract.methods.trap_noise import fit_traps
-from mosverify.extract.state import Overrides
+from mosverify.extract.noise.trap_noise import fit_traps
+from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points, sign
 
 FREQUENCIES = np.geomspace(3, 1e6, 34)

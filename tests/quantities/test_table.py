@@ -12,7 +12,7 @@ from support import SHARED, needs_shared
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
 from mosverify.data.sweeps import Sweeps
-from mosverify.extract.targets import Residuals, transistor_samples
+from mosverify.extract.task.targets import Residuals, transistor_samples
 from mosverify.models import psp
 from mosverify.quantities import merit
 from mosverify.quantities.rows import transistor_rows

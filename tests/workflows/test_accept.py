@@ -10,9 +10,9 @@ from support import ROOT, SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify import workflows
 from mosverify.errors import InputError
-from mosverify.qa import circuits
-from mosverify.qa.monitor_sweeps import MonitorSweeps
-from mosverify.qa.specification import read_specification
+from mosverify.qa.acceptance import circuits
+from mosverify.qa.acceptance.monitor_sweeps import MonitorSweeps
+from mosverify.qa.acceptance.specification import read_specification
 
 pytestmark = needs_ngspice
 PROCESS = """

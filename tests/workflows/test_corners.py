@@ -11,7 +11,7 @@ from mosverify import workflows
 from mosverify.catalog import find_model, load_card
 from mosverify.data.monitors import monitors
 from mosverify.errors import InputError
-from mosverify.extract.corners import knobs, physical_corner, reach
+from mosverify.extract.corners.moving import knobs, physical_corner, reach
 
 pytestmark = needs_ngspice
 

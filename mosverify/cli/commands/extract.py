@@ -65,7 +65,7 @@ def extract(
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
     from mosverify.data.screening.screen import Screen
-    from mosverify.extract.state import Overrides
+    from mosverify.extract.task.state import Overrides
     from mosverify.workflows import sources
 
     source: sources.Data = data or []

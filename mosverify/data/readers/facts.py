@@ -5,12 +5,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.device import Curve, Device
 from mosverify.data.numbers import DIGITS, area, engineering
 from mosverify.data.readers import headings
 from mosverify.data.readers.sheets import Row, Sheet
 from mosverify.instance import INSTANCE_PARAMETERS, Instance
-from mosverify.transistor import ZERO_CELSIUS, Polarity
+from mosverify.transistor import Polarity
 
 Facts = dict[str, Any]
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE, ZERO_CELSIUS
 from mosverify.data.curves import terminal_name
 from mosverify.data.device import VOLTAGES, Dataset, Device, ReadOptions
 from mosverify.data.readers import exports, facts, filenames, headings, manifest, mdm, readback, signs, unnamed
 from mosverify.errors import InputError, listed, unknown
 from mosverify.instance import INSTANCE_PARAMETERS
-from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods")
 """Those that are read in a folder. A file that is named may have any."""

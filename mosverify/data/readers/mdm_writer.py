@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.device import VOLTAGES, Curve, Device
-from mosverify.transistor import ZERO_CELSIUS, Array, sign
+from mosverify.transistor import Array, sign
 
 # The meter's high and low terminal for each capacitance, and for a diode's current.
 _METER_NODES = {"cgg": "G B", "cgc": "G S", "cgd": "G D", "cjd": "B D", "cjs": "B S", "ijd": "B D", "ijs": "B S"}

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE, ZERO_CELSIUS
 from mosverify.data.readers.tidy import read_columns
 from mosverify.errors import InputError
-from mosverify.transistor import ROOM_TEMPERATURE, ZERO_CELSIUS, Array, Points, Polarity
+from mosverify.transistor import Array, Points, Polarity
 
 _BIAS = ("w", "l", "temp", "vd", "vg", "vs", "vb")
 _DEFAULTS = {"temp": ROOM_TEMPERATURE, "vs": 0.0, "vb": 0.0, "m": 1.0, "gm": math.nan}

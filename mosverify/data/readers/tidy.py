@@ -8,12 +8,13 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
+from mosverify.constants import ZERO_CELSIUS
 from mosverify.data import curves
 from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device
 from mosverify.data.readers import cells, facts, headings
 from mosverify.data.readers.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
-from mosverify.transistor import ZERO_CELSIUS, Array
+from mosverify.transistor import Array
 
 
 def read_columns(

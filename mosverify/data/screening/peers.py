@@ -8,11 +8,12 @@ from itertools import compress, zip_longest
 
 import numpy as np
 
+from mosverify.constants import OXIDE_PERMITTIVITY, ZERO_CELSIUS
 from mosverify.data.device import Device
 from mosverify.data.screening import bad_devices
 from mosverify.data.sweeps import Figures, Sweeps
 from mosverify.errors import listed
-from mosverify.transistor import OXIDE_PERMITTIVITY, ZERO_CELSIUS, Array, Mask
+from mosverify.transistor import Array, Mask
 
 _MAX_GAIN_RATIO = 1.6
 _MAX_THRESHOLD_SHIFT = 0.35

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from mosverify.constants import ROOM_KELVIN, SPICE_K_OVER_Q
 from mosverify.equations import Expr, Scope, exp, maximum, minimum, sqrt, where
-from mosverify.models.silicon import SPICE_K_OVER_Q
 
-VT = SPICE_K_OVER_Q * 300.15  # level 4 knows no temperature but 27 °C
+VT = SPICE_K_OVER_Q * ROOM_KELVIN  # level 4 knows no temperature but 27 °C
 SUBTHRESHOLD_OFF = 200
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mosverify.constants import LEVEL4_OXIDE_PERMITTIVITY
 from mosverify.equations import Expr, Scope, maximum
 from mosverify.models.base import Values
 from mosverify.transistor import Array, Points
 
-OXIDE_PERMITTIVITY = 3.453e-13  # F/cm, with level 4's own rounding
 MIN_SATURATION_CURRENT = 1e-15  # what SPICE gives a junction without an area
 MICRON = 1e-6
 
@@ -22,7 +22,7 @@ STRAIGHT |= {f"{name}L": name for name in TIMES_LENGTH}
 
 def gain_per_mobility(tox: Any, weff: Any, leff: Any) -> Any:
     """Cox W/L, in the card's units."""
-    return OXIDE_PERMITTIVITY / (tox * 1e-4) * weff / leff
+    return LEVEL4_OXIDE_PERMITTIVITY / (tox * 1e-4) * weff / leff
 
 
 def scale(e: Scope, p: Scope) -> None:

@@ -1,15 +1,14 @@
 """Equations 1 to 28: the miniset `e` of one device from the card `p`."""
 
+from mosverify.constants import PHILIPS_BOLTZMANN, PHILIPS_CHARGE, ZERO_CELSIUS
 from mosverify.equations import Scope, maximum, sqrt
-from mosverify.models.mm9.functions import BOLTZMANN, CHARGE
 from mosverify.models.silicon import surface_potential
-from mosverify.transistor import ZERO_CELSIUS
 
 
 def scale(e: Scope, p: Scope) -> None:
     t = p.temp + ZERO_CELSIUS  # 1
     tn = p.TNOM + ZERO_CELSIUS  # 2
-    e.PHIT = BOLTZMANN / CHARGE * t  # 3
+    e.PHIT = PHILIPS_BOLTZMANN / PHILIPS_CHARGE * t  # 3
     # The memo prints Vt for 2 Vt in equation 7, which would make 2ΦF rise with temperature.
     e.PHIF2 = maximum(surface_potential(p.PHI, t, tn, e.PHIT), 1e-3)  # 4 to 7
 

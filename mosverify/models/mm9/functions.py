@@ -1,10 +1,7 @@
-"""Constants (10.2.3) and smoothing functions (appendix A)."""
+"""Smoothing functions (appendix A)."""
 
 from mosverify.equations import Expr, hyp1
 from mosverify.equations.graph import Operand
-
-BOLTZMANN = 1.3806226e-23
-CHARGE = 1.6021918e-19
 
 
 def hyp2(x: Operand, x0: Expr, epsilon: Operand) -> Expr:

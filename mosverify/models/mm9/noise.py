@@ -2,9 +2,8 @@
 
 from math import pi
 
+from mosverify.constants import OXIDE_PERMITTIVITY, PHILIPS_CHARGE
 from mosverify.equations import Expr, Scope, gradient, log, maximum, minimum, sqrt, where
-from mosverify.models.mm9.functions import CHARGE
-from mosverify.transistor import OXIDE_PERMITTIVITY
 
 
 def noise(q: Scope, e: Scope) -> None:
@@ -25,7 +24,7 @@ def noise(q: Scope, e: Scope) -> None:
 
 def _trapping_noise(q: Scope, e: Scope) -> Expr:
     """The flicker noise of NFMOD = 1 at 1 Hz."""
-    per_volt = OXIDE_PERMITTIVITY / (CHARGE * e.TOX)
+    per_volt = OXIDE_PERMITTIVITY / (PHILIPS_CHARGE * e.TOX)
     q.n0 = per_volt * q.vgt3  # 10.182
     q.nl = per_volt * (q.vgt3 - q.vds1)  # 10.183
     q.nstar = per_volt * e.PHIT * (e.MO + 1)  # 10.184

@@ -1,8 +1,7 @@
 """Section 10.6: the miniset `e` of one device from the card `p`."""
 
+from mosverify.constants import OXIDE_PERMITTIVITY, PHILIPS_BOLTZMANN, PHILIPS_CHARGE, ZERO_CELSIUS
 from mosverify.equations import Expr, Scope, exp, hyp1, maximum, minimum, sqrt, where
-from mosverify.models.mm9.functions import BOLTZMANN, CHARGE
-from mosverify.transistor import OXIDE_PERMITTIVITY, ZERO_CELSIUS
 
 
 def scale(e: Scope, p: Scope) -> None:
@@ -46,7 +45,7 @@ def scale(e: Scope, p: Scope) -> None:
     e.ETAGAM = p.ETAGAMR  # 10.93
     e.MO = p.MOR + dt * p.STMO + (1 / sqrt(e.LE) - 1 / sqrt(ler)) * p.SLMO  # 10.94, 10.95
     e.ETAM = p.ETAMR  # 10.96
-    e.PHIT = BOLTZMANN / CHARGE * e.TKD  # 10.97
+    e.PHIT = PHILIPS_BOLTZMANN / PHILIPS_CHARGE * e.TKD  # 10.97
     e.ZET1 = p.ZET1R + (1 / e.LE**p.ETAZET - 1 / ler**p.ETAZET) * p.SLZET1  # 10.98
     e.VSBT = p.VSBTR + dl * p.SLVSBT  # 10.99
 

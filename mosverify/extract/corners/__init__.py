@@ -1,0 +1,1 @@
+"""Corners, mismatch and process spread around a typical card."""

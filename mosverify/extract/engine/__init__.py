@@ -1,0 +1,1 @@
+"""Runs a recipe on screened devices, and returns the card."""

@@ -1,0 +1,1 @@
+"""A library against a fab's acceptance figures, and measured devices against its corners."""

@@ -1,0 +1,1 @@
+"""Snapshots of a library, and what has moved since."""

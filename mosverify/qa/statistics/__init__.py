@@ -1,0 +1,1 @@
+"""Monte Carlo runs of a library's random draws."""
