@@ -3,10 +3,18 @@
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Self
 
 
 class MosverifyError(Exception):
     """Base of every error that mosverify raises on purpose."""
+
+    cause = ""
+    """The simulator's or the compiler's own words, where it has them."""
+
+    def caused_by(self, words: str) -> Self:
+        self.cause = words
+        return self
 
 
 class InputError(MosverifyError):
@@ -33,6 +41,11 @@ def listed(items: Iterable[str], most: int = 12, separator: str = ", ") -> str:
     """The first few, and how many more there are: "a, b and 7 more"."""
     texts = list(items)
     return separator.join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    """The number with its noun, in the plural where it needs one."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ from mosverify.qa.running import ask
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin
 from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.supply import Origin
 
 NAN = math.nan
 
@@ -64,7 +65,9 @@ def ramp(p, vth=0.475):
 def library_device(**changes):
     """With a supply of 2 V. Its lattice has the widths 1, 2, 4 ... 256 µm, and a tenth of these as lengths."""
     spice = SpiceDevice("", "nch")
-    return replace(LibraryDevice("nch", "tt", "n", 2.0, "", (1e-6, 256e-6), (1e-7, 256e-7), (), spice), **changes)
+    return replace(
+        LibraryDevice("nch", "tt", "n", 2.0, Origin(""), (1e-6, 256e-6), (1e-7, 256e-7), (), spice), **changes
+    )
 
 
 PLAN = physical_plan(library_device(bins=(Bin("only", (1e-6, 256e-6), (1e-7, 256e-7)),)), [27])

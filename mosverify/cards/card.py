@@ -12,7 +12,6 @@ import numpy as np
 import pydantic
 
 from mosverify.cards.bins import Edges
-from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.errors import InputError
 from mosverify.files import Strict, read_json, validate
 from mosverify.instance import INSTANCE_PARAMETERS
@@ -21,6 +20,7 @@ from mosverify.models.base import Model, Values
 from mosverify.models.junction_sizes import JUNCTION_SIZES, filled, with_junction_sizes
 from mosverify.models.left_out import instance_defaults
 from mosverify.models.traced import TracedModel
+from mosverify.spice.card_header import FittedRange
 from mosverify.transistor import Array, Indices, Points, Polarity, size_label
 
 FORMAT = 2
@@ -28,26 +28,6 @@ FORMAT = 2
 
 _SPICE_WORDS = ("min", "max", "abs", "int", "pi", "temp", "temper", "time", "hertz")  # no subcircuit can take these
 _MAX_OPTIONAL = 6  # each parameter that must stay off the instance line doubles the lines of a card
-
-
-class FittedRange(Strict):
-    """Where the data was: the least and the greatest size and temperature, and the supply."""
-
-    w: tuple[pydantic.PositiveFloat, pydantic.PositiveFloat]
-    l: tuple[pydantic.PositiveFloat, pydantic.PositiveFloat]
-    temp: tuple[float, float]
-    vdd: pydantic.PositiveFloat
-
-    @property
-    def usual_temp(self) -> float:
-        """Room temperature, or the nearest to it that was fitted."""
-        return min(max(ROOM_TEMPERATURE, self.temp[0]), self.temp[1])
-
-    @property
-    def physical_temps(self) -> tuple[float, float]:
-        """Where the card is for use: at least -40 to 125 °C, unless all the data lay outside that."""
-        low, high = self.temp
-        return (min(low, -40), max(high, 125)) if low <= 125 and high >= -40 else (low, high)
 
 
 class Provenance(Strict):
@@ -62,6 +42,8 @@ class Provenance(Strict):
     """What the data determined, in a few words each, for the card's header."""
     defaults: list[str] = []
     """Likewise, what is still the model's default."""
+    unproven: list[str] = []
+    """Those of `sizes`, `temperature` and `body bias` whose effect the data did not establish."""
 
 
 class _Bins(Edges):

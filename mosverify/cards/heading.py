@@ -5,10 +5,11 @@ import textwrap
 from mosverify import __version__
 from mosverify.cards.card import Card
 from mosverify.instance import INSTANCE_PARAMETERS
+from mosverify.spice.card_header import CardHeader
 
 
 def heading(card: Card, unit: float = 1.0) -> list[str]:
-    """Lines without their comment mark. `check` reads the two that start with "Fitted for" and "Holds"."""
+    """Lines without their comment mark: sentences for people, and then the data that `check` reads."""
     sizes = {1.0: "metres", 1e-6: "microns"}.get(unit, f"units of {unit:g} m")
     deck = "" if unit == 1 else f" (.option scale={unit:g})"
     lines = [
@@ -17,24 +18,27 @@ def heading(card: Card, unit: float = 1.0) -> list[str]:
     ]
     if limits := card.provenance.fitted_range:
         spans = "w = {:g} to {:g}, l = {:g} to {:g}, {:g} to {:g} degC".format(*limits.w, *limits.l, *limits.temp)
-        cold, hot = limits.physical_temps
-        lines.append(f"Fitted for {spans}, up to {limits.vdd:g} V.")
-        if limits.temp[0] == limits.temp[1] and cold != hot:
-            lines.append(f"Fitted at one temperature only, {limits.temp[0]:g} degC. The others follow default laws.")
-        lines.append(f"Holds at {cold:g} degC only." if cold == hot else f"Holds from {cold:g} to {hot:g} degC.")
+        cold, hot = limits.temp
+        holds = f"Holds at {cold:g} degC only." if cold == hot else f"Holds from {cold:g} to {hot:g} degC."
+        lines += [f"Fitted for {spans}, up to {limits.vdd:g} V.", f"{holds} Other temperatures were not measured."]
+    if unproven := card.provenance.unproven:
+        lines.append(f"Unproven, as the data does not show it: the effect of {', '.join(unproven)}.")
     for title, phrases in ("Fitted", card.provenance.fitted), ("Still the model's default", card.provenance.defaults):
         lines += [f"{title}: {'; '.join(phrases)}."] if phrases else []
-    return [part for line in lines + _left_out(card) for part in textwrap.wrap(_plain(line), 128)]
+    uses = card.uses()
+    unused = tuple(name for name in INSTANCE_PARAMETERS if name not in uses)
+    sentences = [part for line in lines + _left_out(card, unused) for part in textwrap.wrap(_plain(line), 128)]
+    return sentences + CardHeader(limits, unused).lines()
 
 
-def _left_out(card: Card) -> list[str]:
-    lines, uses = [], card.uses()
+def _left_out(card: Card, unused: tuple[str, ...]) -> list[str]:
+    lines = []
     if length := card.diffusion_length:
         lines.append(f"Left out (-1), ad as pd ps follow from w, nf and a diffusion length of {length:g} m.")
     if reference := card.pieces()[0].reference_layout():
         distances = " and ".join(f"{name} is {x:g} m" for name, x in reference.items())
         lines.append(f"Left out (-1), {distances}. With nf > 1, stress also needs sd.")
-    if unused := [name for name in INSTANCE_PARAMETERS if name not in uses]:
+    if unused:
         lines.append(f"This card has no use for {' '.join(unused)}, and passes over them.")
     return lines
 

@@ -8,13 +8,14 @@ from typing import Any, Literal
 
 import pydantic
 
-from mosverify.cards.card import Card, FittedRange, Provenance, check_name, checked_values
+from mosverify.cards.card import Card, Provenance, check_name, checked_values
 from mosverify.cards.templating import fill
 from mosverify.errors import InputError, unknown
 from mosverify.files import Strict, read_toml, validate
 from mosverify.models.base import Values
 from mosverify.models.bsim1 import MODEL
 from mosverify.models.bsim1.currents import SUBTHRESHOLD_OFF
+from mosverify.spice.card_header import FittedRange
 
 FORMAT = 1
 SUFFIX = ".process.toml"

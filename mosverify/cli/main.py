@@ -9,12 +9,15 @@ import signal
 import sys
 import tempfile
 import traceback
-from typing import Annotated, NoReturn
+from collections import Counter
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from mosverify import __version__
 from mosverify.cli import commands
+from mosverify.cli.option_groups import expanded
 from mosverify.errors import MosverifyError
 
 app = typer.Typer(
@@ -42,10 +45,21 @@ def _program(
     """
 
 
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Left to itself, typer lets the last of two values win without a word."""
+        given = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        for option, count in given.items():
+            if count > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                ctx.fail(f"{option.opts[0]} is given {count} times, and takes one value. Keep one.")
+        return super().parse_args(ctx, args)
+
+
 for _module in pkgutil.iter_modules(commands.__path__):
     _command = getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name)
     # "\b" keeps the lines of an example as they are written.
-    app.command(help=(inspect.getdoc(_command) or "").replace("\n\nExample", "\n\n\b\nExample"))(_command)
+    _help = (inspect.getdoc(_command) or "").replace("\n\nExample", "\n\n\b\nExample")
+    app.command(cls=_Command, help=_help)(expanded(_command))
 
 
 def main() -> None:

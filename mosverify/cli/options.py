@@ -1,15 +1,17 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from mosverify.cli.option_groups import OptionGroup
 from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.numbers import celsius, engineering
 
 if TYPE_CHECKING:
     from mosverify.data.device import ReadOptions
+    from mosverify.data.screening.screen import Screen
 
 
 def number(text: str | float) -> float:
@@ -48,30 +50,6 @@ Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Folder fo
 Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="A parameter file, NAME.json.")]
 Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Measurement files, or folders of them.")]
 
-Width = Annotated[float | None, typer.Option("--w", parser=size, metavar="M", help="Width, where a file gives none.")]
-Length = Annotated[float | None, typer.Option("--l", parser=size, metavar="M", help="Length, where a file gives none.")]
-Temperature = Annotated[
-    float | None,
-    typer.Option("--temp", parser=temperature, metavar="C", help="°C, or like 4K, where a file gives none (27)."),
-]
-Polarity = Annotated[
-    str | None,
-    typer.Option("--polarity", metavar="n|p", help="Which devices the files hold, or which to take."),
-]
-Terminals = Annotated[
-    str | None, typer.Option("--terminals", metavar="d=3,g=2,s=4,b=1", help="Names for numbered channels.")
-]
-Columns = Annotated[
-    str | None, typer.Option("--columns", metavar="vg,id", help="The columns of files without usable headings.")
-]
-Manifest = Annotated[Path | None, typer.Option("--manifest", metavar="CSV", help="Sizes and temperatures by file.")]
-
-Keep = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Use this device despite the screening (* works).")
-]
-Drop = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this device out (* works).")]
-Floor = Annotated[float | None, typer.Option(parser=number, metavar="A", help="Least current to use (from the noise).")]
-AllPoints = Annotated[bool, typer.Option("--all-points", help="Also use points in compliance or leakage.")]
 Vdd = Annotated[float | None, typer.Option("--vdd", parser=number, metavar="V", help="Supply (default: inferred).")]
 Tox = Annotated[float | None, typer.Option(parser=size, metavar="T", help="Oxide thickness, like 7n.")]
 Die = Annotated[str | None, typer.Option(metavar="X,Y", help="Take only this die.")]
@@ -89,15 +67,48 @@ def numbers(texts: list[str] | None, option: str) -> dict[str, float]:
     return {name: number(value) for name, value in (assignment(text, option) for text in texts or ())}
 
 
-def reading(
-    w: float | None,
-    l: float | None,
-    temp: float | None,
-    polarity: Any,
-    terminals: str | None,
-    manifest: Path | None,
-    columns: str | None = None,
+def reading_options(
+    w: Annotated[
+        float | None, typer.Option("--w", parser=size, metavar="M", help="Width, where a file gives none.")
+    ] = None,
+    l: Annotated[
+        float | None, typer.Option("--l", parser=size, metavar="M", help="Length, where a file gives none.")
+    ] = None,
+    temp: Annotated[
+        float | None,
+        typer.Option(parser=temperature, metavar="C", help="°C, or like 4K, where a file gives none (27)."),
+    ] = None,
+    polarity: Annotated[
+        str | None, typer.Option(metavar="n|p", help="Which devices the files hold, or which to take.")
+    ] = None,
+    terminals: Annotated[
+        str | None, typer.Option(metavar="d=3,g=2,s=4,b=1", help="Names for numbered channels.")
+    ] = None,
+    manifest: Annotated[Path | None, typer.Option(metavar="CSV", help="Sizes and temperatures by file.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="vg,id", help="The columns of files without usable headings.")
+    ] = None,
 ) -> "ReadOptions":
     from mosverify.data.device import ReadOptions
 
-    return ReadOptions(w, l, temp, polarity and polarity.lower(), terminals, manifest, columns)
+    return ReadOptions(w, l, temp, cast(Any, polarity and polarity.lower()), terminals, manifest, columns)
+
+
+def screening_options(
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Use this device despite the screening (* works).")
+    ] = None,
+    drop: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this device out (* works).")] = None,
+    floor: Annotated[
+        float | None, typer.Option(parser=number, metavar="A", help="Least current to use (from the noise).")
+    ] = None,
+    all_points: Annotated[bool, typer.Option("--all-points", help="Also use points in compliance or leakage.")] = False,
+    vdd: Vdd = None,
+) -> "Screen":
+    from mosverify.data.screening.screen import Screen
+
+    return Screen(keep or (), drop or (), floor, vdd, all_points)
+
+
+Reading = Annotated[Any, OptionGroup(reading_options)]
+Screening = Annotated[Any, OptionGroup(screening_options)]

@@ -37,8 +37,8 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda task, done, total: bar.update(line, description=printable(task), completed=done, total=total)
 
 
-def show(result: Result[Any]) -> NoReturn:
-    """Print the report's summary, and exit with the status of its verdict."""
+def show(result: Result[Any], failure_status: int = 1) -> NoReturn:
+    """Print the report's summary and then the verdict, and exit with its status."""
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 160
@@ -47,17 +47,19 @@ def show(result: Result[Any]) -> NoReturn:
             console.print(_table(block), "")
         elif isinstance(block, str):
             console.print(printable(block), soft_wrap=True)
-    verdict = Text("PASSED: " if result.passed else "FAILED: ", "bold green" if result.passed else "bold red")
-    for part in result.report.parts:
-        colour = {True: "green", False: "red", None: "default"}[part.passed]
-        console.print(
-            Text.assemble((printable(f"{part.heading}: "), f"bold {colour}"), printable(part.text)), soft_wrap=True
-        )
-    console.print(Text.assemble(verdict, printable(result.report.conclusion)), soft_wrap=True)
+    verdict = result.verdict
+    for check in verdict.checks:
+        heading = Text(printable(check.heading), "bold green" if check.passed else "bold red")
+        console.print(Text.assemble(heading, printable(verdict.line_of(check))), soft_wrap=True)
+        for remark in check.remarks:
+            console.print(printable(f"  {remark}"), soft_wrap=True)
     for page in result.files:
         if page.name == "report.html":
             console.print(printable(f"Report: {page}"), soft_wrap=True)
-    raise typer.Exit(0 if result.passed else 1)
+    colour = "green" if verdict.status == "PASSED" else "yellow" if verdict.passed else "red"
+    status = Text(f"{verdict.status}: ", f"bold {colour}")
+    console.print(Text.assemble(status, printable(verdict.conclusion)), soft_wrap=True)
+    raise typer.Exit(0 if verdict.passed else failure_status)
 
 
 def _table(table: Table) -> rich.table.Table:

@@ -14,8 +14,11 @@ from mosverify.transistor import Array, Indices, Mask, Points, sign
 
 MOST_FORWARD_BIAS = 0.65
 """Volts on the bulk. Beyond it the junctions carry the current."""
+WIRING_CURRENT = 1e-2
+"""Amperes. From here, an ohm of probes and wiring takes 10 mV off the bias."""
 
 _GM_NOISE = 0.02
+_LEAST_ON_OFF = 20.0  # a dead device's noise spans less
 _SURFACE_POTENTIAL = 0.7
 _TYPICAL_SUPPLY_SHARE = 0.8
 
@@ -65,8 +68,14 @@ class Sweeps:
         return {}
 
     def scoring_floor(self, floor: float | None = None) -> float:
-        """Of one finger. Unless given, it is 0.1 nA where the source current shows what is leakage, or else 20 nA."""
-        return (floor or (1e-10 if "is" in self.curves[0].columns else 2e-8)) / self.device.m
+        """Of one finger. Unless given, it is 0.1 nA where the source current shows what is leakage, or else 20 nA.
+
+        That of a low-mobility device follows its current, as far as its off-current allows.
+        """
+        if floor:
+            return floor / self.device.m
+        usual = (1e-10 if "is" in self.curves[0].columns else 2e-8) / self.device.m
+        return min(usual, max(self.current_scale * usual, 8 * self._least_current))
 
     def scored(self, floor: float | None = None) -> Mask:
         """Where the drain current is scored as the channel's."""
@@ -90,8 +99,36 @@ class Sweeps:
 
     @cached_property
     def on(self) -> Mask:
-        """Strong inversion, taken as ten times the threshold current."""
-        return self.current >= 10 * merit.THRESHOLD_CURRENT * self.device.w / self.device.l
+        """Strong inversion: from 1 µA W/L, or from less in a low-mobility device."""
+        return self.current >= self.current_scale * self._usual_on_current
+
+    @property
+    def _usual_on_current(self) -> float:
+        return 10 * merit.THRESHOLD_CURRENT * self.device.w / self.device.l
+
+    @cached_property
+    def _linear_current(self) -> Array:
+        """Along the gate sweep at the least body bias and the least Vds that is scored. Empty without one."""
+        sweeps = (at for (_, vds), at in self.transfers.items() if vds >= MIN_VDS)
+        return self.current[next(sweeps, np.zeros(0, int))]
+
+    @property
+    def _least_current(self) -> float:
+        """The off-current or the noise, from the first tenth of that sweep."""
+        return float(abs(self._linear_current[: 1 + len(self._linear_current) // 10]).max(initial=0))
+
+    @cached_property
+    def current_scale(self) -> float:
+        """1, or less for a device that switches but whose linear current hardly reaches 1 µA W/L, such as a thin film.
+
+        Such a device is on from a tenth of its own greatest linear current.
+        """
+        top = float(self._linear_current.max(initial=0))
+        switches = top > _LEAST_ON_OFF * self._least_current
+        held_back = abs(self.current).max() * self.device.m > WIRING_CURRENT
+        if not switches or held_back or top >= 1.5 * self._usual_on_current:
+            return 1.0
+        return 0.1 * top / self._usual_on_current
 
     def sweeping(self, voltage: str) -> Mask:
         return np.array([curve.swept == voltage for curve in self.curves])[self.curve]

@@ -111,6 +111,6 @@ def _run(path: Path) -> bytes:
         except subprocess.TimeoutExpired:
             raise SimulatorError(f"OpenVAF ran past {TIME_LIMIT} s on {path}, and was stopped.") from None
         if run.returncode or not output.exists():
-            message = re.sub(r"\x1b\[[\d;]*m", "", run.stderr + run.stdout).strip()
-            raise InputError(f"{path} does not compile. OpenVAF says:\n{message[:4000]}")
+            message = re.sub(r"\x1b\[[\d;]*m", "", run.stderr + run.stdout).strip()[:4000]
+            raise InputError(f"{path} does not compile. OpenVAF says:\n{message}").caused_by(message)
         return output.read_bytes()

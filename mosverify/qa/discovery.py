@@ -15,7 +15,7 @@ from mosverify.qa.running import Runner
 from mosverify.simulators.library import with_polarity
 from mosverify.spice.channel import mosfets, why_not_a_mosfet
 from mosverify.spice.compiled import MissingModules, names_in
-from mosverify.spice.library import Library, is_mismatch, is_statistical, speed
+from mosverify.spice.library import Library, is_mismatch, is_statistical, sibling_corners, speed
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader, typical
 from mosverify.spice.netlist import Subcircuit
@@ -106,7 +106,7 @@ class Search:
             self.runner.progress(f"Trying {name}", i, len(names))
             # A corner that cannot be read stays in the list, so that it does not pass unseen.
             defining = [s for s in sections if s in scopes and scopes[s].defines(name)]
-            lost = [s for s in unreadable if s and any(_alike(s, other) for other in defining)]
+            lost = [s for s in unreadable if s and any(sibling_corners(s, other) for other in defining)]
             found = Found(Library(file.path, name, compat=compat), why={"compat": why} if compat else {})
             yield self._settle(found, [s for s in sections if s in defining or s in lost], scopes, is_spare)
 
@@ -131,7 +131,7 @@ class Search:
         if any(len(models) > FEW_BINS for scope in inner for models in scope.models.values()):
             return (
                 "hspice",
-                "a guess: its subcircuits hold many bins, which ngspice sorts out quickly only in this mode",
+                "A GUESS: its subcircuits hold many bins, which ngspice sorts out quickly only in this mode",
             )
         return None, ""
 
@@ -227,10 +227,7 @@ class Search:
                 # Models keep what only ngspice can run behind this macro.
                 compiled = compile_text(f'`define __NGSPICE__\n`include "{source.resolve().as_posix()}"\n')
             except (InputError, SimulatorError) as error:
-                return (
-                    None,
-                    f"{module} ({self._name(source)} does not compile: {str(error).partition('says:')[2] or error})",
-                )
+                return None, f"{module} ({self._name(source)} does not compile: {error.cause or error})"
             (path,) = publish(self.out / "osdi", {f"{module}.osdi": read_bytes(compiled)})
             return path, f"{module} compiled from {self._name(source)}"
         for path in (path for path in self.tree.paths if path.suffix == ".osdi" and names_in(path, [module])):
@@ -256,9 +253,3 @@ class Search:
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self.tree.root).as_posix()
-
-
-def _alike(section: str, other: str) -> bool:
-    """Whether two names differ only in their corner, as `mos_ss` and `mos_tt` do."""
-    first, second = ([w for w in re.findall("[a-z0-9]+", name) if not speed(w)] for name in (section, other))
-    return first == second

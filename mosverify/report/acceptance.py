@@ -10,8 +10,6 @@ from mosverify.qa.acceptance.figures import Acceptance, Judged
 from mosverify.report.document import Block, Cell, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.mismatch import histogram
 from mosverify.report.panels import BAD, Drawn, Guide, Panel, Polyline
-from mosverify.simulators.ngspice import ignored_text
-from mosverify.statistics.variance import CONFIDENCE
 
 _TITLES = {"n": "n-channel", "p": "p-channel", "circuit": "Circuits"}
 
@@ -26,21 +24,11 @@ def report(title: str, labels: Mapping[str, str], outcome: Acceptance, waves: Se
         if varying := [figure for figure in own if figure.sigma]:
             caption = f"{name}: {outcome.samples} samples. Red lines are limits."
             plots.append(Plot(f"{group}-samples", caption, partial(_histograms, varying), columns=4))
-    judged = [f for f in outcome.figures if f.passed is not None]
-    missed = [f"{f.group}.{f.name}" for f in judged if not f.passed]
-    said = [f"{len(judged) - len(missed)} of {len(judged)} figures are within their limits."] if judged else []
-    faults = [f"Missed: {', '.join(missed)}."] * bool(missed) + [ignored_text(outcome.ignored)] * bool(outcome.ignored)
-    if whole := outcome.yield_percent:
-        interval = f"{100 * CONFIDENCE:g} % interval {whole.low:.4g} to {whole.high:.4g}"
-        said.append(f"Of {outcome.samples} samples, {whole.value:.4g} % meet every limit ({interval}).")
-        if outcome.min_yield is not None and whole.value < outcome.min_yield:
-            faults.append(f"That is under the least yield of {outcome.min_yield:g} %.")
     sections = [Section("Monte Carlo", plots)] if plots else []
     if waves:
         plot = Plot("circuits", "The inverters, and one node of the ring.", partial(_circuits, *waves), columns=2)
         sections.append(Section("Circuits", [plot]))
-    verdict = " ".join([*(said or ["The file sets no limits."]), *faults])
-    return Report(title, not faults, verdict, [*summary, *outcome.notes], sections)
+    return Report(title, [*summary, *outcome.notes], sections)
 
 
 def _table(heading: str, figures: Sequence[Judged], sampled: bool) -> Table:

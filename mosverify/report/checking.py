@@ -4,13 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 
+from mosverify.errors import counted
 from mosverify.qa.rules.checking import LibraryCheck
 from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.report import markdown
 from mosverify.report.document import Block, Cell, Gallery, Mark, Plot, PlotLink, Report, Rows, Section, Table
-from mosverify.report.junit import JunitCase
 from mosverify.report.panels import BAD, Boxes, Dots, Drawn, Guide, Panel, Polyline
-from mosverify.spice.devices import GUESS
+from mosverify.verdict import Verdict
+
+GUESS = "a guess"
 
 _OPEN_ROWS = 6
 _MAX_PLOTS = 40  # of one rule
@@ -34,26 +36,12 @@ def report(check: LibraryCheck) -> Report:
             Section("Waived", [Table("Waived findings", ("Rule", "Finding", "Cases", "Reason"), waived, folded=True)])
         )
     sections.append(Section("All rules", [_rules(check, by_rule)]))
-    title = f"Check of {_count(len(names), 'device') if several else names[0]}"
-    return Report(title, all(f.severity != "error" for f in check.findings), _verdict(check), summary, sections)
+    title = f"Check of {counted(len(names), 'device') if several else names[0]}"
+    return Report(title, summary, sections)
 
 
 def _devices(check: LibraryCheck) -> list[str]:
     return list(dict.fromkeys([each.device for each in check.coverage] + [each.device for each in check.unchecked]))
-
-
-def _verdict(check: LibraryCheck) -> str:
-    counts = Counter(finding.severity for finding in check.findings)
-    rules = {finding.rule for finding in check.findings if finding.severity != "note"}
-    verdict = f"{_count(counts['error'], 'error')} and {_count(counts['warning'], 'warning')}"
-    verdict += f", from {_count(len(rules), 'rule')}." if rules else "."
-    verdict += f" {_count(counts['note'], 'note')}." if counts["note"] else ""
-    verdict += f" {len(check.waived)} more waived." if check.waived else ""
-    return verdict + (f" {_count(len(check.unchecked), 'device')} could not be run." if check.unchecked else "")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _severity(finding: Finding) -> Mark | str:
@@ -118,7 +106,7 @@ def _source(source: str) -> str:
 
 
 def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str]:
-    remarks = [f"{each.device} could not be run: {each.reason}" for each in check.unchecked]
+    remarks = []
     if guessed := list(dict.fromkeys(c.device for c in check.coverage if c.size_source.startswith(GUESS))):
         remarks.append(
             f"The least size of {', '.join(guessed)} is a guess, and nothing below it was checked. "
@@ -126,8 +114,6 @@ def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str
         )
     if len(ignored := by_rule.get("ignored-parameter", [])) > 1:
         remarks.append(f"Ignored parameters: {', '.join(dict.fromkeys(f.quantity for f in ignored))}.")
-    if len(check.coverage) > len(check.not_judged) and "corner-order" in check.not_run:
-        remarks.append(f"The order of the corners was not checked: that {check.not_run['corner-order']}.")
     return remarks
 
 
@@ -184,18 +170,9 @@ def _panels(finding: Finding) -> list[Panel]:
     return [Panel("L (µm)", "W (µm)", marks, title, log="xy")]
 
 
-def cases(check: LibraryCheck) -> list[JunitCase]:
-    """One for each rule."""
-
-    def errors(rule: str) -> str:
-        return "\n".join(_text(f, True) for f in check.findings if (f.rule, f.severity) == (rule, "error"))
-
-    return [JunitCase("rules", rule, errors(rule), check.not_run.get(rule, "")) for rule in check.rules]
-
-
-def summary(check: LibraryCheck, page: Report) -> str:
+def summary(check: LibraryCheck, title: str, verdict: Verdict) -> bytes:
     """The worst finding of each device and rule, without the notes."""
     worst = {(f.device, f.rule): f for f in reversed(check.findings) if f.severity != "note"}
     ranked = [f for f in check.findings if worst.get((f.device, f.rule)) is f]
     rows: Sequence[Sequence[Cell]] = [(f.device, f.rule, f.severity, f.message) for f in ranked]
-    return markdown.summary(page.title, page.passed, page.verdict, ("Device", "Rule", "", "Worst"), rows, [])
+    return markdown.summary(title, verdict, ("Device", "Rule", "", "Worst"), rows, [])

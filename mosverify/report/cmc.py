@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from mosverify.report.document import Block, Mark, Report, Section, Table
-from mosverify.report.junit import JunitCase
 from mosverify.verify.cmc.comparison import CaseResult
 
 _METHOD = (
@@ -21,18 +20,12 @@ def report(name: str, simulator: str, comparisons: Sequence[CaseResult]) -> Repo
     tests = dict.fromkeys(each.test for each in comparisons)
     rows = [(test, *(cells.get((test, variant)) for variant in variants)) for test in tests]
     summary = [Table(f"Results in {simulator}", ("Test", *variants), rows, _METHOD)]
-    verdict = f"{len(comparisons) - len(failed)} of {len(comparisons)} comparisons match."
     details = [(c.test, c.variant, c.differing, c.values, c.largest_gap, c.problem or c.worst_point) for c in failed]
     blocks: list[Block] = [
         Table("Each that fails", ("Test", "Variant", "Values off", "Of", "Largest gap", "Worst"), details)
     ]
-    problems = list(dict.fromkeys(f"Not compared: {each.problem.rstrip('.')}." for each in failed if each.problem))
     sections = [Section("Differences", blocks)] if failed else []
-    return Report(f"CMC suite {name}", not failed, verdict, [*summary, *problems[:10]], sections)
-
-
-def cases(comparisons: Sequence[CaseResult]) -> list[JunitCase]:
-    return [JunitCase(each.test, each.variant, each.problem or each.worst_point) for each in comparisons]
+    return Report(f"CMC suite {name}", summary, sections)
 
 
 def _mark(comparison: CaseResult) -> Mark:

@@ -9,12 +9,11 @@ from mosverify.verify.corners import CardCorners, Corners
 
 def report(outcome: Corners) -> Report:
     summary: list[Block] = []
-    sections, verdicts = [], []
+    sections = []
     for card in outcome.cards:
         blocks: list[Block] = [*mismatch.plots(card)]
         if card.shifts:
             summary += _tables(card)
-            verdicts += _verdicts(card, outcome)
         if card.envelope and card.screening:
             summary += [*envelope.summary(card.envelope, card.name), *card.screening.notes]
             blocks = [envelope.plot(card.envelope, card.name), *blocks, *left_out(card.screening)]
@@ -25,11 +24,8 @@ def report(outcome: Corners) -> Report:
         missed = [check for check in checks if not check.passed]
         summary += [mismatch.trials("Outside their sampling error", missed)] * bool(missed)
         sections.append(Section("Monte Carlo", [*mismatch.histograms(checks), mismatch.trials("All checks", checks)]))
-        held = f"{len(checks) - len(missed)} of {len(checks)}"
-        verdicts.append((not missed, f"In ngspice's Monte Carlo, {held} checks are within their sampling error."))
     summary += [f"{LIBRARY} has the sections {', '.join(outcome.sections)}.", *outcome.notes]
-    title, passed = "Corners of " + " and ".join(c.name for c in outcome.cards), all(good for good, _ in verdicts)
-    return Report(title, passed, " ".join(text for _, text in verdicts), summary, sections)
+    return Report("Corners of " + " and ".join(card.name for card in outcome.cards), summary, sections)
 
 
 def _tables(card: CardCorners) -> list[Block]:
@@ -41,18 +37,3 @@ def _tables(card: CardCorners) -> list[Block]:
         *card.order_faults,
         *card.physical_faults,
     ]
-
-
-def _verdicts(card: CardCorners, outcome: Corners) -> list[tuple[bool, str]]:
-    found = []
-    if outcome.limits and not card.meets(*outcome.limits):
-        found.append((False, f"{card.name} cannot reach both limits at once. Widen --idsat, or narrow --vth."))
-    if card.physical_faults:
-        found.append((False, f"A corner of {card.name} breaks a physical rule that the typical card keeps."))
-    good, text = not card.order_faults, f"The corners of {card.name} are {'not ' * bool(card.order_faults)}in order"
-    if card.envelope and outcome.least_share is not None:
-        allowed = " with mismatch they" if card.variation and card.variation.used else ""
-        text += f", and{allowed} hold {100 * card.envelope.share_inside:.3g} % of {card.envelope.devices} devices"
-        if short := [name for name, band in card.envelope.bands.items() if band.share_inside < outcome.least_share]:
-            good, text = False, f"{text}: under {100 * outcome.least_share:.3g} % on {' and '.join(short)}"
-    return [*found, (good, text + ".")]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+from mosverify.verdict import Verdict
 
 if TYPE_CHECKING:
     from mosverify.report.panels import Panel
@@ -63,19 +65,6 @@ Block = str | Table | Plot | Gallery
 
 
 @dataclass(frozen=True)
-class VerdictPart:
-    """The answer to one question, such as "Fit". `passed` is None where nothing was judged."""
-
-    title: str
-    passed: bool | None
-    text: str
-
-    @property
-    def heading(self) -> str:
-        return self.title + {True: " (passed)", False: " (FAILED)", None: ""}[self.passed]
-
-
-@dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block]
@@ -84,26 +73,19 @@ class Section:
 @dataclass(frozen=True)
 class Report:
     title: str
-    passed: bool
-    verdict: str
     summary: Sequence[Block]
     """What comes first on the page. The terminal prints its text and tables."""
     sections: Sequence[Section] = ()
-    parts: Sequence[VerdictPart] = ()
-    """Shown a line each, in the place of `verdict`, which says the same in one text."""
+    head: Verdict = field(default_factory=Verdict)
+    """`workflows.result.conclude` puts it there. No page decides anything."""
 
     @property
-    def conclusion(self) -> str:
-        """What is left to say beside the parts."""
-        failed = [part.title for part in self.parts if part.passed is False]
-        if not self.parts or not (self.passed or failed):
-            return self.verdict
-        judged = [part for part in self.parts if part.passed is not None]
-        if failed and self.passed:
-            return f"But this check failed, and was not required: {', '.join(failed)}."
-        if failed:
-            return f"{len(failed)} of {len(judged)} checks failed: {', '.join(failed)}."
-        return "No check failed."
+    def passed(self) -> bool:
+        return self.head.passed
+
+    @property
+    def verdict(self) -> str:
+        return self.head.text
 
     def plots(self) -> dict[str, Plot]:
         blocks = [*self.summary, *(block for section in self.sections for block in section.blocks)]

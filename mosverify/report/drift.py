@@ -8,38 +8,32 @@ import numpy as np
 from mosverify.errors import listed
 from mosverify.instance import Instance
 from mosverify.qa.regression.drift import Drift, Move, compared, gate_sweeps
+from mosverify.qa.regression.verdict import amount, place, story
 from mosverify.report import markdown
 from mosverify.report.document import Block, Gallery, Plot, PlotLink, Report, Rows, Section, Table, pass_or_fail
-from mosverify.report.junit import JunitCase
 from mosverify.report.panels import BAD, MUTED, Dots, Drawn, Panel, Polyline
+from mosverify.verdict import Verdict
 
 _LISTED, _MAX_ROWS, _MAX_PLOTS = 4, 500, 150
 
 
 def report(drifts: Sequence[Drift], notes: Sequence[str]) -> Report:
-    failed = [drift for drift in drifts if not drift.passed]
     rows = [(d.device, d.section, d.sizes, len(d.moved), len(d.parameters), pass_or_fail(d.passed)) for d in drifts]
     columns = ("Device", "Section", "Sizes", "Instances moved", "Parameters changed", "")
     summary: list[Block] = [Table("Against the baseline", columns, rows)]
     changed = [drift for drift in drifts if not drift.passed or drift.parameters]
-    summary += [" ".join(_story(drift, _LISTED)) for drift in changed[:20]] + [*notes]
-    verdict = f"{len(failed)} of {len(drifts)} differ from the baseline: "
-    verdict += ", ".join(d.label for d in failed[:_LISTED]) + ("." if len(failed) <= _LISTED else " and others.")
+    summary += [" ".join(story(drift, _LISTED)) for drift in changed[:20]] + [*notes]
     plots = max(1, _MAX_PLOTS // max(len(changed), 1))
     sections = [
         Section(d.label, _details(d, i, plots)) for i, d in enumerate(changed) if d.moved or d.parameters or d.sigmas
     ]
     title = f"Regression of {drifts[0].device if len({d.device for d in drifts}) == 1 else 'a library'}"
-    return Report(title, not failed, verdict if failed else "Nothing moved.", summary, sections)
+    return Report(title, summary, sections)
 
 
-def cases(drifts: Sequence[Drift]) -> list[JunitCase]:
-    return [JunitCase(d.device, d.section or "default", "" if d.passed else "\n".join(_story(d, 50))) for d in drifts]
-
-
-def summary(drifts: Sequence[Drift], notes: Sequence[str], page: Report) -> str:
+def summary(drifts: Sequence[Drift], notes: Sequence[str], title: str, verdict: Verdict) -> bytes:
     def what(d: Drift) -> str:
-        moved = [f"{_amount(m)} at {_place(m)} ({len(d.moved)} moved)" for m in d.moved[:1]]
+        moved = [f"{amount(m)} at {place(m)} ({len(d.moved)} moved)" for m in d.moved[:1]]
         return "; ".join([*moved, *map(str, d.sigmas[:1]), *d.problems]) or "nothing"
 
     rows = [
@@ -48,34 +42,7 @@ def summary(drifts: Sequence[Drift], notes: Sequence[str], page: Report) -> str:
         if not d.passed or d.parameters
     ]
     columns = ("Device", "Section", "What moved most", "Parameters changed")
-    return markdown.summary(page.title, page.passed, page.verdict, columns, rows, notes)
-
-
-def _story(drift: Drift, count: int) -> list[str]:
-    if not drift.before:
-        return [f"{drift.label}:", *drift.problems]
-    sizes = [f"{_place(move)} ({_amount(move)})" for move in drift.moved]
-    story = [
-        f"{drift.label} moved at {listed(sizes, count, '; ')}." if sizes else f"{drift.label}: no fixed point moved."
-    ]
-    for heading, items in (("In Monte Carlo runs", drift.sigmas), ("Changed", drift.parameters)):
-        story += [f"{heading}: {listed(list(map(str, items)), count, '; ')}."] if items else []
-    return [*story, *drift.problems]
-
-
-def _place(move: Move) -> str:
-    return (
-        " ".join([move.size, Instance({n: float(f"{x:.4g}") for n, x in move.layout.items()}).line()]).strip()
-        or "its size"
-    )
-
-
-def _amount(move: Move) -> str:
-    if np.isnan(move.change):
-        return "no solution " + ("now" if np.isnan(move.after) else "in the baseline")
-    if move.grid == "one-sigma":
-        return f"{move.quantity} {100 * abs(move.before):.3g} % → {100 * abs(move.after):.3g} %"
-    return f"{move.quantity} {100 * move.change:+.3g} %"
+    return markdown.summary(title, verdict, columns, rows, notes)
 
 
 def _details(drift: Drift, number: int, plots: int) -> list[Block]:
@@ -83,8 +50,8 @@ def _details(drift: Drift, number: int, plots: int) -> list[Block]:
     changes: Rows = [(c.owner, c.parameter, c.before, c.after, c.place) for c in drift.parameters]
     moves: Rows = [
         (
-            PlotLink(_place(m), names[i]) if i < len(names) else _place(m), m.bin, 1e3 * m.vth_shift,
-            100 * m.idsat_change, _amount(m), f"{m.temp:g} °C, {m.bias}", m.points,
+            PlotLink(place(m), names[i]) if i < len(names) else place(m), m.bin, 1e3 * m.vth_shift,
+            100 * m.idsat_change, amount(m), f"{m.temp:g} °C, {m.bias}", m.points,
         )
         for i, m in enumerate(drift.moved)
     ]  # fmt: skip
@@ -99,7 +66,7 @@ def _details(drift: Drift, number: int, plots: int) -> list[Block]:
         if rows
     ]
     gallery = [
-        Plot(name, f"{_place(move)}: {_amount(move)}", partial(_panels, drift, move, names))
+        Plot(name, f"{place(move)}: {amount(move)}", partial(_panels, drift, move, names))
         for name, move in zip(names, drift.moved, strict=False)
     ]
     return blocks + ([Gallery(gallery)] if gallery else [])
@@ -109,7 +76,7 @@ def _panels(drift: Drift, move: Move, names: list[str]) -> list[Panel]:
     """Where the device moved, the quantity that moved most on this instance, and the change of its gate sweeps."""
     assert drift.before and drift.after
     instance, grid = Instance(move.layout, w=move.w, l=move.l), drift.before.grids[move.grid]
-    plain, title = drift.before.grids["dc"].instances, _place(move)
+    plain, title = drift.before.grids["dc"].instances, place(move)
     w, l = 1e6 * np.array(drift.before.grids["dc"].sizes).T
     moved = 1e6 * np.array([(m.l, m.w) for m in drift.moved]).T
     where: list[Drawn] = [

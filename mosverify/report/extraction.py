@@ -7,7 +7,7 @@ import numpy as np
 
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import listed
-from mosverify.report import analog, parasitics, prediction, scaling, scores, screening, stress, verdict, verification
+from mosverify.report import analog, parasitics, prediction, scaling, scores, screening, stress, verification
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.steps import steps
 from mosverify.report.wafer import WaferMap, wafer_maps
@@ -31,10 +31,7 @@ def report(
         rows = [(c.name, c.die, c.errors.devices, *c.errors.mean.values(), pass_or_fail(c.passed)) for c in dies]
         summary.append(Table("Cards of single dies", ("Card", "Die", "Devices", *scores.HEADINGS.values(), ""), rows))
     title = f"{name}: {main[0].fit.card.model.title}{', on simulated data' if main[0].screening.simulated else ''}"
-    judged = [*main, *(card for card in dies if not card.passed)]
-    parts = [part for card in judged for part in verdict.parts(card, several=len(judged) > 1)]
-    passed, text = all(card.passed for card in cards), " ".join(part.text for part in parts)
-    return Report(title, passed, text, [*summary, *extra, *notes], [*sections, *more], parts)
+    return Report(title, [*summary, *extra, *notes], [*sections, *more])
 
 
 def _summary(card: Assessment, several: bool) -> list[Block]:
@@ -66,7 +63,7 @@ def _sections(card: Assessment, several: bool) -> list[Section]:
         "Trend and scatter": prediction.details(card, prefix),
         "Isolation stress": stress.details(card.fit.card, card.screening, prefix),
         "Analog figures": analog.details(card.fit.card, prefix),
-        "Physical rules": verdict.findings(card),
+        "Physical rules": _findings(card),
         "Wafer": _wafer(card, prefix),
         "Parameters": _parameters(card),
         "Steps": steps(card.fit, prefix),
@@ -76,6 +73,11 @@ def _sections(card: Assessment, several: bool) -> list[Section]:
     return [
         Section((f"{card.name}: " if several else "") + title, blocks) for title, blocks in contents.items() if blocks
     ]
+
+
+def _findings(card: Assessment) -> list[Block]:
+    rows = [(finding.severity, finding.rule, finding.count, finding.message) for finding in card.findings]
+    return [Table("Findings of the physical rules", ("", "Rule", "Cases", "Worst case"), rows)] if rows else []
 
 
 def _scaling(card: Assessment, prefix: str) -> list[Block]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from mosverify.report.document import Cell, cell_text
+from mosverify.verdict import Verdict
 
 _MAX_ROWS = 20
 
@@ -15,14 +16,14 @@ def text(plain: str) -> str:
 
 
 def summary(
-    title: str, passed: bool, verdict: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str]
-) -> str:
+    title: str, verdict: Verdict, columns: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str]
+) -> bytes:
     def line(cells: Sequence[Cell]) -> str:
         return "| " + " | ".join(text(cell_text(cell)) for cell in cells) + " |"
 
-    parts = [f"### {text(title)}: {'passed' if passed else 'FAILED'}", text(verdict)]
+    parts = [f"### {text(title)}: {verdict.status}", text(verdict.text)]
     if rows:
         parts.append("\n".join([line(columns), "|---" * len(columns) + "|", *map(line, rows[:_MAX_ROWS])]))
     if len(rows) > _MAX_ROWS:
         parts.append(f"{len(rows) - _MAX_ROWS} more rows are in report.html.")
-    return "\n\n".join([*parts, *map(text, notes[:5])]) + "\n"
+    return ("\n\n".join([*parts, *map(text, notes[:5])]) + "\n").encode()

@@ -20,11 +20,6 @@ _SIMULATED = "Everything here is simulated: the instruments, the wafer and its d
 
 
 def report(plan: Plan, outcomes: Sequence[Outcome], folder: Path, simulated: bool, notes: Sequence[str]) -> Report:
-    counts = Counter(outcome.verdict for outcome in outcomes)
-    good, missed = counts["good"], counts["not measured"]
-    verdict = f"{good} of {len(outcomes)} devices are good and saved; {len(outcomes) - good - missed} are defective."
-    if missed:
-        verdict += f" {missed} were not measured: run the same command again to resume."
     summary: list[Block] = [_SIMULATED] if simulated else []
     if bad := [outcome for outcome in outcomes if outcome.verdict != "good" and outcome.evidence]:
         rows = [(_die(o), o.device, Mark(o.verdict, False), o.evidence) for o in bad]
@@ -44,7 +39,7 @@ def report(plan: Plan, outcomes: Sequence[Outcome], folder: Path, simulated: boo
         Section("The run", [_plan(plan), _devices(plan, outcomes)])
     ]
     title = f"{'Simulated wafer' if simulated else 'Wafer'} run: lot {plan.lot}, wafer {plan.wafer}"
-    return Report(title, good > 0 and not missed, verdict, summary, sections)
+    return Report(title, summary, sections)
 
 
 def _die(outcome: Outcome) -> str:

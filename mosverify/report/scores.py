@@ -15,7 +15,6 @@ from mosverify.report.size_map import by_temperature, size_map
 from mosverify.verify.score import METRICS, CapacitorScore, DeviceScore, Summary
 
 HEADINGS = {name: QUANTITIES[name].heading for name in METRICS}
-_POOR_FIT = 25.0  # % of the drain current
 
 
 def error_table(title: str, summaries: Mapping[str, Summary]) -> Table:
@@ -26,15 +25,6 @@ def error_table(title: str, summaries: Mapping[str, Summary]) -> Table:
     ]
     note = " ".join(f"{text}." for text in METRICS.values())
     return Table(title, ("", "Devices", *HEADINGS.values()), rows, note)
-
-
-def headline(summary: Summary) -> str:
-    mean, median = summary.mean["id"], summary.median["id"]
-    if math.isnan(mean):
-        return "No point could be scored: that takes a Vds of 40 mV, and a current of 1 µA W/L."
-    devices = f"{summary.devices} device{'s' * (summary.devices != 1)}"
-    text = f"The RMS error of the drain current over {devices} is {mean:.1f} % (mean), {median:.1f} % (median)."
-    return f"{text} That is a poor fit: look at the curves." if median > _POOR_FIT else text
 
 
 def curves(scores: Sequence[DeviceScore], screening: Screening, prefix: str = "") -> list[Block]:

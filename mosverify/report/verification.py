@@ -17,15 +17,6 @@ _AXES = {
 }
 
 
-def verdict(verification: Verification, name: str) -> str:
-    failed = sorted((check for check in verification.checks if not check.passed), key=lambda check: -check.worst)
-    agrees = not failed and not verification.problems
-    text = f"{name} {'agrees' if agrees else 'does not agree'} with {verification.simulator}."
-    text += "".join(f" {problem}" for problem in verification.problems[:1])
-    text += f" Worst point: {failed[0].worst_point}." if failed else ""
-    return text + "".join(f" {each.simulator} could not run." for each in verification.not_run)
-
-
 def summary(verification: Verification) -> list[Block]:
     """The table of checks, and each fault by name."""
     note = "Shown for information: the verdict rests on the table above."
@@ -37,8 +28,7 @@ def summary(verification: Verification) -> list[Block]:
         *between,
         *verification.problems,
         *(f"Worst {check.quantity}: {check.worst_point}." for check in verification.checks if not check.passed),
-        *(f"Not run: {each.reason}" for each in verification.not_run),
-        *verification.notes,
+        *(note for note in verification.notes if note not in verification.unproven.values()),
     ]
 
 

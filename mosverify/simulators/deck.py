@@ -46,10 +46,6 @@ def last_words(log: Sequence[str]) -> str:
 class DeckRefused(SimulatorError):
     """ngspice cannot read the circuit. Any other `SimulatorError` is a crash or a hang."""
 
-    @property
-    def said(self) -> str:
-        return str(self).partition("It says: ")[2]
-
 
 @dataclass(frozen=True)
 class Deck:
@@ -74,7 +70,8 @@ class Deck:
                 session.close()
         output = Output(vectors, log)
         if refused:
-            raise DeckRefused(f"ngspice cannot read the circuit. It says: {output.last_words()}")
+            said = output.last_words()
+            raise DeckRefused(f"ngspice cannot read the circuit. It says: {said}").caused_by(said)
         return output
 
     def with_osdi(self, osdi: tuple[Path, ...]) -> Self:

@@ -76,7 +76,7 @@ class Job:
             try:
                 values[at] = self._ask(spice, self.points[at])
             except DeckRefused as refusal:
-                complaints.append(refusal.said)
+                complaints.append(refusal.cause)
             left = at[~np.isfinite(values[at]).reshape(len(at), -1).all(axis=1)]
             values[left] = np.nan
             if len(left) and not complaints:

@@ -1,14 +1,17 @@
-"""A library's devices, with the one fact that may take a simulation: their polarity."""
+"""A library's devices in ngspice: loaded with their polarity, which may take a simulation, and as transistors."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from mosverify.errors import InputError, SimulatorError
+from mosverify.simulators.jobs import Job
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.library import Library
 from mosverify.spice.loaded import LibraryDevice as LibraryDevice
 from mosverify.spice.loading import Loader
-from mosverify.transistor import Points
+from mosverify.transistor import TERMINALS, Array, Points
 
 
 def load_device(library: Library) -> LibraryDevice:
@@ -38,3 +41,30 @@ def with_polarity(device: LibraryDevice) -> LibraryDevice:
     if not (up > 2 * down or down > 2 * up):
         raise InputError(f"{device.name} does not switch with its gate. Is it a MOSFET with the pins d g s b?")
     return replace(device, polarity="n" if up > down else "p", polarity_source="a simulation")
+
+
+class LibraryTransistor:
+    """A library's device as a `Transistor`. A size that it lacks or ngspice refuses is NaN, and spoils no other."""
+
+    def __init__(self, device: LibraryDevice) -> None:
+        self.device = device
+        self.ignored: set[str] = set()
+        """Parameters that ngspice did not know."""
+        self.complaint = ""
+        """What ngspice first said of a point that it did not solve, at the library's file and line."""
+
+    def currents(self, points: Points) -> Array:
+        return self._ask(points, "", (4,))
+
+    def capacitances(self, points: Points) -> Array:
+        return self._ask(points, TERMINALS, (4, 4))
+
+    def _ask(self, points: Points, driven: str, shape: tuple[int, ...]) -> Array:
+        values = np.full((len(points), *shape), np.nan)
+        if covered := [at for (w, l), at in points.groups("w", "l") if self.device.covers(w, l)]:
+            at = np.concatenate(covered)
+            answer = Job(self.device.spice, points[at], driven).run()
+            values[at] = answer.values
+            self.ignored.update(answer.ignored)
+            self.complaint = self.complaint or self.device.explain(answer.complaint)
+        return values

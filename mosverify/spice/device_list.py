@@ -1,6 +1,7 @@
 """Many devices and corners in one TOML file."""
 
 import os
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,6 +13,9 @@ from mosverify.files import Strict, read_toml, validate
 from mosverify.spice.expressions import number
 from mosverify.spice.library import Library
 from mosverify.spice.loading import Loader
+
+Libraries = Library | Sequence[Library] | str | os.PathLike[str]
+"""One library, several, or the path of a TOML list."""
 
 
 def _size(given: object) -> object:
@@ -46,7 +50,7 @@ class _DeviceList(Strict):
     libraries: list[_ListedLibrary] = pydantic.Field(min_length=1)
 
 
-def libraries(source: Library | str | os.PathLike[str], loader: Loader | None = None) -> list[Library]:
+def libraries(source: Libraries, loader: Loader | None = None) -> list[Library]:
     """One for each device that a `Library` or a TOML list names, or matches. A list's paths are relative to it."""
     entries, expand, found = _listed(source), (loader or Loader()).expand, []
     for listed, exclude in entries:
@@ -59,11 +63,14 @@ def libraries(source: Library | str | os.PathLike[str], loader: Loader | None = 
     return list(dict.fromkeys(found))
 
 
-def is_listed(source: Library | str | os.PathLike[str], label: str) -> bool:
-    """Whether a device of this name would be among `libraries`, if its library had it."""
+def is_listed(source: Libraries, label: str, section: str = "") -> bool:
+    """Whether a device of this name, in this section if one is given, would be run if its library had it."""
     name, _, tag = label.removesuffix("]").partition(" [")
     return any(
-        _matches(name, [listed.device]) and tag == listed.tag and not _matches(name, exclude)
+        _matches(name, [listed.device])
+        and tag == listed.tag
+        and not _matches(name, exclude)
+        and (not section or _matches(section, listed.sections))
         for listed, exclude in _listed(source)
     )
 
@@ -72,13 +79,15 @@ def _beside(path: Path, name: str) -> Path:
     return (path.parent / name).resolve() if ".." in name and "\0" not in name else path.parent / name
 
 
-def _matches(name: str, patterns: list[str]) -> bool:
+def _matches(name: str, patterns: Sequence[str]) -> bool:
     return any(fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)
 
 
-def _listed(source: Library | str | os.PathLike[str]) -> list[tuple[Library, list[str]]]:
+def _listed(source: Libraries) -> list[tuple[Library, list[str]]]:
     if isinstance(source, Library):
         return [(source, [])]
+    if not isinstance(source, str | os.PathLike):
+        return [(library, []) for library in source]
     path, found = Path(source), []
     for entry in validate(_DeviceList, read_toml(path), path).libraries:
         includes, osdi = ([_beside(path, name) for name in names] for names in (entry.includes, entry.osdi))

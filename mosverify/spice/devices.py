@@ -5,27 +5,22 @@ import math
 import re
 from dataclasses import dataclass
 
-from mosverify.constants import ZERO_CELSIUS
 from mosverify.errors import InputError
+from mosverify.spice.card_header import CardHeader
 from mosverify.spice.channel import Contents, InnerTransistor, compiled_module
-from mosverify.spice.expressions import COMPARISONS, Unknown, branches, number, parse
+from mosverify.spice.expressions import COMPARISONS, Unknown, branches, parse
 from mosverify.spice.library import Library
 from mosverify.spice.netlist import Subcircuit, condition
+from mosverify.spice.supply import BLIND_GUESS, Origin, infer_supply
 from mosverify.spice.text import Statement
 
 Span = tuple[float, float]
 
 MAX_CELLS = 10_000
-GUESS = "a guess"
-"""The source of every guessed fact starts with this."""
+FITTED_RANGE = Origin("the card's fitted range")
 _SMALLEST, _LARGEST = 5e-9, 100e-6  # the second is where an open-ended bin is taken to end
 _UNSTATED = (2e-6, 20e-6)
-_DIGITS = r"([-+]?\d[-+.\de]*?)"
-_FITTED = re.compile(rf"Fitted for w = {_DIGITS} to {_DIGITS}, l = {_DIGITS} to {_DIGITS},.* up to {_DIGITS} V")
-_HOLDS = re.compile(rf"(?:Holds|For use) (?:from|at) {_DIGITS}(?: to {_DIGITS})? degC")
 _STATED_RANGE = r"(?i)\b{axis} *[=:] *\(? *(\d*\.?\d+) *(?:[uµ]m?)? *(?:-|to|\.\.+) *(\d*\.?\d+) *\)? *[uµ]m"
-_SUPPLY_BY_OXIDE = ((1.9e-9, 1.0), (3.2e-9, 1.2), (4.8e-9, 1.8), (6.4e-9, 2.5), (9.5e-9, 3.3), (math.inf, 5.0))
-_THICK_OXIDE_FIELD = 5.5e8  # V/m: a name that implies more states the drain's rating, not the gate's
 
 
 @dataclass(frozen=True)
@@ -53,40 +48,27 @@ class Description:
         if self.channel and compiled_module(self.channel.models[0]):
             self.scale = 1.0  # ngspice scales the sizes of its built-in devices only
         self.unit = self.scale * (1e-6 if 0.5e-6 < self._inner_size("l")[0] < 2e-6 else 1)
-        comment = self.scope.header.comment if self.scope and self.scope.header else ""
-        self.fitted = _numbers(_FITTED, comment)
-        self.fitted = self.fitted if all(value > 0 for value in self.fitted) else []
-        self.holds = stated_temperatures(comment)
+        self.header = CardHeader.read(self.scope.header.comment if self.scope and self.scope.header else "")
+        self.fitted = self.header.fitted
         numbered = self._numbered_bins()
         self.bins, self.open_ended = numbered or self._conditional_bins(), not numbered
         if numbered and (library.least_size or library.greatest_size):
             raise InputError(f"The bins of {name} give its sizes. Leave out the least and the greatest size.")
 
-    def span(self, axis: str) -> tuple[Span, str]:
+    def span(self, axis: str) -> tuple[Span, Origin]:
         """The least and the greatest `w` or `l`, and where the least comes from."""
         if not self.bins:
             return self._stated_span(axis)
         spans = [getattr(each, axis) for each in self.bins]
-        source = self._stated_span(axis)[1] if self.open_ended else "the bins"
+        source = self._stated_span(axis)[1] if self.open_ended else Origin("the bins")
         return (min(low for low, _ in spans), max(high for _, high in spans)), source
 
-    def supply(self) -> tuple[float, str]:
-        """A supply, and where it comes from."""
+    def supply(self) -> tuple[float, Origin]:
         if self.library.vdd:
-            return self.library.vdd, "--vdd"
+            return self.library.vdd, Origin("--vdd", given=True)
         if self.fitted:
-            return self.fitted[4], "the card's fitted range"
-        oxide = self.channel and self.channel.oxide()
-        for whole, tenths in re.findall(r"(?<!\d)(\d\d?)[vp](\d\d?)(?![\du])", self.name)[:1]:
-            if 0.5 <= (volts := float(f"{whole}.{tenths}")) <= max(6.5, _THICK_OXIDE_FIELD * (oxide or math.inf)):
-                return volts, "the device's name"
-        if self.channel and (stated := abs(self.channel.number("vdd") or 0)):
-            return stated, "the model's VDD"
-        if oxide:
-            return next(volts for limit, volts in _SUPPLY_BY_OXIDE if oxide < limit), f"{GUESS} by the oxide thickness"
-        if self.channel and (threshold := abs(self.channel.number("vto", "vth0") or 0)) > 1.2:
-            return 10.0 if threshold > 2 else 5.0, f"{GUESS} by the threshold"
-        return 3.3, GUESS
+            return self.fitted.vdd, FITTED_RANGE
+        return infer_supply(self.name, self.channel)
 
     def channel_with(self, given: dict[str, float]) -> InnerTransistor | None:
         """The main transistor of an instance with these parameters."""
@@ -114,37 +96,40 @@ class Description:
             return 1, 0
         return (second - first) / default, 2 * first - second
 
-    def _stated_span(self, axis: str) -> tuple[Span, str]:
+    def _stated_span(self, axis: str) -> tuple[Span, Origin]:
         low, high, source = self._own_limits(axis)
         if least := self.library.least_size:
-            low, source = least["wl".index(axis)], "--least-size"
+            low, source = least["wl".index(axis)], Origin("--least-size", given=True)
         if greatest := self.library.greatest_size:
             high = greatest["wl".index(axis)]
         if low < _SMALLEST:
             slope, offset = self._inner_size(axis)
             inner = self.channel.likely_least(axis) / self.scale if self.channel else math.inf
+            by_oxide = float(f"{(inner - offset) / slope * self.unit:.2g}")
             guesses = {
-                f"{GUESS} by the subcircuit's default size": self.unit * (self.default(axis) or 0),
-                f"{GUESS} by the oxide thickness": float(f"{(inner - offset) / slope * self.unit:.2g}"),
-                GUESS: _UNSTATED[0],
+                BLIND_GUESS: _UNSTATED[0],
+                Origin("the oxide thickness", guessed=True): by_oxide,
+                Origin("the subcircuit's default size", guessed=True): self.unit * (self.default(axis) or 0),
             }
-            low, source = min((size, source) for source, size in guesses.items() if size > _SMALLEST)
+            source = min((origin for origin, size in guesses.items() if size > _SMALLEST), key=guesses.__getitem__)
+            low = guesses[source]
         if self.fitted or greatest:
             return (low, max(low, high)), source
         return (low, high if low <= high <= 1.01 * _LARGEST else max(_UNSTATED[1], 2 * low)), source
 
-    def _own_limits(self, axis: str) -> tuple[float, float, str]:
+    def _own_limits(self, axis: str) -> tuple[float, float, Origin]:
         """What the library states of a size, with 0 for an end that it does not."""
         if self.fitted:
-            low, high = self.fitted[0:2] if axis == "w" else self.fitted[2:4]
-            return low, high, "the card's fitted range"
+            low, high = getattr(self.fitted, axis)
+            return low, high, FITTED_RANGE
         low, high = ((self.channel and self.channel.number(axis + end)) or 0.0 for end in ("min", "max"))
         if low >= _SMALLEST:
-            return low, high, "the model's limits"
+            return low, high, Origin("the model's limits")
         for line in [*(self.channel.models[:1] if self.channel else ()), self.scope and self.scope.header]:
             if line and (stated := re.search(_STATED_RANGE.format(axis=axis), line.comment)):
-                return _tidy(float(stated[1]) * 1e-6), _tidy(float(stated[2]) * 1e-6), f"the comment above {line.place}"
-        return self.unit * (self.default(f"{axis}min") or 0), high, f"the subcircuit's {axis}min"
+                low, high = (_tidy(float(microns) * 1e-6) for microns in stated.groups())
+                return low, high, Origin(f"the comment above {line.place}")
+        return self.unit * (self.default(f"{axis}min") or 0), high, Origin(f"the subcircuit's {axis}min")
 
     def _numbered_bins(self) -> tuple[Bin, ...]:
         """`.model nch.1 ... lmin= lmax= wmin= wmax=`."""
@@ -177,7 +162,7 @@ class Description:
         spans = {}
         for axis, found in cuts.items():
             (low, high), source = self._stated_span(axis)
-            if found and source.startswith(GUESS):
+            if found and source.guessed:
                 low, high = min(low, *found), max(high, *found)
             edges = sorted({low, high, *(cut for cut in found if low < cut < high)})
             spans[axis] = list(itertools.pairwise(edges)) or [(low, high)]
@@ -206,16 +191,6 @@ class Description:
                     if _SMALLEST < edge < 10 * _LARGEST:
                         cuts[size].add(_tidy(edge))
         return cuts
-
-
-def stated_temperatures(heading: str) -> tuple[float, ...]:
-    """Where one of our cards says that it holds: one temperature, or the least and the greatest."""
-    return tuple(temp for temp in _numbers(_HOLDS, heading) if temp > -ZERO_CELSIUS)
-
-
-def _numbers(pattern: re.Pattern[str], comment: str) -> list[float]:
-    match = pattern.search(comment)
-    return [number(text) or 0.0 for text in match.groups() if text] if match else []
 
 
 def _tidy(metres: float) -> float:

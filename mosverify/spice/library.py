@@ -106,3 +106,9 @@ def speed(section: str) -> str | None:
     words = re.findall(r"[a-z]+", section.lower())
     found = {name for name, form in _SPEEDS.items() for word in words if re.fullmatch(rf"({form})g?", word)}
     return found.pop() if len(found) == 1 else None
+
+
+def sibling_corners(section: str, other: str) -> bool:
+    """Whether two names differ only in their corner, as `mos_ss` and `mos_tt` do."""
+    first, second = ([w for w in re.findall("[a-z0-9]+", name) if not speed(w)] for name in (section, other))
+    return first == second and bool(speed(section) and speed(other))

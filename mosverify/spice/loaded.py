@@ -12,9 +12,12 @@ from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin, Span
 from mosverify.spice.draws import has_draws, without_draws
 from mosverify.spice.netlist import Subcircuit
+from mosverify.spice.supply import Origin
 from mosverify.spice.text import Statement, for_simulator
 from mosverify.transistor import Array, Polarity, size_label
 
+FIXED_SIZE = Origin("fixed")
+"""Of a device that takes neither W nor L."""
 _BIN_TOLERANCE = 1e-9  # ngspice's own
 # Of the two numbers that ngspice gives for a parameter, the "internal" one counts the lines of the deck.
 _DECK_LINE = re.compile(
@@ -31,7 +34,7 @@ class LibraryDevice:
     """The corner; empty for a library without sections."""
     polarity: Polarity
     vdd: float
-    vdd_source: str
+    vdd_source: Origin
     w: Span
     """The least and the greatest drawn width, in metres."""
     l: Span
@@ -41,14 +44,16 @@ class LibraryDevice:
     """What `spice` is made of, with files and lines."""
     open_ended: bool = False
     """Its outer bins go on past `w` and `l`, as those that `.if` chooses do."""
-    size_source: str = ""
+    size_source: Origin = FIXED_SIZE
     """Where the least size comes from."""
     family: str = ""
     """The model's equations, such as `BSIM4`."""
     polarity_source: str = "the model"
     """Empty while only a simulation can tell."""
     temperatures: tuple[float, ...] = ()
-    """Where it says that it holds: one temperature, or the least and the greatest."""
+    """The least and the greatest at which it is to be checked, where it states them."""
+    unused: tuple[str, ...] = ()
+    """The instance parameters that one of our cards says it passes over."""
     parameters: Mapping[str, float | None] = field(default_factory=dict, repr=False)
     """What an instance of a subcircuit can set, with the defaults. A bare model has none."""
     switches: Mapping[str, str] = field(default_factory=dict, repr=False)

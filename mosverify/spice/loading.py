@@ -11,15 +11,16 @@ from mosverify.spice import netlist, placement
 from mosverify.spice.channel import compiled_module, mosfets
 from mosverify.spice.compiled import MissingModules, providers
 from mosverify.spice.device import SpiceDevice
-from mosverify.spice.devices import GUESS, Description, Span
+from mosverify.spice.devices import Description, Span
 from mosverify.spice.draws import without_draws
 from mosverify.spice.library import Library, is_pattern, is_statistical, speed
-from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.loaded import FIXED_SIZE, LibraryDevice
 from mosverify.spice.netlist import Subcircuit
 from mosverify.spice.subset import needed
-from mosverify.spice.text import Reader, for_simulator
+from mosverify.spice.supply import BLIND_GUESS, Origin
+from mosverify.spice.text import Reader, Statement, for_simulator
 
-_FIXED_SIZE = (1e-6, 1e-6)  # stands for the size of a device that has none
+_ANY_SIZE = (1e-6, 1e-6)  # stands for the size of a device that has none
 _MOST_FINS = 16
 _FIN_LENGTHS = (20e-9, 200e-9)
 
@@ -57,7 +58,7 @@ class Loader:
         found = [self._load(library, [library.device], *corner, to_run)[0] for corner in self._corners(library).items()]
         main = typical(found)
         spans = {axis: _common([getattr(each, axis) for each in found if not each.bins]) for axis in "wl"}
-        if main.size_source.startswith(GUESS) or None in spans.values():
+        if main.size_source.guessed or None in spans.values():
             spans = {"w": main.w, "l": main.l}
         found = [each if each.bins or main.bins else replace(each, **spans) for each in found]  # type: ignore[arg-type]
         return [replace(each, vdd=main.vdd, vdd_source=main.vdd_source) for each in found]
@@ -112,18 +113,35 @@ class Loader:
         shared = SpiceDevice(for_simulator("\n".join(lines)), "", osdi=osdi, hspice=library.compat == "hspice")
         settings = tuple(s for s in top.active(top.values()) if s.keyword in (".temp", ".option"))
         devices = []
-        for name, found, family in zip(names, descriptions, families, strict=True):
-            spice, polarity = placement.placed(found, shared, compiled), found.channel and found.channel.polarity()
-            w, l, source = _sizes(found, spice)
-            flipped = {s: found.channel_with({s: 1 - (found.default(s) or 0)}) for s in placement.switches(found)}
+        for name, described, family in zip(names, descriptions, families, strict=True):
+            spice = placement.placed(described, shared, compiled)
+            polarity = described.channel and described.channel.polarity()
+            vdd, vdd_source = _supply(described, spice)
+            w, l, size_source = _sizes(described, spice)
+            declared = placement.declared(described.scope) if described.scope else ()
             device = LibraryDevice(
-                replace(library, device=name).label, section, polarity or "n", *_supply(found, spice),
-                w, l, found.bins if "l" in (spice.takes or ()) else (), spice, tuple(statements), found.open_ended,
-                source, family, "the model" if polarity else "", found.holds,
-                {each: found.default(each) for each in placement.declared(found.scope)} if found.scope else {},
-                {switch: missing.get(c.models[0], "") if c else "" for switch, c in flipped.items()}, settings,
-                found.scope, tuple(map(str, top.faults.values())),
-            )  # fmt: skip
+                name=replace(library, device=name).label,
+                section=section,
+                polarity=polarity or "n",
+                vdd=vdd,
+                vdd_source=vdd_source,
+                w=w,
+                l=l,
+                bins=described.bins if "l" in (spice.takes or ()) else (),
+                spice=spice,
+                statements=tuple(statements),
+                open_ended=described.open_ended,
+                size_source=size_source,
+                family=family,
+                polarity_source="the model" if polarity else "",
+                temperatures=described.fitted.physical_temps if described.fitted else (),
+                unused=described.header.unused,
+                parameters={each: described.default(each) for each in declared},
+                switches=_switches(described, missing),
+                settings=settings,
+                subcircuit=described.scope,
+                unreadable=tuple(map(str, top.faults.values())),
+            )
             devices.append(device)
         return devices
 
@@ -146,22 +164,32 @@ def _common(spans: list[Span]) -> Span | None:
     return (low, high) if low <= high else None
 
 
-def _sizes(found: Description, spice: SpiceDevice) -> tuple[Span, Span, str]:
+def _sizes(described: Description, spice: SpiceDevice) -> tuple[Span, Span, Origin]:
     (w, w_source), (l, l_source) = (
-        found.span(axis) if axis in (spice.takes or ()) else (_FIXED_SIZE, "") for axis in "wl"
+        described.span(axis) if axis in (spice.takes or ()) else (_ANY_SIZE, FIXED_SIZE) for axis in "wl"
     )
     if spice.fin:
-        w, w_source = (spice.fin, _MOST_FINS * spice.fin), ""
-        if l_source.startswith(GUESS):
-            least = found.unit * (found.default("l") or 0) or _FIN_LENGTHS[0]
-            l, l_source = (least, max(_FIN_LENGTHS[1], 2 * least)), GUESS
-    sources = sorted({w_source, l_source} - {""}, key=lambda each: (not each.startswith(GUESS), each != l_source))
-    return w, l, sources[0] if sources else "fixed"
+        w, w_source = (spice.fin, _MOST_FINS * spice.fin), FIXED_SIZE
+        if l_source.guessed:
+            least = described.unit * (described.default("l") or 0) or _FIN_LENGTHS[0]
+            l, l_source = (least, max(_FIN_LENGTHS[1], 2 * least)), BLIND_GUESS
+    # The less certain source speaks for both.
+    by_width = l_source == FIXED_SIZE or (w_source.guessed and not l_source.guessed)
+    return w, l, w_source if by_width else l_source
 
 
-def _supply(found: Description, spice: SpiceDevice) -> tuple[float, str]:
-    volts, source = found.supply()
-    return (0.8, GUESS) if spice.fin and source == GUESS else (volts, source)
+def _supply(described: Description, spice: SpiceDevice) -> tuple[float, Origin]:
+    volts, source = described.supply()
+    return 0.8 if spice.fin and source == BLIND_GUESS else volts, source
+
+
+def _switches(described: Description, missing: Mapping[Statement, str]) -> dict[str, str]:
+    """Each with the missing Verilog-A module that its other setting needs, if any."""
+    switches = {}
+    for name in placement.switches(described):
+        flipped = described.channel_with({name: 1 - (described.default(name) or 0)})
+        switches[name] = missing.get(flipped.models[0], "") if flipped else ""
+    return switches
 
 
 def _corner_names(alone: Mapping[str, Subcircuit], device: str) -> list[str]:

@@ -5,16 +5,19 @@ from dataclasses import dataclass, field, replace
 from mosverify.cards.unused import unused
 from mosverify.data.screening.screen import Screening
 from mosverify.errors import SetupError, SimulatorError
+from mosverify.extract.actions.limits import LIMITED_RULES
 from mosverify.extract.engine.fitting import Estimate, Fit
 from mosverify.extract.task.state import Scatter, StepRecord
 from mosverify.models.junction_sizes import JUNCTION_SIZES
 from mosverify.qa.rules.findings import Finding
 from mosverify.qa.rules.own_card import check_card
 from mosverify.transistor import Points
+from mosverify.verdict import Check, Verdict
 from mosverify.verify.crosscheck import Verification, crosscheck
 from mosverify.verify.parasitics import Parasitics, score_parasitics
 from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
-from mosverify.verify.verdict import Demands, Verdict
+from mosverify.verify.unproven import measured_sizes, next_sizes, unproven
+from mosverify.verify.verdict import CardVerdict, Demands, fit_check, held_out_check, physical_check
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Assessment:
     verification: Verification | None
     simulator_error: str | None
     """Why there is no verification."""
-    verdict: Verdict
+    verdict: CardVerdict
     findings: list[Finding]
     """What the physical rules of `check` find."""
     held_out: Summary | None
@@ -45,10 +48,11 @@ class Assessment:
     scatter: list[Scatter]
     parasitics: Parasitics
     fit: Fit = field(repr=False)
+    checks: list[Check] = field(repr=False)
 
     @property
     def passed(self) -> bool:
-        return self.verdict.passed
+        return Verdict(self.checks).passed
 
     @property
     def kept(self) -> list[DeviceScore]:
@@ -69,23 +73,37 @@ def assess(fit: Fit, demands: Demands) -> Assessment:
         verification, failure = None, str(error)
     idle = len(screening.capacitors) - len(capacitors)
     note = [f"{idle} C-V curves gave direct estimates only: {card.model.title} is not fitted to them."] if idle else []
-    errors = summarise([device for device, s in zip(scores, screening.specimens, strict=True) if s.kept])
+    kept = [device for device, s in zip(scores, screening.specimens, strict=True) if s.kept]
+    errors, gaps = summarise(kept), unproven(screening)
     findings = [finding for finding in check_card(card) if finding.severity != "note"]
     unseen = [
         screened(each, screening.user)
         for blind, fold in fit.held_out
         for each in score(blind, [s.sweeps for s in fold], screening.user.floor)
     ]
-    verdict = Verdict(
+    held_to = list(LIMITED_RULES) if any(r.step and r.step.action == "physical" for r in fit.state.records) else []
+    verdict = CardVerdict(
         spice_agrees=bool(verification and verification.passed),
-        fit_accepted=demands.accepts(errors),
+        fit_accepted=demands.accepts(kept),
         mean_error=errors.mean["id"],
         median_error=errors.median["id"],
         fitted_devices=len(screening.kept),
         measured_devices=len(screening.specimens),
         physical=all(finding.severity != "error" for finding in findings),
         demands=demands,
+        unproven=list(gaps),
+        next_sizes=next_sizes(measured_sizes(screening)),
+        held_to=held_to,
     )
+    if verification:
+        checks = verification.judged(card.name)
+    else:
+        why = f"{card.name} was fitted and saved, but is not verified: {failure}"
+        checks = [Check.not_run("SPICE check", why, 1, "cards", required=True)]
+    checks.append(fit_check(kept, len(scores), demands, gaps))
+    if fit.held_out:
+        checks.append(held_out_check(unseen, demands))
+    checks.append(physical_check(card.name, card.valid_range(), findings, held_to, demands.strict))
     note += _idle_layout(fit)
     return Assessment(
         name=card.name,
@@ -109,6 +127,7 @@ def assess(fit: Fit, demands: Demands) -> Assessment:
         scatter=fit.state.scatter,
         parasitics=score_parasitics(card, screening, raw),
         fit=fit,
+        checks=checks,
     )
 
 

@@ -1,7 +1,7 @@
 """Where a simulator's own version of a model is known to depart from ngspice's, and what is compared instead."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -25,9 +25,11 @@ class Caveat:
     reference: Card
     reference_name: str = "Python"
     reach: Callable[[Points], Mask] = _everywhere
-    notes: tuple[str, ...] = ()
+    unproven: Mapping[str, str] = field(default_factory=dict)
+    """What is not compared, and why."""
     reach_in_ac: Callable[[Points], Mask] = _everywhere
     floor_with_layout: float = CURRENT_FLOOR
+    notes: tuple[str, ...] = ()
 
     def layouts(self, points: Points) -> Points:
         """Those within reach, at room temperature if no other is."""
@@ -41,14 +43,18 @@ def of(simulator: str, card: Card) -> Caveat:
     if (simulator, card.model.name) == ("vacask", "level1"):
         way = sign(card.polarity)
         note = "VACASK's level 1 does not converge with the drain and source reversed, so that half was left out."
-        caveat = Caveat(card, reach=lambda points: way * (points.vd - points.vs) >= 0, notes=(note,))
+        caveat = Caveat(
+            card, reach=lambda points: way * (points.vd - points.vs) >= 0, unproven={"reversed Vds in VACASK": note}
+        )
         if not card.diodes():
             return caveat
         stale = "Beside diodes it can keep the last point's Cgb while it is off, so C was compared with the gate on."
-        return replace(caveat, notes=(note, stale), reach_in_ac=lambda p: way * p.vg > 0.6 * card.valid_range().vdd)
+        unproven = {**caveat.unproven, "off-state capacitances in VACASK": stale}
+        return replace(caveat, unproven=unproven, reach_in_ac=lambda p: way * p.vg > 0.6 * card.valid_range().vdd)
     if (simulator, card.model.name) == ("vacask", "bsim4"):
         note = "VACASK's BSIM4 gives a junction at exactly 0 V no capacitance, so C was compared under body bias only."
-        return Caveat(card, notes=(note,), reach_in_ac=lambda points: points.vb != 0)
+        unproven = {"capacitances without body bias in VACASK": note}
+        return Caveat(card, unproven=unproven, reach_in_ac=lambda points: points.vb != 0)
     return Caveat(card)
 
 
@@ -66,7 +72,8 @@ def _gnucap(card: Card) -> Caveat:
     def reach(points: Points) -> Mask:
         return (points.temp == ROOM_TEMPERATURE) & (sign(card.polarity) * points.vb <= 0)
 
-    notes = ["gnucap has its own temperature and diode laws, so only the channel's DC at 27 °C was compared."]
+    why = "gnucap has its own temperature and diode laws, so only the channel's DC at 27 °C was compared."
+    unproven, notes = {"temperature, junctions and capacitances in gnucap": why}, []
     reference, name = (
         replace(card, values=channel_only(card.values), bins=tuple(map(channel_only, card.bins))),
         "Python",
@@ -77,4 +84,5 @@ def _gnucap(card: Card) -> Caveat:
         notes.append(
             "gnucap's k/q is 2.8e-5 below ngspice's, which shows in weak inversion. Python was given gnucap's value."
         )
-    return Caveat(reference, name, reach, tuple(notes), floor_with_layout=1e-9)  # its ammeters round to about 1e-10 A
+    # Its ammeters round to about 1e-10 A.
+    return Caveat(reference, name, reach, unproven, floor_with_layout=1e-9, notes=tuple(notes))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,9 +16,11 @@ from mosverify.extract.corners.variation import CardVariation
 from mosverify.qa.acceptance.envelope import Envelope
 from mosverify.statistics.variance import Interval
 from mosverify.transistor import Array, Points, Transistor, size_label
+from mosverify.verdict import Check
 from mosverify.verify.spread import SpreadCheck
 
 ENOUGH = 0.95
+_TITLES = {"ss": "slow", "ff": "fast"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class CardCorners:
     moved: dict[str, dict[str, float]]
     """By parameter: its slow, typical and fast value."""
     shifts: dict[str, list[float]]
-    """Of the wide, short device in the slow and the fast corner: Vth (V), Idlin (%) and Idsat (%)."""
+    """Of the wide, short device in the corners `slow`, `fast`, `sf` and `fs`: Vth (V), Idlin (%) and Idsat (%)."""
     order_faults: list[str]
     envelope: Envelope | None
     screening: Screening | None = field(repr=False)
@@ -70,18 +72,30 @@ def moved_parameters(three: Mapping[str, Card]) -> dict[str, dict[str, float]]:
     }
 
 
-def corner_shifts(card: Card, corners: Mapping[str, Transistor]) -> dict[str, list[float]]:
-    figures = {x: monitors(wide_and_short(card), card.valid_range().vdd, own) for x, own in corners.items()}
-    return {WORDS[x]: in_units(figures[x] - figures["t"])[0].tolist() for x in "sf"}
+def corner_shifts(card: Card, sections: Mapping[str, Transistor]) -> dict[str, list[float]]:
+    """`sections` hold the card in `tt` and in each corner."""
+    figures = {name: monitors(wide_and_short(card), card.valid_range().vdd, each) for name, each in sections.items()}
+    typical = figures.pop("tt")
+    return {_TITLES.get(name, name): in_units(each - typical)[0].tolist() for name, each in figures.items()}
 
 
-def order_faults(card: Card, corners: Mapping[str, Transistor]) -> list[str]:
+def skew_faults(card: Card, shifts: Mapping[str, list[float]]) -> list[str]:
+    """In `sf` the n-channel card must be its slow one and the p-channel card its fast one; in `fs` the reverse."""
+    expected = {"sf": "slow", "fs": "fast"} if card.polarity == "n" else {"sf": "fast", "fs": "slow"}
+    return [
+        f"In {section}, {card.name} is not its {speed} card."
+        for section, speed in expected.items()
+        if section in shifts and not np.allclose(shifts[section], shifts[speed], rtol=1e-4, atol=0)
+    ]
+
+
+def order_faults(card: Card, sections: Mapping[str, Transistor]) -> list[str]:
     """Over a grid of the fitted sizes and temperatures."""
     span = card.valid_range()
     grid = itertools.product(*(sorted({*np.geomspace(*ends, 4).round(11)}) for ends in (span.w, span.l)), {*span.temp})
     w, l, temp = np.array(sorted(grid)).T
     devices = swept(card, Points.of(w=w, l=l, temp=temp))
-    slow, typical, fast = (FASTER * monitors(devices, span.vdd, corners[x]) for x in WORDS)
+    slow, typical, fast = (FASTER * monitors(devices, span.vdd, sections[name]) for name in ("ss", "tt", "ff"))
     wrong = ~((slow < typical) & (typical < fast))
     return [
         f"{name} of {card.name} is out of order at {column.sum()} of {len(column)} places, such as "
@@ -95,3 +109,42 @@ def least_fraction(sigma: float, devices: int) -> float:
     """What a normal spread holds, less three standard errors of that fraction; never above 95 %."""
     held = math.erf(sigma / math.sqrt(2))
     return min(held - 3 * math.sqrt(held * (1 - held) / devices), ENOUGH)
+
+
+def judged(outcome: Corners) -> list[Check]:
+    checks = [check for card in outcome.cards if card.shifts for check in _of_card(card, outcome)]
+    if trials := outcome.monte_carlo:
+        passes, count = sum(trial.passed for trial in trials), len(trials)
+        text = f"In ngspice's Monte Carlo, {passes} of {count} checks are within their sampling error."
+        checks.append(Check("Monte Carlo", passes == count, text, count, count, "statistics"))
+    return checks
+
+
+def _of_card(card: CardCorners, outcome: Corners) -> Iterator[Check]:
+    faults = []
+    if outcome.limits and not card.meets(*outcome.limits):
+        faults.append(f"{card.name} cannot reach both limits at once. Widen --idsat, or narrow --vth.")
+    if card.physical_faults:
+        faults.append(f"A corner of {card.name} breaks a physical rule that the typical card keeps.")
+    order = f"The corners of {card.name} are {'not in order' if card.order_faults else 'in order'}."
+    holds, count = not (faults or card.order_faults), len(card.shifts)
+    yield Check(f"Corners of {card.name}", holds, " ".join([*faults, order]), count, count, "corners")
+    if card.screening:
+        yield _holds_the_data(card, len(card.screening.specimens), outcome.least_share or 0)
+
+
+def _holds_the_data(card: CardCorners, measured: int, least: float) -> Check:
+    name, envelope = f"Measured {card.name}", card.envelope
+    if not envelope:
+        return Check.not_run(name, "Screening left no device to hold against the corners.", measured, "devices")
+    they = "With mismatch they" if card.variation and card.variation.used else "They"
+    text = f"{they} hold {100 * envelope.share_inside:.3g} % of {envelope.devices} devices"
+    short = [figure for figure, band in envelope.bands.items() if not band.share_inside >= least]
+    text += f": under {100 * least:.3g} % on {' and '.join(short)}." if short else "."
+    unproven = {
+        f"the spread of {figure} in {card.name}": "No device's curves give it."
+        for figure in MONITORS
+        if figure not in envelope.bands
+    }
+    covered = envelope.devices if envelope.bands else 0
+    return Check(name, not short, text, covered, measured, "devices", unproven=unproven)

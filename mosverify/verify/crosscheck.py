@@ -1,7 +1,7 @@
 """Program against SPICE: simulators run the rendered card, and must give the model's answers."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,11 +19,13 @@ from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
 from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Array, Mask, Points
+from mosverify.verdict import Check
 from mosverify.verify import agreement, caveats, comparisons, written
 from mosverify.verify.agreement import Agreement
 from mosverify.verify.coverage import MULTIPLIER, layouts, sweep, temperatures
 
 SIMULATORS = ("ngspice", "vacask", "gnucap")
+_LEAST_CURRENT = 100 * agreement.CURRENT_FLOOR
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,24 @@ class Verification:
     between: tuple[Agreement, ...] = ()
     """Each simulator against each other. The verdict rests on `checks`."""
     not_run: tuple[NotRun, ...] = ()
+    unproven: Mapping[str, str] = field(default_factory=dict)
+    """What could not be compared, and why. `notes` holds these reasons too."""
+
+    def judged(self, name: str) -> list[Check]:
+        """The check of the card `name`, and one for each simulator that did not run."""
+        failed = sorted((check for check in self.checks if not check.passed), key=lambda check: -check.worst)
+        agrees = not failed and not self.problems
+        sentences = [f"{self.simulator} {'agrees' if agrees else 'does not agree'} with {name}.", *self.problems[:1]]
+        sentences += [f"Worst point: {check.worst_point}." for check in failed[:1]]
+        points, missing = sum(check.points for check in self.checks), sum(check.missing for check in self.checks)
+        text = " ".join(sentences)
+        return [
+            Check("SPICE check", agrees, text, points - missing, points, "points", unproven=self.unproven),
+            *(
+                Check.not_run(each.simulator, f"{each.simulator} could not run. {each.reason}", 1, "cards", each.broken)
+                for each in self.not_run
+            ),
+        ]
 
 
 @dataclass
@@ -58,7 +78,8 @@ class _Run:
     currents: Array
     checks: list[Agreement]
     ignored: set[str]
-    notes: list[str] = field(default_factory=list)
+    unproven: Mapping[str, str]
+    notes: Sequence[str] = ()
 
 
 def spice_device(card: Card) -> SpiceDevice:
@@ -91,6 +112,8 @@ def crosscheck(
     problems = [ignored_text(run.ignored, run.name) for run in runs if run.ignored]
     problems += written.differences(card, copy.definitions) if copy else []
     problems += comparisons.wrong_polarity(card, temperatures(card)[1])
+    if not any((abs(run.currents) > _LEAST_CURRENT).any() for run in runs):
+        problems.append(f"{card.name} conducts under {_LEAST_CURRENT:g} A everywhere, so agreement proves nothing.")
     not_run = tuple(NotRun(name, str(error), not isinstance(error, NoSuchCard)) for name, error in errors.items())
     return Verification(
         simulator=", ".join(f"{run.name} {run.version}" for run in runs),
@@ -98,9 +121,10 @@ def crosscheck(
         proves=_proves(card),
         checks=checks,
         problems=tuple(problems),
-        notes=tuple(note for run in runs for note in run.notes),
+        notes=tuple(note for run in runs for note in (*run.unproven.values(), *run.notes)),
         between=tuple(_against(points, *pair) for pair in itertools.combinations(runs, 2)),
         not_run=not_run,
+        unproven={what: why for run in runs for what, why in run.unproven.items()},
     )
 
 
@@ -117,9 +141,10 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
     if portable and with_model and not device.osdi:
         raise SetupError(f"This ngspice has no OSDI, so give {card.name}_portable.lib as --card. {INSTALL_HINT}")
     dc_only = bool(portable) and not (device.osdi and (not copy or with_model))
-    subject, few, placed, notes = "ngspice, portable card" if dc_only else "ngspice", sweep(card, fine=False), [], []
+    subject = "ngspice, portable card" if dc_only else "ngspice"
+    few, placed, unproven = sweep(card, fine=False), [], {}
     if copy and not written.takes_layout(card, copy.definitions):
-        notes.append("This card takes only w, l and m, so fingers, junction sizes and stress were not verified.")
+        unproven["layout"] = "This card takes only w, l and m, so fingers, junction sizes and stress were not verified."
     else:
         placed.append(layouts(card))
     spice = Ngspice(device, TIGHT_OPTIONS)
@@ -130,13 +155,13 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
     checks += [] if dc_only else comparisons.capacitances(card, spice, Points.join([few, *placed]), subject)
     checks += [check for each in placed for check in comparisons.junctions(card, spice, each, subject)]
     if unlike := caveats.of_noise(card):
-        notes.append(unlike)
+        unproven["noise"] = unlike
     elif not dc_only:
         checks += comparisons.noise(card, spice, Points.join([few[::7], *(each[::3] for each in placed)]))
-    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, notes)
+    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, unproven)
     if portable and not device.osdi:
         cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"
-        notes.append(f"{cause}, so only the portable card's DC currents were verified.")
+        unproven["the compiled card"] = f"{cause}, so only the portable card's DC currents were verified."
     elif portable and not copy:
         spice = Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS)
         checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
@@ -170,7 +195,7 @@ def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) 
     if isinstance(simulator, Vacask):
         few = Points.join([sweep(card, fine=False), placed])
         checks += comparisons.capacitances(card, simulator, few[caveat.reach(few) & caveat.reach_in_ac(few)], name)
-    return _Run(name, simulator.version(), reached, found, checks, simulator.ignored, list(caveat.notes))
+    return _Run(name, simulator.version(), reached, found, checks, simulator.ignored, caveat.unproven, caveat.notes)
 
 
 def _proves(card: Card) -> str:

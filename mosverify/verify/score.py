@@ -12,10 +12,10 @@ import numpy as np
 from mosverify.data.capacitors import Capacitor
 from mosverify.data.screening.bad_points import limited
 from mosverify.data.screening.screen import Screen
-from mosverify.data.sweeps import Sweeps
+from mosverify.data.sweeps import WIRING_CURRENT, Sweeps
 from mosverify.quantities.readings import read
 from mosverify.quantities.rows import transistor_rows
-from mosverify.quantities.table import QUANTITIES, scored
+from mosverify.quantities.table import MIN_VDS, QUANTITIES, scored
 from mosverify.transistor import Array, Mask, Points, Transistor
 
 METRICS = {name: f"{QUANTITIES[name].symbol}: RMS {QUANTITIES[name].description}" for name in scored("channel")}
@@ -84,16 +84,37 @@ def _errors(s: Sweeps, current: Array, floor: float | None, left_out: Mask | Non
     return {name: transistor_rows(name, s, at, trusted, s.scoring_floor(floor)).rms(readings) for name in METRICS}
 
 
+def wired_arrays(scores: Sequence[DeviceScore]) -> list[DeviceScore]:
+    """Arrays of parallel devices that draw so much that they measure their wiring, if there is anything else to score.
+
+    One that draws no more than a single device does is trusted as that is.
+    """
+    peaks = {s: s.m * abs(s.sweeps.current).max() for s in scores if not math.isnan(s.errors["id"])}
+    limit = max([WIRING_CURRENT, *(peak for s, peak in peaks.items() if s.m == 1)])
+    arrays = [s for s, peak in peaks.items() if peak > limit]
+    return arrays if len(arrays) < len(peaks) else []
+
+
 def summarise(scores: Sequence[DeviceScore]) -> Summary:
-    """Arrays of parallel devices also measure their wiring, so they count only where there is nothing else."""
-    ran = [s for s in scores if not all(map(math.isnan, s.errors.values()))]
-    counted = [s for s in ran if s.m == 1] or ran
+    """Over the devices that have any error, but for the `wired_arrays`."""
+    arrays = wired_arrays(scores)
+    counted = [s for s in scores if s not in arrays and not all(map(math.isnan, s.errors.values()))]
     columns = {m: [s.errors[m] for s in counted if not math.isnan(s.errors[m])] or [math.nan] for m in METRICS}
     return Summary(
         len(counted),
         {name: float(np.mean(column)) for name, column in columns.items()},
         {name: float(np.median(column)) for name, column in columns.items()},
     )
+
+
+def typical_ratio(scores: Sequence[DeviceScore]) -> float:
+    """The simulated over the measured current: the median over the points at which a device is on, and over devices."""
+    ratios = [
+        np.median(s.simulated[at] / s.sweeps.current[at])
+        for s in scores
+        if (at := s.sweeps.on & (s.sweeps.vds >= MIN_VDS)).any()
+    ]
+    return float(np.median(ratios or [math.nan]))
 
 
 def score_capacitors(transistor: Transistor, capacitors: Sequence[Capacitor]) -> list[CapacitorScore]:

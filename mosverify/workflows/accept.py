@@ -14,6 +14,7 @@ from mosverify.qa.acceptance import circuits
 from mosverify.qa.acceptance.figures import Acceptance, Judged, judge, overall_yield, sampled_circuits, typical_circuits
 from mosverify.qa.acceptance.monitor_sweeps import MonitorSweeps, sampled_figures
 from mosverify.qa.acceptance.specification import Specification, read_specification
+from mosverify.qa.acceptance.verdict import judged
 from mosverify.qa.statistics.monte_carlo import Sampling
 from mosverify.report.acceptance import report
 from mosverify.simulators.library import LibraryDevice, load_devices
@@ -129,7 +130,7 @@ def accept(
             else {}
         )
         figures += judge("circuit", values, circuits.UNITS, wanted, spread)
-    notes += _about_samples(figures) if sampling else []
+    notes += _lost_samples(figures)
     outcome = Acceptance(
         figures,
         notes,
@@ -140,7 +141,9 @@ def accept(
         min_yield,
     )
     pages = report(wanted.title, {polarity: device.label for polarity, device in devices.items()}, outcome, waves)
-    return conclude("accept", outcome, pages, out, {"samples.csv": _table(figures, sampling)} if sampling else {})
+    return conclude(
+        "accept", outcome, judged(outcome), pages, out, {"samples.csv": _table(figures, sampling)} if sampling else {}
+    )
 
 
 def _check_sampling(
@@ -164,13 +167,10 @@ def _checked(devices: Mapping[str, LibraryDevice], spec: Specification, path: Pa
     return {device.polarity: device for device in devices.values()}
 
 
-def _about_samples(figures: Sequence[Judged]) -> list[str]:
+def _lost_samples(figures: Sequence[Judged]) -> list[str]:
     sampled = [(f, f.samples) for f in figures if f.samples is not None and math.isfinite(f.value)]
-    lost = [f"{f.group}.{f.name} in {count}" for f, own in sampled if (count := np.isnan(own).sum())]
-    notes = [f"Some samples lack a figure, and count as misses: {', '.join(lost)}."] * bool(lost)
-    if not any(np.nanmax(own) > np.nanmin(own) for _, own in sampled if np.isfinite(own).any()):
-        notes.append("All samples are alike. The library's statistical switches may be off.")
-    return notes
+    lost = [f"{f.group}.{f.name} in {count}" for f, samples in sampled if (count := np.isnan(samples).sum())]
+    return [f"Some samples lack a figure, and count as misses: {', '.join(lost)}."] if lost else []
 
 
 def _table(figures: Sequence[Judged], sampling: Sampling) -> str:

@@ -3,19 +3,20 @@
 from pathlib import Path
 
 from mosverify.progress import Progress, quiet
+from mosverify.qa.listing import missing_corners
 from mosverify.qa.rules.checking import LibraryCheck, check_devices
 from mosverify.qa.rules.settings import Settings
+from mosverify.qa.rules.verdict import judged
 from mosverify.qa.running import Runner
 from mosverify.report import checking as pages
-from mosverify.report import junit
-from mosverify.spice.device_list import libraries
-from mosverify.spice.library import Library
+from mosverify.spice.device_list import Libraries, libraries
 from mosverify.spice.loading import Loader
+from mosverify.verdict import Verdict
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
 def check(
-    library: Library | PathLike,
+    library: Libraries,
     out: PathLike | None = None,
     *,
     limits: PathLike | None = None,
@@ -27,8 +28,8 @@ def check(
 
     Parameters
     ----------
-    library : Library or path
-        One device or a pattern of them, or a TOML list such as `discover` writes.
+    library : Library, list of Library, or path
+        Each names a device or a pattern of them. A path is that of a TOML list, such as `discover` writes.
     out : path, optional
         A folder for `report.html`, `result.json`, `junit.xml` and `summary.md`.
     limits : path, optional
@@ -60,8 +61,10 @@ def check(
     check_folder(out)
     settings, loader = Settings.read(None if limits is None else Path(limits)), Loader()
     progress("Reading the library", 0, 1)
-    outcome = check_devices(libraries(library, loader), loader, settings, Runner(scheduler, cache, progress))
+    listed = libraries(library, loader)
+    outcome = check_devices(listed, loader, settings, Runner(scheduler, cache, progress))
+    checks = [judged(outcome), *missing_corners(listed, [(each.device, each.section) for each in outcome.coverage])]
     progress("Writing the report", 0, 1)
     page = pages.report(outcome)
-    files = {"junit.xml": junit.xml("check", pages.cases(outcome)), "summary.md": pages.summary(outcome, page).encode()}
-    return conclude("check", outcome, page, out, files)
+    files = {"summary.md": pages.summary(outcome, page.title, Verdict(checks))}
+    return conclude("check", outcome, checks, page, out, files)

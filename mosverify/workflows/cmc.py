@@ -8,8 +8,8 @@ from mosverify.cores import spread
 from mosverify.osdi.compiler import compile_file
 from mosverify.progress import Progress, quiet
 from mosverify.report import cmc as pages
-from mosverify.report import junit
 from mosverify.simulators.session import abilities
+from mosverify.verdict import Case, Check
 from mosverify.verify.cmc.comparison import CaseResult, run_case
 from mosverify.verify.cmc.spec import read_spec
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
@@ -88,4 +88,19 @@ def cmc(
     matches = sum(each.passed for each in comparisons)
     outcome = Suite(simulator, matches, len(comparisons) - matches, tuple(comparisons))
     report = pages.report(path.resolve().parent.name, simulator, comparisons)
-    return conclude("cmc", outcome, report, out, {"junit.xml": junit.xml("cmc", pages.cases(comparisons))})
+    return conclude("cmc", outcome, [_judged(outcome)], report, out)
+
+
+def _judged(suite: Suite) -> Check:
+    comparisons = suite.comparisons
+    problems = dict.fromkeys(f"Not compared: {each.problem.rstrip('.')}." for each in comparisons if each.problem)
+    return Check(
+        "Suite",
+        not suite.differences,
+        f"{suite.matches} of {len(comparisons)} comparisons match.",
+        sum(each.values > 0 for each in comparisons),
+        len(comparisons),
+        "comparisons",
+        left_out=list(problems)[:10],
+        cases=[Case(each.test, each.variant, each.problem or each.worst_point) for each in comparisons],
+    )

@@ -27,7 +27,7 @@ from mosverify.report.corners import report
 from mosverify.simulators.library import load_devices
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.simulators.session import abilities
-from mosverify.spice.library import Library
+from mosverify.spice.library import Library, is_statistical
 from mosverify.statistics.process import Process
 from mosverify.verify import corners as checking
 from mosverify.verify import spread
@@ -150,7 +150,7 @@ def corners(
     outcome = Corners(
         list(kit.sections), basis, limits, least, checked, origin, variation.correlations(found), monte_carlo, notes
     )
-    return conclude("corners", outcome, report(outcome), out, files)
+    return conclude("corners", outcome, checking.judged(outcome), report(outcome), out, files)
 
 
 def _n_first(cards: Sequence[Card]) -> list[Card]:
@@ -196,10 +196,11 @@ def _simulate(
         publish(Path(folder), files)
         loaded = {
             section: load_devices(Library(Path(folder, LIBRARY), names[0], [section]), names)
-            for section in kit.sections.keys() - {"sf", "fs"}
+            for section in kit.sections
         }
         for i, each in enumerate(made):
-            checked.append(_checked(each, {x: Ngspice(loaded[x + x][i].spice) for x in each.cards}, sigma))
+            fixed = {name: Ngspice(devices[i].spice) for name, devices in loaded.items() if not is_statistical(name)}
+            checked.append(_checked(each, fixed, sigma))
             if "tt_mm" in loaded and each.variation.used:
                 drawn = {section: own[i].at_random() for section, own in loaded.items()}
                 subjects.append(spread.Subject(each.cards["t"], each.variation.used, drawn))
@@ -212,17 +213,20 @@ def _simulate(
 
 def _checked(made: CornerCards, spice: Mapping[str, Ngspice], sigma: float) -> CardCorners:
     card, group = made.cards["t"], made.group
-    if "s" not in spice:
+    if "ss" not in spice:
         return CardCorners(card.name, card.polarity, {}, {}, [], None, group, made.variation)
-    allowed = None if made.mismatch is None else sigma * np.sqrt(made.mismatch)
+    shifts, measured = checking.corner_shifts(card, spice), None
+    if group and group.kept:
+        allowed = None if made.mismatch is None else sigma * np.sqrt(made.mismatch)
+        measured = envelope(group.kept, group.vdd, {name: spice[name] for name in ("tt", "ss", "ff")}, "tt", allowed)
     return CardCorners(
-        card.name,
-        card.polarity,
-        checking.moved_parameters(made.cards),
-        checking.corner_shifts(card, spice),
-        checking.order_faults(card, spice),
-        envelope(group.kept, group.vdd, spice, "t", allowed) if group and group.kept else None,
-        group,
-        made.variation,
-        made.physical_faults,
+        name=card.name,
+        polarity=card.polarity,
+        moved=checking.moved_parameters(made.cards),
+        shifts=shifts,
+        order_faults=checking.order_faults(card, spice) + checking.skew_faults(card, shifts),
+        envelope=measured,
+        screening=group,
+        variation=made.variation,
+        physical_faults=made.physical_faults,
     )

@@ -12,9 +12,12 @@ from mosverify.progress import Progress, quiet
 from mosverify.qa.discovery import Found, Search
 from mosverify.qa.running import Runner
 from mosverify.report.document import Block, Mark, Report, Rows, Section, Table
-from mosverify.spice.devices import GUESS, Span
+from mosverify.spice.devices import Span
+from mosverify.spice.loaded import FIXED_SIZE
+from mosverify.spice.supply import Origin
 from mosverify.spice.tree import PdkFolder
 from mosverify.transistor import Polarity
+from mosverify.verdict import Check
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
@@ -82,7 +85,17 @@ def discover(folder: PathLike, out: PathLike, *, progress: Progress = quiet) -> 
     files = {"devices.toml": fill("devices.toml.j2", folder=_comment(tree.root.resolve().name), entries=entries)}
     outcome = Discovery(tuple(map(_mosfet, found)), search.passed_over)
     earlier = _earlier(Path(out, "devices.toml"), files["devices.toml"])
-    return conclude("discover", outcome, _report(found, search.passed_over, tree.root, Path(out)), out, earlier | files)
+    report = _report(found, search.passed_over, tree.root)
+    return conclude("discover", outcome, [_judged(found, Path(out))], report, out, earlier | files)
+
+
+def _judged(found: list[Found], out: Path) -> Check:
+    """The list is of use as long as one device runs."""
+    faults = [f"{each.library.label} cannot be run. {each.problem}" for each in found if each.problem]
+    running = len(found) - len(faults)
+    text = f"{running} of {len(found)} MOSFETs can be run. Wrote {out / 'devices.toml'}."
+    text += f" Next: mosverify check {out / 'devices.toml'} -o qa" if running else ""
+    return Check("Trial runs", not faults, text, running, len(found), "devices", not running, faults)
 
 
 def _earlier(path: Path, text: str) -> dict[str, str | bytes]:
@@ -103,6 +116,12 @@ def _comment(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def _origin(origin: Origin) -> str:
+    if not origin.guessed:
+        return f"from {origin.source}"
+    return f"A GUESS by {origin.source}" if origin.source else "A GUESS"
+
+
 def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
     """The comments and the lines of one `[[libraries]]` table."""
     library, d = found.library, found.device
@@ -114,7 +133,7 @@ def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
             return Path(path).resolve().as_posix()
 
     def line(key: str, value: object, why: str = "") -> str:
-        why = why.replace(f"{root}{os.sep}", "").replace(f"from {GUESS}", GUESS).replace(GUESS, "A GUESS")
+        why = why.replace(f"{root}{os.sep}", "")
         return f"{key} = {json.dumps(value, ensure_ascii=False)}" + (f"  # {_comment(why)}" if why else "")
 
     given = {"sections": list(library.sections), "includes": list(map(relative, library.includes))}
@@ -127,12 +146,12 @@ def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
     if d:
         model = ", ".join(part for part in (d.family, d.bins and f"{len(d.bins)} bins") if part)
         comments = [f"{library.label}: {d.polarity}-channel (from {d.polarity_source}){model and ', '}{model}."]
-        source = "" if d.size_source == "fixed" else f", from {d.size_source}"
-        comments.append(f"Sizes: {d.size_range}{source}.".replace(f"{root}{os.sep}", "").replace(GUESS, "A GUESS"))
+        source = "" if d.size_source == FIXED_SIZE else f", {_origin(d.size_source)}"
+        comments.append(f"Sizes: {d.size_range}{source}.".replace(f"{root}{os.sep}", ""))
         comments.append(f"Instance parameters: {' '.join(d.spice.takes or ())}.")
         comments += [f"Switches: {' '.join(d.switches)}."] if d.switches else []
-        lines.append(line("vdd", d.vdd, f"from {d.vdd_source}"))
-        if d.size_source.startswith(GUESS):
+        lines.append(line("vdd", d.vdd, _origin(d.vdd_source)))
+        if d.size_source.guessed:
             least = f"{d.w[0] * 1e6:g}u/{d.l[0] * 1e6:g}u"
             lines.append("# " + line("least_size", least, "A GUESS: put the design rules' W/L here"))
     comments += found.remarks + ([f"CANNOT BE RUN. {found.problem}"] if found.problem else [])
@@ -140,13 +159,13 @@ def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
     return {"comments": wrapped, "lines": lines}
 
 
-def _report(found: list[Found], passed_over: dict[str, str], root: Path, out: Path) -> Report:
+def _report(found: list[Found], passed_over: dict[str, str], root: Path) -> Report:
     rows: Rows = []
     for each in found:
         library, d = each.library, each.device
         facts = (None, None, None)
         if d:
-            supply, sizes = ("?" if source.startswith(GUESS) else "" for source in (d.vdd_source, d.size_source))
+            supply, sizes = ("?" if source.guessed else "" for source in (d.vdd_source, d.size_source))
             facts = (d.polarity, f"{d.vdd:g} V{supply}", f"{d.size_range}{sizes}")  # type: ignore[assignment]
         runs = Mark("NO" if each.problem else "yes", not each.problem)
         rows.append(
@@ -154,13 +173,7 @@ def _report(found: list[Found], passed_over: dict[str, str], root: Path, out: Pa
         )
     columns = ("Device", "Library", "Sections", "Type", "Supply", "Sizes", "Runs")
     summary: list[Block] = [Table("MOSFETs", columns, rows)]
-    summary += [f"{each.library.label} cannot be run. {each.problem}" for each in found if each.problem]
-    if any("?" in str(cell) for row in rows for cell in row[4:6]):
+    if any(each.device and (each.device.vdd_source.guessed or each.device.size_source.guessed) for each in found):
         summary.append("A ? marks a guess. Correct it in devices.toml if you know better.")
     others = [Table("Not taken for MOSFETs", ("Name", "Why"), list(passed_over.items()), folded=len(passed_over) > 20)]
-    running = sum(not each.problem for each in found)
-    verdict = f"{running} of {len(found)} MOSFETs can be run. Wrote {out / 'devices.toml'}."
-    verdict += f" Next: mosverify check {out / 'devices.toml'} -o qa" if running else ""
-    return Report(
-        "A PDK's MOSFETs", running > 0, verdict, summary, [Section("Passed over", others)] * bool(passed_over)
-    )
+    return Report("A PDK's MOSFETs", summary, [Section("Passed over", others)] if passed_over else [])

@@ -3,7 +3,7 @@
 import importlib.metadata
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,7 @@ from mosverify.simulators.session import INSTALL_HINT, abilities
 from mosverify.simulators.vacask import Vacask
 from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Array, Points
+from mosverify.verdict import Check
 from mosverify.verify.crosscheck import spice_device
 from mosverify.workflows.result import PathLike, Result, conclude
 
@@ -82,12 +83,15 @@ def doctor(out: PathLike | None = None) -> Result[Installation]:
         _try("cache", "compiled models and finished jobs", _cache, required=True),
     )
     rows = [(t.name, Mark("works", True) if t.works else Mark("missing", False), t.needed_for, t.detail) for t in tools]
+    report = Report("Set-up", [Table("Tools", ("Tool", "", "Needed for", "Detail"), rows)])
+    return conclude("doctor", Installation(tools), [_judged(tools)], report, out)
+
+
+def _judged(tools: Sequence[Tool]) -> Check:
     lacking = [tool.name for tool in tools if tool.required and not tool.works]
-    verdict = f"The main job needs: {', '.join(lacking)}." if lacking else "The main job can run."
-    if optional := [tool.name for tool in tools if not tool.required and not tool.works]:
-        verdict += f" Missing for some commands: {', '.join(optional)}."
-    report = Report("Set-up", not lacking, verdict, [Table("Tools", ("Tool", "", "Needed for", "Detail"), rows)])
-    return conclude("doctor", Installation(tools), report, out)
+    text = f"The main job needs: {', '.join(lacking)}." if lacking else "The main job can run."
+    unproven = {t.name: f"It is missing, and needed for {t.needed_for}." for t in tools if not (t.required or t.works)}
+    return Check("Tools", not lacking, text, len(tools), len(tools), "tools", unproven=unproven)
 
 
 def _try(name: str, needed_for: str, trial: Callable[[], str], required: bool = False) -> Tool:

@@ -1,5 +1,6 @@
 """`inspect`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,10 +8,12 @@ from mosverify.data.capacitors import oxide_thickness
 from mosverify.data.device import ReadOptions
 from mosverify.data.monitors import ACCEPTANCE_UNITS, acceptance, monitor_devices
 from mosverify.data.screening.screen import Screen, Screening
+from mosverify.errors import counted
 from mosverify.report import scaling
 from mosverify.report import screening as pages
 from mosverify.report.curves import capacitor_figure, measured_curves
 from mosverify.report.document import Block, Plot, Report, Section, Table
+from mosverify.verdict import Check
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 from mosverify.workflows.sources import Data, check_oxide, read_data, screen_each
 
@@ -85,13 +88,20 @@ def inspect(
         summary += group.notes
         sections.append(Section(f"Curves of {kind} devices", _plots(group, prefix)))
         sections.append(Section(f"Screening of {kind} devices", pages.details(group, prefix)))
-    verdict = " ".join(
+    title = "Preview of simulated data" if groups[0].simulated else "Data preview"
+    report = Report(title, [*summary, *dataset.notes], sections)
+    return conclude("inspect", Inspection(groups, figures, dataset.notes), [_judged(groups)], report, out)
+
+
+def _judged(groups: Sequence[Screening]) -> Check:
+    """A group without a usable device fails it, but the run fails only if no group has one."""
+    text = " ".join(
         f"{len(g.kept)} of {len(g.specimens)} {g.polarity}-channel devices are usable; their supply is {g.vdd:g} V."
         for g in groups
     )
-    title = "Preview of simulated data" if groups[0].simulated else "Data preview"
-    report = Report(title, any(g.kept for g in groups), verdict, [*summary, *dataset.notes], sections)
-    return conclude("inspect", Inspection(groups, figures, dataset.notes), report, out)
+    usable, measured = sum(len(g.kept) for g in groups), sum(len(g.specimens) for g in groups)
+    left_out = [f"Left out as not usable: {counted(measured - usable, 'device')}."] if usable < measured else []
+    return Check("Screening", all(g.kept for g in groups), text, usable, measured, "devices", not usable, left_out)
 
 
 def _acceptance(group: Screening, tox: float | None) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """`measure`."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from mosverify.measure.simulated.station import Station
 from mosverify.measure.simulated.wafer import Planted
 from mosverify.progress import Progress, quiet
 from mosverify.report.measurement import report
+from mosverify.verdict import Check
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
@@ -106,10 +108,19 @@ def measure(
     pages = report(checked, outcomes, folder, simulate, notes)
     example = {} if plan or (folder / "plan.toml").exists() else {"plan.toml": read_text(path)}
     outcome = Measurement(simulate, outcomes, notes, Planted.of(checked) if simulate else None)
-    result = conclude("measure", outcome, pages, out, example)
+    result = conclude("measure", outcome, [_judged(outcomes, failure)], pages, out, example)
     if failure:
         raise InstrumentError(f"{failure} Finished devices are saved in {out}; run the same command again to resume.")
     return result
+
+
+def _judged(outcomes: Sequence[Outcome], failure: InstrumentError | None) -> Check:
+    counts = Counter(outcome.verdict for outcome in outcomes)
+    good, missed = counts["good"], counts["not measured"]
+    text = f"{good} of {len(outcomes)} devices are good and saved; {len(outcomes) - good - missed} are defective."
+    if missed:
+        text += f" {missed} were not measured: run the same command again to resume."
+    return Check("Measurement", not (missed or failure), text, good, len(outcomes), "devices")
 
 
 def _operator(confirm: Callable[[str], object] | None, in_place: bool) -> Operator:

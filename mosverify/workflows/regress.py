@@ -1,5 +1,7 @@
 """`regress`."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,21 +10,23 @@ from mosverify.progress import Progress, quiet
 from mosverify.qa.listing import on_each
 from mosverify.qa.regression import baseline as baselines
 from mosverify.qa.regression import drift
-from mosverify.qa.regression.snapshot import record
+from mosverify.qa.regression.drift import Drift
+from mosverify.qa.regression.snapshot import Record, record
+from mosverify.qa.regression.verdict import judged
 from mosverify.qa.running import Runner
 from mosverify.report import drift as pages
-from mosverify.report import junit
+from mosverify.simulators.dropped import dropped_parameters
 from mosverify.simulators.workers import Work
-from mosverify.spice.device_list import is_listed, libraries
-from mosverify.spice.library import Library
+from mosverify.spice.device_list import Libraries, is_listed, libraries
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader
+from mosverify.verdict import Verdict
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
 @dataclass(frozen=True)
 class Regression:
-    devices: tuple[drift.Drift, ...]
+    devices: tuple[Drift, ...]
     tolerance: float
     baseline_simulator: str
     notes: tuple[str, ...]
@@ -30,7 +34,7 @@ class Regression:
 
 
 def regress(
-    library: Library | PathLike,
+    library: Libraries,
     baseline: PathLike,
     out: PathLike | None = None,
     *,
@@ -43,8 +47,8 @@ def regress(
 
     Parameters
     ----------
-    library : Library or path
-        One device or a pattern of them, or a TOML list such as `discover` writes.
+    library : Library, list of Library, or path
+        Each names a device or a pattern of them. A path is that of a TOML list, such as `discover` writes.
     baseline : path
         The file that `snapshot` wrote.
     out : path, optional
@@ -57,8 +61,8 @@ def regress(
     Returns
     -------
     Result
-        It has passed if nothing moved. `data.devices` has an entry for each device and corner, with the instances
-        that `moved`, the `sigmas` that did, and the `parameters` that changed.
+        It has passed if nothing moved or has gone. `data.devices` has an entry for each device and corner, with the
+        instances that `moved`, the `sigmas` that did, and the `parameters` that changed.
 
     Raises
     ------
@@ -78,50 +82,68 @@ def regress(
             f"A tolerance of {tolerance:g} cannot be used. Give a fraction from 1e-5 up to 1, such as 0.001."
         )
     records, simulator = baselines.read(Path(baseline))
-    loader, runner, notes = Loader(), Runner(scheduler, cache, progress), []
+    loader, runner = Loader(), Runner(scheduler, cache, progress)
     listed = libraries(library, loader)
+    notes: list[str] = []
+    unproven: dict[str, str] = {}
 
-    def compare(corners: list[LibraryDevice]) -> list[drift.Drift]:
+    def compare(corners: list[LibraryDevice]) -> list[Drift]:
         alone = len(corners) == 1 and sum(each.label == corners[0].name for each in listed) == 1
         olds = [drift.counterpart(device, records, alone) for device in corners]
         pairs = [(device, old) for device, old in zip(corners, olds, strict=True) if old]
         news = record([(device, old.grids, old.spreads) for device, old in pairs], runner)
-        for device, old in pairs:
+        drifts = []
+        for (device, old), new in zip(pairs, news, strict=True):
             if device.section != old.section:
                 notes.append(f"{device.label} was compared with {old.label}.")
             if (least := min(l for _, l in old.grids["dc"].sizes)) > 2 * device.l[0]:
-                notes.append(f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm.")
-        drifts = [drift.compare(device, old, new, tolerance) for (device, old), new in zip(pairs, news, strict=True)]
-        absent = "It is not in the baseline. Take that again."
-        return drifts + [_failed(d.name, d.section, absent) for d, old in zip(corners, olds, strict=True) if not old]
+                why = f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm."
+                unproven[f"the shortest {device.name}"] = why
+            dropped = dropped_parameters(device.family, scheduler, cache) if old.parameters != new.parameters else ()
+            drifts.append(drift.compare(device, old, new, tolerance, dropped))
+        added = [device for device, old in zip(corners, olds, strict=True) if not old]
+        return drifts + [
+            Drift.not_compared(d.name, d.section, "It is not in the baseline. Take that again.") for d in added
+        ]
 
     compared, unchecked = on_each(listed, loader, compare, progress)
     drifts = [each for part in compared for each in part]
     if not any(each.before for each in drifts):
         held = ", ".join(each.label for each in records[:12])
         raise InputError(f"{baseline} does not hold {drifts[0].label}. It holds {held}.")
-    drifts += [_failed(each.device, "", f"It cannot be run: {each.reason}") for each in unchecked]
-    present = {each.device.lower() for each in drifts}
-    gone = [name for name in dict.fromkeys(r.device for r in records) if name.lower() not in present]
-    drifts += [_failed(name, "", "It is no longer in the library.") for name in gone if is_listed(library, name)]
-    asked = {(each.device.lower(), each.before.section if each.before else each.section) for each in drifts}
-    if unused := [r.label for r in records if not {(r.device.lower(), r.section), (r.device.lower(), "")} & asked]:
-        notes.append(f"In the baseline, but not asked for: {', '.join(unused)}.")
+    drifts += [Drift.not_compared(each.device, "", f"It cannot be run: {each.reason}") for each in unchecked]
+    drifts += _gone(records, drifts, library)
     if not all(each.is_complete for each in records):
-        notes.append(
-            "The baseline is from an earlier release. It lacks sigmas, noise, fingers, multipliers and switches, "
-            "so those were not compared. Take it again."
-        )
+        why = "The baseline is from an earlier release, which did not record them. Take it again."
+        unproven["sigmas, noise, fingers, multipliers and switches"] = why
+    left_out = _not_asked_for(records, drifts)
     if simulator != runner.work.simulator:
         notes.append(f"The baseline was taken in {simulator}, and this is {runner.work.simulator}.")
-    outcome, page = (
-        Regression(tuple(drifts), tolerance, simulator, tuple(notes), runner.work),
-        pages.report(drifts, notes),
-    )
-    files = {"junit.xml": junit.xml("regress", pages.cases(drifts))}
-    files["summary.md"] = pages.summary(drifts, notes, page).encode()
-    return conclude("regress", outcome, page, out, files)
+
+    check, page = judged(drifts, left_out, unproven), pages.report(drifts, notes)
+    outcome = Regression(tuple(drifts), tolerance, simulator, (*notes, *check.remarks), runner.work)
+    files = {"summary.md": pages.summary(drifts, notes, page.title, Verdict([check]))}
+    return conclude("regress", outcome, [check], page, out, files)
 
 
-def _failed(device: str, section: str, problem: str) -> drift.Drift:
-    return drift.Drift(device, section, False, 0, (), (), (problem,))
+def _gone(records: Sequence[Record], drifts: Sequence[Drift], library: Libraries) -> list[Drift]:
+    """The devices and the corners of the baseline that were asked for, and that the library no longer has."""
+    sections: dict[str, set[str]] = defaultdict(set)
+    for each in drifts:
+        sections[each.device.lower()].add(each.section)
+    gone = {}
+    for old in records:
+        present = sections.get(old.device.lower())
+        if present is None and is_listed(library, old.device):
+            gone[old.device] = Drift.not_compared(old.device, "", "It is no longer in the library.")
+        elif (
+            present and old.section and not present & {old.section, ""} and is_listed(library, old.device, old.section)
+        ):
+            gone[old.label] = Drift.not_compared(old.device, old.section, "That corner is no longer in the library.")
+    return list(gone.values())
+
+
+def _not_asked_for(records: Sequence[Record], drifts: Sequence[Drift]) -> list[str]:
+    asked = {(each.device.lower(), each.before.section if each.before else each.section) for each in drifts}
+    unused = [r.label for r in records if not {(r.device.lower(), r.section), (r.device.lower(), "")} & asked]
+    return [f"In the baseline, but not asked for: {', '.join(unused)}."] if unused else []

@@ -9,6 +9,7 @@ from mosverify.cards import render as cards
 from mosverify.cards.instance_line import check_scale
 from mosverify.catalog import load_card
 from mosverify.report.document import Report, Table
+from mosverify.verdict import Check
 from mosverify.verify.coverage import sweep
 from mosverify.verify.crosscheck import SIMULATORS
 from mosverify.workflows.result import PathLike, Result, conclude
@@ -63,10 +64,9 @@ def render(params: PathLike, out: PathLike, *, dialect: str = "ngspice", scale: 
         advice += f" It sets .option scale={scale:g}, which holds for the whole deck."
     listing = Table("Files", ("File",), [(name,) for name in files])
     notes = left_over(out, [card.name], files) if dialect == "ngspice" else []
-    report = Report(
-        f"Cards of {card.name}", True, f"{card.name} was rendered for {dialect}. {advice}", [listing, *notes]
-    )
-    return conclude("render", Rendering(card.name, card.model.name, dialect, tuple(files), scale), report, out, files)
+    check = Check.not_run("SPICE check", f"{card.name} was rendered for {dialect}. {advice}", 1, "cards")
+    outcome = Rendering(card.name, card.model.name, dialect, tuple(files), scale)
+    return conclude("render", outcome, [check], Report(f"Cards of {card.name}", [listing, *notes]), out, files)
 
 
 def left_over(out: PathLike | None, names: Sequence[str], files: Container[str]) -> list[str]:

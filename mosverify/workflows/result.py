@@ -8,7 +8,7 @@ import json
 import math
 import os
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -19,8 +19,10 @@ import pydantic
 from mosverify import __version__
 from mosverify.errors import InputError, listed, unknown
 from mosverify.files import publish
+from mosverify.report import junit
 from mosverify.report.document import Report
 from mosverify.report.html import page
+from mosverify.verdict import Check, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +38,10 @@ class Result(Generic[Data]):
     Attributes
     ----------
     passed : bool
-        Whether every check passed. The command exits with status 0 if so, and otherwise 1.
+        Whether every required check passed. The command exits with status 0 if so, and otherwise 1.
+    verdict
+        Its `status` is the first word of the command's last line, such as "PASSED" or "WARNING". Each of its `checks`
+        has a `name`, a `result`, the counts `covered` and `total`, and what was `left_out` or is `unproven`.
     data
         The command's findings, with the fields of `result.json`.
     report : Report
@@ -49,6 +54,8 @@ class Result(Generic[Data]):
     >>> result = workflows.inspect("out/data")
     >>> result.passed, "curves-1" in result.figure_names
     (True, True)
+    >>> [(check.name, check.result, check.covered, check.total) for check in result.verdict.checks]
+    [('Screening', 'passed', 27, 28)]
     >>> result.figure("curves-1").savefig("curves.svg")
     """
 
@@ -63,18 +70,21 @@ class Result(Generic[Data]):
             type(self.data).__repr__ = _brief  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
-        report = self.report
-        lines = [f"{part.heading}: {part.text}" for part in report.parts] or [report.verdict]
+        lines = [f"{check.heading}: {check.text}" for check in self.verdict.checks]
         parts = {"data": list(vars(self.data)) if hasattr(self.data, "__dict__") else [], "figures": self.figure_names}
         parts["files"] = [str(path) for path in self.files]
         lines += [f"{name}: {listed(items, 6)}" for name, items in parts.items() if items]
-        heading = f"{'Passed' if self.passed else 'Failed'}: {report.title}"
+        heading = f"{self.verdict.status.capitalize()}: {self.report.title}"
         return "\n  ".join(textwrap.shorten(line, 400, placeholder=" ...") for line in (heading, *lines))
 
     def _repr_html_(self) -> str:
         """The frame keeps the page's styles and scripts apart from the notebook's."""
         frame = 'sandbox="allow-scripts allow-downloads" style="width: 100%; height: 720px; border: 0"'
         return f'<iframe {frame} srcdoc="{html.escape(page(self.report))}"></iframe>'
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.report.head
 
     @property
     def figure_names(self) -> list[str]:
@@ -117,21 +127,26 @@ def check_folder(out: PathLike | None) -> None:
 def conclude(
     command: str,
     data: Data,
+    checks: Sequence[Check],
     report: Report,
     out: PathLike | None,
     files: Mapping[str, str | bytes] | None = None,
 ) -> Result[Data]:
-    """Save `files`, `report.html` and `result.json` together, if there is a folder to save them in."""
+    """Every command ends here. With a folder, it saves `files`, the report, `result.json` and `junit.xml` together."""
+    verdict = Verdict(checks)
+    report = dataclasses.replace(report, head=verdict)
     if out is None:
-        return Result(report.passed, data, report)
+        return Result(verdict.passed, data, report)
     content = {"format": 1, "command": command, "version": __version__, **jsonable(data)}
-    content |= {"passed": report.passed, "verdict": report.verdict}
+    content |= {"passed": verdict.passed, "status": verdict.status, "verdict": verdict.text}
+    content["verdict_checks"] = jsonable(checks)
     everything = {
         **(files or {}),
         "report.html": page(report),
         "result.json": json.dumps(content, indent=1) + "\n",
+        "junit.xml": junit.xml(command, verdict),
     }
-    return Result(report.passed, data, report, publish(Path(out), everything))
+    return Result(verdict.passed, data, report, publish(Path(out), everything))
 
 
 def jsonable(value: Any) -> Any:

@@ -10,18 +10,17 @@ from mosverify.files import publish, read_text
 from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
 from mosverify.qa.grid import unsolved
-from mosverify.qa.listing import UncheckedDevice, on_each
+from mosverify.qa.listing import UncheckedDevice, ignored_check, missing_corners, on_each
 from mosverify.qa.regression import baseline as baselines
 from mosverify.qa.regression.snapshot import MUST_SOLVE, Record, plan, record
 from mosverify.qa.rules.statistical import sigma_text
 from mosverify.qa.running import Runner
 from mosverify.report.document import Block, Report, Rows, Table
-from mosverify.simulators.ngspice import ignored_text
 from mosverify.simulators.workers import Work
-from mosverify.spice.device_list import libraries
-from mosverify.spice.library import Library
+from mosverify.spice.device_list import Libraries, libraries
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader
+from mosverify.verdict import Check
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
 
 
@@ -44,7 +43,7 @@ class Snapshot:
 
 
 def snapshot(
-    library: Library | PathLike,
+    library: Libraries,
     baseline: PathLike,
     out: PathLike | None = None,
     *,
@@ -56,8 +55,8 @@ def snapshot(
 
     Parameters
     ----------
-    library : Library or path
-        One device or a pattern of them, or a TOML list such as `discover` writes.
+    library : Library, list of Library, or path
+        Each names a device or a pattern of them. A path is that of a TOML list, such as `discover` writes.
     baseline : path
         The file to write. Only a snapshot is overwritten.
     out : path, optional
@@ -90,14 +89,17 @@ def snapshot(
     def take(corners: list[LibraryDevice]) -> list[tuple[LibraryDevice, Record]]:
         return list(zip(corners, record([(device, plan(device), ()) for device in corners], runner), strict=True))
 
-    taken, unchecked = on_each(libraries(library, loader), loader, take, progress)
+    listed = libraries(library, loader)
+    taken, unchecked = on_each(listed, loader, take, progress)
     pairs = [pair for each in taken for pair in each]
     records, labels = [each for _, each in pairs], [device.label.lower() for device, _ in pairs]
     for label in (label for label in labels if labels.count(label) > 1):
         raise InputError(f"{label} is listed twice. A baseline holds each device and section once: give one a tag.")
     written = publish(path.parent, {path.name: baselines.to_json(records, runner.work.simulator)})
     outcome = Snapshot(path, tuple(map(_recorded, records)), runner.work, tuple(unchecked))
-    result = conclude("snapshot", outcome, _report(outcome, pairs), out)
+    checks = [_judged(outcome, records), *missing_corners(listed, [(each.device, each.section) for each in records])]
+    checks += ignored_check({name for each in records for name in each.ignored}, required=False)
+    result = conclude("snapshot", outcome, checks, _report(outcome, pairs), out)
     return replace(result, files=(*written, *result.files))
 
 
@@ -105,6 +107,21 @@ def _recorded(taken: Record) -> Recorded:
     missing = {kind: unsolved(values) for kind, values in taken.values.items()}
     counts = sum(x.size for x in missing.values()), sum(int(missing[kind].sum()) for kind in MUST_SOLVE)
     return Recorded(taken.device, taken.section, taken.vdd, len(taken.grids["dc"].sizes), *counts)
+
+
+def _judged(outcome: Snapshot, records: Sequence[Record]) -> Check:
+    text = f"Wrote {outcome.baseline}."
+    if missing := sum(each.missing for each in outcome.devices):
+        text += f" {missing} points have no solution: `check` says where."
+    if outcome.unchecked:
+        text += f" It lacks {', '.join(each.device for each in outcome.unchecked)}."
+    left_out = [f"{each.device} could not be run, and is not recorded: {each.reason}" for each in outcome.unchecked]
+    unproven = {}
+    if others := sum(int(unsolved(x).sum()) for each in records for x in each.values.values()) - missing:
+        unproven[f"{others} points of layout, noise or sigma"] = "They have no solution, and are recorded so."
+    devices = len({each.device for each in records})
+    holds, total = not (missing or outcome.unchecked), devices + len(outcome.unchecked)
+    return Check("Recording", holds, text, devices, total, "devices", left_out=left_out, unproven=unproven)
 
 
 def _report(outcome: Snapshot, pairs: Sequence[tuple[LibraryDevice, Record]]) -> Report:
@@ -124,14 +141,4 @@ def _report(outcome: Snapshot, pairs: Sequence[tuple[LibraryDevice, Record]]) ->
     ]:  # fmt: skip
         columns_of_sigmas = ("Device", "Section", "Instance", "Of", "Mismatch", "Total")
         blocks.append(Table("Sigmas from Monte Carlo runs", columns_of_sigmas, rows))
-    blocks += [f"{each.device} could not be run, and is not recorded: {each.reason}" for each in outcome.unchecked]
-    verdict = f"Wrote {outcome.baseline}."
-    if missing := sum(each.missing for each in outcome.devices):
-        verdict += f" {missing} points have no solution: `check` says where."
-    if others := sum(int(unsolved(x).sum()) for _, taken in pairs for x in taken.values.values()) - missing:
-        verdict += f" {others} points of layout, noise or sigma have no solution, and are recorded so."
-    if outcome.unchecked:
-        verdict += f" It lacks {', '.join(each.device for each in outcome.unchecked)}."
-    if ignored := ignored_text(name for _, taken in pairs for name in taken.ignored):
-        verdict += f" {ignored}"
-    return Report("Snapshot", not (missing or outcome.unchecked), verdict, blocks)
+    return Report("Snapshot", blocks)

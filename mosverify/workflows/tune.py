@@ -101,6 +101,8 @@ def tune(
         raise InputError(
             f"{source} has bins, which `tune` cannot adjust. Tune a card without, then bin it with --start."
         )
+    if reading and reading.polarity not in (None, card.polarity):
+        raise InputError(f"{card.name} is {card.polarity}-channel. Leave out --polarity.")
     reading, user = replace(reading or ReadOptions(), polarity=card.polarity), screening or Screen()
     group = _devices_of(card, files, reading, user)
     shown, saved = _shown(group, devices), list[Result[Extraction]]()

@@ -58,9 +58,8 @@ def verify(
     copy = None if card is None else _read_copy(fitted, Path(card))
     outcome = crosscheck(fitted, copy, simulators=[simulators] if isinstance(simulators, str) else simulators)
     sections = [Section("Program against SPICE", pages.details(outcome))]
-    verdict = pages.verdict(outcome, fitted.name)
-    report = Report(f"Verification of {fitted.name}", outcome.passed, verdict, pages.summary(outcome), sections)
-    result = conclude("verify", outcome, report, out)
+    report = Report(f"Verification of {fitted.name}", pages.summary(outcome), sections)
+    result = conclude("verify", outcome, outcome.judged(fitted.name), report, out)
     if broken := [each.reason for each in outcome.not_run if each.broken]:
         raise SimulatorError("\n".join(broken) + (f"\nThe other simulators' results are in {out}." if out else ""))
     return result

@@ -14,6 +14,7 @@ from mosverify.qa.regression.snapshot import SETTINGS, Record
 from mosverify.qa.rules.statistical import Spread
 from mosverify.qa.running import ask
 from mosverify.spice.devices import Bin
+from mosverify.spice.supply import Origin
 from mosverify.spice.text import statements
 
 DEVICE, SIZES = library_device(), sized([(1e-6, 1e-6), (2e-6, 1e-6)])
@@ -111,7 +112,7 @@ def test_sigmas_move_only_by_over_four_standard_errors():
     assert moved(1.0001 * within, 1) == [("mismatch", 1.0001 * within)]
     assert moved(1e-3, 1.0001 * between) == [("total", 1.0001 * between)]
     pairs = [(2, 1), (0, 1), (1, 0), (NAN, 1), (1, NAN), (0, 0), (NAN, NAN)]
-    assert [drift.beyond_chance(*pair, 100) for pair in pairs] == [True] * 5 + [False] * 2
+    assert [drift.differ_significantly(*pair, 100) for pair in pairs] == [True] * 5 + [False] * 2
     found = compare(record(spreads=(Spread(SIZES[0] | {"m": 2}, "Vth", 1e-3, 1e-3, 9, 9),)))
     assert not found.passed and str(*found.sigmas) == "mismatch sigma of Vth at W/L = 1/1 µm m=2: 0 mV → 1 mV"
 
@@ -121,7 +122,7 @@ def test_what_makes_a_baseline_unfit():
         return " ".join(compare(record(**changes), device=device).problems)
 
     assert "is p-channel" in problems(polarity="p") and not problems(vdd=1.8)
-    asked = replace(DEVICE, vdd_source="--vdd")
+    asked = replace(DEVICE, vdd_source=Origin("--vdd", given=True))
     assert "not at 3 V" in problems(asked, vdd=3) and not problems(asked)
     bins = Bin("a", (1e-6, 1.5e-6), (1e-6, 2e-6)), Bin("b", (3e-6, 4e-6), (1e-6, 2e-6))
     assert "1 of the bins, such as b" in problems(replace(DEVICE, bins=bins))

@@ -13,8 +13,8 @@ from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
 from mosverify.quantities.rows import Rows, transistor_rows
 from mosverify.quantities.table import QUANTITIES, scored
-from mosverify.verify.score import DeviceScore, Summary, score, screened, summarise
-from mosverify.verify.verdict import Demands, Verdict
+from mosverify.verify.score import DeviceScore, score, screened, summarise
+from mosverify.verify.verdict import CardVerdict, Demands, fit_check
 
 VOLTS = np.array([1, 1.2, 1.3, 1.7, 2])
 
@@ -191,32 +191,71 @@ def test_points_in_compliance_are_not_the_models_fault(polarity, way):
     assert screened(failed := replace(raw, ran=False), Screen()) is failed
 
 
-def test_a_summary_counts_single_devices_that_ran():
-    def device(error, m=1):
-        errors = dict.fromkeys(scored("channel"), NAN) | {"id": error}
-        return DeviceScore("", 1, 1, 27, m, True, errors, None, None)
+def scored_device(error, m=1, amperes=1e-3, ratio=1.0):
+    """It draws `amperes` in each of its `m` devices, and the card gives `ratio` times that."""
+    sweeps = Sweeps.of(measured(curve("vg", vg=VOLTS, vd=1, id=m * amperes * VOLTS / 2), m=m))
+    errors = dict.fromkeys(scored("channel"), NAN) | {"id": error}
+    return DeviceScore(f"m{m}", 1, 1, 27, m, True, errors, sweeps, ratio * sweeps.current)
 
-    summary = summarise([device(1), device(2), device(9), device(NAN), device(50, m=2)])
+
+def test_a_summary_counts_the_devices_that_ran_but_no_array_whose_wiring_matters():
+    device = scored_device
+    summary = summarise([device(1), device(2, m=9), device(9), device(NAN), device(50, m=11)])
     assert [summary.devices, summary.mean["id"], summary.median["id"], summary.mean["gm"]] == near([3, 4, 2, NAN])
-    assert summarise([device(NAN), device(50, m=2)]).mean["id"] == 50
+    assert summarise([device(NAN), device(50, m=11)]).mean["id"] == 50  # there is nothing else
+    assert summarise([device(10, amperes=12e-3), device(50, m=11)]).mean["id"] == 30  # a single one draws more
     assert not summary.differs(replace(summary)) and summary.differs(replace(summary, devices=4))
     assert summary.differs(summarise([device(1)] * 3))
 
 
 def test_a_card_is_accepted_by_its_median_unless_the_user_limits_the_mean():
-    def accepted(mean, median, limit=None):
-        return Demands(limit).accepts(Summary(3, {"id": mean}, {"id": median}))
+    def accepted(*errors, limit=None, ratio=1.0):
+        return Demands(limit).accepts([scored_device(error, ratio=ratio) for error in errors])
 
-    assert accepted(500, 99.4) and not accepted(1, 99.6)
-    assert accepted(0.5, 200, limit=0.5) and not accepted(0.51, 0, limit=0.5) and not accepted(NAN, 0, limit=0.5)
+    assert accepted(1, 99.9, 5000) and not accepted(1, 100, 100) and not accepted(NAN) and not accepted()
+    assert accepted(89, ratio=0.11) and not accepted(91, ratio=0.09)
+    assert accepted(0, 0, 1.5, limit=0.5) and not accepted(0, 0, 1.53, limit=0.5) and not accepted(NAN, limit=0.5)
     for limit in (0, -1, NAN):
         with pytest.raises(InputError, match="above 0"):
             Demands(limit)
 
 
+@pytest.mark.parametrize(
+    ("errors", "limit", "result", "required"),
+    [
+        ([3, 25], None, "passed", False),
+        ([3, 3, 80], None, "failed", False),
+        ([3, 100, 100], None, "failed", True),
+        ([3, 3, 80], 30, "passed", True),
+        ([3, 4], 3, "failed", True),
+        ([NAN], None, "not run", True),
+    ],
+)
+def test_a_poor_fit_is_no_pass_and_a_useless_one_fails_the_run(errors, limit, result, required):
+    check = fit_check([scored_device(error) for error in errors], 5, Demands(limit), {})
+    assert (check.result, check.required, check.total) == (result, required, 5)
+    assert check.covered == sum(not math.isnan(error) for error in errors)
+
+
 def test_an_unphysical_card_fails_only_on_demand():
     def passed(spice=True, fit=True, physical=True, **demands):
-        return Verdict(spice, fit, 1, 1, 1, 1, physical, Demands(**demands)).passed
+        return CardVerdict(spice, fit, 1, 1, 1, 1, physical, Demands(**demands), [], [], []).passed
 
     assert passed() and passed(strict=True) and passed(physical=False)
     assert not (passed(spice=False) or passed(fit=False) or passed(physical=False, strict=True))
+
+
+@pytest.mark.parametrize(("gain", "on_from"), [(1e-4, 1e-6), (1e-7, 7.5e-10), (1e-10, 7.5e-13)])
+def test_a_low_mobility_device_is_on_from_a_tenth_of_its_own_linear_current(gain, on_from):
+    """Each is square, and the gate drive reaches 1.5 V at a Vds of 50 mV."""
+    vg = np.linspace(0, 2, 41)
+    device = measured(curve("vg", vg=vg, vd=0.05, id=gain * 0.05 * (np.maximum(vg - 0.5, 0) + 1e-6)), w=1e-6, l=1e-6)
+    sweeps = Sweeps.of(device)
+    assert sweeps.current_scale * 1e-6 == pytest.approx(on_from, rel=1e-5)
+    assert (sweeps.scored() & sweeps.on).sum() >= 26
+
+
+def test_noise_is_not_taken_for_a_low_mobility_device():
+    noise = np.random.default_rng(1).normal(0, 2e-9, (200, 41))
+    for current in noise:
+        assert not Sweeps.of(measured(curve("vg", vg=np.linspace(0, 2, 41), vd=0.05, id=current))).on.any()

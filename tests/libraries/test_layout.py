@@ -1,7 +1,7 @@
 """What designers put on an instance line."""
 
 import pytest
-from planted import VDD, device, library, model
+from planted import device, library, model
 from probing import current, findings
 from support import needs_ngspice, needs_osdi
 
@@ -125,8 +125,19 @@ def test_regress_sees_noise_and_switches(before, after, quantity, tmp_path):
     assert result.figure("drift_1").axes
 
 
-def test_our_card_s_header_sets_the_temperatures(tmp_path):
-    header = f"* Fitted for w = 1e-06 to 5e-06, l = 1e-06 to 2e-06, -269 to -269 degC, up to {VDD} V.\n"
-    for line, temperatures in (("Holds at -196 degC only.", (-196,)), ("Holds from 0 to 85 degC.", (0, 27, 85))):
-        (coverage,) = check(library(tmp_path, f"{header}* {line}\n{device()}")).data.coverage
-        assert (coverage.temperatures, coverage.w, coverage.l) == (temperatures, (1e-6, 5e-6), (1e-6, 2e-6))
+@pytest.mark.parametrize(
+    ("header", "temperatures"),
+    [
+        ("Fitted for w = 1e-06 to 5e-06, l = 1e-06 to 2e-06, -196 to -196 degC, up to 1.5 V.", (-196,)),
+        ("Fitted for w = 1e-06 to 5e-06, l = 1e-06 to 2e-06, 0 to 150 degC, up to 1.5 V.", (-40, 27, 150)),
+        ("Any words.\n* mosverify: w=1e-06,5e-06 l=1e-06,2e-06 temp=-269,-196 vdd=1.5", (-269, -196)),
+    ],
+)
+def test_our_card_s_header_sets_the_range_as_data_or_in_an_earlier_release_s_words(tmp_path, header, temperatures):
+    (coverage,) = check(library(tmp_path, f"* {header}\n{device()}")).data.coverage
+    assert (coverage.temperatures, coverage.w, coverage.l, coverage.vdd) == (
+        temperatures,
+        (1e-6, 5e-6),
+        (1e-6, 2e-6),
+        1.5,
+    )

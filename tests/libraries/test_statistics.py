@@ -8,7 +8,7 @@ from planted import device, library, two_bins
 from probing import findings
 from support import ROOT, needs_ngspice
 
-from mosverify.qa.regression.drift import beyond_chance
+from mosverify.qa.regression.drift import differ_significantly
 from mosverify.qa.rules.statistical import off_pelgrom, sample, sigmas
 from mosverify.qa.running import Runner
 from mosverify.simulators.library import load_device
@@ -50,8 +50,18 @@ def test_the_measures_of_the_rules():
     assert sigmas(np.array([[1.0, 3.0], [5.0, 7.0]])) == pytest.approx((math.sqrt(2), math.sqrt(20 / 3)))
     assert sigmas(np.array([[1.0, 1.0], [2.0, 2.0]]))[0] == 0
     assert [off_pelgrom(4, large, 16) for large in (1, 4, 0.5, 0)] == [0, 300, 100, math.inf]
-    assert [beyond_chance(1, after, 100) for after in (1.49, 1.5, 0.68, 0.66, 0)] == [False, True, False, True, True]
-    assert not beyond_chance(0, 0, 100) and not beyond_chance(math.nan, math.nan, 100) and beyond_chance(1, math.nan, 9)
+    assert [differ_significantly(1, after, 100) for after in (1.49, 1.5, 0.68, 0.66, 0)] == [
+        False,
+        True,
+        False,
+        True,
+        True,
+    ]
+    assert (
+        not differ_significantly(0, 0, 100)
+        and not differ_significantly(math.nan, math.nan, 100)
+        and differ_significantly(1, math.nan, 9)
+    )
 
 
 def test_names_of_statistical_sections():

@@ -19,12 +19,13 @@ from mosverify.catalog import find_model
 from mosverify.data.sweeps import Sweeps
 from mosverify.report import analog
 from mosverify.report.curves import Playback
-from mosverify.report.document import Gallery, Plot, PlotLink, Report, Section, Table, VerdictPart
+from mosverify.report.document import Gallery, Plot, PlotLink, Report, Section, Table
 from mosverify.report.figures import draw
 from mosverify.report.html import page
 from mosverify.report.panels import Boxes, Dots, Guide, Panel, Polyline
 from mosverify.report.size_map import size_map
 from mosverify.transistor import sign
+from mosverify.verdict import Check, Verdict
 from mosverify.workflows.result import Result
 
 DOTS = "view.model.renderers.at(-1).data_source.data"
@@ -52,9 +53,9 @@ def _small_report():
 
     values = [10.0, 9.0, None, -2e-7, 100.0, 3.0, 0.5]
     rows = [(PlotLink(f"finding {i}", f"{ODD_NAME}{i}"), x, "odd" * (i % 2)) for i, x in enumerate(values, 1)]
-    parts = [VerdictPart("SPICE", True, "It agrees."), VerdictPart("Physical", False, ODD_NAME)]
+    checks = [Check("SPICE", True, "It agrees.", 1, 1, "cards"), Check("Physical", False, ODD_NAME, 1, 1, "cards")]
     sections = [Section("Plots", [Gallery([plot(i) for i in range(1, 8)])])]
-    return Report(ODD_NAME, False, "All in one.", [Table("Findings", ("Name", "Amount", ""), rows)], sections, parts)
+    return Report(ODD_NAME, [Table("Findings", ("Name", "Amount", ""), rows)], sections, Verdict(checks))
 
 
 @pytest.fixture

@@ -8,15 +8,13 @@ from mosverify.cli.options import Out
 
 
 def accept(
+    *,
     spec: Annotated[Path, typer.Argument(metavar="SPEC.toml", help="Targets and limits, or a bundled example's name.")],
     out: Out,
     file: Annotated[Path | None, typer.Option("--lib", metavar="FILE", help="In place of the file's library.")] = None,
     n: Annotated[str | None, typer.Option("--n", metavar="NAME", help="The n-channel device.")] = None,
     p: Annotated[str | None, typer.Option("--p", metavar="NAME", help="The p-channel device.")] = None,
-    sections: lib.Sections = None,
-    includes: lib.Includes = None,
-    osdi: lib.Osdi = None,
-    compat: lib.Compat = None,
+    loading: lib.Loading,
     samples: Annotated[int | None, typer.Option(metavar="N", help="Monte Carlo runs, for sigma and yield.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same samples.")] = 1,
     min_yield: Annotated[float | None, typer.Option(metavar="PERCENT", help="Fail under this yield.")] = None,
@@ -34,7 +32,7 @@ def accept(
 
     with progress_bar() as progress:
         result = workflows.accept(
-            spec, out, file=file, n=n, p=p, sections=sections or (), includes=includes or (), osdi=osdi or (),
-            compat=compat, progress=progress, samples=samples, seed=seed, min_yield=min_yield, scheduler=scheduler,
+            spec, out, file=file, n=n, p=p, **loading,
+            progress=progress, samples=samples, seed=seed, min_yield=min_yield, scheduler=scheduler,
         )  # fmt: skip
     show(result)

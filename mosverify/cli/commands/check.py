@@ -4,19 +4,12 @@ from typing import Annotated
 import typer
 
 from mosverify.cli import library_options as lib
-from mosverify.cli.options import Out, Vdd
+from mosverify.cli.options import Out
 
 
 def check(
-    file: lib.FileOrList,
+    library: lib.Listed,
     out: Out,
-    device: lib.OptionalDevice = None,
-    sections: lib.Sections = None,
-    includes: lib.Includes = None,
-    osdi: lib.Osdi = None,
-    compat: lib.Compat = None,
-    vdd: Vdd = None,
-    least_size: lib.LeastSize = None,
     limits: Annotated[Path | None, typer.Option(metavar="TOML", help="Limits, temperatures and waivers.")] = None,
     scheduler: lib.Scheduler = None,
     cache: lib.Cache = True,
@@ -29,7 +22,6 @@ def check(
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
 
-    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
         result = workflows.check(library, out, limits=limits, scheduler=scheduler, cache=cache, progress=progress)
     show(result)

@@ -8,28 +8,16 @@ from mosverify.cli import options as o
 
 
 def compare(
+    *,
     data: o.Data,
     file: Annotated[Path, typer.Option("--lib", metavar="FILE", help="A SPICE library, or a card.")],
     device: lib.Device,
     out: o.Out,
-    sections: lib.Sections = None,
-    includes: lib.Includes = None,
-    osdi: lib.Osdi = None,
-    compat: lib.Compat = None,
-    vdd: o.Vdd = None,
+    loading: lib.Loading,
     max_error: Annotated[float | None, typer.Option(metavar="PERCENT", help="Fail above this mean Id error.")] = None,
     die: o.Die = None,
-    keep: o.Keep = None,
-    drop: o.Drop = None,
-    floor: o.Floor = None,
-    all_points: o.AllPoints = False,
-    w: o.Width = None,
-    l: o.Length = None,
-    temp: o.Temperature = None,
-    polarity: o.Polarity = None,
-    terminals: o.Terminals = None,
-    manifest: o.Manifest = None,
-    columns: o.Columns = None,
+    screening: o.Screening,
+    reading: o.Reading,
 ) -> None:
     """Score any card against measurements; with several corners, count the devices between them.
 
@@ -39,12 +27,12 @@ def compare(
     """
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.data.screening.screen import Screen
 
+    library = workflows.Library(file, device, **loading, vdd=screening.vdd)
     with progress_bar() as progress:
         result = workflows.compare(
-            data, out, library=lib.library(file, device, sections, includes, osdi, compat, vdd), max_error=max_error,
-            die=die, reading=o.reading(w, l, temp, polarity, terminals, manifest, columns),
-            screening=Screen(keep or (), drop or (), floor, all_points=all_points), progress=progress,
+            data, out, library=library, max_error=max_error,
+            die=die, reading=reading,
+            screening=screening, progress=progress,
         )  # fmt: skip
     show(result)

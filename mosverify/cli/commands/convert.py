@@ -8,14 +8,9 @@ from mosverify.cli import options as o
 
 
 def convert(
+    *,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Measurement files, or folders of them.")],
-    terminals: o.Terminals = None,
-    w: o.Width = None,
-    l: o.Length = None,
-    temp: o.Temperature = None,
-    polarity: o.Polarity = None,
-    manifest: o.Manifest = None,
-    columns: o.Columns = None,
+    reading: o.Reading,
 ) -> None:
     """Print any data file as tidy CSV, in SI units. Notes go to standard error.
 
@@ -27,7 +22,7 @@ def convert(
     from mosverify import workflows
     from mosverify.cli.printing import printable
 
-    result = workflows.convert(files, reading=o.reading(w, l, temp, polarity, terminals, manifest, columns))
+    result = workflows.convert(files, reading=reading)
     for note in result.notes:
         print(printable(f"Note: {note}"), file=sys.stderr)
     sys.stdout.buffer.write(result.to_csv().encode(errors="backslashreplace"))

@@ -8,6 +8,7 @@ from mosverify.cli import options as o
 
 
 def corners(
+    *,
     params: Annotated[list[Path], typer.Option(metavar="FILE", help="A typical NAME.json. Give one, or an n and a p.")],
     out: o.Out,
     data: Annotated[list[Path] | None, typer.Argument(metavar="DATA...", help="Files, or folders of them.")] = None,
@@ -29,17 +30,8 @@ def corners(
         list[str] | None, typer.Option(metavar="D", help="Also for vacask, gnucap, hspice, spectre or xyce.")
     ] = None,
     die: o.Die = None,
-    keep: o.Keep = None,
-    drop: o.Drop = None,
-    floor: o.Floor = None,
-    all_points: o.AllPoints = False,
-    vdd: o.Vdd = None,
-    w: o.Width = None,
-    l: o.Length = None,
-    temp: o.Temperature = None,
-    polarity: o.Polarity = None,
-    terminals: o.Terminals = None,
-    manifest: o.Manifest = None,
+    screening: o.Screening,
+    reading: o.Reading,
 ) -> None:
     """Make corners, mismatch and Monte Carlo sections, and check them in ngspice.
 
@@ -49,13 +41,12 @@ def corners(
     """
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.data.screening.screen import Screen
 
     with progress_bar() as progress:
         result = workflows.corners(
             data or (), out, params=params, sigma=sigma, vth=vth, idsat=idsat, move=move or (), die=die,
-            reading=o.reading(w, l, temp, polarity, terminals, manifest),
-            screening=Screen(keep or (), drop or (), floor, vdd, all_points), progress=progress,
+            reading=reading,
+            screening=screening, progress=progress,
             avt=avt, abeta=abeta, samples=samples, seed=seed, scheduler=scheduler,
             scale=1.0 if scale is None else scale, dialect=dialect or (),
         )  # fmt: skip

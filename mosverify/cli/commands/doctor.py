@@ -1,5 +1,3 @@
-import typer
-
 from mosverify.cli.library_options import OptionalOut
 
 
@@ -12,8 +10,4 @@ def doctor(out: OptionalOut = None) -> None:
     from mosverify import workflows
     from mosverify.cli.printing import show
 
-    result = workflows.doctor(out)
-    try:
-        show(result)
-    except typer.Exit:
-        raise typer.Exit(0 if result.passed else 2) from None  # missing set-up, not a failed check
+    show(workflows.doctor(out), failure_status=2)  # missing set-up, not a failed check

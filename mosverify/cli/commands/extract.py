@@ -6,6 +6,7 @@ import typer
 
 from mosverify.cli import library_options as lib
 from mosverify.cli import options as o
+from mosverify.constants import ROOM_TEMPERATURE
 
 
 def _many(metavar: str, text: str, **more: Any) -> Any:
@@ -13,6 +14,7 @@ def _many(metavar: str, text: str, **more: Any) -> Any:
 
 
 def extract(
+    *,
     model: Annotated[str, typer.Option(metavar="M", help="psp, bsim4, mm9, mm7, bsim1, level1, or a .va or .osdi.")],
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The card's name.")],
     out: o.Out,
@@ -36,25 +38,12 @@ def extract(
     max_error: Annotated[float | None, typer.Option(metavar="PERCENT", help="Fail above this mean Id error.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Fail if the card breaks a physical rule.")] = False,
     die: o.Die = None,
-    keep: o.Keep = None,
-    drop: o.Drop = None,
-    floor: o.Floor = None,
-    all_points: o.AllPoints = False,
-    vdd: o.Vdd = None,
-    w: o.Width = None,
-    l: o.Length = None,
-    temp: o.Temperature = None,
-    polarity: o.Polarity = None,
-    terminals: o.Terminals = None,
-    manifest: o.Manifest = None,
-    columns: o.Columns = None,
+    screening: o.Screening,
+    reading: o.Reading,
     library: Annotated[Path | None, typer.Option("--lib", metavar="FILE", help="Take data from a library.")] = None,
     device: Annotated[str | None, typer.Option(metavar="NAME", help="The library's device.")] = None,
     size: Annotated[list[str] | None, _many("W/L", "A size of it, like 12u/3u (default: a grid).")] = None,
-    sections: lib.Sections = None,
-    includes: lib.Includes = None,
-    osdi: lib.Osdi = None,
-    compat: lib.Compat = None,
+    loading: lib.Loading,
 ) -> None:
     """Fit a model to measurements, write its card, and verify it in ngspice.
 
@@ -64,20 +53,17 @@ def extract(
     """
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
-    from mosverify.data.screening.screen import Screen
-    from mosverify.extract.task.state import Overrides
-    from mosverify.workflows import sources
 
-    source: sources.Data = data or []
-    if library or device or size or sections or includes:
+    source: Any = data or []
+    if library or device or size or loading["sections"] or loading["includes"]:
         if data or not (library and device):
             raise typer.BadParameter("Give either DATA, or both --lib and --device.")
         sizes = list(map(o.width_and_length, size or ()))
-        if w or l:
-            sizes.append(o.width_and_length(f"{w or ''}/{l or ''}"))
-        found = lib.library(library, device, sections, includes, osdi, compat, vdd)
-        source = sources.Simulated(found, sizes, [27.0 if temp is None else temp])
-    overrides = Overrides(
+        if reading.w or reading.l:
+            sizes.append(o.width_and_length(f"{reading.w or ''}/{reading.l or ''}"))
+        swept = workflows.Library(library, device, **loading, vdd=screening.vdd)
+        source = workflows.Simulated(swept, sizes, [ROOM_TEMPERATURE if reading.temp is None else reading.temp])
+    overrides = workflows.Overrides(
         start=o.numbers(values, "--set") | o.numbers([text for text in fix or () if "=" in text], "--fix"),
         fixed=[text.partition("=")[0].strip() for text in fix or ()],
         bounds=dict(map(_bounds, bound or ())),
@@ -89,8 +75,8 @@ def extract(
             source, out, model=model, name=name, recipe=recipe, tox=tox, start=start, repeat=repeat,
             overrides=overrides, bin_l=bin_l or (), bin_w=bin_w or (), die=die, each_die=by_die, noise=noise or (),
             cross_validate=cross_validate, max_error=max_error, strict=strict,
-            reading=o.reading(w, l, temp, polarity, terminals, manifest, columns),
-            screening=Screen(keep or (), drop or (), floor, vdd, all_points), progress=progress,
+            reading=reading,
+            screening=screening, progress=progress,
         )  # fmt: skip
     show(result)
 

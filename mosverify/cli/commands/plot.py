@@ -9,22 +9,19 @@ from mosverify.cli import options as o
 
 
 def plot(
+    *,
     params: o.Params,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="A .png or .svg file.")],
     data: Annotated[list[Path] | None, typer.Argument(metavar="[DATA]...", help="Measurements to show.")] = None,
     kind: Annotated[str, typer.Option(help="id-vg, log-id, id-vd, gm, gm-id, gds, or a miniset parameter.")] = "id-vd",
     device: Annotated[str | None, typer.Option(metavar="NAME", help="Which measured device (* works).")] = None,
-    w: Annotated[float | None, typer.Option("--w", parser=o.size, metavar="M", help="Drawn width.")] = None,
-    l: Annotated[float | None, typer.Option("--l", parser=o.size, metavar="M", help="Drawn length.")] = None,
-    temp: Annotated[float | None, typer.Option(parser=o.temperature, metavar="C", help="Temperature.")] = None,
     show: Annotated[str, typer.Option(help="measured, simulated or both.")] = "both",
     against: Annotated[str, typer.Option(metavar="l|w", help="For a parameter: 1/Leff or 1/Weff.")] = "l",
-    polarity: o.Polarity = None,
-    terminals: o.Terminals = None,
-    manifest: o.Manifest = None,
-    columns: o.Columns = None,
+    reading: o.Reading,
 ) -> None:
     """Save one plot: a device's curves, or a parameter against size.
+
+    --w, --l and --temp also choose the device to draw.
 
     Example:
       mosverify plot out/nch.json --kind id-vd --w 5u --l 0.5u -o output.svg
@@ -33,8 +30,8 @@ def plot(
     from mosverify import workflows
 
     picture = workflows.plot(
-        params, out, kind=kind, data=data or (), device=device, w=w, l=l, temp=temp, show=show, against=against,
-        reading=o.reading(w, l, temp, polarity, terminals, manifest, columns),
+        params, out, kind=kind, data=data or (), device=device, w=reading.w, l=reading.l, temp=reading.temp,
+        show=show, against=against, reading=reading,
     )  # fmt: skip
     for warning in picture.warnings:
         print(f"Warning: {warning}", file=sys.stderr)

@@ -3,20 +3,13 @@ from typing import Annotated
 import typer
 
 from mosverify.cli import library_options as lib
-from mosverify.cli.options import Out, Vdd
+from mosverify.cli.options import Out
 
 
 def regress(
-    file: lib.FileOrList,
+    library: lib.Listed,
     baseline: lib.Baseline,
     out: Out,
-    device: lib.OptionalDevice = None,
-    sections: lib.Sections = None,
-    includes: lib.Includes = None,
-    osdi: lib.Osdi = None,
-    compat: lib.Compat = None,
-    vdd: Vdd = None,
-    least_size: lib.LeastSize = None,
     tolerance: Annotated[float, typer.Option(metavar="X", help="The relative change that still passes.")] = 1e-3,
     scheduler: lib.Scheduler = None,
     cache: lib.Cache = True,
@@ -29,7 +22,6 @@ def regress(
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
 
-    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
         result = workflows.regress(
             library, baseline, out, tolerance=tolerance, scheduler=scheduler, cache=cache, progress=progress

@@ -1,18 +1,10 @@
 from mosverify.cli import library_options as lib
-from mosverify.cli.options import Vdd
 
 
 def snapshot(
-    file: lib.FileOrList,
+    library: lib.Listed,
     baseline: lib.Baseline,
     out: lib.OptionalOut = None,
-    device: lib.OptionalDevice = None,
-    sections: lib.Sections = None,
-    includes: lib.Includes = None,
-    osdi: lib.Osdi = None,
-    compat: lib.Compat = None,
-    vdd: Vdd = None,
-    least_size: lib.LeastSize = None,
     scheduler: lib.Scheduler = None,
     cache: lib.Cache = True,
 ) -> None:
@@ -24,7 +16,6 @@ def snapshot(
     from mosverify import workflows
     from mosverify.cli.printing import progress_bar, show
 
-    library = lib.library_or_list(file, device, sections, includes, osdi, compat, vdd, least_size)
     with progress_bar() as progress:
         result = workflows.snapshot(library, baseline, out, scheduler=scheduler, cache=cache, progress=progress)
     show(result)

@@ -7,23 +7,15 @@ from mosverify.cli import options as o
 
 
 def tune(
+    *,
     params: o.Params,
     data: o.Data,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Folder for the steps and the tuned card.")],
     device: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show this device first (* works).")] = None,
     recipe: Annotated[Path | None, typer.Option(metavar="FILE", help="Take groups and ranges from it.")] = None,
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="On 127.0.0.1 (0: a free one).")] = 0,
-    keep: o.Keep = None,
-    drop: o.Drop = None,
-    floor: o.Floor = None,
-    all_points: o.AllPoints = False,
-    vdd: o.Vdd = None,
-    w: o.Width = None,
-    l: o.Length = None,
-    temp: o.Temperature = None,
-    terminals: o.Terminals = None,
-    manifest: o.Manifest = None,
-    columns: o.Columns = None,
+    screening: o.Screening,
+    reading: o.Reading,
 ) -> None:
     """Adjust a card in the browser, with sliders and small fits.
 
@@ -33,13 +25,12 @@ def tune(
       mosverify tune out/nch.json out/data -o tuned
     """
     from mosverify.cli.printing import show
-    from mosverify.data.screening.screen import Screen
     from mosverify.workflows.tune import tune
 
     result = tune(
         params, data, out, devices=device or (), recipe=recipe, port=port,
-        reading=o.reading(w, l, temp, None, terminals, manifest, columns),
-        screening=Screen(keep or (), drop or (), floor, vdd, all_points),
+        reading=reading,
+        screening=screening,
     )  # fmt: skip
     if result:
         show(result)

@@ -12,6 +12,7 @@ from mosverify.data.simulated import LINEAR_VDS
 from mosverify.qa.rules.survey import BODY_SHARES, FLOOR
 from mosverify.transistor import Array, Points, Polarity, sign
 
+LIMITED_RULES = ("width-trend", "length-trend")
 _GATES = np.linspace(-0.2, 1, 25)
 
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mosverify.cards.card import Card, FittedRange
+from mosverify.cards.card import Card
 from mosverify.cards.process_file import FORMAT, ROWS, ProcessFile, Worst, contents, other_convention
 from mosverify.data.screening.device_types import device_type
 from mosverify.extract.estimates.bsim1_checks import LEAST_DEVICES
 from mosverify.extract.task.state import FitTask, Miniset, State
 from mosverify.models.bsim1 import MODEL
 from mosverify.models.bsim1.scaling import in_card_terms
+from mosverify.spice.card_header import FittedRange
 from mosverify.transistor import Array, Points
 
 

@@ -1,8 +1,9 @@
 """What moved between a baseline and a library, beside the parameters that changed."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -95,6 +96,10 @@ class Drift:
     after: Record | None = field(default=None, repr=False)
     sigmas: tuple[SigmaMove, ...] = ()
 
+    @classmethod
+    def not_compared(cls, device: str, section: str, why: str) -> "Drift":
+        return cls(device, section, passed=False, sizes=0, moved=(), parameters=(), problems=(why,))
+
     @property
     def label(self) -> str:
         return f"{self.device} ({self.section})" if self.section else self.device
@@ -107,7 +112,10 @@ def counterpart(device: LibraryDevice, records: Sequence[Record], alone: bool) -
     return next(iter(exact or (same if alone and len(same) == 1 else [])), None)
 
 
-def compare(device: LibraryDevice, before: Record, after: Record, tolerance: float) -> Drift:
+def compare(
+    device: LibraryDevice, before: Record, after: Record, tolerance: float, dropped: Collection[str] = ()
+) -> Drift:
+    """`dropped` are the parameters that this ngspice accepts and leaves without effect."""
     with np.errstate(all="ignore"):
         moved = sorted(
             _moves(device, before, after, tolerance), key=lambda move: -np.nan_to_num(abs(move.change), nan=1e99)
@@ -115,7 +123,7 @@ def compare(device: LibraryDevice, before: Record, after: Record, tolerance: flo
     problems = []
     if before.polarity != after.polarity:
         problems.append(f"It was {before.polarity}-channel, and is {after.polarity}-channel.")
-    if abs(before.vdd - after.vdd) > 1e-9 and device.vdd_source == "--vdd":
+    if abs(before.vdd - after.vdd) > 1e-9 and device.vdd_source.given:
         problems.append(f"The baseline was taken at {before.vdd:g} V, not at {after.vdd:g} V. Take it again.")
     sizes = before.grids["dc"].sizes
     if new := [each.name for each in device.bins if not any(each.holds(*size) for size in sizes)]:
@@ -128,18 +136,38 @@ def compare(device: LibraryDevice, before: Record, after: Record, tolerance: flo
         problems.append(f"It now sets the temperature of the user's circuit: {min(added)}.")
     if unknown := after.ignored & {change.parameter for change in changes if change.after}:
         problems.append(ignored_text(unknown))
+    if untested := _reached(changes, before.parameters, parameters, dropped):
+        problems.append(
+            f"This ngspice drops {', '.join(untested).upper()}, so the change was not tested. "
+            "Other simulators will show it."
+        )
     return Drift(
-        device.name,
-        device.section,
-        not (moved or problems or sigmas),
-        len(sizes),
-        tuple(moved),
-        changes,
-        tuple(problems),
-        before,
-        after,
-        sigmas,
+        device=device.name,
+        section=device.section,
+        passed=not (moved or problems or sigmas),
+        sizes=len(sizes),
+        moved=tuple(moved),
+        parameters=changes,
+        problems=tuple(problems),
+        before=before,
+        after=after,
+        sigmas=sigmas,
     )
+
+
+def _reached(changes: Sequence[Change], before: Parameters, after: Parameters, names: Collection[str]) -> list[str]:
+    """Those of `names` that changed, or whose expression reads a parameter that did."""
+    reached = {change.parameter for change in changes}
+    reads = [
+        (name, set(re.findall(r"[a-z_]\w*", text)))
+        for parameters in (before, after)
+        for texts in parameters.values()
+        for name, text in texts.items()
+        if names and number(text) is None
+    ]
+    while more := {name for name, words in reads if words & reached} - reached:
+        reached |= more
+    return sorted(reached.intersection(names))
 
 
 def compared(record: Record, kind: str) -> tuple[Array, Array, Array]:
@@ -174,13 +202,25 @@ def _moves(device: LibraryDevice, before: Record, after: Record, tolerance: floa
             if instance in worst and worst[instance][0] >= rank:
                 continue
             (vth0, idsat0), (vth1, idsat1) = (_figures(each, places.get(instance)) for each in (before, after))
-            worst[instance] = rank, Move(
-                instance.w, instance.l, device.bin_at(instance.w, instance.l), _quantity(kind, grid, at[3:]),
-                grid.temps[at[1]], grid.describe(at[2]), float(old[at]), float(new[at]),
-                float((new[at] - old[at]) / scale[at] * (np.sign(old[at]) or 1)), 0, vth1 - vth0,
-                float(idsat1 / idsat0 - 1), instance.layout, device.size_label(instance.w, instance.l), kind,
-                at[1:],
-            )  # fmt: skip
+            move = Move(
+                w=instance.w,
+                l=instance.l,
+                bin=device.bin_at(instance.w, instance.l),
+                quantity=_quantity(kind, grid, at[3:]),
+                temp=grid.temps[at[1]],
+                bias=grid.describe(at[2]),
+                before=float(old[at]),
+                after=float(new[at]),
+                change=float((new[at] - old[at]) / scale[at] * (np.sign(old[at]) or 1)),
+                points=0,
+                vth_shift=vth1 - vth0,
+                idsat_change=float(idsat1 / idsat0 - 1),
+                layout=instance.layout,
+                size=device.size_label(instance.w, instance.l),
+                grid=kind,
+                index=at[1:],
+            )
+            worst[instance] = rank, move
     return (replace(move, points=counts[instance]) for instance, (_, move) in worst.items())
 
 
@@ -192,20 +232,20 @@ def _quantity(kind: str, grid: Grid, at: tuple[int, ...]) -> str:
     return f"C{TERMINALS[at[0]]}{grid.driven[at[1]]}" if grid.driven else f"I{TERMINALS[at[0]]}"
 
 
-def beyond_chance(before: float, after: float, freedom: int) -> bool:
+def differ_significantly(before: float, after: float, degrees_of_freedom: int) -> bool:
     """Whether two sigmas, each from samples with so many degrees of freedom, differ by over four standard errors."""
     if math.isnan(before) or math.isnan(after) or not (before and after):
         return math.isnan(before) != math.isnan(after) or bool(before) != bool(after)
-    return abs(math.log(after / before)) > 4 / math.sqrt(freedom)
+    return abs(math.log(after / before)) > 4 / math.sqrt(degrees_of_freedom)
 
 
 def _sigmas(device: LibraryDevice, before: Record, after: Record) -> Iterator[SigmaMove]:
-    """A library that draws in another order gets other samples, so only a change beyond chance counts here."""
+    """A library that draws in another order gets other samples, so only a significant change counts here."""
     old, new = ({(each.instance, each.quantity): each for each in record.spreads} for record in (before, after))
     for key, spread in (old | new).items():
-        for kind, freedom in (("mismatch", spread.runs * (spread.copies - 1)), ("total", spread.runs - 1)):
+        for kind, degrees in (("mismatch", spread.runs * (spread.copies - 1)), ("total", spread.runs - 1)):
             first, second = (getattr(each.get(key), kind, 0.0) for each in (old, new))
-            if beyond_chance(first, second, freedom):
+            if differ_significantly(first, second, degrees):
                 size = device.size_label(spread.instance.w, spread.instance.l)
                 yield SigmaMove(size, spread.instance.layout, spread.quantity, kind, first, second)
                 break

@@ -143,7 +143,8 @@ def _coverage(s: Survey, first_look: int) -> Coverage:
     sizes = len(s.readings["figures"].grid.sizes)
     points = first_look + sum(grid.count for grid in grids)
     return Coverage(
-        d.name, d.section, d.polarity, d.vdd, d.vdd_source, d.w, d.l, len(d.bins), sizes, points, d.size_source,
+        d.name, d.section, d.polarity, d.vdd, str(d.vdd_source), d.w, d.l, len(d.bins), sizes, points,
+        str(d.size_source),
         tuple(s.readings["figures"].grid.temps), d.size_range,
     )  # fmt: skip
 

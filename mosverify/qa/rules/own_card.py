@@ -1,13 +1,11 @@
 """The physical rules on one of our own cards, through its model and without a simulator."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.cards.heading import heading
 from mosverify.cards.render import model_line
 from mosverify.qa.grid import temperatures_of
 from mosverify.qa.rules.checking import PHYSICAL, judge
@@ -17,7 +15,7 @@ from mosverify.qa.rules.table import RULES
 from mosverify.qa.running import ask
 from mosverify.spice.channel import InnerTransistor
 from mosverify.spice.device import SpiceDevice
-from mosverify.spice.devices import Bin, Span, stated_temperatures
+from mosverify.spice.devices import FITTED_RANGE, Bin, Span
 from mosverify.spice.expressions import Values
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.text import Statement
@@ -28,26 +26,30 @@ def check_card(card: Card, temperatures: Sequence[float] | None = None) -> list[
 
     The rules on how a simulator reads the file (unknown parameters, multipliers, layout) are left to `verify`.
     """
-    limits = card.valid_range()
-    w, l = (_as_in_header(span) for span in (limits.w, limits.l))
+    limits = card.valid_range().rounded()
     bins = tuple(
         Bin(f"{piece.name}_model".lower(), widths, lengths)
         for piece, sizes in zip(card.pieces(), card.edges.ranges(), strict=True)
-        if card.bins and (widths := _within(sizes.w, w)) and (lengths := _within(sizes.l, l))
+        if card.bins and (widths := _within(sizes.w, limits.w)) and (lengths := _within(sizes.l, limits.l))
     )
-    vdd, spice = float(f"{limits.vdd:g}"), SpiceDevice("", card.name)
     model = Statement(f".model card {model_line(card)[0]}".lower(), Path(card.name), 1)
-    family = InnerTransistor(None, [model], Values({})).family()
-    device = LibraryDevice(card.name, "", card.polarity, vdd, "its fitted range", w, l, bins, spice, family=family)
-    stated = stated_temperatures("\n".join(heading(card)))
-    temperatures = temperatures or temperatures_of(replace(device, temperatures=stated))
+    device = LibraryDevice(
+        name=card.name,
+        section="",
+        polarity=card.polarity,
+        vdd=limits.vdd,
+        vdd_source=FITTED_RANGE,
+        w=limits.w,
+        l=limits.l,
+        bins=bins,
+        spice=SpiceDevice("", card.name),
+        family=InnerTransistor(None, [model], Values({})).family(),
+        temperatures=limits.physical_temps,
+    )
+    temperatures = temperatures or temperatures_of(device)
     with np.errstate(all="ignore"):
         readings = {name: ask(card, device, grid) for name, grid in physical_plan(device, sorted(temperatures)).items()}
     return grouped(judge(Survey(device, readings, RULES), PHYSICAL), RULES)
-
-
-def _as_in_header(span: Span) -> Span:
-    return float(f"{span[0]:g}"), float(f"{span[1]:g}")
 
 
 def _within(span: Span, whole: Span) -> Span | None:

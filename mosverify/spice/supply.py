@@ -1,0 +1,63 @@
+"""The supply of a library's device, from the first source that gives a credible one."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from mosverify.spice.channel import InnerTransistor
+
+_USUAL_SUPPLY = ((1.9e-9, 1.0), (3.2e-9, 1.2), (4.8e-9, 1.8), (6.4e-9, 2.5), (9.5e-9, 3.3), (math.inf, 5.0))
+"""For an oxide thinner than the first number."""
+_THICK_OXIDE_FIELD = 5.5e8  # V/m: a name that implies more states the drain's rating, not the gate's
+_BREAKDOWN_FIELD = 1.2e9
+_LEAST_OF_USUAL = 0.45
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a fact about a device comes from."""
+
+    source: str
+    """In words: "the bins", or for a guess what it goes by."""
+    given: bool = False
+    """The user stated it."""
+    guessed: bool = False
+
+    def __str__(self) -> str:
+        if not self.guessed:
+            return self.source
+        return f"a guess by {self.source}" if self.source else "a guess"
+
+
+BLIND_GUESS = Origin("", guessed=True)
+
+
+def infer_supply(name: str, channel: InnerTransistor | None) -> tuple[float, Origin]:
+    oxide = channel.oxide() if channel else None
+    threshold = abs(channel.number("vto", "vth0") or 0) if channel else 0.0
+    if volts := _in_name(name, oxide, threshold):
+        return volts, Origin("the device's name")
+    if channel and (stated := abs(channel.number("vdd") or 0)):
+        return stated, Origin("the model's VDD")
+    if oxide:
+        return _usual_supply(oxide), Origin("the oxide thickness", guessed=True)
+    if threshold > 1.2:
+        return 10.0 if threshold > 2 else 5.0, Origin("the threshold", guessed=True)
+    return 3.3, BLIND_GUESS
+
+
+def _usual_supply(oxide: float) -> float:
+    return next(volts for limit, volts in _USUAL_SUPPLY if oxide < limit)
+
+
+def _in_name(name: str, oxide: float | None, threshold: float) -> float | None:
+    """Such as `01v8` or `3p3`. The second form may as well be the process's least length, in µm."""
+    match = re.search(r"(?<!\d)(\d\d?)([vp])(\d\d?)(?![\du])", name)
+    if not match:
+        return None
+    volts, says_volts = float(f"{match[1]}.{match[3]}"), match[2] == "v"
+    least, most = max(0.5, 1.2 * threshold), math.inf
+    if oxide:
+        most = min(max(6.5, _THICK_OXIDE_FIELD * oxide), _BREAKDOWN_FIELD * oxide)
+        least = least if says_volts else max(least, _LEAST_OF_USUAL * _usual_supply(oxide))
+    return volts if least <= volts <= most else None
