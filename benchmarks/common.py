@@ -23,7 +23,7 @@ from mosverify.extract.task.recipe import locate, read_recipe
 from mosverify.extract.task.state import Overrides
 from mosverify.files import cache_directory
 
-RELEASE = "0f1d291"
+FIRST_RELEASE = "0f1d291"
 ROOT = Path(__file__).resolve().parents[1]
 HERE = ROOT / "benchmarks"
 _BESIDE = ROOT.parent / "shared" / "data"  # where the tests look
@@ -44,11 +44,11 @@ class Cost:
     cpu_seconds: float
 
 
-def released() -> Path:
-    """A folder with the first release's source, from the git history. It runs on the packages of this one."""
-    folder = cache_directory("releases") / RELEASE
+def released(commit: str = FIRST_RELEASE) -> Path:
+    """A folder with a release's source, from the git history. It runs on the packages of this one."""
+    folder = cache_directory("releases") / commit
     if not (folder / "mosverify").is_dir():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return folder

@@ -81,9 +81,9 @@ def in_ngspice(folder: Path, name: str) -> float:
 
 
 def main() -> None:
-    from common import RELEASE, ROOT, released
+    from common import FIRST_RELEASE, ROOT, released
 
-    folder = ROOT / "tests" / "released" / RELEASE
+    folder = ROOT / "tests" / "released" / FIRST_RELEASE
 
     def run(source: Path, name: str) -> dict[str, float]:
         environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}

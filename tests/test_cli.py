@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import pkgutil
 import subprocess
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 
 from mosverify.cli import commands
 from mosverify.cli.main import app
+from mosverify.workflows import ReadOptions
 
 COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
 
@@ -44,3 +46,14 @@ def test_a_fault_of_ours_has_status_3_one_line_and_its_traceback_in_a_file(tmp_p
     (line,), (file,) = done.stderr.splitlines(), tmp_path.iterdir()
     assert done.returncode == 3 and "fault in mosverify" in line and line.endswith(str(file))
     assert "Traceback" in file.read_text() and "KeyError" in file.read_text()
+
+
+def test_a_second_value_of_an_option_is_refused(tmp_path):
+    done = run("compare", "data", "--lib", "a.lib", "--device", "nch", "--device", "pch", "-o", tmp_path)
+    assert done.returncode == 2 and "--device is given 2 times" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["compare", "convert", "corners", "extract", "inspect", "plot", "tune"])
+def test_every_command_that_reads_data_takes_every_reading_option(command):
+    text = CliRunner().invoke(app, [command, "--help"]).output
+    assert [field.name for field in dataclasses.fields(ReadOptions) if f"--{field.name} " not in text] == []

@@ -112,7 +112,7 @@ def crosscheck(
     problems = [ignored_text(run.ignored, run.name) for run in runs if run.ignored]
     problems += written.differences(card, copy.definitions) if copy else []
     problems += comparisons.wrong_polarity(card, temperatures(card)[1])
-    if not any((abs(run.currents) > _LEAST_CURRENT).any() for run in runs):
+    if all(_conducts_nothing(run.currents) for run in runs):
         problems.append(f"{card.name} conducts under {_LEAST_CURRENT:g} A everywhere, so agreement proves nothing.")
     not_run = tuple(NotRun(name, str(error), not isinstance(error, NoSuchCard)) for name, error in errors.items())
     return Verification(
@@ -126,6 +126,12 @@ def crosscheck(
         not_run=not_run,
         unproven={what: why for run in runs for what, why in run.unproven.items()},
     )
+
+
+def _conducts_nothing(currents: Array) -> bool:
+    """A junction's leakage enters by the drain or the source. Only the channel's current leaves by the other."""
+    drain, source = currents[:, 0], currents[:, 2]
+    return bool(((drain * source >= 0) | (np.minimum(abs(drain), abs(source)) < _LEAST_CURRENT)).all())
 
 
 def _against(points: Points, first: _Run, second: _Run) -> Agreement:

@@ -83,9 +83,8 @@ def test_a_corner_that_was_not_asked_for_has_not_gone():
 
 def test_only_a_listed_whole_word_lowers_a_finding():
     library = Path("05_name_softens.lib")
-    library.write_text(
-        library.read_text() + library.read_text().partition(".ends")[0].replace("nch", "nch_asym") + ".ends"
-    )
+    twin = library.read_text().partition(".ends")[0].replace("nch", "nch_asym")
+    library.write_text(library.read_text() + twin + ".ends")
     _, _, result = outcome("check", library, "--device", "nch", "--device", "nch_std18v", "--device", "nch_asym")
     findings = {f["device"]: f for f in result["findings"] if f["rule"] == "gummel-symmetry"}
     assert {name: f["severity"] for name, f in findings.items()} == {

@@ -34,7 +34,8 @@ FILES = {
     "pdk/corners.lib": CORNERS,
     "plain.lib": MODEL.format(0.5),
     "random.lib": ".param on=1\n" + MODEL.format("{0.5+on*agauss(0,0.01,1)}"),
-    "spec.toml": "format = 1\nvdd = 3.3\nsizes = { minimum = [1e-6, 1e-6], short = [1e-5, 1e-6], large = [1e-5, 1e-5] }\n"
+    "spec.toml": "format = 1\nvdd = 3.3\n"
+    "sizes = { minimum = [1e-6, 1e-6], short = [1e-5, 1e-6], large = [1e-5, 1e-5] }\n"
     "n = { vth_large = { min = 0.4, max = 0.6 } }\n",
     "suite/qaSpec": "nTypeSelectionArguments nmos level=1 kp=1e-4\nkeyLetter m\npins d g s b\n"
     "test output\nbiases V(g)=2 V(s)=0 V(b)=0\nbiasSweep V(d)=1,2,1\noutputs I(d)\n",

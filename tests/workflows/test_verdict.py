@@ -1,6 +1,7 @@
 """The three parts of the verdict of `extract`, and the options that judge them."""
 
 import json
+from dataclasses import replace
 
 import pytest
 import synthetic
@@ -52,7 +53,8 @@ def test_a_card_that_is_not_physical_is_named_and_fails_when_strict(wafer, tmp_p
     given = [*unfitted(tmp_path), "--set", "KP=9e-5", "--set", "VTO=0.6", "--set", "LAMBDA=-0.05", "--max-error", "1e6"]
     done, card = extract(wafer, tmp_path, *given, *options)
     assert done.returncode == status and "NOT physical" in done.stdout and not card["verdict"]["physical"]
-    assert "Physical rules (FAILED)" in done.stdout and "No check failed" not in done.stdout
+    assert "Physical rules (FAILED)" in done.stdout and "PASSED" not in done.stdout
+    assert done.stdout.splitlines()[-1].startswith(f"{'FAILED' if status else 'WARNING'}: ")
     assert "gds-sign" in [finding["rule"] for finding in card["findings"] if finding["severity"] == "error"]
 
 
@@ -60,3 +62,27 @@ def test_cross_validation_without_inner_sizes_is_refused_before_the_fit(tmp_path
     data = synthetic.save(tmp_path / "two", synthetic.devices(synthetic.mm9(), [(10, 10), (10, 1)], steps=10))
     done = run("extract", data, "--model", "level1", "--name", "x", "--cross-validate", "-o", tmp_path / "out")
     assert done.returncode == 2 and "Measure more sizes" in done.stderr and not (tmp_path / "out").exists()
+
+
+def test_a_card_says_what_its_data_cannot_prove(tmp_path):
+    extremes = synthetic.devices(synthetic.mm9(), [(10, 10), (10, 0.5), (1, 10), (1, 0.5)], steps=20)
+    unbiased = [replace(d, curves=tuple(c for c in d.curves if not c["vb"].any())) for d in extremes]
+    done, card = extract(synthetic.save(tmp_path / "data", unbiased), tmp_path / "out", model="mm7")
+    verdict, header = card["verdict"], (tmp_path / "out" / "x.lib").read_text().partition(".subckt")[0]
+    assert done.returncode == 0 and verdict["unproven"] == ["sizes", "temperature", "body bias"]
+    assert verdict["next_sizes"][:2] == [[10e-6, 2.2e-6], [3.2e-6, 10e-6]] and "W/L = 10/2.2, 3.2/10," in done.stdout
+    assert done.stdout.splitlines()[-1].endswith("Unproven: scaling over size; temperature dependence; body effect.")
+    assert "Holds at 27 degC only" in header and "-40" not in header and "sizes, temperature, body bias" in header
+
+
+def test_enough_data_leaves_nothing_unproven_and_the_rules_of_the_fit_are_named(demo):
+    result = json.loads((demo / "result.json").read_text())
+    verdict = result["cards"][0]["verdict"]
+    assert (result["status"], verdict["unproven"], verdict["next_sizes"]) == ("PASSED", [], [])
+    assert "gds-sign" in verdict["held_to"] and "gm-kink" not in verdict["held_to"]
+    assert "are no independent evidence" in result["verdict"]
+
+
+def test_a_fit_without_a_physical_step_was_held_to_no_rule(wafer, tmp_path):
+    done, card = extract(wafer, tmp_path, *unfitted(tmp_path))
+    assert card["verdict"]["held_to"] == [] and "independent evidence" not in done.stdout
