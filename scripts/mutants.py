@@ -38,11 +38,11 @@ MODULES = """
     data/monitors verify/parasitics verify/score verify/verdict
     qa/rules/bins qa/rules/charges qa/rules/currents qa/rules/findings qa/rules/layout qa/rules/table
     qa/rules/simulation qa/rules/statistical qa/rules/survey qa/rules/trends qa/rules/settings
-    qa/regression/drift qa/acceptance/envelope qa/grid
+    qa/regression/drift qa/acceptance/envelope qa/grid sizes
     statistics/dies statistics/mismatch statistics/offsets statistics/pelgrom statistics/process statistics/sampling
     statistics/size_law statistics/variance
 """
-TESTS = ["tests/exact", "tests/statistics/test_estimators.py"]
+TESTS = ["tests/exact", "tests/statistics/test_estimators.py", "tests/test_sizes.py"]
 """They take milliseconds each, and use no fixture and no simulator."""
 SLOW = "cover_as_often or single_devices_on_many_dies or stated_noise"
 LEAST_KILLED = 90  # %

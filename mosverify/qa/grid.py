@@ -1,7 +1,6 @@
 """Instances, temperatures and biases to put to a library's device, and what it answers."""
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,16 +11,18 @@ from numpy.typing import ArrayLike
 
 from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.instance import Instance
+from mosverify.sizes import Size, log_spaced, middle, nearest_size, rounded, size_grid
 from mosverify.spice.devices import Bin, Span
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.transistor import Array, Points, sign
-
-Size = tuple[float, float]
 
 TEMPERATURES = (-40.0, 27.0, 125.0)
 FEW_BINS = 32
 INSET = 2e-9
 """How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
+LATTICE_STEPS = 9
+"""The widths, and the lengths, in the `lattice` of a device without bins."""
+_MAX_LATTICE = 4000  # sizes
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,12 @@ def biases(*, vd: ArrayLike = 0.0, vg: ArrayLike = 0.0, vs: ArrayLike = 0.0, vb:
 
 def temperatures_of(device: LibraryDevice) -> tuple[float, ...]:
     """The ends of the range that it states, with room temperature if that lies between; or else the usual three."""
-    stated = device.temperatures or TEMPERATURES
-    return tuple(sorted({*stated, min(max(ROOM_TEMPERATURE, min(stated)), max(stated))}))
+    return with_room(device.temperatures or TEMPERATURES)
+
+
+def with_room(temps: Sequence[float]) -> tuple[float, ...]:
+    """These temperatures in rising order, with room temperature if that lies between them."""
+    return tuple(sorted({*temps, min(max(ROOM_TEMPERATURE, min(temps)), max(temps))}))
 
 
 def nearest_to_room(temps: Sequence[float]) -> list[float]:
@@ -101,9 +106,9 @@ def inside(span: Span, whole: Span) -> tuple[float, float, float]:
     """The least, the middle and the greatest size to simulate in a bin's span."""
     low, high = span
     inset = min(INSET, (high - low) / 4)
-    sizes = low if low == whole[0] else low + inset, float(f"{math.sqrt(low * high):.3g}"), high - inset
-    least, middle, greatest = (float(f"{size:.9g}") for size in sizes)
-    return least, min(max(middle, least), greatest), greatest
+    least = rounded(low if low == whole[0] else low + inset, 9)
+    greatest = rounded(high - inset, 9)
+    return least, min(max(middle(span, digits=3), least), greatest), greatest
 
 
 def bin_sizes(device: LibraryDevice, each: Bin) -> list[Size]:
@@ -111,29 +116,55 @@ def bin_sizes(device: LibraryDevice, each: Bin) -> list[Size]:
     widths, lengths = inside(each.w, device.w), inside(each.l, device.l)
     if not device.bins:
         widths, lengths = (*widths[:2], device.w[1]), (*lengths[:2], device.l[1])
-    return [(whole_fins(device, w), l) for w in widths for l in lengths]
+    return size_grid([whole_fins(device, w) for w in widths], lengths)
 
 
 def whole_fins(device: LibraryDevice, w: float) -> float:
     """The nearest width that the device can have."""
     fin = device.spice.fin
-    return float(f"{max(round(w / fin), 1) * fin:.9g}") if fin else w
+    return rounded(max(round(w / fin), 1) * fin, 9) if fin else w
 
 
 def sample_sizes(device: LibraryDevice, of_many: Sequence[int]) -> list[Size]:
     """The extremes, and some `bin_sizes` of each bin: all of one bin, three of few, and `of_many` of many."""
     bins = bins_of(device)
     picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= FEW_BINS else of_many
-    return sorted(
-        {sizes[i] for each in bins for sizes in [bin_sizes(device, each)] for i in picks} | {*extreme_sizes(device)}
-    )
+    sizes = set(extreme_sizes(device))
+    for each in bins:
+        nine = bin_sizes(device, each)
+        sizes.update(nine[i] for i in picks)
+    return sorted(sizes)
 
 
 def extreme_sizes(device: LibraryDevice) -> list[Size]:
     """The sizes nearest to the four corners of the device's range."""
-    corners, bins = np.array(list(itertools.product(device.w, device.l))), bins_of(device)
-    outermost = np.array([list(itertools.product(each.w, each.l)) for each in bins])
-    closest = abs(np.log(outermost / corners)).sum(axis=2).argmin(axis=0)
-    sizes = np.array([size for i in closest for size in bin_sizes(device, bins[i])])
-    nearest = abs(np.log(sizes[:, None] / corners)).sum(axis=2).argmin(axis=0)
-    return sorted({(w, l) for w, l in sizes[nearest].tolist()})
+    corners, bins = size_grid(device.w, device.l), bins_of(device)
+    bin_corners = np.array([size_grid(each.w, each.l) for each in bins])
+    corner_bins = abs(np.log(bin_corners / corners)).sum(axis=2).argmin(axis=0)
+    candidates = [size for i in corner_bins for size in bin_sizes(device, bins[i])]
+    return sorted({nearest_size(candidates, corner) for corner in corners})
+
+
+def lattice(device: LibraryDevice, middles: bool = True) -> list[Size]:
+    """Rows and columns through the middle of every bin and along both sides of every edge."""
+    if not device.bins:
+        widths, lengths = (log_spaced(span, LATTICE_STEPS, digits=4) for span in (device.w, device.l))
+        return sorted(set(size_grid([whole_fins(device, w) for w in widths], lengths)))
+    widths = _through_bins([each.w for each in device.bins], device.w, middles)
+    lengths = _through_bins([each.l for each in device.bins], device.l, middles)
+    if len(widths) * len(lengths) > _MAX_LATTICE * max(1, len(device.bins) // 400):  # bins that do not line up
+        return sorted({size for each in device.bins for size in bin_sizes(device, each)})
+    return [size for size in size_grid(widths, lengths) if device.bin_at(*size)]
+
+
+def _through_bins(spans: Sequence[Span], whole: Span, middles: bool) -> list[float]:
+    """The widths, or the lengths, beside each edge of these spans, and those midway between two edges."""
+    edges = sorted({edge for span in spans for edge in span})
+    chosen = set()
+    for span in itertools.pairwise(edges):
+        if span[1] - span[0] > 3e-9:
+            least, midway, greatest = inside(span, whole)
+            chosen |= {least, greatest}
+            if middles and greatest > 1.1 * least:
+                chosen.add(midway)
+    return sorted(chosen) or [whole[0]]  # the latter for a device of one width, or one length

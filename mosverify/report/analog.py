@@ -8,6 +8,7 @@ from mosverify.cards.card import Card
 from mosverify.constants import thermal_voltage
 from mosverify.report.document import Block, Plot
 from mosverify.report.panels import Drawn, Guide, Panel, Polyline
+from mosverify.sizes import log_spaced
 from mosverify.transistor import Array, Points, sign
 
 _WIDTH = 10e-6
@@ -25,7 +26,7 @@ def details(card: Card, prefix: str = "") -> list[Block]:
         f"The card at W = {w * 1e6:.4g} µm, |Vds| = {vds:.3g} V and {temp:g} °C, without body bias. "
         "The dashed line is the thermal limit q/kT."
     )
-    lengths = np.unique(np.geomspace(*limits.l, _LENGTHS))
+    lengths = np.unique(log_spaced(limits.l, _LENGTHS))
     return [Plot(f"{prefix}analog", caption, partial(_panels, card, w, lengths, temp, limits.vdd), 2)]
 
 
@@ -57,7 +58,7 @@ def _panels(card: Card, w: float, lengths: Array, temp: float, vdd: float) -> li
             for c, level in enumerate(_DENSITIES)
         ]
         by_length.append(Panel("L (µm)", label, [*marks, *guides], log=log))
-    return by_density + by_length * (len(lengths) > 1)
+    return by_density + by_length if len(lengths) > 1 else by_density
 
 
 def _at(level: float, density: Array, values: Array) -> list[float]:

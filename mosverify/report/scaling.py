@@ -13,6 +13,7 @@ from mosverify.data.sweeps import Figures, Sweeps, figures
 from mosverify.instance import Instance
 from mosverify.models.traced import TracedModel
 from mosverify.report.panels import Dots, Drawn, Panel, Polyline
+from mosverify.sizes import log_spaced
 from mosverify.transistor import Array, Points
 
 _MAX_SERIES = 3
@@ -39,17 +40,17 @@ def series(sizes: Points, axis: str, count: int = 25) -> list[Series]:
     other, temp = _OTHER[axis], sizes.temp[np.argmin(abs(sizes.temp - ROOM_TEMPERATURE))]
     rows = [(key[0], at[abs(sizes.temp[at] - temp) < 5]) for key, at in sizes.groups(other)]
     ranked = sorted(((len({*getattr(sizes, axis)[at]}), size, at) for size, at in rows), key=lambda r: r[:2])[::-1]
-    found = []
+    chosen = []
     for distinct, size, at in ranked[:_MAX_SERIES]:
         if distinct > 1:
             along = getattr(sizes, axis)[at]
             line = _row(axis, (along.min(), along.max()), size, temp, count)
-            found.append(Series(f"{other.upper()} = {size * 1e6:.4g} µm", at.tolist(), line))
-    return found
+            chosen.append(Series(f"{other.upper()} = {size * 1e6:.4g} µm", at.tolist(), line))
+    return chosen
 
 
 def _row(axis: str, span: tuple[float, float], other: float, temp: float, count: int) -> Points:
-    along = np.geomspace(*span, count)
+    along = log_spaced(span, count)
     return Points.of(w=along, l=other, temp=temp) if axis == "w" else Points.of(w=other, l=along, temp=temp)
 
 
@@ -77,13 +78,13 @@ def parameter_figure(card: Card, axis: str, sizes: Points, minisets: Mapping[str
             drawn.append((Dots, sizes[row.members], {name: column[row.members] for name, column in minisets.items()}))
         for mark, at, table in drawn:
             x = 1e-6 / card.effective_size(at)["wl".index(axis)]
-            for name, own in marks.items():
+            for name, panel_marks in marks.items():
                 with np.errstate(divide="ignore"):
-                    own.append(mark(x, 1 / table[name] if name in inverted else table[name], colour, row.label))
+                    panel_marks.append(mark(x, 1 / table[name] if name in inverted else table[name], colour, row.label))
     label = f"1 / {axis.upper()}eff (1/µm)"
     return [
-        Panel(label, "1 / " * (name in inverted) + name, own, legend=not i)
-        for i, (name, own) in enumerate(marks.items())
+        Panel(label, f"1 / {name}" if name in inverted else name, marks[name], legend=i == 0)
+        for i, name in enumerate(marks)
     ]
 
 
@@ -101,7 +102,7 @@ def trend_figure(specimens: Sequence[Specimen], vdd: float, axis: str, card: Car
                 x, y = [1e-6 / getattr(d, axis) for d, _ in pairs], [value(f, d.w / d.l) for d, f in pairs]
                 marks[label] += [mark(x, y, colour, row.label)] if pairs else []
     along = f"1 / {axis.upper()} (1/µm)"
-    return [Panel(along, label, own, log="x", legend=not i) for i, (label, own) in enumerate(marks.items())]
+    return [Panel(along, label, marks[label], log="x", legend=i == 0) for i, label in enumerate(marks)]
 
 
 def sizes_of(specimens: Sequence[Specimen]) -> Points:

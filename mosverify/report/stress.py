@@ -12,6 +12,7 @@ from mosverify.data.simulated import replay
 from mosverify.data.sweeps import Figures, Sweeps, figures
 from mosverify.report.document import Block, Plot
 from mosverify.report.panels import Dots, Drawn, Panel, Polyline
+from mosverify.sizes import log_spaced
 
 _MOST_SIZES = 6
 _DISTANCE = "2 / (1/SA + 1/SB) (µm)"
@@ -22,7 +23,7 @@ def details(card: Card, screening: Screening, prefix: str) -> list[Block]:
     for s in screening.kept:
         if _distance(s) > 0:
             by_size.setdefault((s.w, s.l, s.device.instance.nf, s.temp), []).append(s)
-    rows = sorted((own for own in by_size.values() if len(set(map(_distance, own))) > 1), key=len, reverse=True)
+    rows = sorted((row for row in by_size.values() if len(set(map(_distance, row))) > 1), key=len, reverse=True)
     caption = "Measured (circles) and the card (lines). Currents are relative to the card's at the widest distance."
     return (
         [Plot(f"{prefix}stress", caption, partial(_panels, card, rows[:_MOST_SIZES], screening.vdd), 3)] if rows else []
@@ -36,12 +37,12 @@ def _distance(specimen: Specimen) -> float:
 
 def _panels(card: Card, rows: Sequence[Sequence[Specimen]], vdd: float) -> list[Panel]:
     marks: dict[str, list[Drawn]] = {"Vth (V)": [], "Idlin (%)": [], "Idsat (%)": []}
-    for colour, own in enumerate(rows):
-        device, measured = own[0].device, np.array([_distance(s) for s in own])
-        line = np.geomspace(measured.min(), measured.max(), 9)
+    for colour, row in enumerate(rows):
+        device, measured = row[0].device, np.array([_distance(s) for s in row])
+        line = np.array(log_spaced((measured.min(), measured.max()), 9))
         blanks = [replace(device, instance=device.instance | {"sa": x, "sb": x}) for x in line.tolist()]
         simulated = [figures(Sweeps.of(each), vdd) for each in replay(card, blanks)]
-        dots, curve = (_shown(found, simulated[-1]) for found in ([s.figures for s in own], simulated))
+        dots, curve = _shown([s.figures for s in row], simulated[-1]), _shown(simulated, simulated[-1])
         for drawn, y, trend in zip(marks.values(), dots, curve, strict=True):
             drawn += [
                 Dots(1e6 * measured, y, colour),
@@ -50,5 +51,5 @@ def _panels(card: Card, rows: Sequence[Sequence[Specimen]], vdd: float) -> list[
     return [Panel(_DISTANCE, label, drawn, log="x", legend=label[0] == "V") for label, drawn in marks.items()]
 
 
-def _shown(found: Sequence[Figures], widest: Figures) -> np.ndarray:
-    return np.array([(f.vth, 100 * f.idlin / widest.idlin, 100 * f.idsat / widest.idsat) for f in found]).T
+def _shown(row: Sequence[Figures], widest: Figures) -> np.ndarray:
+    return np.array([(f.vth, 100 * f.idlin / widest.idlin, 100 * f.idsat / widest.idsat) for f in row]).T

@@ -8,6 +8,7 @@ from mosverify.cards.card import Card
 from mosverify.constants import ROOM_TEMPERATURE, ZERO_CELSIUS
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models.junction_sizes import JUNCTION_SIZES
+from mosverify.sizes import Size, middle, rounded, size_grid
 from mosverify.transistor import Array, Points, sign
 
 MULTIPLIER = 3
@@ -24,11 +25,10 @@ def temperatures(card: Card) -> list[float]:
 def sweep(card: Card, fine: bool = True) -> Points:
     """Sizes, temperatures and biases that cover every region, with Vds of both signs."""
     limits, (cold, usual, hot) = card.valid_range(), temperatures(card)
-    (w0, w1), (l0, l1) = limits.w, limits.l
-    sizes = sorted({(w0, l0), (w0, l1), (w1, l0), (w1, l1), _middle(card)})
-    volts, few = (_biases(card, many) for many in (fine, False))
-    asked = sorted({cold, usual, hot} if fine else {cold, hot})
-    parts = [Points.of(w=w, l=l, temp=temp, **volts) for w, l in sizes for temp in asked]
+    sizes = sorted({*size_grid(limits.w, limits.l), _middle(card)})
+    volts, few = _biases(card, fine), _biases(card, fine=False)
+    temps = sorted({cold, usual, hot} if fine else {cold, hot})
+    parts = [Points.of(w=w, l=l, temp=temp, **volts) for w, l in sizes for temp in temps]
     return Points.join(parts + [Points.of(w=w, l=l, temp=usual, **few) for w, l in _bin_sizes(card, fine)])
 
 
@@ -59,7 +59,13 @@ def _moved(card: Card, defaults: dict[str, float], size: Points) -> dict[str, fl
     """For parameters of unknown meaning: values a little off their defaults, as far as the model takes them."""
     moved: dict[str, float] = {}
     for name, default in defaults.items():
-        for value in (1.0, 0.0) if math.isnan(default) else (default + 1, 0.0) if default % 1 == 0 else (default / 2,):
+        if math.isnan(default):
+            candidates = [1.0, 0.0]
+        elif default % 1 == 0:
+            candidates = [default + 1, 0.0]
+        else:
+            candidates = [default / 2]
+        for value in candidates:
             trial = size.having(vd=0.1 * sign(card.polarity), **moved, **{name: value})
             if value != default and np.isfinite(card.currents(trial)).all():
                 moved[name] = value
@@ -67,10 +73,9 @@ def _moved(card: Card, defaults: dict[str, float], size: Points) -> dict[str, fl
     return moved
 
 
-def _middle(card: Card) -> tuple[float, float]:
+def _middle(card: Card) -> Size:
     limits = card.valid_range()
-    w, l = (float(f"{math.sqrt(low * high):.4g}") for low, high in (limits.w, limits.l))
-    return w, l
+    return middle(limits.w, digits=4), middle(limits.l, digits=4)
 
 
 def _biases(card: Card, fine: bool) -> dict[str, Array]:
@@ -83,13 +88,17 @@ def _biases(card: Card, fine: bool) -> dict[str, Array]:
     return {name: np.round(sign(card.polarity) * v, 6) + 0.0 for name, v in volts.items()}
 
 
-def _bin_sizes(card: Card, both_corners: bool) -> list[tuple[float, float]]:
+def _bin_sizes(card: Card, both_corners: bool) -> list[Size]:
     """The least size of each bin, which is on its edges, and one just below its greatest."""
-    limits, found = card.valid_range(), set()
-    for sizes in card.edges.ranges() if card.bins else []:
-        ends = []
-        for (low, high), (least, greatest) in ((sizes.w, limits.w), (sizes.l, limits.l)):
-            below = float(f"{high * _BELOW_EDGE:.6g}")
-            ends.append((low or min(least, below), below if high < math.inf else max(greatest, low)))
-        found.update(list(zip(*ends, strict=True))[: 1 + both_corners])
-    return sorted(found)
+    limits, sizes = card.valid_range(), set()
+    for spans in card.edges.ranges() if card.bins else []:
+        least, greatest = zip(_ends(spans.w, limits.w), _ends(spans.l, limits.l), strict=True)
+        sizes |= {least, greatest} if both_corners else {least}
+    return sorted(sizes)
+
+
+def _ends(span: tuple[float, float], fitted: tuple[float, float]) -> tuple[float, float]:
+    """Of a bin's widths or lengths. Where the bin is open, the fitted range ends it."""
+    low, high = span
+    below_edge = rounded(high * _BELOW_EDGE, 6)
+    return low or min(fitted[0], below_edge), below_edge if high < math.inf else max(fitted[1], low)

@@ -1,6 +1,5 @@
 """Where curves come from: files, or a library device that is swept as a lab would."""
 
-import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from mosverify.data.simulated import around, bias_plan, blank_devices, replay
 from mosverify.errors import InputError, SimulatorError, unknown
 from mosverify.simulators.library import LibraryDevice, load_device
 from mosverify.simulators.ngspice import Ngspice, ignored_text
+from mosverify.sizes import Size, log_spaced, size_grid
 from mosverify.spice.library import Library
 from mosverify.transistor import Points, Polarity, Transistor
 from mosverify.workflows.result import PathLike
@@ -68,9 +68,8 @@ def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -
     if die is None:
         return dataset
     dies = by_die(dataset.devices)
-    chosen = [
-        device for name, own in dies.items() if die.replace(" ", "") in (name, name.split("/")[-1]) for device in own
-    ]
+    wanted = die.replace(" ", "")
+    chosen = [device for name in dies if wanted in (name, name.split("/")[-1]) for device in dies[name]]
     if not chosen:
         raise InputError(unknown("die", die, dies) if dies else "The data names no dies. Leave out --die.")
     return replace(dataset, devices=tuple(chosen))
@@ -91,8 +90,8 @@ def screen_each(
         ]
         pooled = screen(devices, polarity, user)
         suffix = f"_{pooled.polarity}" if len(wanted) > 1 else ""
-        for i, (kind, own) in enumerate(_each_type(pooled, devices).items()):
-            groups[f"{suffix}_{kind.replace('-', '_')}" if i else suffix] = own
+        for i, (kind, screening) in enumerate(_each_type(pooled, devices).items()):
+            groups[f"{suffix}_{kind.replace('-', '_')}" if i else suffix] = screening
     return groups
 
 
@@ -104,9 +103,11 @@ def screen_for(transistor: Transistor, polarity: Polarity, devices: Sequence[Dev
         return pooled
 
     def distance(kind: str) -> float:
-        own = [s.device for s in types[kind].kept]
-        gaps = [abs(monitors(own, pooled.vdd) - monitors(own, pooled.vdd, transistor))[:, 0]] if own else []
-        return float(np.median(np.nan_to_num(gaps or np.inf, nan=np.inf)))
+        kept = [s.device for s in types[kind].kept]
+        if not kept:
+            return np.inf
+        vth_gaps = abs(monitors(kept, pooled.vdd) - monitors(kept, pooled.vdd, transistor))[:, 0]
+        return float(np.median(np.where(np.isnan(vth_gaps), np.inf, vth_gaps)))
 
     nearest = min(types, key=distance)
     note = f"The data holds devices of several types. The {nearest} ones were taken, as the nearest to the card."
@@ -117,7 +118,7 @@ def _each_type(pooled: Screening, devices: Sequence[Device]) -> dict[str, Screen
     families, others = by_type(pooled), [device for device in devices if not device.of_kind("iv")]
     if len(families) == 1:
         return dict.fromkeys(families, pooled)
-    return {kind: screen([*own, *others], pooled.polarity, pooled.user) for kind, own in families.items()}
+    return {kind: screen([*family, *others], pooled.polarity, pooled.user) for kind, family in families.items()}
 
 
 def check_oxide(tox: float | None) -> None:
@@ -151,15 +152,15 @@ def _simulate(source: Simulated) -> Dataset:
 def _answered(source: LibraryDevice, device: Device, curve: Curve) -> Curve:
     """Some models do not settle at Vds = 0, which no fit uses."""
     known = np.isfinite(curve["id"])
-    for i in np.flatnonzero(~known & (curve["vd"] != curve["vs"]))[:1]:
-        place = device.points([curve]).describe(int(i))
+    if (missing := ~known & (curve["vd"] != curve["vs"])).any():
+        place = device.points([curve]).describe(int(missing.argmax()))
         raise SimulatorError(f"ngspice has no answer for {source.label} at {place}. Choose another --size or --vdd.")
     return replace(curve, columns={name: column[known] for name, column in curve.columns.items()})
 
 
-def _grid(device: LibraryDevice) -> list[tuple[float, float]]:
-    widths, lengths = (
-        sorted({float(f"{x:.3g}") for x in np.geomspace(low, max(low, min(0.99 * high, _LARGE)), count)})
-        for (low, high), count in ((device.w, 4), (device.l, 6))
-    )
-    return [(w, l) for w, l in itertools.product(widths, lengths) if device.covers(w, l)]
+def _grid(device: LibraryDevice) -> list[Size]:
+    def steps(least: float, greatest: float, count: int) -> list[float]:
+        return log_spaced((least, max(least, min(0.99 * greatest, _LARGE))), count, digits=3)
+
+    sizes = size_grid(steps(*device.w, count=4), steps(*device.l, count=6))
+    return sorted({size for size in sizes if device.covers(*size)})

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from analytic import NAN, Formula, library_device, near, ramp, surveyed
 
+from mosverify.qa.grid import lattice
 from mosverify.qa.rules.findings import Finding, grouped
-from mosverify.qa.rules.survey import lattice, physical_plan, shown
+from mosverify.qa.rules.survey import physical_plan, shown
 from mosverify.qa.rules.table import RULES
 from mosverify.spice.devices import Bin
 

@@ -11,6 +11,7 @@ from mosverify.qa.grid import Grid, biases, bins_of, extreme_sizes, inside, near
 from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.qa.rules.survey import FLOOR, Survey, figure_biases, figures_of, shown, unit_of
 from mosverify.quantities.merit import LINEAR_VDS
+from mosverify.sizes import rounded
 from mosverify.spice import placement
 from mosverify.spice.loaded import LibraryDevice
 
@@ -51,7 +52,7 @@ def pairs(device: LibraryDevice) -> list[Pair]:
             *((c, (3, 4)) for c in contexts),
         ]:
             for count in counts_of_fingers:
-                whole = {name: float(f"{one[name] * count:.9g}") for name in ("w", *_JUNCTIONS) if name in one}
+                whole = {name: rounded(one[name] * count, 9) for name in ("w", *_JUNCTIONS) if name in one}
                 if device.spice.fin or (whole["w"] <= device.w[1] and device.covers(whole["w"], one.l)):
                     found.append(Pair("nf", one, one | whole | {"nf": count}))
     return list(dict.fromkeys(found))

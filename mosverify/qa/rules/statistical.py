@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosverify.instance import Instance
-from mosverify.qa.grid import Grid, Readings, Size, nearest_to_room, temperatures_of
+from mosverify.qa.grid import Grid, Readings, lattice, nearest_to_room, temperatures_of
 from mosverify.qa.rules.findings import Curves, Finding
-from mosverify.qa.rules.survey import FLOOR, Survey, figure_biases, figures_of, lattice, shown
+from mosverify.qa.rules.survey import FLOOR, Survey, figure_biases, figures_of, shown
 from mosverify.qa.running import Runner
+from mosverify.sizes import Size
 from mosverify.spice.library import is_mismatch, is_statistical, speed
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.placement import COUNTS

@@ -11,20 +11,18 @@ from mosverify.qa.grid import (
     FEW_BINS,
     Grid,
     Readings,
-    Size,
     biases,
-    bin_sizes,
     extreme_sizes,
-    inside,
+    lattice,
     nearest_to_room,
     sample_sizes,
     sized,
-    whole_fins,
 )
 from mosverify.qa.rules.findings import Curves, Finding, Severity
 from mosverify.qa.rules.table import OF_A_FAMILY, Rule
 from mosverify.quantities import merit
 from mosverify.quantities.merit import LINEAR_VDS
+from mosverify.sizes import Size
 from mosverify.spice.devices import Bin
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.transistor import TERMINALS, Array
@@ -37,7 +35,6 @@ GUMMEL_VOLTS = np.array([-0.006, -0.004, -0.002, 0, 0.002, 0.004, 0.006])
 CYCLE_STEPS = 16
 _REVERSED = np.array([0.1, 0.3, 0.6, 1])
 _STEP, _MAX_STEPS = 0.01, 2000
-_MAX_LATTICE = 4000
 
 
 def figures_grid(device: LibraryDevice, temps: Sequence[float]) -> Grid:
@@ -86,24 +83,6 @@ def _cycle(vdd: float) -> Array:
     shares = (np.arange(CYCLE_STEPS)[:, None] + 0.5) / CYCLE_STEPS
     vd, vg = np.vstack([start + shares * (end - start) for start, end in itertools.pairwise(corners)]).T
     return biases(vd=vd, vg=vg)
-
-
-def lattice(device: LibraryDevice, middles: bool = True) -> list[Size]:
-    """Rows and columns through the middle of every bin and along both sides of every edge."""
-    if not device.bins:
-        widths, lengths = ({float(f"{x:.4g}") for x in np.geomspace(*span, 9)} for span in (device.w, device.l))
-        return sorted({(whole_fins(device, w), l) for w in widths for l in lengths})
-    axes = []
-    for axis in "wl":
-        whole, edges = getattr(device, axis), sorted({x for each in device.bins for x in getattr(each, axis)})
-        spans = [inside(span, whole) for span in itertools.pairwise(edges) if span[1] - span[0] > 3e-9]
-        spans = spans or [(whole[0],) * 3]  # it has one width, or one length
-        axes.append(
-            {x for low, middle, high in spans for x in (low, middle if middles and high > 1.1 * low else low, high)}
-        )
-    if len(axes[0]) * len(axes[1]) > _MAX_LATTICE * max(1, len(device.bins) // 400):  # bins that do not line up
-        return sorted({size for each in device.bins for size in bin_sizes(device, each)})
-    return sorted((w, l) for w, l in itertools.product(*axes) if device.bin_at(w, l))
 
 
 def figures_of(values: Array, volts: Array) -> dict[str, Array]:
