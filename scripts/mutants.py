@@ -38,7 +38,8 @@ MODULES = """
     data/monitors verify/parasitics verify/score verify/verdict
     qa/rules/bins qa/rules/charges qa/rules/currents qa/rules/findings qa/rules/layout qa/rules/table
     qa/rules/simulation qa/rules/statistical qa/rules/survey qa/rules/trends qa/rules/settings
-    qa/regression/drift qa/acceptance/envelope qa/grid sizes
+    qa/rules/excuses qa/rules/measures
+    qa/regression/drift qa/acceptance/envelope qa/grid qa/figures_of_merit sizes
     statistics/dies statistics/mismatch statistics/offsets statistics/pelgrom statistics/process statistics/sampling
     statistics/size_law statistics/variance
 """

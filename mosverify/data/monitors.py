@@ -31,8 +31,8 @@ ACCEPTANCE_UNITS = {
 def monitors(devices: Sequence[Device], vdd: float, transistor: Transistor | None = None) -> Array:
     """Vth, ln Idlin and ln Idsat of each device or, at the same biases, of `transistor`."""
     devices = [replace(d, curves=_without_body_bias(d)) for d in devices]
-    found = (figures(Sweeps.of(d), vdd) for d in (replay(transistor, devices) if transistor else devices))
-    table = np.array([(f.vth, f.idlin, f.idsat) for f in found])
+    by_device = (figures(Sweeps.of(d), vdd) for d in (replay(transistor, devices) if transistor else devices))
+    table = np.array([(f.vth, f.idlin, f.idsat) for f in by_device])
     table[:, 1:] = np.log(np.where(table[:, 1:] > 0, table[:, 1:], np.nan))
     return table
 
@@ -77,8 +77,9 @@ class MonitorReadings:
 
 def acceptance(minimum: Sweeps, short: Sweeps, large: Sweeps, vdd: float, tox: float) -> dict[str, float]:
     """As `MonitorReadings.reported`."""
-    _, shortest, largest = found = [figures(s, vdd) for s in (minimum, short, large)]
-    readings = MonitorReadings(tuple(f.vth for f in found), shortest.idsat, shortest.ioff, largest.gamma, largest.gain)
+    smallest, shortest, largest = (figures(sweeps, vdd) for sweeps in (minimum, short, large))
+    vth = smallest.vth, shortest.vth, largest.vth
+    readings = MonitorReadings(vth, idsat=shortest.idsat, ioff=shortest.ioff, gamma=largest.gamma, gain=largest.gain)
     return readings.reported(large.device.polarity or "n", short.device.w, (large.device.w, large.device.l), tox)
 
 

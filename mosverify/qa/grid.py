@@ -37,8 +37,8 @@ class Grid:
     """As for a `Job`: the terminals of an AC run, or none for DC."""
     frequencies: tuple[float, ...] = ()
     """Those of a noise run."""
-    draws: int | Literal["centre", "one sigma"] = "centre"
-    """Where the library's random draws stand, or the seed that they are drawn from."""
+    draws: Literal["centre", "one sigma"] = "centre"
+    """Where the library's random draws stand."""
 
     @cached_property
     def sizes(self) -> list[Size]:
@@ -94,7 +94,7 @@ def nearest_to_room(temps: Sequence[float]) -> list[float]:
 
 def unsolved(values: Array) -> np.ndarray:
     """Which points of some `Readings.values` have no answer, shape (sizes, temperatures, biases)."""
-    return np.asarray(np.isnan(values).reshape(*values.shape[:3], -1).any(axis=3))
+    return np.asarray((~np.isfinite(values)).reshape(*values.shape[:3], -1).any(axis=3))
 
 
 def bins_of(device: LibraryDevice) -> tuple[Bin, ...]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mosverify.errors import SimulatorError
+from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
 from mosverify.qa.grid import (
     FEW_BINS,
@@ -23,11 +24,11 @@ from mosverify.qa.grid import (
 from mosverify.simulators.jobs import Answer, Job
 from mosverify.simulators.workers import Work, run_jobs
 from mosverify.spice.loaded import LibraryDevice
-from mosverify.transistor import TERMINALS, Indices, Transistor, sign
+from mosverify.transistor import TERMINALS, Indices, Mask, Transistor, sign
 
 _PART = 64  # instances
 _NEAR = 1.5e-9  # ngspice gives a size to a bin that it misses by 1 nm
-_KEEP_THE_BIN = {"w", "l", "m", "mult", "nf", "ad", "as", "pd", "ps", "sa", "sb", "copy"}
+_KEEP_THE_BIN = {"w", "l", "m", "mult", "nf", "ad", "as", "pd", "ps", "sa", "sb"}
 
 
 def ask(transistor: Transistor, device: LibraryDevice, grid: Grid) -> Readings:
@@ -80,48 +81,65 @@ class Runner:
         grid = Grid(sized(sizes), nearest_to_room(temperatures_of(device)), biases(vg=device.vdd, vd=device.vdd / 2))
         require_an_answer(device, self.run([(device, {"trial": grid})])[0])
 
-    def _simulate(self, tasks: Sequence[tuple[LibraryDevice, Grid]]) -> list[Readings]:
-        if not tasks:
+    def answers(self, jobs: Sequence[Job]) -> list[Answer]:
+        """Simulate the jobs, and count them as work."""
+        if not jobs:
             return []
-        split = [by_bins(*task) for task in tasks]
-        jobs = [_job(device, grid) for parts in split for _, device, grid in parts]
         answers, work = run_jobs(jobs, self.scheduler, self.cache, self.progress)
         self.work = Work(work.simulator, self.work.jobs + work.jobs, self.work.cached + work.cached)
-        found = []
+        return answers
+
+    def _simulate(self, tasks: Sequence[tuple[LibraryDevice, Grid]]) -> list[Readings]:
+        split = [by_bins(*task) for task in tasks]
+        answers = self.answers([_job(device, grid) for parts in split for _, device, grid in parts])
+        readings = []
         for (_, whole), parts in zip(tasks, split, strict=True):
             pieces = [_readings(device, grid, answers.pop(0)) for _, device, grid in parts]
             order = np.argsort(np.concatenate([places for places, _, _ in parts]))
             ignored = tuple(sorted({name for piece in pieces for name in piece.ignored}))
             complaint = next((piece.complaint for piece in pieces if piece.complaint), "")
-            found.append(Readings(whole, np.concatenate([piece.values for piece in pieces])[order], ignored, complaint))
-        return found
+            values = np.concatenate([piece.values for piece in pieces])[order]
+            readings.append(Readings(whole, values, ignored, complaint))
+        return readings
 
 
 def by_bins(device: LibraryDevice, grid: Grid) -> list[tuple[Indices, LibraryDevice, Grid]]:
     """A grid in parts, each with only the bins that its sizes can fall in: ngspice reads all bins for each instance."""
-    whole = [(np.arange(len(grid.instances)), device, grid)]
-    if len(device.bins) <= FEW_BINS or device.open_ended or sum(s.keyword[0] in "mn" for s in device.statements) > 1:
-        return whole
-    if not _KEEP_THE_BIN.issuperset(name for each in grid.instances for name in each):
-        return whole
-    spans = np.array([(each.w, each.l) for each in device.bins])
-    sizes = np.array([grid.sizes, grid.sizes / np.array([(each.nf, 1) for each in grid.instances])])[:, :, None]
-    near = _NEAR if grid.draws == "centre" else 0.2 * sizes  # a draw may move a size
-    holds = ((spans[..., 0] - near <= sizes) & (sizes <= spans[..., 1] + near)).all(axis=3).any(axis=0)
-    if not holds.any(axis=1).all():
-        return whole
+    holds = _possible_bins(device, grid.instances, drawn=grid.draws != "centre")
+    if holds is None:
+        return [(np.arange(len(grid.instances)), device, grid)]
     parts = []
     for at in np.split(np.argsort(holds.argmax(axis=1), kind="stable"), range(_PART, len(holds), _PART)):
-        names = {device.bins[k].name for k in np.flatnonzero(holds[at].any(axis=0))}
-        parts.append((at, device.with_bins(names), replace(grid, instances=tuple(grid.instances[i] for i in at))))
+        parts.append((at, _with_bins(device, holds[at]), replace(grid, instances=tuple(grid.instances[i] for i in at))))
     return parts
 
 
+def with_bins_near(device: LibraryDevice, instances: Sequence[Instance]) -> LibraryDevice:
+    """With only the bins that these instances can fall in, whatever the library draws."""
+    holds = _possible_bins(device, instances, drawn=True)
+    return device if holds is None else _with_bins(device, holds)
+
+
+def _possible_bins(device: LibraryDevice, instances: Sequence[Instance], drawn: bool) -> Mask | None:
+    """Shape (instances, bins). None where leaving bins out would gain little, or might change an answer."""
+    if len(device.bins) <= FEW_BINS or device.open_ended or sum(s.keyword[0] in "mn" for s in device.statements) > 1:
+        return None
+    if not _KEEP_THE_BIN.issuperset(name for each in instances for name in each):
+        return None
+    spans = np.array([(each.w, each.l) for each in device.bins])
+    # ngspice goes by the whole width, or by that of a finger.
+    sizes = np.array([[(each.w, each.l), (each.w / each.nf, each.l)] for each in instances])[:, :, None]
+    near = 0.2 * sizes if drawn else _NEAR  # a draw may move a size
+    holds = ((spans[..., 0] - near <= sizes) & (sizes <= spans[..., 1] + near)).all(axis=3).any(axis=1)
+    return holds if holds.any(axis=1).all() else None
+
+
+def _with_bins(device: LibraryDevice, holds: Mask) -> LibraryDevice:
+    return device.with_bins({device.bins[k].name for k in np.flatnonzero(holds.any(axis=0))})
+
+
 def _job(device: LibraryDevice, grid: Grid) -> Job:
-    if isinstance(grid.draws, int):
-        spice = device.at_random(grid.draws)
-    else:
-        spice = device.spice if grid.draws == "centre" else device.at_one_sigma()
+    spice = device.spice if grid.draws == "centre" else device.at_one_sigma()
     if len(device.bins) > FEW_BINS and device.family == "BSIM4" and not (grid.driven or grid.frequencies):
         # An instance that has settled is not evaluated again while others of its deck still settle.
         spice = replace(spice, definitions=f"{spice.definitions}\n.option bypass=1")

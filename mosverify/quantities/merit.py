@@ -16,6 +16,8 @@ THRESHOLD_CURRENT = 1e-7
 """The drain current of a square device at its constant-current threshold."""
 LINEAR_VDS = 0.05
 """The drain voltage at which a model's threshold is taken."""
+LOWEST_GATE = -0.2
+"""Where the gate sweep for a model's threshold starts, as a share of the supply."""
 
 _KNEE = 0.04  # V; about the width over which the current turns from exponential to linear
 _FINE_STEP = 0.02  # V; a sweep this fine shows its own peak of gm
@@ -76,7 +78,13 @@ def _filled_peaks(x: Array, y: Array, knee_current: Array) -> tuple[Array, Array
 
 def extrapolated_threshold(vgs: Array, current: Array, vds: float) -> float:
     """Vth: the tangent at peak gm of a linear-region gate sweep, extended to zero current, less Vds/2."""
-    return peak_transconductance(vgs, current)[0] - vds / 2
+    return float(thresholds_and_gains(vgs, current[None], vds)[0][0]) if len(vgs) >= 3 else math.nan
+
+
+def thresholds_and_gains(vgs: Array, curves: Array, vds: float = LINEAR_VDS) -> tuple[Array, Array]:
+    """The `extrapolated_threshold` of each row, and its gain in A/V²: the peak gm over Vds."""
+    crossing, gm = peak_transconductances(vgs, curves)
+    return crossing - vds / 2, gm / vds
 
 
 def model_threshold(vgs: Array, current: Array, vds: float = LINEAR_VDS) -> float:
@@ -89,12 +97,12 @@ def model_thresholds(vgs: Array, currents: Array, vds: float = LINEAR_VDS) -> Ar
     curves = currents.reshape(-1, len(vgs))
     secants = np.diff(curves) / np.diff(vgs)
     peaked = (curves[:, -1] > 10 * abs(curves[:, 0])) & (secants[:, -1] <= _STILL_RISING * secants[:, :-1].max(axis=1))
-    return np.where(peaked, peak_transconductances(vgs, curves)[0] - vds / 2, np.nan).reshape(currents.shape[:-1])
+    return np.where(peaked, thresholds_and_gains(vgs, curves, vds)[0], np.nan).reshape(currents.shape[:-1])
 
 
 def threshold_gates(vdd: float) -> Array:
-    """Gate voltages from -0.2 Vdd to Vdd, close enough for a Vth that does not depend on them."""
-    knees = np.unique(np.clip([-0.2 * vdd, -0.4, 2.4, vdd], -0.2 * vdd, vdd))
+    """Gate voltages from `LOWEST_GATE` to Vdd, close enough for a Vth that does not depend on them."""
+    knees = np.unique(np.clip([LOWEST_GATE * vdd, -0.4, 2.4, vdd], LOWEST_GATE * vdd, vdd))
     parts = []
     for low, high in itertools.pairwise(knees):
         step = min(0.08, vdd / 15) if low >= -0.4 and high <= 2.4 else 0.04 * vdd

@@ -47,6 +47,23 @@ class SweepCircuit:
     meters: list[str]
 
 
+class VoltageTables:
+    """The nodes of a circuit that step through voltages. Terminals with the same steps share one."""
+
+    def __init__(self) -> None:
+        self._by_steps: dict[bytes, tuple[str, Array]] = {}
+
+    def node(self, volts: Array) -> str:
+        """The one that steps through these."""
+        if not volts.any():
+            return "0"
+        return self._by_steps.setdefault(volts.tobytes(), (f"t{len(self._by_steps)}", volts))[0]
+
+    def nodes(self) -> list[tuple[str, Array]]:
+        """Each with its steps."""
+        return list(self._by_steps.values())
+
+
 class Ngspice:
     """Each question loads a deck, so ask for many points at once."""
 
@@ -64,11 +81,12 @@ class Ngspice:
             left = circuit.temperatures
             for attempt in range(_MAX_RESTARTS):  # ngspice ends a sweep at a point that does not converge
                 sweeps = [(f"option temp={t!r}", f"dc vstep {start} {stop - 0.5} 1") for t, start, stop in left]
-                found, rest = self._measure(circuit.text, sweeps, circuit.meters, again=attempt > 0), []
-                for (temperature, start, stop), table in zip(left, found, strict=True):
+                tables, rest = self._measure(circuit.text, sweeps, circuit.meters, again=attempt > 0), []
+                for (temperature, start, stop), table in zip(left, tables, strict=True):
                     if done := table.shape[1]:
                         result[circuit.schedule[:, start : start + done]] = table.reshape(-1, 4, done).swapaxes(1, 2)
-                    rest += [(temperature, start + done + 1, stop)] * (start + done + 1 < stop)
+                    if start + done + 1 < stop:
+                        rest.append((temperature, start + done + 1, stop))
                 if not (left := rest):
                     break
         return result[:-1]
@@ -80,11 +98,10 @@ class Ngspice:
         """dIi/dVj for each terminal j of `driven`, shape (points, 4, j): one instance for each, one AC run a bias."""
         result = np.full((len(points) + 1, 4, len(driven)), complex(np.nan, np.nan))
         for circuit in self._circuits(points, driven):
-            runs = [
-                (*[f"option temp={t!r}"] * (step == start), f"alter vstep dc={step}", f"ac {_at(frequency)}")
-                for t, start, stop in circuit.temperatures
-                for step in range(start, stop)
-            ]
+            runs = []
+            for temperature, start, stop in circuit.temperatures:
+                steps = [[f"alter vstep dc={step}", f"ac {_at(frequency)}"] for step in range(start, stop)]
+                runs += [[f"option temp={temperature!r}", *steps[0]], *steps[1:]]
             for at, table in zip(circuit.schedule.T, self._measure(circuit.text, runs, circuit.meters), strict=True):
                 if table.size:
                     result[at] = table.reshape(-1, len(driven), 4).swapaxes(1, 2)
@@ -100,32 +117,34 @@ class Ngspice:
         for (temperature,), group in points.groups("temp"):
             for at in np.split(group, range(_NOISE_LANES, len(group), _NOISE_LANES)):
                 instances = [(points.instance(i), volts) for i, volts in zip(at, points[at].voltages(), strict=True)]
-                instances *= 2 if len(at) == 1 else 1  # ngspice skips its check of a model whose name it has just seen
+                if len(at) == 1:
+                    instances *= 2  # ngspice skips its check of a model whose name it has just seen
                 text = self._text("small_signal.cir.j2", instances=instances, temperature=temperature)
-                runs = [(f"noise v(out{i}) vg{i} {_at(f)}",) for i in range(len(at)) for f in frequencies]
-                found = [table[0, 0] if table.size else np.nan for table in self._measure(text, runs, meter)]
-                result[at] = np.reshape(found, (len(at), -1)) ** 2
+                runs = [[f"noise v(out{i}) vg{i} {_at(f)}"] for i in range(len(at)) for f in frequencies]
+                roots = [table[0, 0] if table.size else np.nan for table in self._measure(text, runs, meter)]
+                result[at] = np.reshape(roots, (len(at), -1)) ** 2
         return result
 
     def _circuits(self, points: Points, driven: str) -> list[SweepCircuit]:
         """One for each batch of instances. In an AC run, an instance has a lane for each terminal that is `driven`."""
         by_size, circuits = [indices for _, indices in points.instances()], []
         voltages = np.vstack([points.voltages(), np.zeros(4)])  # the last row is for idle steps
-        count = _LANES // (len(driven) or 1 + (len(points) > _LONG_SWEEP * len(by_size)))
+        if driven:
+            count = _LANES // len(driven)
+        elif len(points) > _LONG_SWEEP * len(by_size):
+            count = _LANES // 2
+        else:
+            count = _LANES
         for first in range(0, len(by_size), count):
             batch = by_size[first : first + count]
             temperatures, schedule = _schedule(points.temp, batch)
-            tables: dict[bytes, tuple[str, Array]] = {}
-            lanes = []
+            tables, lanes = VoltageTables(), []
             for indices, steps in zip(batch, schedule, strict=True):
-                drives = [
-                    tables.setdefault(volts.tobytes(), (f"t{len(tables)}", volts))[0] if volts.any() else "0"
-                    for volts in voltages[steps].T
-                ]
+                drives = [tables.node(volts) for volts in voltages[steps].T]
                 lanes += [_Lane(points.instance(indices[0]), drives, terminal) for terminal in driven or [""]]
             leaps = abs(np.diff(voltages[schedule], axis=1, prepend=0)).max(axis=(0, 2)) > _LEAP
             pace = [] if self.device.osdi else [("leaps", np.cumsum(leaps))]
-            text = self._text("sweep.cir.j2", lanes=lanes, tables=[*tables.values(), *pace], paced=bool(pace))
+            text = self._text("sweep.cir.j2", lanes=lanes, tables=[*tables.nodes(), *pace], paced=bool(pace))
             meters = [f"v{t}{lane}#branch" for lane in range(len(lanes)) for t in TERMINALS]
             circuits.append(SweepCircuit(text, schedule, temperatures, meters))
         return circuits
@@ -140,9 +159,9 @@ class Ngspice:
         analyses = [each for *before, last in runs for each in (*map(Analysis, before), Analysis(last, meters))]
         output = self._run(Deck(text, analyses, self.device.osdi, self.device.hspice, again))
         self.ignored |= output.ignored
-        found = [rows for rows in output.vectors if len(rows)]
+        tables = [rows for rows in output.vectors if len(rows)]
         self.log += output.log
-        return [rows if isinstance(rows, np.ndarray) else np.zeros((len(meters), 0)) for rows in found]
+        return [rows if isinstance(rows, np.ndarray) else np.zeros((len(meters), 0)) for rows in tables]
 
     def _run(self, deck: Deck) -> Output:
         return deck.run()
@@ -155,13 +174,9 @@ def _at(frequency: float) -> str:
 def ignored_text(names: Iterable[str], simulator: str = "ngspice") -> str:
     """A sentence on the parameters that a simulator went on without, or nothing."""
     listed = sorted({name.upper() for name in names})
-    plural = len(listed) > 1
-    words = (
-        f"parameters {', '.join(listed)}, and ignored them"
-        if plural
-        else f"parameter {''.join(listed)}, and ignored it"
-    )
-    return f"{simulator} does not know the {words}." if listed else ""
+    if len(listed) > 1:
+        return f"{simulator} does not know the parameters {', '.join(listed)}, and ignored them."
+    return f"{simulator} does not know the parameter {listed[0]}, and ignored it." if listed else ""
 
 
 def _schedule(temp: Array, by_size: list[Indices]) -> tuple[list[_Block], Indices]:

@@ -19,9 +19,11 @@ def middles(x):
 
 def test_a_kink_is_nothing_for_a_parabola_and_the_height_of_a_step():
     x = np.arange(9.0)
-    assert currents.kinks(x**2) == near(np.zeros(9))
-    assert currents.kinks(np.array([np.where(x > 3, -10, -8)]))[0] == near([0, 0, 20, 20, 20, 20, 0, 0, 0])
-    assert currents.kinks(np.where(x == 4, 30, 10)).max() == near(400)  # a spike is not the peak
+    assert currents.kinks(x**2) == near([np.nan] * 2 + [0] * 5 + [np.nan] * 2)
+    assert currents.kinks(np.array([np.where(x > 3, -10, -8)]))[0] == near(
+        [np.nan, np.nan, 20, 20, 20, 20, 0, np.nan, np.nan]
+    )
+    assert np.nanmax(currents.kinks(np.where(x == 4, 30, 10))) == near(400)  # a spike is not the peak
 
 
 def slopes(channel, rule, gate=0.0, **options):
@@ -160,7 +162,12 @@ def test_a_second_derivative_that_jumps_at_the_origin():
 
 
 @pytest.mark.parametrize(
-    ("name", "severity", "more"), [("nch", "error", ""), ("LDMOS", "note", " Its name says that it is asymmetric.")]
+    ("name", "severity", "more"),
+    [
+        ("nch", "error", ""),
+        ("LDMOS", "note", ' Lowered to a note by the word "ldmos" in its name.'),
+        ("nch_std18v", "error", ""),
+    ],
 )
 def test_a_current_that_changes_when_drain_and_source_are_exchanged(name, severity, more):
     def findings(gain, *grids):

@@ -11,8 +11,8 @@ from analytic import NAN, Formula, library_device, near, ramp
 from mosverify.qa.grid import Grid, biases, sized
 from mosverify.qa.regression import drift
 from mosverify.qa.regression.snapshot import SETTINGS, Record
-from mosverify.qa.rules.statistical import Spread
 from mosverify.qa.running import ask
+from mosverify.qa.statistics.spreads import Spread
 from mosverify.spice.devices import Bin
 from mosverify.spice.text import statements
 

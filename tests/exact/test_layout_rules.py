@@ -118,7 +118,9 @@ def test_fingers_with_too_little_capacitance_are_excused_under_a_switch():
     [
         ({}, True),
         ({"spice": {"hspice": True}}, False),
-        ({"spice": {"definitions": ".option wnflag=1"}}, False),
+        ({"settings": tuple(statements(".option wnflag = 1 noacct", Path("a.lib")))}, False),
+        ({"settings": tuple(statements(".option wnflag=1\n.option wnflag=0", Path("a.lib")))}, True),
+        ({"spice": {"definitions": ".param my_wnflag=1"}}, True),
         ({"open_ended": True}, False),
         ({"bins": ()}, False),
     ],
@@ -169,9 +171,9 @@ def test_a_junction_size_that_changes_nothing():
 
 
 def test_parameters_that_no_line_reads():
-    text = "* has no use for sb\n.subckt nch d g s b w=1 l=1 sa=0 sb=0 mismatch=0\nm1 d g s b n\n.ends"
+    text = "* has no use for sb\n.subckt nch d g s b w=1 l=1 sa=0 sb=0 mismatch=0 misc=0\nm1 d g s b n\n.ends"
     severities = {each.quantity: each.severity for each in findings(subcircuit(text=text))}
-    assert severities == {"sa": "warning", "sb": "note", "mismatch": "note"}
+    assert severities == {"sa": "warning", "sb": "note", "mismatch": "note", "misc": "warning"}
 
 
 def test_a_departure_at_the_limit_passes():

@@ -1,26 +1,25 @@
 """The rules on statistical sections, with spreads of known size."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from analytic import TEMPS, Formula, expect, expect_plot, found, library_device, near, ramp, surveyed, there
 
 from mosverify.instance import Instance
+from mosverify.qa.figures_of_merit import figure_biases
 from mosverify.qa.rules import statistical as statistics
-from mosverify.qa.rules.statistical import Spread
-from mosverify.qa.running import ask
+from mosverify.qa.statistics.spreads import DeviceSamples, Spread, instances, sigmas, spreads_of
 from mosverify.spice.device import SpiceDevice
-from mosverify.spice.text import statements
+from mosverify.transistor import Points
 
 SMALL, LARGE, MANY = Instance(w=2e-6, l=0.8e-6), Instance(w=8e-6, l=3.2e-6), Instance(w=2e-6, l=0.8e-6, m=16)
 
 
 def test_sigmas_within_a_run_and_over_all():
     samples = np.array([[-1, 1], [-1, 1], [4, 8]])
-    assert statistics.sigmas(2e-6 * samples) == near([4e-6, 2e-6 * math.sqrt(12)])
-    assert statistics.sigmas(2e-7 * samples) == (0, 0)
+    assert sigmas(2e-6 * samples) == near([4e-6, 2e-6 * math.sqrt(12)])
+    assert sigmas(2e-7 * samples) == (0, 0)
 
 
 def test_a_sigma_is_off_by_the_same_amount_when_too_large_or_too_small():
@@ -28,55 +27,31 @@ def test_a_sigma_is_off_by_the_same_amount_when_too_large_or_too_small():
 
 
 def test_the_sizes_that_are_sampled():
-    assert statistics.instances(library_device()) == (SMALL, LARGE, MANY)
+    assert instances(library_device()) == (SMALL, LARGE, MANY)
     finned = library_device(spice=SpiceDevice("", "nch", fin=1e-6), w=(1e-6, 4e-6))
-    assert [each.line(1e-6) for each in statistics.instances(finned)[:2]] == ["w=1 l=0.2", "w=4 l=0.8"]
+    assert [each.line(1e-6) for each in instances(finned)[:2]] == ["w=1 l=0.2", "w=4 l=0.8"]
 
 
-class Alternating:
-    """Answers grids from a formula whose draws are +1 and -1 in turn, from copy to copy and from run to run."""
-
-    def __init__(self, size):
-        self.size = size
-
-    def run(self, plans):
-        return [{name: ask(self.model(g.draws), device, g) for name, g in grids.items()} for device, grids in plans]
-
-    def model(self, seed):
-        return Formula(lambda p: ramp(p, 0.475 + self.size * (3 * (-1) ** p.column("copy") + 4 * (-1) ** seed)))
-
-
-@pytest.mark.parametrize(("section", "runs", "copies"), [("mc", 40, 6), ("tt", 10, 20)])
-def test_the_spreads_of_a_library_are_those_of_its_draws(section, runs, copies):
-    device = library_device(section=section)
-    (((vth, idsat), readings),) = statistics.sample([device], Alternating(1e-3), [[SMALL, SMALL]])
+def test_the_spreads_are_those_of_the_draws():
+    """The draws are +1 and -1 in turn, from copy to copy and from run to run."""
+    runs, copies, (vd, vg, _, _) = 40, 6, figure_biases(2).T
+    shifts = 1e-3 * (4 * (-1) ** np.arange(runs)[:, None, None] + 3 * (-1) ** np.arange(copies)[:, None])
+    drain = ramp(Points.of(w=1, l=1, vd=vd, vg=vg), 0.475 + shifts)
+    vth, idsat = spreads_of({SMALL: np.stack([drain, -drain], axis=2)}, vdd=2)
     mismatch, total = 3e-3 * math.sqrt(copies / (copies - 1)), 5e-3 * math.sqrt(runs * copies / (runs * copies - 1))
     assert [vth.mismatch, vth.total, vth.runs, vth.copies] == near([mismatch, total, runs, copies])
     assert [idsat.mismatch, idsat.total] == near([mismatch / 1.5, total / 1.5])
-    assert [each.grid.draws for each in readings.values()] == list(range(1, runs + 1))
-
-
-def test_points_without_a_solution_are_no_sign_of_a_draw():
-    assert statistics.sample([library_device()], Alternating(math.nan), [[SMALL]])[0][0] == []
-
-
-def test_a_library_whose_draws_are_off_gets_only_a_first_look():
-    drawn = library_device(statements=tuple(statements(".param a=agauss(0,1,1)", Path("a.lib"))))
-    (spreads, looks), plain = statistics.sample([drawn, library_device()], Alternating(0))
-    assert not spreads and plain == ([], {})
-    assert [each.grid.instances for each in looks.values()] == [
-        tuple(x | {"copy": 0} for x in (SMALL, LARGE, MANY))
-    ] * 2
 
 
 def mismatch(vth=(0, 0, 0), idsat=(0, 0, 0), shared=False, **options):
     survey = surveyed(None, **options)
     spreads = [
         Spread(instance, quantity, 0 if shared else x, x, 40, 6)
-        for quantity, sigmas in (("Vth", vth), ("Idsat", idsat))
-        for instance, x in zip(statistics.instances(survey.device), sigmas, strict=True)
+        for quantity, values in (("Vth", vth), ("Idsat", idsat))
+        for instance, x in zip(instances(survey.device), values, strict=True)
     ]
-    return list(statistics.mismatch(survey, list({(s.instance, s.quantity): s for s in spreads}.values())))
+    distinct = {(each.instance, each.quantity): each for each in spreads}
+    return list(statistics.mismatch(survey, DeviceSamples(list(distinct.values()))))
 
 
 def test_mismatch_that_does_not_fall_with_the_area():
@@ -148,6 +123,11 @@ def test_a_centre_that_is_not_the_corner():
 def test_a_device_of_one_size_is_judged_on_vth_too():
     (finding,) = mismatch((8e-3,) * 3, w=(1e-6, 1e-6), l=(1e-6, 1e-6))
     assert (finding.rule, finding.quantity, finding.magnitude) == ("sigma-multiplier", "Vth", near(300))
+
+
+def test_mismatch_is_judged_on_idsat_where_some_run_has_no_vth():
+    (finding,) = mismatch((math.nan, 2e-3, 2e-3), (0.04, 0.04, 0.01))
+    assert (finding.rule, finding.quantity, finding.magnitude) == ("sigma-area", "Idsat", near(300))
 
 
 def test_a_sigma_at_the_limit_passes():

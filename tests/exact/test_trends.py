@@ -54,18 +54,20 @@ def test_gate_leakage_when_on_or_off():
 
 
 @pytest.mark.parametrize(
-    ("name", "severity", "advice"),
+    ("name", "severity", "more"),
     [
-        ("nch", "warning", "If it should be off, check its threshold's sign."),
-        ("NCH_NAT", "note", "Its name says that it is meant to."),
+        ("nch", "warning", ""),
+        ("nch_alternate", "warning", ""),
+        ("NCH_NAT", "note", ' Lowered to a note by the word "nat" in its name.'),
     ],
 )
-def test_a_long_cold_device_that_is_on_at_zero(name, severity, advice):
+def test_a_long_cold_device_that_is_on_at_zero(name, severity, more):
     model = Formula(lambda p: ramp(p, np.where((p.l > 3e-6) & (p.temp < 0), -0.525, 0.475)))
     (finding,) = found(
         trends.normally_on, surveyed(model, "transfer", microns=[(0.5, 4), (1, 1), (1, 4), (2, 1)], name=name)
     )
-    expect(finding, "normally-on", 20, "Ioff", f"100 µA flows at Vgs = 0. {advice}", (1, 4, -40))
+    text = "100 µA flows at Vgs = 0. If it should be off, check its threshold's sign."
+    expect(finding, "normally-on", 20, "Ioff", text + more, (1, 4, -40))
     expect_plot(finding, VGS, [2e-4 * (VGS + 0.5)], 0)
     assert finding.severity == severity
     assert not found(trends.normally_on, surveyed(Formula(ramp), "transfer", limits={"normally-on": 0}))
@@ -94,7 +96,7 @@ def test_a_drift_with_width_is_told_from_an_edge_effect():
     curves = np.array([log, -log, edge, log + edge, -log - edge, -1e-7 / w, [0, 0, 0.02]]).T
     assert trends.lasting_drift(w, curves) == near([0.02, 0.02, 0, 0.02, 0.02, 0, 0.01], abs=1e-12)
     narrow = np.array([1.5, 3, 6]) * 1e-6  # where an edge effect has hardly begun to fade
-    assert trends.lasting_drift(narrow, 0.02 * np.log2(narrow)) == 0
+    assert np.isnan(trends.lasting_drift(narrow, 0.02 * np.log2(narrow)))
 
 
 def test_a_drift_is_taken_over_the_widest_two_doublings():

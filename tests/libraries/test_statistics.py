@@ -9,16 +9,18 @@ from probing import findings
 from support import ROOT, needs_ngspice
 
 from mosverify.qa.regression.drift import beyond_chance
-from mosverify.qa.rules.statistical import off_pelgrom, sample, sigmas
+from mosverify.qa.rules.statistical import off_pelgrom
 from mosverify.qa.running import Runner
+from mosverify.qa.statistics.spreads import instances, sample_devices, sigmas
 from mosverify.simulators.library import load_device
 from mosverify.spice.draws import fixed
 from mosverify.spice.expressions import Values
 from mosverify.spice.library import is_mismatch, is_statistical
-from mosverify.workflows import regress, snapshot
+from mosverify.workflows import check, regress, snapshot
 
 AVT = 4e-9  # V·m
 PELGROM = f"agauss(0, {AVT}/sqrt(w*l*m), 1)"
+STORED_SIGMAS = [0.003148, 0.01903]  # of the small device's Vth, in a snapshot that release d8a13fa wrote
 
 
 def varied(draw, first="", section="tt_mm"):
@@ -60,11 +62,58 @@ def test_names_of_statistical_sections():
     assert list(map(is_mismatch, names)) == [True] * 2 + [False] * 7
 
 
+def sampled(folder, text, section="tt_mm", runner=None):
+    loaded = load_device(library(folder, text, [section]))
+    return sample_devices([loaded], [instances(loaded)], runner or Runner())[0]
+
+
+@needs_ngspice
+def test_a_library_whose_draws_are_off_gets_only_a_first_look(tmp_path):
+    off = sampled(tmp_path, varied(f"0*{PELGROM}")[0])
+    on = sampled(tmp_path, varied(PELGROM, section="ss")[0], "ss")
+    assert not off.spreads and on.points == off.points / 2 * 10 * 20
+
+
+@needs_ngspice
+def test_monte_carlo_runs_come_from_the_cache_until_a_sigma_changes(tmp_path):
+    first, again, changed = Runner(), Runner(), Runner()
+    text = varied(f"1.01*{PELGROM}")[0]
+    assert sampled(tmp_path, text, runner=first) == sampled(tmp_path, text, runner=again)
+    sampled(tmp_path, text.replace("1.01", "1.02"), runner=changed)
+    assert again.work.cached == again.work.jobs > 0 == first.work.cached == changed.work.cached
+
+
+@needs_ngspice
+def test_the_samples_are_those_that_older_snapshots_hold(tmp_path):
+    text, _ = varied(f"{PELGROM} + lot", ".param draw=agauss(0, 0.02, 1)\n.param lot={draw}")
+    small = sampled(tmp_path, text).spreads[0]
+    assert [small.mismatch, small.total] == pytest.approx(STORED_SIGMAS, rel=5e-4)  # it holds four digits
+
+
+@needs_ngspice
+@pytest.mark.parametrize("toxe", ["agauss(3n, 2n, 1)", "3n - 1u*abs(agauss(0, 1, 1))"], ids=["some runs", "all runs"])
+def test_draws_that_have_no_solution_are_an_error_and_no_pass(toxe, tmp_path):
+    text = f".lib mc\n{device(toxe=repr(toxe))}.endl\n"
+    result = check(library(tmp_path, text, ["mc"]))
+    (finding,) = [each for each in result.data.findings if each.rule in ("convergence", "sigma-none")]
+    assert (finding.rule, finding.severity) == ("convergence", "error") and "Monte Carlo" in finding.message
+    assert {"sigma-area", "sigma-multiplier", "sigma-shared"} <= result.data.not_run.keys()
+
+
+@needs_ngspice
+def test_an_instance_without_a_solution_leaves_the_others_their_sigmas(tmp_path):
+    text = varied(PELGROM)[0].replace("l={l} m={m} delvto", "l={l*(2-m)} m={m} delvto")
+    samples = sampled(tmp_path, text)
+    assert [each.m for each in samples.unsolved] == [16]
+    assert [math.isnan(each.mismatch) for each in samples.spreads] == [False, False, True] * 2
+
+
 @needs_ngspice
 def test_monte_carlo_runs_give_the_sigma_that_was_written(tmp_path):
     text, _ = varied(f"{PELGROM} + lot", ".param draw=agauss(0, 0.02, 1)\n.param lot={draw}")
-    ((spreads, _),) = sample([load_device(library(tmp_path, text, ["tt_mm"]))], Runner())
-    for each in (each for each in spreads if each.quantity == "Vth"):
+    samples = sampled(tmp_path, text)
+    assert [(each.runs, each.copies) for each in samples.spreads] == [(40, 6)] * 6 and not samples.unsolved
+    for each in (each for each in samples.spreads if each.quantity == "Vth"):
         area = each.instance.w * each.instance.l * each.instance.m
         assert each.mismatch == pytest.approx(AVT / math.sqrt(area), rel=0.15)  # three standard errors of 200 samples
         assert each.total == pytest.approx(0.02, rel=0.35)  # and of 40

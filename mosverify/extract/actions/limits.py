@@ -1,101 +1,124 @@
-"""The physical rules of `check` as smooth limits, which a fit can keep where the data says nothing."""
+"""The physical rules of `check` as smooth limits, which a fit can keep where the data says nothing.
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+The sizes, temperatures, biases and measures are those of the rules. A fit takes coarser steps along a sweep.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mosverify.cards.card import FittedRange
-from mosverify.constants import ROOM_TEMPERATURE, SPICE_K_OVER_Q, ZERO_CELSIUS
-from mosverify.data.simulated import LINEAR_VDS
-from mosverify.qa.rules.survey import BODY_SHARES, FLOOR
+from mosverify.qa.figures_of_merit import on_drains
+from mosverify.qa.grid import LATTICE_STEPS, with_room
+from mosverify.qa.rules import survey
+from mosverify.qa.rules.measures import over_thermal_limit, wrong_way
+from mosverify.quantities.merit import LINEAR_VDS, LOWEST_GATE
+from mosverify.sizes import log_spaced
 from mosverify.transistor import Array, Points, Polarity, sign
 
-_GATES = np.linspace(-0.2, 1, 25)
+LIMITED_RULES = (
+    "width-trend", "length-trend", "gm-id-limit", "gm-sign", "gds-sign", "body-vth", "temperature-vth",
+    "temperature-off",
+)  # fmt: skip
+"""The rules that a fit can be held to. That its card keeps them is then no independent evidence."""
+
+_COARSER = 2  # of the rules' steps in one of the fit's
+_MOST_GATE_STEPS = 150  # from 0 to the supply
+_DRAIN_POINTS = 21
+_THRESHOLD_POINTS = 25
+_GATES_APART, _DRAINS_APART = 8, 4  # steps; the rules on signs add up a fall over many
 
 
 @dataclass(frozen=True)
 class Limit:
-    """One rule at many places. Each place needs the drain currents at a few points."""
+    """One rule at many places. Each place compares two drain currents, or the Vth of two gate sweeps."""
 
     rule: str
+    polarity: Polarity
     points: Points
-    """Place by place."""
-    width: int
-    """Points a place."""
-    magnitude: Callable[[Array, Points], Array]
-    """From currents of shape (places, width) and each place's first point: how far it is off, in the rule's unit."""
+    """Place by place, with their true signs."""
+    points_a_place: int
+
+    @property
+    def places(self) -> int:
+        return len(self.points) // self.points_a_place
 
     def at(self, places: Sequence[int]) -> "Limit":
-        chosen = np.add.outer(np.multiply(places, self.width), np.arange(self.width)).ravel()
-        return Limit(self.rule, self.points[chosen], self.width, self.magnitude)
+        """With only these of its places."""
+        by_place = np.arange(len(self.points)).reshape(-1, self.points_a_place)
+        return replace(self, points=self.points[by_place[list(places)].ravel()])
 
-    def of(self, currents: Array) -> Array:
+    def magnitudes(self, currents: Array) -> Array:
+        """From the drain currents at `points`: how far each place is off, in the rule's unit."""
+        way, sweep_points = sign(self.polarity), self.points_a_place // 2
+        currents = way * currents.reshape(-1, 2, sweep_points)
         with np.errstate(all="ignore"):
-            return self.magnitude(currents.reshape(-1, self.width), self.points[:: self.width])
+            if sweep_points > 1:
+                before, after = _smooth_threshold(way * self.points.vg[:sweep_points], currents).T
+                return wrong_way(self.rule, before, after)
+            before, after = np.hypot(currents[..., 0], survey.FLOOR / 3).T  # flat where the rules stop judging
+            if self.rule == "gm-id-limit":
+                gate_step = way * (self.points.vg[1::2] - self.points.vg[::2])
+                return over_thermal_limit(np.log(after / before) / gate_step, self.points.temp[::2])
+            return wrong_way(self.rule, before, after, logarithmic=True)
 
 
-def limits(fitted: FittedRange, polarity: Polarity) -> Iterator[Limit]:
-    """The arrays run over W, L, temperature, two of bias, and the points of one place."""
-    vdd, way = fitted.vdd, sign(polarity)
-    temperatures = sorted({*fitted.physical_temps, float(np.clip(ROOM_TEMPERATURE, *fitted.physical_temps))})
-    w, l = (_along(axis, np.geomspace(*span, 9)) for axis, span in enumerate((fitted.w, fitted.l)))
-    few = {"w": w[::4], "l": l[:, ::4], "temp": _along(2, temperatures)}
-    many = few | {"w": w, "l": l}
+def limits(fitted: FittedRange, polarity: Polarity) -> list[Limit]:
+    """One for each of the `LIMITED_RULES` that has any place in the range."""
+    vdd, temps = fitted.vdd, with_room(fitted.physical_temps)
+    widths, lengths = log_spaced(fitted.w, LATTICE_STEPS), log_spaced(fitted.l, LATTICE_STEPS)
+    # As in `check`, whole curves are taken only at the ends and the middle of the range.
+    few_widths, few_lengths = widths[:: LATTICE_STEPS // 2], lengths[:: LATTICE_STEPS // 2]
+    gates = np.arange(survey.TRANSFER_START * vdd, vdd, max(_COARSER * survey.GATE_STEP, vdd / _MOST_GATE_STEPS))
+    drains = np.linspace(_COARSER * survey.DRAIN_STEP, vdd, _DRAIN_POINTS)
+    threshold_gates = vdd * np.linspace(LOWEST_GATE, 1, _THRESHOLD_POINTS)
 
-    def limit(rule: str, magnitude: Callable[[Array, Points], Array], **columns: Any) -> Limit:
-        volts = {name: way * np.asarray(x) for name, x in columns.items() if name[0] == "v"}
-        width = np.broadcast(*columns.values()).shape[-1]
-        return Limit(rule, Points.of(**columns | volts), width, lambda i, first: magnitude(way * i, first))
-
-    def rise(current: Array, _: Points) -> Array:
-        return 100 * np.diff(_log(current))[:, 0]
-
-    def fall(current: Array, first: Points) -> Array:
-        return -rise(current, first)
-
-    def over_thermal(current: Array, first: Points) -> Array:
-        return rise(current, first) / gate_step * SPICE_K_OVER_Q * (first.temp + ZERO_CELSIUS) - 100
-
-    def threshold_rise(current: Array, _: Points) -> Array:
-        return 1e3 * np.diff(_threshold(vdd * _GATES, current.reshape(len(current), 2, -1)))[:, 0]
-
-    on = {"vg": vdd, "vd": _along(3, [LINEAR_VDS, vdd / 2, vdd])}
-    yield limit("width-trend", fall, **many | on | {"w": _pairs(w, 0)})
-    yield limit("length-trend", rise, **many | on | {"l": _pairs(l, 1)})
-
-    gates = _along(4, np.arange(-0.15 * vdd, vdd, gate_step := max(0.02, vdd / 150)))
-    transfer = few | {"vg": _pairs(gates, 4), "vd": _along(3, [LINEAR_VDS, vdd])}
-    yield limit("gm-id-limit", over_thermal, **transfer)
-    yield limit("gm-sign", fall, **transfer | {"vg": _pairs(gates, 4, apart=8)})
-    drains = _pairs(_along(4, np.linspace(0.04, vdd, 21)), 4, apart=4)
-    yield limit("gds-sign", fall, **few, vd=drains, vg=vdd * _along(3, [0.35, 0.6, 1]))
-
-    sweeps = {"vg": np.tile(vdd * _GATES, 2), "vd": LINEAR_VDS}
-    bodies = _pairs(_along(3, -vdd * np.array(BODY_SHARES)), 3).repeat(len(_GATES), -1)
-    yield limit("body-vth", lambda *given: -threshold_rise(*given), **few | sweeps, vb=bodies)
-    heating = _pairs(few["temp"], 2)
-    yield limit("temperature-vth", threshold_rise, **many | sweeps | {"temp": heating.repeat(len(_GATES), -1)})
-    yield limit("temperature-off", lambda *given: fall(*given) / 100 / np.log(10), **many | {"temp": heating}, vd=vdd)
+    on = _Places(w=widths, l=lengths, temp=temps, vd=on_drains(vdd), vg=vdd)
+    off = _Places(w=widths, l=lengths, temp=temps, vd=vdd)
+    linear = _Places(w=widths, l=lengths, temp=temps, vd=LINEAR_VDS)
+    transfer = _Places(w=few_widths, l=few_lengths, temp=temps, vd=survey.transfer_drains(vdd), vg=gates)
+    output = _Places(w=few_widths, l=few_lengths, temp=temps, vg=vdd * survey.OUTPUT_GATES, vd=drains)
+    body = _Places(w=few_widths, l=few_lengths, temp=temps, vd=LINEAR_VDS, vb=-vdd * survey.BODY_SHARES)
+    pairs = {
+        "width-trend": on.pairs("w"),
+        "length-trend": on.pairs("l"),
+        "gm-id-limit": transfer.pairs("vg"),
+        "gm-sign": transfer.pairs("vg", apart=_GATES_APART),
+        "gds-sign": output.pairs("vd", apart=_DRAINS_APART),
+        "body-vth": body.pairs("vb") | {"vg": threshold_gates},
+        "temperature-vth": linear.pairs("temp") | {"vg": threshold_gates},
+        "temperature-off": off.pairs("temp"),
+    }
+    every = [_limit(rule, polarity, pairs[rule]) for rule in LIMITED_RULES]
+    return [limit for limit in every if limit.places]
 
 
-def _along(axis: int, values: Sequence[float] | Array) -> Array:
-    return np.reshape(values, [-1 if i == axis else 1 for i in range(6)])
+class _Places:
+    """Every combination of some sizes, temperatures and biases of the equivalent n-channel device."""
+
+    def __init__(self, **values: ArrayLike) -> None:
+        self.values = {name: np.atleast_1d(column) for name, column in values.items()}
+
+    def pairs(self, along: str, apart: int = 1) -> dict[str, Array]:
+        """Each with the one that is so many steps further along one column. Columns of shape (pairs, 2, 1)."""
+        earlier, later = dict(self.values), dict(self.values)
+        earlier[along], later[along] = self.values[along][:-apart], self.values[along][apart:]
+        combinations = [np.meshgrid(*side.values(), indexing="ij") for side in (earlier, later)]
+        return {
+            name: np.stack([first, second], axis=-1).reshape(-1, 2, 1)
+            for name, first, second in zip(self.values, *combinations, strict=True)
+        }
 
 
-def _pairs(values: Array, axis: int, apart: int = 1) -> Array:
-    """Each value and a later one, as the two points of a place."""
-    first = np.arange(values.shape[axis] - apart)
-    return np.concatenate([values.take(first, axis), values.take(first + apart, axis)], axis=-1)
+def _limit(rule: str, polarity: Polarity, columns: dict[str, Array]) -> Limit:
+    """The columns broadcast to the shape (places, 2, points of a sweep)."""
+    signed = {name: sign(polarity) * x if name in ("vd", "vg", "vb") else x for name, x in columns.items()}
+    return Limit(rule, polarity, Points.of(**signed), points_a_place=2 * np.broadcast(*signed.values()).shape[-1])
 
 
-def _log(current: Array) -> Array:
-    """It flattens near the least current that the rules judge."""
-    return np.log(np.hypot(current, FLOOR / 3))
-
-
-def _threshold(vgs: Array, current: Array) -> Array:
+def _smooth_threshold(vgs: Array, current: Array) -> Array:
     """Where the steepest tangent meets zero current. Close rivals are blended, so that it moves smoothly."""
     gm = np.gradient(current, vgs, axis=-1)
     weight = np.maximum(gm / gm.max(axis=-1, keepdims=True), 0) ** 100

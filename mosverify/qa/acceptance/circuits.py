@@ -13,7 +13,7 @@ import numpy as np
 
 from mosverify.cards.templating import fill
 from mosverify.errors import SimulatorError
-from mosverify.qa.statistics.monte_carlo import Sampling
+from mosverify.qa.statistics.monte_carlo import Runs, Sampling
 from mosverify.simulators.deck import Analysis, Deck
 from mosverify.simulators.ngspice import OPTIONS
 from mosverify.spice.device import SpiceDevice
@@ -63,12 +63,14 @@ class Inverters:
     def typical(self) -> Waves:
         return self._read(_solved(self._deck(), "inverter"))
 
-    def sampled(self, sampling: Sampling) -> list[dict[str, float]]:
-        def figures(vectors: Vectors) -> dict[str, float]:
-            whole = _reaches(vectors, self.bench.vdd)
-            return self._read(vectors).figures if whole else dict.fromkeys(INVERTER_UNITS, math.nan)
+    def sampled(self, sampling: Sampling) -> dict[str, Array]:
+        runs = Runs(self._deck(), sampling.seeds(), self._row, columns=len(INVERTER_UNITS), runs_a_job=5)
+        return dict(zip(INVERTER_UNITS, sampling.run("Monte Carlo of the inverters", runs).T, strict=True))
 
-        return sampling.run("Monte Carlo of the inverters", self._deck(), sampling.seeds(), 5, figures)
+    def _row(self, vectors: Vectors) -> list[float]:
+        if not _reaches(vectors, self.bench.vdd):
+            return [math.nan] * len(INVERTER_UNITS)
+        return list(self._read(vectors).figures.values())
 
     def _deck(self) -> Deck:
         names, vdd = ["in", *(f"out{i}" for i in range(len(RATIOS))), "low", "high"], self.bench.vdd
@@ -100,20 +102,24 @@ class RingOscillator:
         for _ in range(_ATTEMPTS):
             time, volts, _ = vectors = _solved(self._deck(delay), "ring")
             figures = self._read(delay, vectors)
-            found = self._delay(figures["ring_frequency"])
-            if found > 0.6 * delay:
+            timed = self._delay(figures["ring_frequency"])
+            if timed > 0.6 * delay:
                 return Waves(figures, time, {"": volts})
-            delay = delay * _SLOWER if math.isnan(found) else found
+            delay = delay * _SLOWER if math.isnan(timed) else timed
         return Waves(dict.fromkeys(RING_UNITS, math.nan), time, {"": volts})
 
-    def sampled(self, sampling: Sampling, frequency: float) -> list[dict[str, float]]:
+    def sampled(self, sampling: Sampling, frequency: float) -> dict[str, Array]:
         """`frequency` is the typical ring's. One that is too slow to be timed is run again, for longer."""
-        seeds, found = sampling.seeds(), dict[int, dict[str, float]]()
+        seeds, rows = np.array(sampling.seeds()), np.full((sampling.samples, len(RING_UNITS)), np.nan)
         for delay in (self._delay(frequency), _SLOWER * self._delay(frequency)):
-            left = [seed for seed in seeds if seed not in found or math.isnan(found[seed]["ring_frequency"])]
-            read = sampling.run("Monte Carlo of the ring", self._deck(delay), left, 1, partial(self._read, delay))
-            found |= zip(left, read, strict=True)
-        return [found[seed] for seed in seeds]
+            if (untimed := np.isnan(rows[:, 0])).any():
+                deck, read = self._deck(delay), partial(self._row, delay)
+                runs = Runs(deck, seeds[untimed].tolist(), read, columns=len(RING_UNITS), runs_a_job=1)
+                rows[untimed] = sampling.run("Monte Carlo of the ring", runs)
+        return dict(zip(RING_UNITS, rows.T, strict=True))
+
+    def _row(self, delay: float, vectors: Vectors) -> list[float]:
+        return list(self._read(delay, vectors).values())
 
     def _delay(self, megahertz: float) -> float:
         return 1e-6 / megahertz / (2 * self.stages)

@@ -26,7 +26,7 @@ class Band:
 class Envelope:
     devices: int
     share_inside: float
-    """Of the devices that are inside on every figure."""
+    """Of the devices that are inside on every figure. It is 0 if none has any figure."""
     bands: dict[str, Band]
     outside: dict[str, list[str]]
     """By device, the figures on which it is outside."""
@@ -52,21 +52,21 @@ def envelope(
     """
     devices = [s.device for s in specimens]
     simulated = {name: monitors(devices, vdd, transistor) for name, transistor in corners.items()}
-    own = monitors(devices, vdd)
-    measured, *shifts = (values - simulated[typical] for values in (own, *simulated.values()))
+    absolute = monitors(devices, vdd)
+    measured, shifts = absolute - simulated[typical], [values - simulated[typical] for values in simulated.values()]
     low, high = np.min(shifts, axis=0), np.max(shifts, axis=0)
     width = in_units(high) - in_units(low)
     if mismatch is not None:
         low, high = -np.hypot(low, mismatch), np.hypot(high, mismatch)
     measured, low, high = map(in_units, (measured, low, high))
-    known = np.isfinite(own)
+    known = np.isfinite(absolute)
     out = known & ~((low <= measured) & (measured <= high))
     bands = {
         name: Band(
-            int(known[:, i].sum()),
-            float(1 - out[:, i].sum() / known[:, i].sum()),
-            float(np.median(width[both, i])),
-            float(np.sqrt(np.mean(measured[both, i] ** 2))),
+            devices=int(known[:, i].sum()),
+            share_inside=float(1 - out[:, i].sum() / known[:, i].sum()),
+            median_width=float(np.median(width[both, i])),
+            measured_spread=float(np.sqrt(np.mean(measured[both, i] ** 2))),
         )
         for i, name in enumerate(MONITORS)
         if (both := np.isfinite(measured[:, i] + high[:, i])).any()
@@ -78,13 +78,13 @@ def envelope(
     }
     count = int(known.any(axis=1).sum())
     return Envelope(
-        count,
-        1 - int(out.any(axis=1).sum()) / max(count, 1),
-        bands,
-        outside,
-        specimens,
-        measured,
-        low,
-        high,
-        mismatch is not None,
+        devices=count,
+        share_inside=1 - int(out.any(axis=1).sum()) / count if count else 0.0,
+        bands=bands,
+        outside=outside,
+        specimens=specimens,
+        measured=measured,
+        low=low,
+        high=high,
+        with_mismatch=mismatch is not None,
     )

@@ -61,8 +61,22 @@ def judge(
         known = np.zeros(0) if samples is None else samples[np.isfinite(samples)]
         mean, sigma = (float(known.mean()), float(known.std(ddof=1))) if len(known) > 1 else (None, None)
         good = _percent(_within(samples, low, high)) if limit and samples is not None else None
-        target = limit.target if limit else None
-        judged.append(Judged(group, name, value, units[name], target, low, high, passed, mean, sigma, good, samples))
+        judged.append(
+            Judged(
+                group=group,
+                name=name,
+                value=value,
+                unit=units[name],
+                target=limit.target if limit else None,
+                min=low,
+                max=high,
+                passed=passed,
+                mean=mean,
+                sigma=sigma,
+                yield_percent=good,
+                samples=samples,
+            )
+        )
     return judged
 
 
@@ -98,14 +112,14 @@ def sampled_circuits(
 ) -> dict[str, Array]:
     """`frequency` is the typical ring's. The ring takes long, so it is sampled only if it has a limit."""
     inverters, ring = _circuits(n, p, spec)
-    found = [inverters.sampled(sampling)]
+    samples = inverters.sampled(sampling)
     if not RING_UNITS.keys() & spec.circuit.keys():
         notes.append("The ring is left out of the Monte Carlo, as it has no limit and takes long.")
     elif math.isnan(frequency):
-        found.append([dict.fromkeys(RING_UNITS, math.nan)] * sampling.samples)
+        samples |= {name: np.full(sampling.samples, np.nan) for name in RING_UNITS}
     else:
-        found.append(ring.sampled(sampling, frequency))
-    return {name: np.array([run[name] for run in runs]) for runs in found for name in runs[0]}
+        samples |= ring.sampled(sampling, frequency)
+    return samples
 
 
 def _circuits(n: SpiceDevice, p: SpiceDevice, spec: Specification) -> tuple[Inverters, RingOscillator]:

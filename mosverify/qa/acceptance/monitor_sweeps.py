@@ -15,8 +15,9 @@ from mosverify.data.monitors import ACCEPTANCE_UNITS, MonitorReadings
 from mosverify.data.sweeps import body_factor
 from mosverify.instance import Instance
 from mosverify.qa.acceptance.specification import Specification
-from mosverify.qa.statistics.monte_carlo import Probed, Sampling, sample
-from mosverify.quantities.merit import LINEAR_VDS, peak_transconductances
+from mosverify.qa.statistics.monte_carlo import Sampling
+from mosverify.qa.statistics.transistors import Probed, sample
+from mosverify.quantities.merit import LINEAR_VDS, LOWEST_GATE, thresholds_and_gains
 from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Array, Points, Polarity, Transistor, sign
 
@@ -35,7 +36,7 @@ class MonitorSweeps:
     windows: Sequence[slice] = (slice(0, _GATE_STEPS + 1),) * 5
 
     def _gates(self) -> list[Array]:
-        gates = np.linspace(-0.2 * self.spec.vdd, self.spec.vdd, _GATE_STEPS + 1).round(6)
+        gates = np.linspace(LOWEST_GATE * self.spec.vdd, self.spec.vdd, _GATE_STEPS + 1).round(6)
         return [gates[window] for window in self.windows]
 
     def probed(self, device: SpiceDevice) -> list[Probed]:
@@ -58,33 +59,33 @@ class MonitorSweeps:
             for vd, vg, vb in [each.volts.T]
         ]
         currents = transistor.currents(Points.join(points))[None, :, 0]
-        minimum, short, large = np.split(currents, np.cumsum([len(own) for own in points[:2]]), axis=1)
+        minimum, short, large = np.split(currents, np.cumsum([len(each) for each in points[:2]]), axis=1)
         large = np.column_stack([large, transistor.capacitances(points[2][-1])[:, 1, 1]])
         return {name: float(values[0]) for name, values in self.figures([minimum, short, large]).items()}
 
-    def _curves(self, found: Sequence[Array]) -> list[Array]:
+    def _curves(self, readings: Sequence[Array]) -> list[Array]:
         """Each sweep's currents in each run, as those of an n-channel device."""
         lengths = [window.stop - window.start for window in self.windows]
-        large = np.split(found[2], np.cumsum(lengths[2:]), axis=1)[:3]
-        return [sign(self.polarity) * own for own in (found[0], found[1][:, : lengths[1]], *large)]
+        large = np.split(readings[2], np.cumsum(lengths[2:]), axis=1)[:3]
+        return [sign(self.polarity) * curve for curve in (readings[0], readings[1][:, : lengths[1]], *large)]
 
-    def figures(self, found: Sequence[Array]) -> dict[str, Array]:
+    def figures(self, readings: Sequence[Array]) -> dict[str, Array]:
         """From the answers to `probed`, with a row for each run."""
-        spec, curves = self.spec, zip(self._gates(), self._curves(found), strict=True)
-        tangents = np.array([peak_transconductances(gates, runs) for gates, runs in curves])
-        vth, bodies = tangents[:, 0].T - LINEAR_VDS / 2, [body * spec.vdd for body in _BODY_BIASES]
-        cgg, rows = found[2][:, -1] / math.prod(spec.sizes.large), []
-        for run, (idsat, ioff) in enumerate(sign(self.polarity) * found[1][:, -2:]):
+        spec, curves = self.spec, zip(self._gates(), self._curves(readings), strict=True)
+        vth, gain = np.stack([thresholds_and_gains(gates, runs) for gates, runs in curves], axis=-1)  # (runs, sweeps)
+        bodies = [body * spec.vdd for body in _BODY_BIASES]
+        cgg, rows = readings[2][:, -1] / math.prod(spec.sizes.large), []
+        for run, (idsat, ioff) in enumerate(sign(self.polarity) * readings[1][:, -2:]):
             gamma = body_factor(dict(zip(bodies, vth[run, 2:], strict=True)))
-            readings = MonitorReadings(tuple(vth[run, :3]), idsat, ioff, gamma, tangents[2, 1, run] / LINEAR_VDS)
+            monitors = MonitorReadings(vth=tuple(vth[run, :3]), idsat=idsat, ioff=ioff, gamma=gamma, gain=gain[run, 2])
             tox = spec.tox or (OXIDE_PERMITTIVITY / cgg[run] if cgg[run] else math.nan)
-            rows.append(readings.reported(self.polarity, spec.sizes.short[0], spec.sizes.large, tox))
+            rows.append(monitors.reported(self.polarity, spec.sizes.short[0], spec.sizes.large, tox))
         return {name: np.array([row[name] for row in rows]) for name in ACCEPTANCE_UNITS}
 
-    def around_peaks(self, found: Sequence[Array]) -> "MonitorSweeps":
+    def around_peaks(self, readings: Sequence[Array]) -> "MonitorSweeps":
         """With windows that nearly all runs like these will fit. These sweeps must be whole."""
         windows = []
-        for curve in self._curves(found):
+        for curve in self._curves(readings):
             peaks = np.nan_to_num(np.gradient(curve, axis=1)).argmax(axis=1)
             reach = 4 * peaks.std() + _MARGIN + 1
             windows.append(
@@ -92,12 +93,14 @@ class MonitorSweeps:
             )
         return replace(self, windows=windows)
 
-    def missed(self, found: Sequence[Array]) -> list[int]:
+    def missed(self, readings: Sequence[Array]) -> list[int]:
         """The runs in which a peak lies too near a cut end of its window."""
-        missed = np.zeros(len(found[0]), bool)
-        for window, curve in zip(self.windows, self._curves(found), strict=True):
+        missed = np.zeros(len(readings[0]), bool)
+        for window, curve in zip(self.windows, self._curves(readings), strict=True):
             gm: Array = np.gradient(curve, axis=1)
-            inner = gm[:, _MARGIN * (window.start > 0) : gm.shape[1] - _MARGIN * (window.stop <= _GATE_STEPS)]
+            first = _MARGIN if window.start > 0 else 0
+            last = -_MARGIN if window.stop <= _GATE_STEPS else None
+            inner = gm[:, first:last]
             missed |= ~(inner.max(axis=1, initial=-math.inf) >= gm.max(axis=1))
         return np.flatnonzero(missed).tolist()
 
@@ -109,16 +112,17 @@ def sampled_figures(
 
     def run(plans: Sequence[MonitorSweeps], seeds: Sequence[int], task: str) -> list[list[Array]]:
         probed = [each for plan in plans for each in plan.probed(devices[plan.polarity])]
-        found = sample(probed, spec.temp, sampling, seeds, task)
-        return [found[i : i + 3] for i in range(0, len(found), 3)]
+        readings = sample(probed, spec.temp, sampling, seeds, task)
+        return [readings[i : i + 3] for i in range(0, len(readings), 3)]
 
     whole, seeds = [MonitorSweeps(spec, polarity) for polarity in devices], sampling.seeds()
     pilot = run(whole, seeds[:_PILOT_RUNS], "Finding the peaks of gm")
-    narrow = [plan.around_peaks(own) for plan, own in zip(whole, pilot, strict=True)]
-    found = list(zip(narrow, run(narrow, seeds, "Monte Carlo of the transistors"), strict=True))
-    figures = {plan.polarity: plan.figures(own) for plan, own in found}
-    if missed := sorted({i for plan, own in found for i in plan.missed(own)}):
-        for plan, own in zip(whole, run(whole, [seeds[i] for i in missed], "Sweeping some runs in full"), strict=True):
-            for name, values in plan.figures(own).items():
+    narrow = [plan.around_peaks(readings) for plan, readings in zip(whole, pilot, strict=True)]
+    windowed = list(zip(narrow, run(narrow, seeds, "Monte Carlo of the transistors"), strict=True))
+    figures = {plan.polarity: plan.figures(readings) for plan, readings in windowed}
+    if missed := sorted({i for plan, readings in windowed for i in plan.missed(readings)}):
+        again = run(whole, [seeds[i] for i in missed], "Sweeping some runs in full")
+        for plan, readings in zip(whole, again, strict=True):
+            for name, values in plan.figures(readings).items():
                 figures[plan.polarity][name][missed] = values
     return figures

@@ -16,7 +16,7 @@ from mosverify.files import MAX_FILE_BYTES, Strict, read_json, validate
 from mosverify.instance import Instance
 from mosverify.qa.grid import Grid, sized
 from mosverify.qa.regression.snapshot import GATE_STEPS, Parameters, Record
-from mosverify.qa.rules.statistical import Spread
+from mosverify.qa.statistics.spreads import Spread
 from mosverify.transistor import TERMINALS, Polarity
 
 FORMAT = 2
@@ -74,9 +74,9 @@ def _entry(r: Record) -> _Entry:
     sweeps = {}
     for kind, grid in r.grids.items():
         planes = r.values[kind].astype("<f4").reshape(-1, 1).view(np.uint8).T.tobytes()  # like bytes pack better
-        own = [] if grid.instances == r.grids["dc"].instances else list(map(dict, grid.instances))
+        instances = [] if grid.instances == r.grids["dc"].instances else list(map(dict, grid.instances))
         sweeps[kind] = {"temperatures": grid.temps, "biases": grid.volts.tolist(), "values": _pack(planes)}
-        sweeps[kind] |= {"instances": own, "frequencies": grid.frequencies}
+        sweeps[kind] |= {"instances": instances, "frequencies": grid.frequencies}
     spreads = [
         vars(each)
         | {"instance": dict(each.instance)}

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.files import read_bytes
-from mosverify.instance import Instance
 from mosverify.qa.grid import Grid, biases, nearest_to_room, sample_sizes, sized, temperatures_of
 from mosverify.qa.rules import layout
-from mosverify.qa.rules import statistical as statistics
-from mosverify.qa.rules.statistical import Spread
 from mosverify.qa.running import Runner, require_an_answer
+from mosverify.qa.statistics import spreads
+from mosverify.qa.statistics.spreads import Spread
 from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.transistor import TERMINALS, Array, Polarity
@@ -28,6 +27,7 @@ SETTINGS = "the circuit's settings"
 _KEPT_BITS = np.uint32(0xFFFFFFE0)  # 18 bits of mantissa: 4e-6
 _NOISE_FREQUENCIES = (10.0, 1e8)  # flicker noise rules at the first, and thermal noise at the second
 _JUNCTIONS = {"ad": 1e-12, "as": 1e-12, "pd": 4e-6, "ps": 4e-6}
+_STRESS = {"sa": 0.5e-6, "sb": 0.8e-6}
 _WITH_JUNCTIONS = ("dc", "ac", "one-sigma")
 
 
@@ -72,7 +72,9 @@ def plan(device: LibraryDevice) -> dict[str, Grid]:
     ]
     noisy = sized(sample_sizes(device, of_many=(0,)))
     noisy += (noisy[0] | {"m": layout.MULTIPLIER},)
-    varied = [pair.changed for pair in layout.pairs(device)] + [_stressed(instances[0])] * device.takes("sa")
+    varied = [pair.changed for pair in layout.pairs(device)]
+    if device.takes("sa"):
+        varied.append(instances[0] | _STRESS)
     return {
         "dc": Grid(instances, temps, np.vstack(dc)),
         "ac": Grid(instances, room, np.vstack(ac), TERMINALS),
@@ -81,10 +83,6 @@ def plan(device: LibraryDevice) -> dict[str, Grid]:
         "layout": Grid(tuple(dict.fromkeys(varied)), room, dc[0][2::3]),
         "layout-cv": Grid(tuple(dict.fromkeys(varied)), room, ac[0][1::5], "dgs"),
     }
-
-
-def _stressed(instance: Instance) -> Instance:
-    return instance | {"sa": 0.5e-6, "sb": 0.8e-6}
 
 
 def record(plans: Sequence[tuple[LibraryDevice, dict[str, Grid], Sequence[Spread]]], runner: Runner) -> list[Record]:
@@ -96,20 +94,27 @@ def record(plans: Sequence[tuple[LibraryDevice, dict[str, Grid], Sequence[Spread
     for device in devices[:1]:
         runner.trial(device)
     readings = runner.run([(device, _with_junctions(device, grids)) for device, grids, _ in plans])
-    for device, found in zip(devices, readings, strict=True):
-        require_an_answer(device, found)
+    for device, by_grid in zip(devices, readings, strict=True):
+        require_an_answer(device, by_grid)
     chosen = [
-        ([each.instance for each in old] or statistics.instances(d)) if d.is_random and "one-sigma" in grids else ()
+        ([each.instance for each in old] or spreads.instances(d)) if d.is_random and "one-sigma" in grids else ()
         for d, grids, old in plans
     ]
-    samples = statistics.sample(devices, runner, chosen)
+    samples = spreads.sample_devices(devices, chosen, runner)
     return [
         Record(
-            d.name, d.section, d.polarity, d.vdd, grids, {kind: _rounded(found[kind].values) for kind in grids},
-            _parameters(d), tuple(spreads), frozenset(name.lower() for r in found.values() for name in r.ignored),
+            device=device.name,
+            section=device.section,
+            polarity=device.polarity,
+            vdd=device.vdd,
+            grids=grids,
+            values={kind: _rounded(by_grid[kind].values) for kind in grids},
+            parameters=_parameters(device),
+            spreads=tuple(sampled.spreads),
+            ignored=frozenset(name.lower() for each in by_grid.values() for name in each.ignored),
         )
-        for (d, grids, _), found, (spreads, _) in zip(plans, readings, samples, strict=True)
-    ]  # fmt: skip
+        for (device, grids, _), by_grid, sampled in zip(plans, readings, samples, strict=True)
+    ]
 
 
 def _with_junctions(device: LibraryDevice, grids: dict[str, Grid]) -> dict[str, Grid]:
@@ -129,7 +134,7 @@ def _rounded(values: Array) -> Array:
 
 
 def _parameters(device: LibraryDevice) -> Parameters:
-    found: Parameters = {}
+    parameters: Parameters = {}
     scopes: list[str] = []
     for statement in device.statements:
         keyword, words = statement.keyword, statement.words
@@ -138,19 +143,20 @@ def _parameters(device: LibraryDevice) -> Parameters:
         if keyword == ".ends":
             scopes.pop()
         elif keyword in (".param", ".subckt"):
-            found.setdefault(f".subckt {scopes[-1]}" if scopes else ".param", {}).update(statement.parameters)
+            parameters.setdefault(f".subckt {scopes[-1]}" if scopes else ".param", {}).update(statement.parameters)
         else:
             name = words[0] if keyword == ".model" else f"{keyword} in {scopes[-1]}" if scopes else keyword
-            owner = next(
-                each for i in range(len(found) + 1) if (each := f"{name} #{i + 1}" if i else name) not in found
-            )
+            owner, count = name, 1
+            while owner in parameters:
+                count += 1
+                owner = f"{name} #{count}"
             whole = keyword.startswith(".") and keyword != ".model"
-            found[owner] = (
+            parameters[owner] = (
                 {"text": statement.text} if whole else {"definition": " ".join(words), **statement.parameters}
             )
     if device.spice.osdi:
         digests = sorted(hashlib.sha256(read_bytes(path)).hexdigest()[:16] for path in device.spice.osdi)
-        found["compiled models"] = {"SHA-256": " ".join(digests)}
-    found[".option"] = {"scale": repr(device.spice.unit), "compat": "hspice" if device.spice.hspice else "none"}
-    found[SETTINGS] = {s.text: "present" for s in device.settings if "temp" in (s.keyword[1:], *s.parameters)}
-    return found
+        parameters["compiled models"] = {"SHA-256": " ".join(digests)}
+    parameters[".option"] = {"scale": repr(device.spice.unit), "compat": "hspice" if device.spice.hspice else "none"}
+    parameters[SETTINGS] = {s.text: "present" for s in device.settings if "temp" in (s.keyword[1:], *s.parameters)}
+    return parameters

@@ -29,12 +29,15 @@ def coverage(s: Survey) -> Iterator[Finding]:
         enclosed |= (before > 0) & (before < count.sum(axis=along, keepdims=True))
     if all(high - low < _ONE_SIZE * high for each in bins for low, high in (each.w, each.l)):
         enclosed[:] = False  # the device comes in a few fixed sizes
+    else:
+        s.judged.add("bin-gap")
+    s.judged.add("bin-overlap")
     for i, j in np.argwhere((count > 1) | (enclosed & (count == 0))):
         (w0, w1), (l0, l1) = cells["w"][i], cells["l"][j]
         cell = f"W = {w0 * 1e6:.5g} to {w1 * 1e6:.5g} µm, L = {l0 * 1e6:.5g} to {l1 * 1e6:.5g} µm"
         names = " and ".join(bins[k].name for k in np.flatnonzero(holds["w"][:, i] & holds["l"][:, j]))
         rule, text = ("bin-overlap", f"{names} each hold {cell}.") if names else ("bin-gap", f"No bin holds {cell}.")
-        if (nanometres := min(w1 - w0, l1 - l0) * 1e9) > s.rules[rule].warning:
+        if s.breaks(rule, nanometres := min(w1 - w0, l1 - l0) * 1e9):
             size = float(middles["w"][i]), float(middles["l"][j])
             yield s.finding(rule, nanometres, names or cell, text, size, evidence=bins)
 

@@ -43,7 +43,7 @@ def signs_and_kinks(s: Survey) -> Iterator[Finding]:
             y = _capacitance(s, source, name)
             # A gate resistor delays gm, which the drain and the source see as a negative capacitance.
             amplifies = (grid.volts[:, 0] > LINEAR_VDS) & (grid.volts[:, 1] > 0) & (name[1] != "g")
-            for i, k in s.over("capacitance-sign", wrong := np.where(amplifies, 0, -100 * y / scale)):
+            for i, k in s.over("capacitance-sign", wrong := np.where(amplifies, np.nan, -100 * y / scale)):
                 bias, curves = _evidence(s, source, name, y[i], k)
                 text = f"{name} is {shown(y[i, k], name)} at {bias}."
                 yield s.finding("capacitance-sign", wrong[i, k], name, text, grid.sizes[i], grid.temps[0], curves)
@@ -72,7 +72,7 @@ def cycle(s: Survey) -> Iterator[Finding]:
     values, lengths = s.readings["cycle"].values[:, 0, :, :2], np.array(grid.sizes)[:, 1]
     charge = np.cumsum((values * steps[:, None]).sum(axis=3), axis=1)
     share = 100 * abs(charge[:, -1]) / (_scale(values) * abs(steps[:, 0]).sum() / 2)
-    share[lengths < max(lengths.max(), _LONG), 0] = 0
+    share[lengths < max(lengths.max(), _LONG), 0] = np.nan
     for i, k in s.over("charge-cycle", share):
         name = f"Q{TERMINALS[k]}"
         text = f"a cycle of Vgs and Vds leaves {name} off by {share[i, k]:.2g} % of the gate charge that it moved."

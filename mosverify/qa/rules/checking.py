@@ -10,14 +10,16 @@ from mosverify.qa.listing import UncheckedDevice, on_each
 from mosverify.qa.rules import bins, charges, currents, layout, simulation, trends
 from mosverify.qa.rules import statistical as statistics
 from mosverify.qa.rules.findings import Finding, grouped
-from mosverify.qa.rules.first_pass import sifted
+from mosverify.qa.rules.first_pass import after_first_pass
 from mosverify.qa.rules.settings import Settings
 from mosverify.qa.rules.survey import Survey, figures_grid, physical_plan
 from mosverify.qa.rules.table import Rule
+from mosverify.qa.rules.unjudged import not_judged
 from mosverify.qa.running import Runner, require_an_answer
+from mosverify.qa.statistics.spreads import instances, sample_devices
 from mosverify.simulators.workers import Work
 from mosverify.spice.devices import Span
-from mosverify.spice.library import Library, is_statistical
+from mosverify.spice.library import Library
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader
 from mosverify.transistor import Polarity
@@ -110,65 +112,48 @@ def _check(corners: list[LibraryDevice], settings: Settings, runner: Runner) -> 
         return physical | layout.plan(device, temps)
 
     runner.trial(corners[0])
-    plans, first_looks = sifted([(d, plan(d, c)) for d, c in zip(corners, centres, strict=True)], rules, runner)
+    whole_plans = [(device, plan(device, centre)) for device, centre in zip(corners, centres, strict=True)]
+    plans, first_looks = after_first_pass(whole_plans, rules, runner)
     readings = runner.run(plans)
-    for device, found in zip(corners, readings, strict=True):
-        require_an_answer(device, found)
-    samples = statistics.sample(corners, runner)
-    surveys = {
-        d.section: Survey(d, r | runs, rules) for d, r, (_, runs) in zip(corners, readings, samples, strict=True)
-    }
+    for device, by_grid in zip(corners, readings, strict=True):
+        require_an_answer(device, by_grid)
+    samples = sample_devices(corners, [instances(device) if device.is_random else () for device in corners], runner)
+    surveys = {d.section: Survey(d, r, rules) for d, r in zip(corners, readings, strict=True)}
     findings: list[Finding] = []
-    for i, (survey, centre, (spreads, _)) in enumerate(zip(surveys.values(), centres, samples, strict=True)):
+    for i, (survey, centre, sampled) in enumerate(zip(surveys.values(), centres, samples, strict=True)):
         runner.progress(f"Judging {survey.device.label}", i, len(surveys))
         findings += judge(survey, (*((simulation.convergence,) if centre else PHYSICAL), *OF_THE_FILE))
         with np.errstate(all="ignore"):
-            findings += statistics.mismatch(survey, spreads)
+            findings += statistics.unsolved_runs(survey, sampled)
+            findings += statistics.mismatch(survey, sampled)
             findings += statistics.centre(survey, surveys[centre.section]) if centre else ()
     with np.errstate(all="ignore"):
         findings += trends.with_corner(list(surveys.values()))
-    idle = _not_run(list(surveys.values()), len(temps), any(centres), any(spreads for spreads, _ in samples))
-    idle |= {"stale-": "no waivers"} if not settings.waivers else {}
-    not_run = {rule: why for rule in rules for start, why in idle.items() if rule.startswith(start)}
-    return _OfOneDevice(findings, list(map(_coverage, surveys.values(), first_looks)), not_run)
+    not_run = not_judged(list(surveys.values()), samples, has_waivers=bool(settings.waivers))
+    other_points = [look + sampled.points for look, sampled in zip(first_looks, samples, strict=True)]
+    return _OfOneDevice(findings, list(map(_coverage, surveys.values(), other_points)), not_run)
 
 
 def judge(survey: Survey, judges: Sequence[Judge]) -> list[Finding]:
-    with np.errstate(all="ignore"):  # a point without an answer is NaN, which only `convergence` counts
+    with np.errstate(all="ignore"):  # a point without an answer is NaN, which `convergence` counts
         return [finding for each in judges for finding in each(survey)]
 
 
-def _coverage(s: Survey, first_look: int) -> Coverage:
-    d, grids = s.device, [readings.grid for readings in s.readings.values()]
-    sizes = len(s.readings["figures"].grid.sizes)
-    points = first_look + sum(grid.count for grid in grids)
+def _coverage(s: Survey, other_points: int) -> Coverage:
+    """`other_points` are those of a first pass and of the Monte Carlo runs."""
+    device, figures = s.device, s.readings["figures"].grid
     return Coverage(
-        d.name, d.section, d.polarity, d.vdd, d.vdd_source, d.w, d.l, len(d.bins), sizes, points, d.size_source,
-        tuple(s.readings["figures"].grid.temps), d.size_range,
-    )  # fmt: skip
-
-
-def _not_run(surveys: list[Survey], temperatures: int, has_centres: bool, varies: bool) -> dict[str, str]:
-    """Why the rules whose names start so had nothing to judge."""
-    devices, compared = [s.device for s in surveys], {rule for rule, _, _ in trends.corner_pairs(surveys)}
-    changed = {pair.name for device in devices for pair in layout.pairs(device)}
-    no_charges = not any("matrix" in s.readings and charges.has_capacitance(s) for s in surveys)
-    idle = {
-        ("bin-",): not any(device.bins for device in devices) and "no bins",
-        ("width-", "vth-wide"): devices[0].w[0] == devices[0].w[1] and "one width",
-        ("length-",): devices[0].l[0] == devices[0].l[1] and "one length",
-        ("temperature-",): temperatures < 2 and "one temperature",
-        ("body-", "gummel-"): not devices[0].has_bulk and "no bulk pin",
-        ("corner-order", "corner-same"): "corner-order" not in compared
-        and "needs two sections named like ss, tt and ff",
-        ("corner-skew",): "corner-skew" not in compared and "needs sections named like sf or fs, and ss or ff",
-        ("capacitance-", "charge-"): no_charges and "no capacitances",
-        ("mult-",): "mult" not in changed and "no such parameter",
-        ("finger",): "nf" not in changed and "no fingers",
-        ("junction-",): "ad" not in changed and "no subcircuit with junction sizes",
-        ("unused-",): not devices[0].parameters and "no subcircuit",
-        ("statistical-",): not has_centres and "needs a section named like tt_mm or mc, and its corner",
-        ("sigma-area", "sigma-multiplier", "sigma-shared"): not varies and "nothing is drawn at random",
-        ("sigma-none",): not any(is_statistical(d.section) for d in devices) and "no statistical section",
-    }
-    return {start: why for starts, why in idle.items() if why for start in starts}
+        device=device.name,
+        section=device.section,
+        polarity=device.polarity,
+        vdd=device.vdd,
+        vdd_source=device.vdd_source,
+        w=device.w,
+        l=device.l,
+        bins=len(device.bins),
+        sizes=len(figures.sizes),
+        points=other_points + sum(readings.grid.count for readings in s.readings.values()),
+        size_source=device.size_source,
+        temperatures=tuple(figures.temps),
+        size_range=device.size_range,
+    )

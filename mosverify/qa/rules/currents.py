@@ -1,17 +1,15 @@
 """Rules on the shape of I-V curves."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from mosverify.constants import SPICE_K_OVER_Q, ZERO_CELSIUS
 from mosverify.qa.grid import Readings
 from mosverify.qa.rules.findings import Curves, Finding
+from mosverify.qa.rules.measures import over_thermal_limit, thermal_limit, wrong_way
 from mosverify.qa.rules.survey import FLOOR, GUMMEL_VOLTS, Survey, shown
 from mosverify.transistor import Array
 
-_ASYMMETRIC = re.compile(r"asym|ld[np]?mos|[np]ld|de[np]?mos|_sab|_dss|d1[2-9]v|[d_][2-9]\dv\d")
 _SIGNAL = 0.1  # volts at which a jump in the second derivative is weighed against the first
 _KNEE = 0.2  # volts: below this Vds, a healthy curve in weak inversion bends too sharply for the steps
 
@@ -32,12 +30,12 @@ def _family(readings: Readings, swept: int) -> tuple[Array, Array, Array, Array]
 def kinks(y: Array) -> Array:
     """How far each pair of steps departs from those around it, in % of the curve's peak.
 
-    That is nothing for a parabola, and the height of a step that lies within the pair.
+    That is nothing for a parabola, and the height of a step that lies within the pair. The ends are NaN.
     """
     steps = np.diff(y)
     excess = abs(steps[..., 1:-2] + steps[..., 2:-1] - steps[..., :-3] - steps[..., 3:])
     peak = abs(np.median([y[..., :-2], y[..., 1:-1], y[..., 2:]], axis=0)).max(axis=-1, keepdims=True)  # less spikes
-    return np.pad(100 * excess / peak, [(0, 0)] * (y.ndim - 1) + [(2, 2)])
+    return np.pad(100 * excess / peak, [(0, 0)] * (y.ndim - 1) + [(2, 2)], constant_values=np.nan)
 
 
 def slopes(s: Survey) -> Iterator[Finding]:
@@ -46,7 +44,7 @@ def slopes(s: Survey) -> Iterator[Finding]:
         x, held, channel, clean = _family(s.readings[source], swept)
         slope, middles = np.diff(channel) / np.diff(x), (x[1:] + x[:-1]) / 2
         peak = np.fmax.accumulate(clean, axis=-1)
-        fall = np.where(peak > 100 * FLOOR, 100 * (1 - channel / peak), 0)
+        fall = np.where(peak > 100 * FLOOR, wrong_way(f"{name}-sign", peak, channel), np.nan)
         for i, t, c, k in s.over(f"{name}-sign", fall):
             top = int(np.nanargmax(clean[i, t, c, :k]))
             text = (
@@ -56,7 +54,7 @@ def slopes(s: Survey) -> Iterator[Finding]:
             curves = Curves(f"{along} (V)", x, "Id (A)", {f"{other} = {held[c]:g} V": channel[i, t, c]}, x[top])
             yield s.finding(f"{name}-sign", fall[i, t, c, k], name, text, grid.sizes[i], grid.temps[t], curves)
         judged = (np.nan_to_num(clean[..., -1:]) > 1000 * FLOOR) & (middles > (_KNEE if name == "gds" else -np.inf))
-        sharpness = np.where(judged, kinks(slope), 0)
+        sharpness = np.where(judged, kinks(slope), np.nan)
         for i, t, c, k in s.over(f"{name}-kink", sharpness):
             text = (
                 f"{name} has a kink of {sharpness[i, t, c, k]:.0f} % of its peak "
@@ -71,7 +69,8 @@ def efficiency(s: Survey) -> Iterator[Finding]:
     grid = s.readings["transfer"].grid
     x, held, channel, clean = _family(s.readings["transfer"], swept=1)
     middles = (x[1:] + x[:-1]) / 2
-    thermal = 1 / (SPICE_K_OVER_Q * (np.array(grid.temps) + ZERO_CELSIUS))[:, None, None]
+    temps = np.array(grid.temps)[:, None, None]
+    thermal = thermal_limit(temps)
     ratio = np.diff(np.log(clean)) / np.diff(x)
     abrupt = _starts_abruptly(channel)
     ratio[abrupt] = np.nan  # a square law has an infinite gm/Id at threshold
@@ -80,11 +79,11 @@ def efficiency(s: Survey) -> Iterator[Finding]:
         lines = {f"Vds = {held[c]:g} V": ratio[i, t, c], "q/kT": np.full(len(middles), thermal[t, 0, 0])}
         return Curves("Vgs (V)", middles, "gm/Id (1/V)", lines, middles[k])
 
-    for i, t, c in s.over("weak-inversion", abrupt.astype(float)):
+    for i, t, c in s.over("weak-inversion", np.where(abrupt | np.isfinite(clean).any(axis=-1), abrupt, np.nan)):
         curves = Curves("Vgs (V)", x, "Id (A)", {"Id": np.maximum(channel[i, t, c], FLOOR / 100)}, log="y")
         text = "the current starts at threshold, with none below it. gm/Id is not judged."
         yield s.finding("weak-inversion", 1, "Id", text, grid.sizes[i], grid.temps[t], curves)
-    excess = 100 * (ratio / thermal - 1)
+    excess = over_thermal_limit(ratio, temps)
     for i, t, c, k in s.over("gm-id-limit", excess):
         text = (
             f"gm/Id reaches {ratio[i, t, c, k]:.3g} /V at Vgs = {middles[k]:.3g} V, Vds = {held[c]:g} V. "
@@ -95,7 +94,7 @@ def efficiency(s: Survey) -> Iterator[Finding]:
     # gm/Id does rise while the current climbs out of the leakage, so that part is passed over.
     clear = np.where(clean[..., :-1] > 100 * abs(channel).min(axis=-1, keepdims=True), ratio, np.nan)
     valley = np.fmin.accumulate(clear, axis=-1)
-    rise = np.where(clear > 0.1 * thermal, 100 * (clear - valley) / clear, 0)
+    rise = np.where(clear > 0.1 * thermal, 100 * (clear - valley) / clear, np.nan)
     for i, t, c, k in s.over("gm-id-hump", rise):
         text = (
             f"gm/Id rises from {valley[i, t, c, k]:.3g} to a hump of {clear[i, t, c, k]:.3g} /V "
@@ -130,7 +129,7 @@ def at_origin(s: Survey) -> Iterator[Finding]:
     x = GUMMEL_VOLTS[middle + 1 :]
     odd = (ix - ix[..., ::-1])[..., middle + 1 :] / 2
     a, b, _ = np.moveaxis(odd @ np.linalg.inv(np.array([x, x**2, x**3])), -1, 0)
-    corner = np.where(s.device.has_bulk & (odd[..., 0] > 1000 * FLOOR), 100 * abs(b) * _SIGNAL / a, 0)
+    corner = np.where(s.device.has_bulk & (odd[..., 0] > 1000 * FLOOR), 100 * abs(b) * _SIGNAL / a, np.nan)
     for i, t in s.over("gummel-smoothness", corner):
         text = (
             f"d²Ix/dVx² jumps at Vds = 0, from {-2 * b[i, t]:.3g} to {2 * b[i, t]:.3g} A/V². Distortion there is wrong."
@@ -142,17 +141,14 @@ def at_origin(s: Survey) -> Iterator[Finding]:
 def symmetry(s: Survey) -> Iterator[Finding]:
     if "forward" not in s.readings:
         return
-    by_design = _ASYMMETRIC.search(s.device.name.lower())
     grid = s.readings["forward"].grid
     forward, reverse, vds = s.readings["forward"].values[..., 0], s.readings["reverse"].values[..., 2], grid.volts[:, 0]
     larger = np.maximum(forward, reverse)
-    skew = np.where(larger > 1000 * FLOOR, 100 * abs(forward - reverse) / larger, 0)
+    skew = np.where(larger > 1000 * FLOOR, 100 * abs(forward - reverse) / larger, np.nan)
     for i, t, k in s.over("gummel-symmetry", skew):
         text = (
             f"the current is {shown(forward[i, t, k], 'I')} at Vgs = {s.device.vdd:g} V, Vds = {vds[k]:.3g} V, "
             f"and {shown(reverse[i, t, k], 'I')} with drain and source exchanged."
         )
         curves = Curves("Vds (V)", vds, "Id (A)", {"forward": forward[i, t], "exchanged": reverse[i, t]}, vds[k])
-        text += " Its name says that it is asymmetric." if by_design else ""
-        where = grid.sizes[i], grid.temps[t], curves
-        yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, *where, "note" if by_design else None)
+        yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, grid.sizes[i], grid.temps[t], curves)

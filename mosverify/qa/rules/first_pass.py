@@ -35,7 +35,7 @@ _OF_COARSE_SWEEPS = {
 Plan = tuple[LibraryDevice, dict[str, Grid]]
 
 
-def sifted(plans: Sequence[Plan], rules: Mapping[str, Rule], runner: Runner) -> tuple[list[Plan], list[int]]:
+def after_first_pass(plans: Sequence[Plan], rules: Mapping[str, Rule], runner: Runner) -> tuple[list[Plan], list[int]]:
     """The plans of one device's corners with fewer sizes in their sweeps, and the points that it took for each."""
     swept = [i for i, (device, grids) in enumerate(plans) if len(device.bins) > FEW_BINS and "transfer" in grids]
     temps = plans[swept[0]][1]["transfer"].temps if swept else ()

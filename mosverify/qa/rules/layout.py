@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosverify.instance import Instance
+from mosverify.qa.figures_of_merit import figure_biases, figures_of
 from mosverify.qa.grid import Grid, biases, bins_of, extreme_sizes, inside, nearest_to_room, sized, whole_fins
 from mosverify.qa.rules.findings import Curves, Finding
-from mosverify.qa.rules.survey import FLOOR, Survey, figure_biases, figures_of, shown, unit_of
+from mosverify.qa.rules.survey import FLOOR, Survey, shown, unit_of
 from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.sizes import rounded
 from mosverify.spice import placement
+from mosverify.spice.expressions import number
 from mosverify.spice.loaded import LibraryDevice
 
 MULTIPLIER = 3
@@ -20,8 +22,6 @@ _DIFFUSION = 0.5e-6  # the length of the junctions that are given
 _JUNCTIONS = {"ad": "Cdd", "pd": "Cdd", "as": "Css", "ps": "Css"}
 _LEAST = {"I": FLOOR, "C": 1e-19}
 _NO_EFFECT = 1e-7
-# A section without mismatch has no use for these, and keeps them so that a netlist runs with every section.
-_FOR_STATISTICS = re.compile(r"^(mult|par)$|(?<![a-z])(mm|mis|mc|stat|sigma)|mismatch")
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,17 @@ def pairs(device: LibraryDevice) -> list[Pair]:
     junctions = {name: sides[name[0] + "d"] for name in _JUNCTIONS if device.takes(name)}
     contexts = [least | flip | given for flip in [{}, *({n: x} for n, x in flips.items())] for given in ({}, junctions)]
     counts = ["m", "mult"] if "mult" in device.parameters else ["m"]
-    found = [Pair(name, one, one | {name: MULTIPLIER}) for name in counts for one in (*extremes, *contexts)]
-    found += [Pair(name, least, least | {name: x}) for name, x in flips.items()]
+    chosen = [Pair(name, one, one | {name: MULTIPLIER}) for name in counts for one in (*extremes, *contexts)]
+    chosen += [Pair(name, least, least | {name: x}) for name, x in flips.items()]
     if device.parameters:
-        found += [Pair(name, least | junctions, least | junctions | {name: 2 * x}) for name, x in junctions.items()]
+        chosen += [Pair(name, least | junctions, least | junctions | {name: 2 * x}) for name, x in junctions.items()]
     if device.takes("nf") and (device.parameters or device.bins):
-        for one, counts_of_fingers in [
-            *((each, (4,)) for each in _finger_sizes(device)),
-            *((c, (3, 4)) for c in contexts),
-        ]:
-            for count in counts_of_fingers:
-                whole = {name: rounded(one[name] * count, 9) for name in ("w", *_JUNCTIONS) if name in one}
-                if device.spice.fin or (whole["w"] <= device.w[1] and device.covers(whole["w"], one.l)):
-                    found.append(Pair("nf", one, one | whole | {"nf": count}))
-    return list(dict.fromkeys(found))
+        fingered = [(one, 4) for one in _finger_sizes(device)] + [(one, count) for one in contexts for count in (3, 4)]
+        for one, count in fingered:
+            whole = {name: rounded(one[name] * count, 9) for name in ("w", *_JUNCTIONS) if name in one}
+            if device.spice.fin or (whole["w"] <= device.w[1] and device.covers(whole["w"], one.l)):
+                chosen.append(Pair("nf", one, one | whole | {"nf": count}))
+    return list(dict.fromkeys(chosen))
 
 
 def _finger_sizes(device: LibraryDevice) -> tuple[Instance, ...]:
@@ -79,20 +76,21 @@ def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
 def _figures(s: Survey) -> dict[Instance, dict[str, float]]:
     """Cgg is that of the device when on. Cdd and Css, when it is off, are mostly those of its junctions."""
     on, off = s.readings["layout-cv"].values[:, 0].swapaxes(0, 1)
-    columns = figures_of(s.readings["layout"].values[:, 0], s.readings["layout"].grid.volts)
+    currents = s.readings["layout"].values[:, 0]
+    columns = figures_of(currents[..., 0], currents[..., 2], s.readings["layout"].grid.volts)
     columns |= {"Cgg": on[:, 1, 1], "Cdd": off[:, 0, 0], "Css": off[:, 2, 2]}
     instances = s.readings["layout"].grid.instances
     return {each: {name: float(x[i]) for name, x in columns.items()} for i, each in enumerate(instances)}
 
 
 def departure(one: float, many: float, count: float, least: float) -> float:
-    """How far `many` is from `count` times `one`, in %. Values below `least` are not judged."""
-    return 100 * abs(many / (count * one) - 1) if abs(one) > least else 0.0
+    """How far `many` is from `count` times `one`, in %. It is NaN for values below `least`."""
+    return 100 * abs(many / (count * one) - 1) if abs(one) > least else np.nan
 
 
-def other_side(own: float, other: float) -> float:
+def other_side(near: float, other: float) -> float:
     """The % of an added capacitance that did not go to its own terminal."""
-    return 100 * (1 - max(own, 0) / (abs(own) + abs(other)))
+    return 100 * (1 - max(near, 0) / (abs(near) + abs(other)))
 
 
 def instance_parameters(s: Survey) -> Iterator[Finding]:
@@ -121,9 +119,9 @@ def instance_parameters(s: Survey) -> Iterator[Finding]:
             if abs(one["Cdd"]) > _LEAST["C"]:
                 idle.setdefault(pair.name, "it changes no capacitance")
         else:
-            own, other = _JUNCTIONS[pair.name], {"Cdd": "Css", "Css": "Cdd"}[_JUNCTIONS[pair.name]]
-            added = [many[name] - one[name] for name in (own, other)]
-            text = f"doubling {pair.name} adds {shown(added[0], 'C')} to {own} and {shown(added[1], 'C')} to {other}."
+            near, other = _JUNCTIONS[pair.name], {"Cdd": "Css", "Css": "Cdd"}[_JUNCTIONS[pair.name]]
+            added = [many[name] - one[name] for name in (near, other)]
+            text = f"doubling {pair.name} adds {shown(added[0], 'C')} to {near} and {shown(added[1], 'C')} to {other}."
             yield from _finding(s, "junction-side", other_side(*added), pair, other, text, one[other], many[other])
     yield from _idle_parameters(s, idle)
 
@@ -131,7 +129,7 @@ def instance_parameters(s: Survey) -> Iterator[Finding]:
 def _multiplied(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, float]) -> Iterator[Finding]:
     rule = "multiplier" if pair.name == "m" else "mult-parameter"
     for name in ("Idlin", "Cgg", "Cdd"):
-        if error := departure(one[name], many[name], MULTIPLIER, _LEAST[name[0]]):
+        if s.breaks(rule, error := departure(one[name], many[name], MULTIPLIER, _LEAST[name[0]])):
             text = f"{_set(pair)} multiplies {name} by {many[name] / one[name]:.4g}."
             yield from _finding(s, rule, error, pair, name, text, MULTIPLIER * one[name], many[name])
 
@@ -149,12 +147,11 @@ def _fingers(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, float
         error = departure(one[name], many[name], count, _LEAST[name[0]])
         yield from _finding(s, "fingers", error, pair, name, text, count * one[name], many[name])
     text = f"{whole} has Vth = {shown(many['Vth'], 'Vth')}, and one such finger {shown(one['Vth'], 'Vth')}."
-    own = device.bin_at(pair.plain.w, wide.l)
+    right_bin = device.bin_at(pair.plain.w, wide.l)
     chosen = next((each.name for each in reversed(device.bins) if each.holds(wide.w, wide.l)), "")  # as ngspice does
-    by_finger = device.spice.hspice or "wnflag=1" in device.spice.definitions[:200]
-    if own != chosen and not (by_finger or device.open_ended):
+    if right_bin != chosen and not (_bins_by_finger(device) or device.open_ended):
         text += (
-            f" The fingers belong in the bin {own}, but ngspice chooses {chosen} by the whole width. "
+            f" The fingers belong in the bin {right_bin}, but ngspice chooses {chosen} by the whole width. "
             "It divides by nf only in HSPICE mode, or with .option wnflag=1."
         )
     yield from _finding(
@@ -162,21 +159,25 @@ def _fingers(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, float
     )
 
 
+def _bins_by_finger(device: LibraryDevice) -> bool:
+    """Whether ngspice chooses a bin by the width of one finger."""
+    given = [line.parameters["wnflag"] for line in device.settings if "wnflag" in line.parameters]
+    return device.spice.hspice or (bool(given) and number(given[-1].partition(" ")[0]) != 0)
+
+
 def _idle_parameters(s: Survey, without_effect: dict[str, str]) -> Iterator[Finding]:
     """w, l and the multipliers have rules of their own."""
     scope = s.device.subcircuit
-    if scope and scope.header and s.rules["unused-parameter"].warning < 1:
+    if scope and scope.header:
+        s.judged.add("unused-parameter")
         unread = [name for name in placement.unused(scope) if name not in ("w", "l", "m", "mult")]
-        owned_up = " ".join(re.findall(r"no use for ([\w ]+)", scope.header.comment)).split()
+        declared = " ".join(re.findall(r"no use for ([\w ]+)", scope.header.comment)).split()
         for name, why in (without_effect | dict.fromkeys(unread, "no line reads it")).items():
-            text = f"{name} is accepted at {scope.header.place_of(name)} and ignored: {why}."
-            yield s.finding(
-                "unused-parameter",
-                1,
-                name,
-                text,
-                severity="note" if name in owned_up or _FOR_STATISTICS.search(name) else None,
-            )
+            if s.breaks("unused-parameter", 1):
+                text = f"{name} is accepted at {scope.header.place_of(name)} and ignored: {why}."
+                if name in declared:
+                    text += " Lowered to a note, since the card says so itself."
+                yield s.finding("unused-parameter", 1, name, text, severity="note" if name in declared else None)
     for name, module in s.device.switches.items():
         if module:
             text = f"{name} was not tried: its other setting needs the Verilog-A module {module}. Pass it with --osdi."
@@ -195,15 +196,15 @@ def _set(pair: Pair) -> str:
 
 
 def _finding(
-    s: Survey, rule: str, magnitude: float, pair: Pair, quantity: str, text: str, expected: float, found: float
+    s: Survey, rule: str, magnitude: float, pair: Pair, quantity: str, text: str, expected: float, simulated: float
 ) -> Iterator[Finding]:
-    if magnitude > s.rules[rule].warning:
+    if s.breaks(rule, magnitude):
         one = _figures(s)[pair.plain][quantity]
         x = np.array(
             [pair.plain.get(pair.name, s.device.parameters.get(pair.name) or 0), pair.changed.value(pair.name)]
         )
         x[0] = 1 if pair.name in ("m", "nf") else x[0]
-        lines = {"simulated": np.array([one, found]), "expected": np.array([one, expected])}
+        lines = {"simulated": np.array([one, simulated]), "expected": np.array([one, expected])}
         curves = Curves(pair.name, x, f"{quantity} ({unit_of(quantity)})", lines)
         size, (temp,) = (pair.plain.w, pair.plain.l), s.readings["layout"].grid.temps
         yield s.finding(rule, magnitude, quantity, text, size, temp, curves)

@@ -1,45 +1,21 @@
-"""Monte Carlo runs of a library's own random draws, and the rules on statistical sections."""
+"""Rules on a library's random draws, and on its statistical sections."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mosverify.instance import Instance
-from mosverify.qa.grid import Grid, Readings, lattice, nearest_to_room, temperatures_of
-from mosverify.qa.rules.findings import Curves, Finding
-from mosverify.qa.rules.survey import FLOOR, Survey, figure_biases, figures_of, shown
-from mosverify.qa.running import Runner
-from mosverify.sizes import Size
+from mosverify.qa.rules.findings import Curves, Finding, Severity
+from mosverify.qa.rules.survey import FLOOR, Survey, shown
+from mosverify.qa.statistics.spreads import MANY, DeviceSamples, Spread, instances
 from mosverify.spice.library import is_mismatch, is_statistical, speed
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.placement import COUNTS
-from mosverify.transistor import Array
 
-MANY = 16
-"""The large device has about this many times the area of the small one, and the multiplied one this `m`."""
-_SAMPLES = {True: (40, 6), False: (10, 20)}  # runs, and copies in each; a statistical section may vary by run
-_NOISE = 1e-6  # the solver's own, in volts and as a fraction
-
-
-@dataclass(frozen=True)
-class Spread:
-    """One figure of one instance over many runs: Vth in volts, or Idsat as a fraction of its mean."""
-
-    instance: Instance
-    quantity: str
-    mismatch: float
-    """The standard deviation among the copies of one run."""
-    total: float
-    runs: int
-    copies: int
-
-
-def sigmas(samples: Array) -> tuple[float, float]:
-    """Of shape (runs, copies): the standard deviation within a run, and that of all."""
-    within, total = math.sqrt(np.mean(np.var(samples, axis=1, ddof=1))), float(np.std(samples, ddof=1))
-    return 0.0 if within < _NOISE else within, 0.0 if total < _NOISE else total
+_LEAST_AREA_RATIO = 4
+_LEAST_VTH_SIGMA = 1e-4  # volts
+_LIKE_PELGROM = 30  # %: a spread that falls with the area so closely was meant as mismatch
 
 
 def off_pelgrom(small: float, large: float, area_ratio: float) -> float:
@@ -48,113 +24,84 @@ def off_pelgrom(small: float, large: float, area_ratio: float) -> float:
     return 100 * (max(factor, 1 / factor) - 1) if factor else math.inf
 
 
-def instances(device: LibraryDevice) -> tuple[Instance, Instance, Instance]:
-    """A small device clear of the edge effects, a large one, and the small one multiplied."""
-    sizes = np.array(lattice(device))
-
-    def nearest(size: Array) -> Size:
-        w, l = sizes[abs(np.log(sizes / size)).sum(axis=1).argmin()].tolist()
-        return w, l
-
-    side = math.sqrt(MANY)
-    w, l = nearest(
-        np.minimum(np.maximum(2 * sizes.min(axis=0), 0 if device.spice.fin else 1e-6), sizes.max(axis=0) / side)
-    )
-    large = dict(zip("wl", nearest(side * np.array([w, l])), strict=True))
-    return Instance(w=w, l=l), Instance(large), Instance(w=w, l=l, m=MANY)
-
-
-def sample(
-    devices: Sequence[LibraryDevice], runner: Runner, chosen: Sequence[Sequence[Instance]] | None = None
-) -> list[tuple[list[Spread], dict[str, Readings]]]:
-    """The spreads of each device, and the runs behind them. A first look spares the sections whose draws are off."""
-    chosen = chosen or [instances(device) if device.is_random else () for device in devices]
-
-    def grids(i: int, runs: int, copies: int) -> tuple[LibraryDevice, dict[str, Grid]]:
-        device = devices[i]
-        lanes = tuple(each | {"copy": k} for each in dict.fromkeys(chosen[i]) for k in range(copies))
-        room, volts = nearest_to_room(temperatures_of(device)), figure_biases(device.vdd)
-        return device, {f"run {seed}": Grid(lanes, room, volts, draws=seed) for seed in range(1, runs + 1)}
-
-    looks = runner.run([grids(i, 2 * bool(each), 1) for i, each in enumerate(chosen)])
-    varies = [bool(look) and not _alike(*look.values()) for look in looks]
-    counts = [_SAMPLES[is_statistical(d.section)] if on else (0, 0) for d, on in zip(devices, varies, strict=True)]
-    found = runner.run([grids(i, *count) for i, count in enumerate(counts)])
-    return [
-        (_spreads(d, c, runs), runs or look) for d, c, runs, look in zip(devices, chosen, found, looks, strict=True)
-    ]
-
-
-def _alike(first: Readings, second: Readings) -> bool:
-    return np.allclose(first.values, second.values, rtol=1e-9, atol=0, equal_nan=True)
-
-
-def _spreads(device: LibraryDevice, chosen: Sequence[Instance], runs: Mapping[str, Readings]) -> list[Spread]:
-    if not runs:
-        return []
-    distinct = list(dict.fromkeys(chosen))
-    with np.errstate(all="ignore"):
-        figures = figures_of(np.array([each.values[:, 0] for each in runs.values()]), figure_biases(device.vdd))
-        found = []
-        for quantity in ("Vth", "Idsat"):
-            for instance, samples in zip(distinct, np.split(figures[quantity], len(distinct), axis=1), strict=True):
-                scaled = samples if quantity == "Vth" else samples / samples.mean()
-                found.append(Spread(instance, quantity, *sigmas(scaled), *samples.shape))
-    return found
-
-
 def sigma_text(value: float, quantity: str) -> str:
     return f"{1e3 * value:.3g} mV" if quantity == "Vth" else f"{100 * value:.3g} %"
 
 
-def mismatch(s: Survey, spreads: Sequence[Spread]) -> Iterator[Finding]:
-    """It is judged on Vth, or on Idsat where that does not vary or there is none."""
-    device, section = s.device, s.device.section
-    if not any(each.total for each in spreads):
-        if is_statistical(section) and s.rules["sigma-none"].warning < 1:
-            yield s.finding("sigma-none", 1, "Id", "no random draw reaches the device: every run gives the same.")
+def unsolved_runs(s: Survey, samples: DeviceSamples) -> Iterator[Finding]:
+    """The rule `convergence`, on the Monte Carlo runs."""
+    for instance, points in samples.unsolved.items():
+        if s.breaks("convergence", points):
+            layout = Instance(instance.layout).line()
+            text = f"no DC solution at {points} points of the Monte Carlo runs{layout and f' with {layout}'}."
+            text += samples.complaint and f" ngspice says: {samples.complaint}"
+            yield s.finding("convergence", points, "Id", text, (instance.w, instance.l))
+
+
+def mismatch(s: Survey, samples: DeviceSamples) -> Iterator[Finding]:
+    """The rules on sigmas. One that a run without a solution has made NaN is not judged."""
+    spreads = samples.spreads
+    varies = any(each.total > 0 for each in spreads)
+    if is_statistical(s.device.section) and (varies or not samples.unsolved) and s.breaks("sigma-none", not varies):
+        yield s.finding("sigma-none", 1, "Id", "no random draw reaches the device: every run gives the same.")
+    if not varies:
         return
-    usable = [each.quantity for each in spreads if each.quantity == "Vth" and each.total > 1e-4]
-    quantity = "Vth" if len(usable) >= len(spreads) // 2 - 1 > 0 else "Idsat"
+    quantity = _varying_quantity(spreads)
     by_instance = {each.instance: each for each in spreads if each.quantity == quantity}
-    small, large, many = (by_instance[each] for each in instances(device))
-    size, area = (
-        (small.instance.w, small.instance.l),
-        large.instance.w * large.instance.l / small.instance.w / small.instance.l,
-    )
+    small, large, multiplied = (by_instance[each] for each in instances(s.device))
+    area_ratio = large.instance.w * large.instance.l / small.instance.w / small.instance.l
+    if small.mismatch == 0:
+        yield from _shared(s, small, large, area_ratio)
+    elif small.mismatch > 0:
+        s.judged.add("sigma-shared")
+        if area_ratio >= _LEAST_AREA_RATIO:
+            yield from _averaging(s, "sigma-area", small, large, area_ratio)
+        yield from _averaging(s, "sigma-multiplier", small, multiplied, MANY)
 
-    def evidence(x_label: str, ratio: float, first: float, second: float) -> Curves:
-        lines = {"simulated": np.array([first, second]), "expected": first / np.sqrt([1, ratio])}
-        return Curves(x_label, np.array([1, ratio]), f"σ({quantity})", lines, log="xy")
 
-    if not small.mismatch:
-        by_area = area >= 4 and small.total > 0 and off_pelgrom(small.total, large.total, area) < 30
-        if (by_area or is_mismatch(section)) and s.rules["sigma-shared"].warning < 1:
-            text = (
-                f"{quantity} varies by {sigma_text(small.total, quantity)} from run to run, but all instances of a run "
-                "are the same. Draw the mismatch inside the subcircuit."
-            )
-            yield s.finding(
-                "sigma-shared", 1, quantity, text, size, None, evidence("Area", area, small.total, large.total)
-            )
+def _varying_quantity(spreads: Sequence[Spread]) -> str:
+    """Vth, if every run has one and it varies at all instances but one. Otherwise Idsat."""
+    totals = np.array([each.total for each in spreads if each.quantity == "Vth"])
+    usable = np.isfinite(totals).all() and (totals > _LEAST_VTH_SIGMA).sum() >= len(totals) - 1 > 0
+    return "Vth" if usable else "Idsat"
+
+
+def _shared(s: Survey, small: Spread, large: Spread, area_ratio: float) -> Iterator[Finding]:
+    """All instances of a run are alike. That is right for the process, but not for what is meant as mismatch."""
+    by_area = area_ratio >= _LEAST_AREA_RATIO and small.total > 0
+    by_area = by_area and off_pelgrom(small.total, large.total, area_ratio) < _LIKE_PELGROM
+    if s.breaks("sigma-shared", by_area or is_mismatch(s.device.section)):
+        text = (
+            f"{small.quantity} varies by {sigma_text(small.total, small.quantity)} from run to run, but all instances "
+            "of a run are the same. Draw the mismatch inside the subcircuit."
+        )
+        curves = _against_pelgrom("Area", area_ratio, small.quantity, small.total, large.total)
+        yield s.finding("sigma-shared", 1, small.quantity, text, (small.instance.w, small.instance.l), evidence=curves)
+
+
+def _averaging(s: Survey, rule: str, small: Spread, other: Spread, ratio: float) -> Iterator[Finding]:
+    """Mismatch must average out over `ratio` times the area, or as many devices in parallel."""
+    error, quantity = off_pelgrom(small.mismatch, other.mismatch, ratio), small.quantity
+    if not s.breaks(rule, error):
         return
-    own_count = next((name for name in COUNTS if name in device.parameters), "")
-    for rule, other, ratio, what in (
-        ("sigma-area", large, area, f"{area:.3g} times the area"),
-        ("sigma-multiplier", many, MANY, f"m = {MANY}"),
-    ):
-        if ratio >= 4 and (error := off_pelgrom(small.mismatch, other.mismatch, ratio)) > s.rules[rule].warning:
-            first, second, expected = (
-                sigma_text(x, quantity) for x in (small.mismatch, other.mismatch, small.mismatch / math.sqrt(ratio))
-            )
-            text = f"σ({quantity}) among instances is {first}, and {second} with {what}, where {expected} is expected."
-            excused = other is many and (bool(own_count) or "m" not in device.parameters)
-            if excused:
-                text += f" Designers have to set {own_count} as well." if own_count else " The draws cannot see m."
-            curves = evidence(
-                what.partition(" ")[0] if other is many else "Area", ratio, small.mismatch, other.mismatch
-            )
-            yield s.finding(rule, min(error, 1e6), quantity, text, size, None, curves, "warning" if excused else None)
+    label, change = ("Area", f"{ratio:.3g} times the area") if rule == "sigma-area" else ("m", f"m = {ratio}")
+    sigmas = small.mismatch, other.mismatch, small.mismatch / math.sqrt(ratio)
+    first, second, expected = (sigma_text(sigma, quantity) for sigma in sigmas)
+    text = f"σ({quantity}) among instances is {first}, and {second} with {change}, where {expected} is expected."
+    severity: Severity | None = None
+    if rule == "sigma-multiplier":
+        if counts := [name for name in COUNTS if name in s.device.parameters]:
+            severity, text = "warning", f"{text} Designers have to set {counts[0]} as well."
+        elif "m" not in s.device.parameters:
+            severity, text = "warning", f"{text} The draws cannot see m."
+    curves = _against_pelgrom(label, ratio, quantity, small.mismatch, other.mismatch)
+    size = small.instance.w, small.instance.l
+    yield s.finding(rule, min(error, 1e6), quantity, text, size, evidence=curves, severity=severity)
+
+
+def _against_pelgrom(x_label: str, ratio: float, quantity: str, first: float, second: float) -> Curves:
+    lines = {"simulated": np.array([first, second]), "expected": first / np.sqrt([1, ratio])}
+    return Curves(x_label, np.array([1, ratio]), f"σ({quantity})", lines, log="xy")
 
 
 def corner_of(device: LibraryDevice, others: Sequence[LibraryDevice]) -> LibraryDevice | None:
@@ -168,14 +115,12 @@ def corner_of(device: LibraryDevice, others: Sequence[LibraryDevice]) -> Library
 
 
 def centre(s: Survey, corner: Survey) -> Iterator[Finding]:
-    grid, places = s.readings["figures"].grid, {size: i for i, size in enumerate(corner.readings["figures"].grid.sizes)}
-    own = [i for i, size in enumerate(grid.sizes) if size in places]
-    other = [places[grid.sizes[i]] for i in own]
-    for quantity in ("Idlin", "Idsat") if own else ():
-        ours, theirs = s.figures[quantity][own], corner.figures[quantity][other]
-        shift = np.where(theirs > FLOOR, 100 * abs(ours / theirs - 1), 0)
+    grid, (here, there) = s.readings["figures"].grid, s.shared_sizes(corner)
+    for quantity in ("Idlin", "Idsat") if here else ():
+        ours, theirs = s.figures[quantity][here], corner.figures[quantity][there]
+        shift = np.where(theirs > FLOOR, 100 * abs(ours / theirs - 1), np.nan)
         for i, t in s.over("statistical-centre", shift):
-            name, volts = corner.device.section, s.figures["Vth"][own[i], t] - corner.figures["Vth"][other[i], t]
+            name, volts = corner.device.section, s.figures["Vth"][here[i], t] - corner.figures["Vth"][there[i], t]
             text = (
                 f"its centre is not {name}: {s.named(quantity)} is {shown(ours[i, t], 'I')} against "
                 f"{shown(theirs[i, t], 'I')}"
@@ -184,5 +129,5 @@ def centre(s: Survey, corner: Survey) -> Iterator[Finding]:
             lines = {s.device.section: ours[i], name: theirs[i]}
             curves = Curves("Temperature (°C)", np.array(grid.temps), f"{quantity} (A)", lines, grid.temps[t])
             yield s.finding(
-                "statistical-centre", shift[i, t], quantity, text, grid.sizes[own[i]], grid.temps[t], curves
+                "statistical-centre", shift[i, t], quantity, text, grid.sizes[here[i]], grid.temps[t], curves
             )

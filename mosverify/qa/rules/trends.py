@@ -1,18 +1,18 @@
 """Rules on how Vth, Idlin, Idsat and Ioff move with size, temperature, body bias and corner."""
 
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mosverify.qa.figures_of_merit import figures_of, linear_sweep
 from mosverify.qa.rules.bins import against_size
 from mosverify.qa.rules.findings import Curves, Finding
-from mosverify.qa.rules.survey import BODY_SHARES, FLOOR, Survey, figures_of, shown, unit_of
+from mosverify.qa.rules.measures import TRENDS, wrong_way
+from mosverify.qa.rules.survey import BODY_SHARES, FLOOR, Survey, shown, unit_of
 from mosverify.spice.library import is_statistical, speed
 from mosverify.transistor import Array
 
-_NATIVE = re.compile(r"(?<![a-z])(nat|native|nvt|zvt|dep|depl\w*)(?![a-z])")
 _WIDE, _SLOWEST_EDGE = 1.5e-6, 2.5e-6  # the second is the default W0 of BSIM
 _STRONG_DRIVE = 1.0  # volts above threshold; with less, the current may well rise with temperature
 
@@ -38,7 +38,7 @@ def switching(s: Survey) -> Iterator[Finding]:
         curves = Curves("Vgs (V)", vg, "Id (A)", {"Id": current[i, t]})
         yield s.finding("switching", share[i, t], "Id", text, grid.sizes[i], grid.temps[t], curves)
     leak = np.maximum(abs(gate[..., -1]), abs(gate[..., np.searchsorted(vg, 0)]))
-    for i, t in s.over("gate-leakage", share := np.where(leak > FLOOR, 100 * leak / on, 0)):
+    for i, t in s.over("gate-leakage", share := np.where(leak <= FLOOR, 0, 100 * leak / on)):
         text = (
             f"gate leakage reaches {shown(leak[i, t], 'I')}, where the channel carries {shown(on[i, t], 'I')} when on."
         )
@@ -50,22 +50,20 @@ def normally_on(s: Survey) -> Iterator[Finding]:
     """At the longest size and the lowest temperature, where a sound enhancement device is surely off."""
     grid, (vg, currents, _) = s.readings["transfer"].grid, _saturated_sweep(s)
     i = max(range(len(grid.sizes)), key=lambda i: grid.sizes[i][::-1])
-    current, native = currents[i, 0], _NATIVE.search(s.device.name.lower())
+    current = currents[i, 0]
     off = float(np.interp(0, vg, current))
-    if (share := 100 * off / max(current[-1], FLOOR)) > s.rules["normally-on"].warning:
-        advice = "Its name says that it is meant to." if native else "If it should be off, check its threshold's sign."
-        where = grid.sizes[i], grid.temps[0], Curves("Vgs (V)", vg, "Id (A)", {"Id": current}, 0)
-        text = f"{shown(off, 'I')} flows at Vgs = 0. {advice}"
-        yield s.finding("normally-on", share, "Ioff", text, *where, "note" if native else None)
+    if s.breaks("normally-on", share := 100 * off / max(current[-1], FLOOR)):
+        text = f"{shown(off, 'I')} flows at Vgs = 0. If it should be off, check its threshold's sign."
+        curves = Curves("Vgs (V)", vg, "Id (A)", {"Id": current}, 0)
+        yield s.finding("normally-on", share, "Ioff", text, grid.sizes[i], grid.temps[0], curves)
 
 
 def gm_peak(s: Survey) -> Iterator[Finding]:
     """Says where the rules on Vth had nothing to judge although the device switches."""
     readings = s.readings["figures"]
-    gates = readings.grid.volts[:-4, 1]
-    channel = (readings.values[..., 0] - readings.values[..., 2])[..., : len(gates)] / 2
-    without = np.isnan(s.figures["Vth"]) & (channel[..., -1] > 10 * abs(channel[..., 0]) + FLOOR)
-    for i, t in s.over("gm-peak", without.astype(float)):
+    gates, channel = linear_sweep(readings.values[..., :-1, 0], readings.values[..., :-1, 2], readings.grid.volts[:-1])
+    switches = channel[..., -1] > 10 * abs(channel[..., 0]) + FLOOR
+    for i, t in s.over("gm-peak", np.where(switches, np.isnan(s.figures["Vth"]), np.nan)):
         text = f"gm has no peak up to Vgs = {s.device.vdd:g} V, so there is no Vth to judge."
         curves = Curves("Vgs (V)", gates, "gm (S)", {"gm": np.gradient(channel[i, t], gates)})
         yield s.finding("gm-peak", 1, "Vth", text, readings.grid.sizes[i], readings.grid.temps[t], curves, "note")
@@ -75,10 +73,12 @@ def lasting_drift(w: Array, vth: Array) -> Array:
     """Of Vth at three rising widths: how far it moves for each doubling of W, less what an edge effect explains.
 
     The edges of a channel weigh as 1/(W + W0), so their part dies out. With a smaller W0 it does so sooner.
+    It is NaN at widths where that part has hardly begun to fade.
     """
     slopes, edges = (np.diff(y, axis=0).T / np.diff(np.log2(w)) for y in (vth, 1 / (w + _SLOWEST_EDGE)))
     first, last, fading = slopes[..., 0], slopes[..., 1], edges[1] / edges[0]
-    return np.clip(np.sign(last) * (last - fading * first) / (1 - fading), 0, abs(last)) * (fading < 0.9)
+    drift = np.clip(np.sign(last) * (last - fading * first) / (1 - fading), 0, abs(last))
+    return np.where(fading < 0.9, drift, np.nan)
 
 
 def at_large_width(s: Survey) -> Iterator[Finding]:
@@ -87,8 +87,10 @@ def at_large_width(s: Survey) -> Iterator[Finding]:
         at = [len(w) - 1]
         for _ in range(2):
             at[:0] = np.flatnonzero((w <= w[at[0]] / 1.9) & (w >= _WIDE))[-1:].tolist()
+        if len(at) < 3:
+            continue
         vth = s.figures["Vth"][row]
-        drift = 1e3 * lasting_drift(w[at], vth[at])[None] if len(at) == 3 else np.zeros((1, 1))
+        drift = 1e3 * lasting_drift(w[at], vth[at])[None]
         for _, t in s.over("vth-wide", drift):
             places = [f"W = {w[i] * 1e6:.4g} µm" for i in at[::2]]
             text = _moves("Vth", vth[at[::2], t], places) + " It does not settle at large W."
@@ -97,33 +99,34 @@ def at_large_width(s: Survey) -> Iterator[Finding]:
 
 
 def on_current_with_size(s: Survey) -> Iterator[Finding]:
+    for axis, rule in (("w", "width-trend"), ("l", "length-trend")):
+        for quantity in ("Idlin", "Idmid", "Idsat"):
+            for row, x in s.lines(axis):
+                yield from _along_a_row(s, rule, quantity, axis, row, x)
+
+
+def _along_a_row(s: Survey, rule: str, quantity: str, axis: str, row: list[int], x: Array) -> Iterator[Finding]:
     """One finding for each stretch over which the current goes the wrong way."""
-    grid = s.readings["figures"].grid
-    for (axis, rule, sense), quantity in itertools.product(
-        (("w", "width-trend", 1), ("l", "length-trend", -1)), ("Idlin", "Idmid", "Idsat")
-    ):
-        for row, x in s.lines(axis):
-            y = s.figures[quantity][row]
-            if x[-1] > 1.2 * x[0] and y[0, 0] > FLOOR and np.allclose(y, y[0], rtol=1e-6, atol=0):
+    grid, y, letter = s.readings["figures"].grid, s.figures[quantity][row], axis.upper()
+    measurable = np.minimum(y[1:], y[:-1]) > FLOOR
+    if measurable.any():
+        s.judged.add(rule)
+    if x[-1] > 1.2 * x[0] and y[0, 0] > FLOOR and np.allclose(y, y[0], rtol=1e-6, atol=0):
+        text = f"{s.named(quantity)} does not depend on {letter}. Is the size passed on to the transistor?"
+        curves = against_size(axis, x, quantity, y[:, 0], len(x) - 1)
+        yield s.finding(rule, 100 * (x[-1] / x[0] - 1), quantity, text, grid.sizes[row[-1]], grid.temps[0], curves)
+        return
+    wrong = measurable & (TRENDS[rule] * np.diff(y, axis=0) < 0)
+    for t in np.flatnonzero(wrong.any(axis=0)).tolist():
+        for a, b in np.flatnonzero(np.diff(wrong[:, t], prepend=False, append=False)).reshape(-1, 2):
+            if s.breaks(rule, change := float(wrong_way(rule, y[a, t], y[b, t]))):
                 text = (
-                    f"{s.named(quantity)} does not depend on {axis.upper()}. Is the size passed on to the transistor?"
+                    f"{s.named(quantity)} {'falls' if y[b, t] < y[a, t] else 'rises'} by {change:.1f} % as {letter} "
+                    f"grows: {shown(y[a, t], 'I')} at {x[a] * 1e6:.4g} µm, "
+                    f"{shown(y[b, t], 'I')} at {x[b] * 1e6:.4g} µm."
                 )
-                curves = against_size(axis, x, quantity, y[:, 0], len(x) - 1)
-                yield s.finding(
-                    rule, 100 * (x[-1] / x[0] - 1), quantity, text, grid.sizes[row[-1]], grid.temps[0], curves
-                )
-                continue
-            wrong = (sense * np.diff(y, axis=0) < 0) & (np.minimum(y[1:], y[:-1]) > FLOOR)
-            for t in np.flatnonzero(wrong.any(axis=0)).tolist():
-                for a, b in np.flatnonzero(np.diff(wrong[:, t], prepend=False, append=False)).reshape(-1, 2):
-                    if (change := 100 * abs(y[b, t] / y[a, t] - 1)) > s.rules[rule].warning:
-                        text = (
-                            f"{s.named(quantity)} {'falls' if sense > 0 else 'rises'} by {change:.1f} % as "
-                            f"{axis.upper()} grows: {shown(y[a, t], 'I')} at {x[a] * 1e6:.4g} µm, "
-                            f"{shown(y[b, t], 'I')} at {x[b] * 1e6:.4g} µm."
-                        )
-                        curves = against_size(axis, x, quantity, y[:, t], b)
-                        yield s.finding(rule, change, quantity, text, grid.sizes[row[b]], grid.temps[t], curves)
+                curves = against_size(axis, x, quantity, y[:, t], b)
+                yield s.finding(rule, change, quantity, text, grid.sizes[row[b]], grid.temps[t], curves)
 
 
 def zigzags(s: Survey) -> Iterator[Finding]:
@@ -133,6 +136,8 @@ def zigzags(s: Survey) -> Iterator[Finding]:
     for rule, quantity, levels in (("vth-zigzag", "Vth", 1e3 * s.figures["Vth"]), ("ioff-zigzag", "Ioff", per_width)):
         for axis in "wl":
             for row, x in s.lines(axis):
+                if np.isfinite(levels[row]).sum(axis=0).max() < 4:  # two turns take four sizes
+                    continue
                 swings = np.fmax(_swings(levels[row].T), _swings(-levels[row].T))[None]
                 for _, t, a, b in s.over(rule, swings):
                     y = s.figures[quantity][row, t]
@@ -158,12 +163,11 @@ def with_temperature(s: Survey) -> Iterator[Finding]:
     if len(grid.temps) < 2:
         return
     strong = s.device.vdd - f["Vth"][:, :-1] > _STRONG_DRIVE
-    rises = [
-        ("temperature-vth", "Vth", 1e3 * np.diff(f["Vth"])),
-        *(("temperature-on", name, np.where(strong, _growth(f[name]), 0)) for name in ("Idlin", "Idsat")),
-        ("temperature-off", "Ioff", -np.diff(np.log10(np.maximum(f["Ioff"], FLOOR)))),
-    ]
-    for rule, quantity, wrong in rises:
+    rules = {"Vth": "temperature-vth", "Idlin": "temperature-on", "Idsat": "temperature-on", "Ioff": "temperature-off"}
+    for quantity, rule in rules.items():
+        wrong = _wrong_steps(rule, quantity, f[quantity])
+        if rule == "temperature-on":
+            wrong[~strong] = np.nan
         for i, t in s.over(rule, wrong):
             y, temps = f[quantity][i], np.array(grid.temps)
             text = _moves(s.named(quantity), y[t : t + 2], [f"{temp:g} °C" for temp in temps[t : t + 2]])
@@ -174,14 +178,15 @@ def with_temperature(s: Survey) -> Iterator[Finding]:
 def with_body_bias(s: Survey) -> Iterator[Finding]:
     if "body" not in s.readings:
         return
-    readings, vsb = s.readings["body"], s.device.vdd * np.array(BODY_SHARES)
+    readings, vsb = s.readings["body"], s.device.vdd * BODY_SHARES
     grid, values = readings.grid, np.stack(np.split(readings.values, len(vsb), axis=2), axis=2)
-    f = figures_of(values, np.split(grid.volts, len(vsb))[0])
+    f = figures_of(values[..., 0], values[..., 2], np.split(grid.volts, len(vsb))[0])
     # Junction leakage and GIDL do rise with body bias, so Ioff is judged where the channel carries it.
     off = values[..., -1, :]
     f["Ioff"] = np.where(abs(off[..., 1]) + abs(off[..., 3]) < 0.01 * off[..., 0], f["Ioff"], np.nan)
-    rises = [("body-current", name, _growth(f[name])) for name in ("Idlin", "Idsat", "Ioff")]
-    for rule, quantity, wrong in [("body-vth", "Vth", -1e3 * np.diff(f["Vth"])), *rises]:
+    for quantity in ("Vth", "Idlin", "Idsat", "Ioff"):
+        rule = "body-vth" if quantity == "Vth" else "body-current"
+        wrong = _wrong_steps(rule, quantity, f[quantity])
         for i, t, k in s.over(rule, wrong):
             y = f[quantity][i, t]
             text = _moves(s.named(quantity), y[k : k + 2], [f"Vsb = {v:.3g} V" for v in vsb[k : k + 2]])
@@ -189,9 +194,13 @@ def with_body_bias(s: Survey) -> Iterator[Finding]:
             yield s.finding(rule, wrong[i, t, k], quantity, text, grid.sizes[i], grid.temps[t], curves)
 
 
-def _growth(currents: Array) -> Array:
-    """Per cent, along the last axis."""
-    return 100 * np.expm1(np.diff(np.log(np.maximum(currents, FLOOR))))
+def _wrong_steps(rule: str, quantity: str, values: Array) -> Array:
+    """`wrong_way` of each step along the last axis. It is NaN between two currents too small to judge."""
+    before, after = values[..., :-1], values[..., 1:]
+    if quantity == "Vth":
+        return wrong_way(rule, before, after)
+    wrong = wrong_way(rule, np.maximum(before, FLOOR), np.maximum(after, FLOOR))
+    return np.where(np.maximum(before, after) > FLOOR, wrong, np.nan)
 
 
 def _moves(name: str, pair: Array, places: list[str]) -> str:
@@ -210,18 +219,16 @@ def corner_pairs(corners: Sequence[Survey]) -> Iterator[tuple[str, Survey, Surve
 
 def with_corner(corners: Sequence[Survey]) -> Iterator[Finding]:
     for rule, weak, strong in corner_pairs(corners):
-        grid = weak.readings["figures"].grid
-        others = {size: i for i, size in enumerate(strong.readings["figures"].grid.sizes)}
-        shared = [(i, others[size]) for i, size in enumerate(grid.sizes) if size in others]
+        grid, (in_weak, in_strong) = weak.readings["figures"].grid, weak.shared_sizes(strong)
         blamed = strong if speed(weak.device.section) == "typical" or speed(strong.device.section) == "skewed" else weak
-        for quantity in ("Idlin", "Idsat") if shared else ():
-            low, high = (
-                s.figures[quantity][list(at)] for s, at in zip((weak, strong), zip(*shared, strict=True), strict=True)
-            )
+        for quantity in ("Idlin", "Idsat") if in_weak else ():
+            low, high = weak.figures[quantity][in_weak], strong.figures[quantity][in_strong]
+            if rule == "corner-order" and np.isfinite(low + high).any():
+                blamed.judged.add("corner-same")
             if rule == "corner-order" and np.allclose(low, high, rtol=1e-9, atol=0):
-                if len(shared) > blamed.rules["corner-same"].warning:
+                if blamed.breaks("corner-same", len(in_weak)):
                     text = f"{quantity} is the same in {weak.device.section} and {strong.device.section} at every size."
-                    yield blamed.finding("corner-same", len(shared), quantity, text)
+                    yield blamed.finding("corner-same", len(in_weak), quantity, text)
                 continue
             excess = np.where(high > FLOOR, 100 * (low / high - 1) + 1e-9, np.nan)  # equal corners count too
             for i, t in blamed.over(rule, excess):
@@ -231,6 +238,4 @@ def with_corner(corners: Sequence[Survey]) -> Iterator[Finding]:
                 )
                 y = {weak.device.section: low[i], strong.device.section: high[i]}
                 curves = Curves("Temperature (°C)", np.array(grid.temps), f"{quantity} (A)", y, grid.temps[t])
-                yield blamed.finding(
-                    rule, excess[i, t], quantity, text, grid.sizes[shared[i][0]], grid.temps[t], curves
-                )
+                yield blamed.finding(rule, excess[i, t], quantity, text, grid.sizes[in_weak[i]], grid.temps[t], curves)

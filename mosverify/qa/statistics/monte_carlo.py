@@ -1,31 +1,74 @@
-"""Monte Carlo runs of a library in ngspice. A run's draws depend on its seed and on the instances, and nothing else."""
+"""Monte Carlo runs of a library in ngspice. A run's draws depend on its seed and on the circuit, and nothing else."""
 
-from collections.abc import Callable, Mapping, Sequence
+import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from pathlib import Path
+from typing import Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mosverify.cards.templating import fill
+from mosverify import __version__
 from mosverify.errors import InputError
-from mosverify.instance import Instance
+from mosverify.files import read_bytes
 from mosverify.progress import Progress, quiet
-from mosverify.simulators.deck import Analysis, Deck
-from mosverify.simulators.ngspice import AC_FREQUENCY, OPTIONS
-from mosverify.simulators.workers import run_decks
-from mosverify.spice.device import SpiceDevice
-from mosverify.transistor import Array
+from mosverify.simulators.deck import Analysis, Deck, DeckRefused
+from mosverify.simulators.jobs import Answer, Job
+from mosverify.simulators.workers import run_jobs
+from mosverify.transistor import Array, Indices
 
 LEAST_SAMPLES, MOST_SAMPLES = 20, 100_000
-_INSTANCES_A_JOB = 150
-_JOBS_AT_ONCE = 200  # whose waveforms are held in memory
 
-Reading = TypeVar("Reading")
+
+@dataclass(frozen=True)
+class Runs:
+    """A deck that is run once for each seed. `run_jobs` splits it, caches it and sends it to workers as a `Job`."""
+
+    deck: Deck
+    seeds: Sequence[int]
+    read: Callable[..., ArrayLike]
+    """Makes a row of `columns` numbers from the vectors of one run, which come as an argument for each analysis."""
+    columns: int
+    runs_a_job: int
+    may_be_refused: bool = False
+    """A circuit that ngspice cannot read then gives rows of NaN, and raises no `DeckRefused`."""
+
+    @property
+    def osdi(self) -> tuple[Path, ...]:
+        return self.deck.osdi
+
+    def with_osdi(self, osdi: tuple[Path, ...]) -> Self:
+        return replace(self, deck=self.deck.with_osdi(osdi))
+
+    def pieces(self) -> list[tuple[Indices, Self]]:
+        count = len(self.seeds)
+        batches = np.split(np.arange(count), range(self.runs_a_job, count, self.runs_a_job))
+        return [(batch, replace(self, seeds=[self.seeds[i] for i in batch])) for batch in batches]
+
+    def key(self, simulator: str) -> str:
+        setting = __version__, simulator, self.seeds, self.columns, self.deck.with_osdi(())
+        return hashlib.sha256(b"".join([repr(setting).encode(), *map(read_bytes, self.osdi)])).hexdigest()
+
+    def run(self) -> Answer:
+        """A row for each seed."""
+        commands = []
+        for seed in self.seeds:
+            commands += [Analysis(f"setseed {seed}"), Analysis("reset"), *self.deck.analyses]
+        try:
+            output = replace(self.deck, analyses=commands).run()
+        except DeckRefused as refusal:
+            if not self.may_be_refused:
+                raise
+            return Answer(np.full((len(self.seeds), self.columns), np.nan), complaint=refusal.said)
+        step = 2 + len(self.deck.analyses)
+        rows = np.array([self.read(*output.vectors[i + 2 : i + step]) for i in range(0, len(commands), step)])
+        return Answer(rows, complaint=output.last_words() if np.isnan(rows).any() else "")
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How many runs, and where."""
+    """How many runs the user asked for, and where."""
 
     samples: int
     seed: int = 1
@@ -42,72 +85,11 @@ class Sampling:
         """ngspice's, one a run. More samples add to the list, and leave its start as it was."""
         return np.random.default_rng(self.seed).integers(1, 2**31, self.samples if count is None else count).tolist()
 
-    def run(
-        self, task: str, deck: Deck, seeds: Sequence[int], a_job: int, read: Callable[..., Reading]
-    ) -> list[Reading]:
-        """What `read` makes of each run's vectors, with an argument for each analysis. A job holds `a_job` runs."""
+    def run(self, task: str, runs: Runs) -> Array:
+        """A row for each seed. `task` names the work to the user."""
 
-        def job(own: Sequence[int]) -> Deck:
-            draws = ([Analysis(f"setseed {seed}"), Analysis("reset"), *deck.analyses] for seed in own)
-            return replace(deck, analyses=[analysis for run in draws for analysis in run])
+        def progress(_: str, jobs_done: int, _jobs: int) -> None:
+            self.progress(task, min(jobs_done * runs.runs_a_job, len(runs.seeds)), len(runs.seeds))
 
-        found: list[Reading] = []
-        each, jobs = 2 + len(deck.analyses), [seeds[i : i + a_job] for i in range(0, len(seeds), a_job)]
-
-        def progress(_: str, done: int, total: int) -> None:
-            self.progress(task, min(len(found) + done * a_job, len(seeds)), len(seeds))
-
-        for first in range(0, len(jobs), _JOBS_AT_ONCE):
-            decks = [job(own) for own in jobs[first : first + _JOBS_AT_ONCE]]
-            for output in run_decks(decks, self.scheduler, progress):
-                found.extend(read(*output.vectors[i + 2 : i + each]) for i in range(0, len(output.vectors), each))
-        return found
-
-
-@dataclass(frozen=True)
-class Probed:
-    """An instance and its biases, with the source at 0 V."""
-
-    device: SpiceDevice
-    instance: Instance
-    volts: Array
-    """Vd, Vg and Vb, shape (biases, 3)."""
-    with_capacitance: bool = False
-    """Also take Cgg, at the last bias."""
-
-
-def sample(
-    probed: Sequence[Probed],
-    temp: float,
-    sampling: Sampling,
-    seeds: Sequence[int],
-    task: str = "Monte Carlo",
-    options: Mapping[str, float] = OPTIONS,
-) -> list[Array]:
-    """For each instance its drain currents, shape (runs, biases), and then any Cgg as a last column.
-
-    The devices share their definitions. What ngspice could not solve is NaN.
-    """
-    steps, first = max(len(each.volts) for each in probed), probed[0].device
-    tables: dict[bytes, tuple[str, Array]] = {}
-
-    def drive(volts: Array) -> str:
-        held = volts[np.minimum(np.arange(steps), len(volts) - 1)]
-        return tables.setdefault(held.tobytes(), (f"t{len(tables)}", held))[0] if held.any() else "0"
-
-    lanes = [(each, [drive(volts) for volts in each.volts.T]) for each in probed]
-    text = fill("monte_carlo.cir.j2", lanes=lanes, tables=tables.values(), temp=temp, options=options, last=steps - 1)
-    analyses = [Analysis(f"dc vstep 0 {steps - 0.5} 1", [f"vd{i}#branch" for i in range(len(probed))])]
-    if excited := [i for i, each in enumerate(probed) if each.with_capacitance]:
-        analyses.append(Analysis(f"ac lin 1 {AC_FREQUENCY} {AC_FREQUENCY}", [f"vg{i}#branch" for i in excited]))
-    deck = Deck(text, analyses, first.osdi, first.hspice)
-    found = [np.full((len(seeds), len(each.volts) + each.with_capacitance), np.nan) for each in probed]
-    runs = sampling.run(task, deck, seeds, -(-_INSTANCES_A_JOB // len(probed)), lambda *vectors: vectors)
-    for run, (swept, *small_signal) in enumerate(runs):
-        for own, each, currents in zip(found, probed, swept, strict=True):
-            if currents is not None and len(currents) == steps:
-                # The last bias is held to the end, by when an off device has settled.
-                own[run, : len(each.volts)] = np.append(currents[: len(each.volts) - 1], currents[-1])
-        for i, current in zip(excited, small_signal[0] if excited else (), strict=True):
-            found[i][run, -1] = np.nan if current is None else current[0].imag / (2 * np.pi * AC_FREQUENCY)
-    return found
+        (answer,), _ = run_jobs([cast(Job, runs)], self.scheduler, use_cache=False, progress=progress)
+        return answer.values
