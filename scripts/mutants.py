@@ -136,9 +136,9 @@ def mutants(module: ModuleType) -> Iterator[Mutant]:
             for holder, key in places if field not in ("annotation", "returns") else ():
                 if isinstance(child := holder[key], ast.AST):
                     runs = isinstance(child, ast.stmt) and (lines or isinstance(node, ast.FunctionDef))
-                    own = range(child.lineno, child.end_lineno + 1) if runs else lines
-                    yield from (Mutant(module, top, own, holder, key, *fault) for fault in faults(child))
-                    yield from within(top, child, own)
+                    child_lines = range(child.lineno, child.end_lineno + 1) if runs else lines
+                    yield from (Mutant(module, top, child_lines, holder, key, *fault) for fault in faults(child))
+                    yield from within(top, child, child_lines)
 
     for top in statements(module):
         digest = hashlib.sha256(ast.dump(top).encode()).hexdigest()[:12]
@@ -160,9 +160,10 @@ def importers(module: ModuleType, name: str) -> list[ModuleType]:
 
 def install(module: ModuleType, statement: ast.stmt) -> None:
     """Run the statement again, and give what it defines to all who hold the old one."""
-    made: dict[str, Any] = {}
-    exec(compile(ast.fix_missing_locations(ast.Module([statement], [])), path_of(module), "exec"), vars(module), made)
-    for name, new in made.items():
+    defined: dict[str, Any] = {}
+    code = compile(ast.fix_missing_locations(ast.Module([statement], [])), path_of(module), "exec")
+    exec(code, vars(module), defined)
+    for name, new in defined.items():
         old = vars(module).get(name)
         if isinstance(statement, ast.FunctionDef) and isinstance(old, FunctionType):
             old.__code__, old.__defaults__, old.__kwdefaults__ = new.__code__, new.__defaults__, new.__kwdefaults__
@@ -244,8 +245,8 @@ class Trials:
         tables = [each for each in changed if each is mutant.statement or isinstance(each, ast.Assign)]
         users = [each for table in tables for name in names_of(table) for each in importers(mutant.module, name)]
         files = {each.__file__ for each in users}
-        own = {i for i, test in enumerate(self.tests) if str(test.path) in files}
-        return own.union(*(tests for file in files for tests in self.reaching[file].values()))
+        importing = {i for i, test in enumerate(self.tests) if str(test.path) in files}
+        return importing.union(*(tests for file in files for tests in self.reaching[file].values()))
 
     def _first_failure(self, module: ModuleType, changed: list[ast.stmt], order: list[int]) -> int | None:
         """The test that fails, or None, or -1 where the process had to be stopped."""
@@ -301,12 +302,12 @@ def main() -> int:
     RECORD.write_text(json.dumps(earlier | outcomes))
     if status:
         return status
-    found = [(mutant, outcomes[mutant.name]) for mutant in trials.mutants]
-    print(table("Module", [(f"`{path_of(m.module).partition('/')[2]}`", outcome) for m, outcome in found]), end="\n\n")
-    print(table("Fault", sorted((m.kind, outcome) for m, outcome in found)), end="\n\n")
-    counts = Counter(outcome for _, outcome in found)
+    tried = [(mutant, outcomes[mutant.name]) for mutant in trials.mutants]
+    print(table("Module", [(f"`{path_of(m.module).partition('/')[2]}`", outcome) for m, outcome in tried]), end="\n\n")
+    print(table("Fault", sorted((m.kind, outcome) for m, outcome in tried)), end="\n\n")
+    counts = Counter(outcome for _, outcome in tried)
     print(f"Of the killed, {counts['ran away']} ran away. CPU time: {sum(os.times()[:4]):.0f} s.")
-    return int(100 * counts["survived"] > (100 - LEAST_KILLED) * len(found))
+    return int(100 * counts["survived"] > (100 - LEAST_KILLED) * len(tried))
 
 
 if __name__ == "__main__":

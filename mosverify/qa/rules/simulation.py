@@ -44,7 +44,7 @@ def ignored_parameters(s: Survey) -> Iterator[Finding]:
     for name in sorted({name.lower() for readings in s.readings.values() for name in readings.ignored}):
         lines = [line for line in s.device.statements if line.keyword != ".param" and name in line.parameters]
         where = f" It is set at {lines[0].place_of(name)}." if lines else ""
-        if (count := len(lines) or 1) > s.rules["ignored-parameter"].warning:
+        if s.breaks("ignored-parameter", count := len(lines) or 1):
             text = f'ngspice does not know the parameter "{name}", and ignores it.{where} {_REMEDY}'
             yield s.finding("ignored-parameter", count, name, text)
 
@@ -62,12 +62,13 @@ def repeats(s: Survey) -> Iterator[Finding]:
         faults = {f"{name} of {model}": f"is given two values at {line.place}." for name in twice}
         if (first := seen.setdefault(model, line)).text != line.text:
             faults[model] = f"is defined at {first.place}, and again at {line.place}."
-        for name, text in faults.items() if s.rules["defined-twice"].warning < 2 else ():
-            yield s.finding("defined-twice", 2, name, f"{name} {text} Simulators differ on which one holds.")
+        for name, text in faults.items():
+            if s.breaks("defined-twice", 2):
+                yield s.finding("defined-twice", 2, name, f"{name} {text} Simulators differ on which one holds.")
 
 
 def unreadable_lines(s: Survey) -> Iterator[Finding]:
-    if s.rules["unreadable-line"].warning >= 1:
+    if not s.breaks("unreadable-line", 1):
         return
     for i, fault in enumerate(s.device.unreadable):
         text = f"{fault} The device does not use that file, but a simulator reads it and may stop there."
@@ -83,10 +84,10 @@ def unreadable_lines(s: Survey) -> Iterator[Finding]:
 
 def circuit_settings(s: Survey) -> Iterator[Finding]:
     """A simulator applies them to the whole deck, and so to the user's own devices too."""
-    for line in s.device.settings if s.rules["circuit-setting"].warning < 1 else ():
+    for line in s.device.settings:
         given = {"temp": line.text.partition(" ")[2].lstrip("= ")} if line.keyword == ".temp" else line.parameters
         for name, value in given.items():
-            if name in _EFFECTS:
+            if name in _EFFECTS and s.breaks("circuit-setting", 1):
                 severity, effect = _EFFECTS[name]
                 written = f".temp {value}" if line.keyword == ".temp" else f".option {name}={value.partition(' ')[0]}"
                 text = f"{written} at {line.place_of(name)} {effect}"
