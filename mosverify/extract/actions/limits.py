@@ -40,6 +40,8 @@ class Limit:
     points: Points
     """Place by place, with their true signs."""
     points_a_place: int
+    gate_step: float
+    """Volts between neighbours in a transfer curve."""
 
     @property
     def places(self) -> int:
@@ -60,8 +62,7 @@ class Limit:
                 return wrong_way(self.rule, before, after)
             before, after = np.hypot(currents[..., 0], survey.FLOOR / 3).T  # flat where the rules stop judging
             if self.rule == "gm-id-limit":
-                gate_step = way * (self.points.vg[1::2] - self.points.vg[::2])
-                return over_thermal_limit(np.log(after / before) / gate_step, self.points.temp[::2])
+                return over_thermal_limit(before, after, self.gate_step, self.points.temp[::2])
             return wrong_way(self.rule, before, after, logarithmic=True)
 
 
@@ -71,7 +72,8 @@ def limits(fitted: FittedRange, polarity: Polarity) -> list[Limit]:
     widths, lengths = log_spaced(fitted.w, LATTICE_STEPS), log_spaced(fitted.l, LATTICE_STEPS)
     # As in `check`, whole curves are taken only at the ends and the middle of the range.
     few_widths, few_lengths = widths[:: LATTICE_STEPS // 2], lengths[:: LATTICE_STEPS // 2]
-    gates = np.arange(survey.TRANSFER_START * vdd, vdd, max(_COARSER * survey.GATE_STEP, vdd / _MOST_GATE_STEPS))
+    gate_step = max(_COARSER * survey.GATE_STEP, vdd / _MOST_GATE_STEPS)
+    gates = np.arange(survey.TRANSFER_START * vdd, vdd, gate_step)
     drains = np.linspace(_COARSER * survey.DRAIN_STEP, vdd, _DRAIN_POINTS)
     threshold_gates = vdd * np.linspace(LOWEST_GATE, 1, _THRESHOLD_POINTS)
 
@@ -91,7 +93,7 @@ def limits(fitted: FittedRange, polarity: Polarity) -> list[Limit]:
         "temperature-vth": linear.pairs("temp") | {"vg": threshold_gates},
         "temperature-off": off.pairs("temp"),
     }
-    every = [_limit(rule, polarity, pairs[rule]) for rule in LIMITED_RULES]
+    every = [_limit(rule, polarity, pairs[rule], gate_step) for rule in LIMITED_RULES]
     return [limit for limit in every if limit.places]
 
 
@@ -112,10 +114,11 @@ class _Places:
         }
 
 
-def _limit(rule: str, polarity: Polarity, columns: dict[str, Array]) -> Limit:
+def _limit(rule: str, polarity: Polarity, columns: dict[str, Array], gate_step: float) -> Limit:
     """The columns broadcast to the shape (places, 2, points of a sweep)."""
     signed = {name: sign(polarity) * x if name in ("vd", "vg", "vb") else x for name, x in columns.items()}
-    return Limit(rule, polarity, Points.of(**signed), points_a_place=2 * np.broadcast(*signed.values()).shape[-1])
+    sweep_points = np.broadcast(*signed.values()).shape[-1]
+    return Limit(rule, polarity, Points.of(**signed), points_a_place=2 * sweep_points, gate_step=gate_step)
 
 
 def _smooth_threshold(vgs: Array, current: Array) -> Array:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mosverify.constants import SPICE_K_OVER_Q, ZERO_CELSIUS
 from mosverify.qa.grid import Readings
 from mosverify.qa.rules.findings import Curves, Finding
-from mosverify.qa.rules.measures import over_thermal_limit, thermal_limit, wrong_way
+from mosverify.qa.rules.measures import over_thermal_limit, wrong_way
 from mosverify.qa.rules.survey import FLOOR, GUMMEL_VOLTS, Survey, shown
 from mosverify.transistor import Array
 
@@ -70,10 +71,10 @@ def efficiency(s: Survey) -> Iterator[Finding]:
     x, held, channel, clean = _family(s.readings["transfer"], swept=1)
     middles = (x[1:] + x[:-1]) / 2
     temps = np.array(grid.temps)[:, None, None]
-    thermal = thermal_limit(temps)
-    ratio = np.diff(np.log(clean)) / np.diff(x)
+    thermal = 1 / (SPICE_K_OVER_Q * (temps + ZERO_CELSIUS))
     abrupt = _starts_abruptly(channel)
-    ratio[abrupt] = np.nan  # a square law has an infinite gm/Id at threshold
+    gradual = np.where(abrupt[..., None], np.nan, clean)  # a square law has an infinite gm/Id at threshold
+    ratio = np.diff(np.log(gradual)) / np.diff(x)
 
     def evidence(i: int, t: int, c: int, k: int) -> Curves:
         lines = {f"Vds = {held[c]:g} V": ratio[i, t, c], "q/kT": np.full(len(middles), thermal[t, 0, 0])}
@@ -83,7 +84,7 @@ def efficiency(s: Survey) -> Iterator[Finding]:
         curves = Curves("Vgs (V)", x, "Id (A)", {"Id": np.maximum(channel[i, t, c], FLOOR / 100)}, log="y")
         text = "the current starts at threshold, with none below it. gm/Id is not judged."
         yield s.finding("weak-inversion", 1, "Id", text, grid.sizes[i], grid.temps[t], curves)
-    excess = over_thermal_limit(ratio, temps)
+    excess = over_thermal_limit(gradual[..., :-1], gradual[..., 1:], np.diff(x), temps)
     for i, t, c, k in s.over("gm-id-limit", excess):
         text = (
             f"gm/Id reaches {ratio[i, t, c, k]:.3g} /V at Vgs = {middles[k]:.3g} V, Vds = {held[c]:g} V. "

@@ -24,19 +24,19 @@ def wrong_way(rule: str, before: Array, after: Array, logarithmic: bool = False)
     if unit == "mV":
         change = 1e3 * (after - before)
     elif unit == "decades":
-        change = np.log10(after) - np.log10(before)
+        change = _log_growth(before, after) / 100 / np.log(10)
     elif logarithmic:
-        change = 100 * (np.log(after) - np.log(before))
+        change = _log_growth(before, after)
     else:
         change = 100 * (after / before - 1)
     return -TRENDS[rule] * change
 
 
-def thermal_limit(temp: Array) -> Array:
-    """q/kT in 1/V, at a temperature in °C."""
-    return 1 / (SPICE_K_OVER_Q * (temp + ZERO_CELSIUS))
+def over_thermal_limit(before: Array, after: Array, gate_step: Array | float, temp: Array) -> Array:
+    """By how many % gm/Id is above q/kT, between two currents that are `gate_step` volts apart. `temp` is in °C."""
+    return _log_growth(before, after) / gate_step * SPICE_K_OVER_Q * (temp + ZERO_CELSIUS) - 100
 
 
-def over_thermal_limit(gm_over_id: Array, temp: Array) -> Array:
-    """The measure of `gm-id-limit`, in %."""
-    return 100 * (gm_over_id / thermal_limit(temp) - 1)
+def _log_growth(before: Array, after: Array) -> Array:
+    """Per cent, on a logarithmic scale."""
+    return 100 * (np.log(after) - np.log(before))
