@@ -216,8 +216,8 @@ def test_command_writes_findings_with_their_places(tmp_path):
 
 def test_kinks_measure_a_step_and_pass_a_parabola():
     x = np.linspace(0, 1, 101)
-    assert kinks(x**2).max() < 1e-9
-    assert kinks(np.where(x > 0.5, 1, 0.8)).max() == pytest.approx(20)
+    assert np.nanmax(kinks(x**2)) < 1e-9
+    assert np.nanmax(kinks(np.where(x > 0.5, 1, 0.8))) == pytest.approx(20)
 
 
 def test_corners_that_are_all_the_same_fail(tmp_path):

@@ -1,5 +1,7 @@
 """What designers put on an instance line."""
 
+import math
+
 import pytest
 from planted import VDD, device, library, model
 from probing import current, findings
@@ -52,7 +54,7 @@ def test_a_sound_wrapper_has_no_finding(tmp_path):
 def test_the_measures_of_the_rules():
     assert departure(2.0, 6.0, 3, least=1) == 0
     assert departure(2.0, 3.0, 3, least=1) == 50
-    assert departure(0.5, 3.0, 3, least=1) == 0
+    assert math.isnan(departure(0.5, 3.0, 3, least=1))
     assert [other_side(*added) for added in ((4, 0), (3, 1), (0, 2), (-1, 0))] == [0, 25, 100, 100]
 
 

@@ -66,7 +66,9 @@ def cluster(tmp_path_factory):
 
 
 def test_check_and_regress_on_a_cluster_match_the_local_results(cluster, tmp_path):
-    old, new = (library(tmp_path, corners(tt=vth), name=f"{vth}.lib").file for vth in (0.4, 0.45))
+    old, new = (
+        library(tmp_path, corners(tt=f"'agauss({vth}, 0.01, 1)'"), name=f"{vth}.lib").file for vth in (0.4, 0.45)
+    )
     options = "--device", "dut", "--section", "tt", "--no-cache"
     baseline = tmp_path / "old.snapshot.json"
     assert run("snapshot", old, *options, "--scheduler", cluster[0], "--baseline", baseline).returncode == 0

@@ -196,6 +196,13 @@ def test_windows_give_the_figures_of_whole_sweeps_even_when_they_miss_the_peak(t
     )
 
 
+def test_monte_carlo_wires_a_device_by_its_own_pins(tmp_path):
+    (tmp_path / "a.lib").write_text(RANDOM + ".subckt odd g d s b sub w=1u l=1u\nm1 d g s b nch w={w} l={l}\n.ends\n")
+    spec = ring_spec(tmp_path, 5, 4e-6, 2e-6)
+    plain, odd = (workflows.accept(spec, file=tmp_path / "a.lib", n=name, samples=20) for name in ("nch", "odd"))
+    assert odd.data.figures[0].samples == pytest.approx(plain.data.figures[0].samples, rel=1e-9)
+
+
 def test_the_command_gives_the_yield_of_one_device(tmp_path):
     (tmp_path / "a.lib").write_text(RANDOM)
     spec = ring_spec(tmp_path, 5, 4e-6, 2e-6)
