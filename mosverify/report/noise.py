@@ -6,19 +6,17 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
-from mosverify.extract.noise.flicker import FlickerFit, SpectrumFit, input_referred, with_values
-from mosverify.extract.noise.trap_noise import TrapFit, flicker_at_1_hz
+from mosverify.extract.noise.flicker import FlickerFit, flicker_at_1_hz, with_values
+from mosverify.extract.noise.spectra import SpectrumFit
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.panels import BLACK, COLOURS, Dots, Drawn, Guide, Panel, Polyline
 from mosverify.transistor import Points, sign, size_label
 
 
-def summary(card: Card, fit: FlickerFit | TrapFit) -> list[Block]:
-    title, verdict = (
-        f"1/f noise of {card.name}",
-        f"Over {len(fit.spectra)} spectra, the RMS error of the noise at the gate is ",
-    )
-    if isinstance(fit, TrapFit):
+def summary(card: Card, fit: FlickerFit) -> list[Block]:
+    title = f"1/f noise of {card.name}"
+    verdict = f"Over {len(fit.spectra)} spectra, the RMS error of the noise at the gate is "
+    if "NFMOD" not in fit.parameters:
         verdict += f"{fit.error:.2f} decades. The white noise is the model's own."
         return [Table(title, ("Parameter", "Value"), list(fit.parameters.items())), verdict, *fit.notes]
     rows: Rows = [("NFR", fit.parameters["NFR"], None, None)]
@@ -30,8 +28,8 @@ def summary(card: Card, fit: FlickerFit | TrapFit) -> list[Block]:
     return [Table(title, ("Parameter", "Value", "In BSIM3", "Value"), rows), verdict, *fit.notes]
 
 
-def details(card: Card, fit: FlickerFit | TrapFit) -> list[Block]:
-    lines = "the card (lines)" if isinstance(fit, TrapFit) else "with NFMOD = 1 (lines) and with NFMOD = 0 (dashed)"
+def details(card: Card, fit: FlickerFit) -> list[Block]:
+    lines = "with NFMOD = 1 (lines) and with NFMOD = 0 (dashed)" if "NFMOD" in fit.parameters else "the card (lines)"
     caption = (
         "Left: some spectra, each with its 1/f part A and its white part B. Right: noise at the gate times the "
         f"effective area, measured (points), and {lines}."
@@ -54,16 +52,17 @@ def _spectra(lines: Sequence[SpectrumFit]) -> Panel:
     return Panel("Frequency (Hz)", "Sid (A²/Hz)", marks, log="xy")
 
 
-def _panels(card: Card, fit: FlickerFit | TrapFit) -> list[Panel]:
+def _panels(card: Card, fit: FlickerFit) -> list[Panel]:
     points = Points.join([line.spectrum.point for line in fit.spectra])
     area, vgs = card.effective_size(points).prod(axis=0) * 1e12, sign(card.polarity) * (points.vg - points.vs)
     measured = area * [line.input_referred for line in fit.spectra]
+    to_gate = area / card.table(points)["gm"] ** 2
     marks: list[Drawn] = []
-    if isinstance(fit, TrapFit):
-        modelled = area * flicker_at_1_hz(card, points) / card.table(points)["gm"] ** 2
-    else:
-        simple, modelled = (area * input_referred(with_values(card, {"NFMOD": mode}), points) for mode in (0, 1))
+    if "NFMOD" in fit.parameters:
+        simple = to_gate * flicker_at_1_hz(with_values(card, {"NFMOD": 0}), points)
         marks.append(Guide(y=float(np.median(simple)), colour=BLACK, dash="dashed"))
+        card = with_values(card, {"NFMOD": 1})
+    modelled = to_gate * flicker_at_1_hz(card, points)
     for i, ((w, l, _, vd, *_), at) in enumerate(points.groups("w", "l", "temp", "vd", "vs", "vb")):
         at, label = at[np.argsort(vgs[at])], f"{size_label(w, l)}, Vd = {vd:g} V" if i < len(COLOURS) else ""
         marks += [Dots(vgs[at], measured[at], i, label), Polyline(vgs[at], modelled[at], i, dots=len(at) == 1)]

@@ -1,5 +1,6 @@
 """Each step of a recipe, before and after."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
@@ -15,6 +16,8 @@ from mosverify.report.panels import MUTED, Dots, Panel, Polyline
 from mosverify.transistor import size_label
 
 _MAX_PANELS = 40
+_STALLED = "could not move"
+_OUT_OF_ITERATIONS = "ran out of iterations"
 
 
 def steps(fit: Fit, prefix: str = "") -> list[Block]:
@@ -36,10 +39,15 @@ def steps(fit: Fit, prefix: str = "") -> list[Block]:
 
 
 def _ending(record: StepRecord) -> str:
-    if record.converged is None or record.converged:
-        return "converged" * bool(record.converged)
-    short = sum(not each.converged for each in record.device_solutions.values())
-    return "ran out of iterations" + f" on {short} of {len(record.device_solutions)} devices" * bool(short)
+    if record.converged is None:
+        return ""
+    if record.converged:
+        return "converged"
+    if not record.each_device:
+        return _STALLED if record.stalled else _OUT_OF_ITERATIONS
+    solutions = record.device_solutions.values()
+    endings = Counter(_STALLED if s.stalled else _OUT_OF_ITERATIONS for s in solutions if not s.converged)
+    return "; ".join(f"{ending} on {count} of {len(solutions)} devices" for ending, count in endings.items())
 
 
 def _outcome(record: StepRecord) -> str:
@@ -70,19 +78,21 @@ def _panel(fit: Fit, record: StepRecord, title: str) -> Panel | None:
     if not levels:
         return None
     sample = min((s for s, _ in levels), key=lambda s: (s.points.l[0], s.points.w[0], abs(s.points.temp[0] - 27)))
-    own = [rows for s, rows in levels if s is sample]
-    at, first = np.unique(np.concatenate([rows.at[0] for rows in own]), return_index=True)
-    points, measured = sample.points[at], np.concatenate([rows.measured for rows in own])[first]
+    compared = [rows for s, rows in levels if s is sample]
+    at, first = np.unique(np.concatenate([rows.at[0] for rows in compared]), return_index=True)
+    points, measured = sample.points[at], np.concatenate([rows.measured for rows in compared])[first]
     moves = np.diff(points.voltages()[:, [0, 1, 3]], axis=0) != 0
-    swept = int(moves[:, 1].sum() >= moves[:, 0].sum() or any(QUANTITIES[rows.target].error == "log" for rows in own))
-    swept = swept if moves[:, swept].any() else 1 - swept
+    logarithmic = any(QUANTITIES[rows.target].error == "log" for rows in compared)
+    drain_moves, gate_moves, _ = moves.sum(axis=0)
+    along_gate = gate_moves > 0 and (logarithmic or gate_moves >= drain_moves)
+    swept = 1 if along_gate else 0  # the column of Vg or of Vd
     x, breaks = points.voltages()[:, swept], np.flatnonzero(np.delete(moves, swept, axis=1).any(axis=1)) + 1
     evaluator = fit.card.model.evaluator(sample.quantity, fit.card.polarity, points)
     before, after = (np.insert(abs(evaluator(v)), breaks, np.nan) for v in (record.card_before, record.card_after))
     broken = np.insert(x, breaks, np.nan)
     marks = Polyline(broken, before, MUTED), Polyline(broken, after, 1), Dots(x, abs(measured), size=0.7)
-    log = any(QUANTITIES[rows.target].error == "log" for rows in own)
-    limits = (abs(measured).min() / 10, abs(measured).max() * 3) if log else (None, None)
+    limits = (abs(measured).min() / 10, abs(measured).max() * 3) if logarithmic else (None, None)
     unit, size = "F" if sample.quantity[0] == "c" else "A", size_label(points.w[0], points.l[0])
     label = f"V{'dg'[swept]} (V); {size}, {points.temp[0]:g} °C"
-    return Panel(label, f"|{sample.quantity.capitalize()}| ({unit})", marks, title, log="y" * log, y_range=limits)
+    y_label = f"|{sample.quantity.capitalize()}| ({unit})"
+    return Panel(label, y_label, marks, title, log="y" if logarithmic else "", y_range=limits)

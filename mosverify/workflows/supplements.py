@@ -12,7 +12,8 @@ from mosverify.errors import InputError
 from mosverify.extract.engine.fitting import Fit
 from mosverify.extract.estimates.bsim1_process import develop
 from mosverify.extract.estimates.square_law_study import study
-from mosverify.extract.noise import flicker, trap_noise
+from mosverify.extract.noise.flicker import TRAP_MODELS, fit_flicker, with_values
+from mosverify.extract.noise.spectra import with_flicker
 from mosverify.extract.task.parasitics import NOISE, completed
 from mosverify.extract.task.state import StepRecord
 from mosverify.models import bsim1, level1
@@ -37,10 +38,10 @@ class Supplement:
 
 def read_noise(model: Model, files: Sequence[Path]) -> list[Spectrum]:
     """Called before the fit, so that a bad file is refused at once."""
-    if files and model.name not in ("mm9", *trap_noise.PARAMETERS):
+    if files and model.name not in TRAP_MODELS:
         raise InputError(f"Noise spectra cannot be fitted with {model.title}. Use --model mm9, psp or bsim4.")
     spectra = [spectrum for path in files for spectrum in read_spectra(path)]
-    flicker.with_flicker(spectra)
+    with_flicker(spectra)
     return spectra
 
 
@@ -77,35 +78,34 @@ def _process_files(added: Supplement, fit: Fit) -> None:
 
 
 def _square_law(added: Supplement, fit: Fit) -> None:
-    if found := study(fit.card, fit.job, fit.state):
-        added.add("square_law", fit, found)
+    if comparison := study(fit.card, fit.job, fit.state):
+        added.add("square_law", fit, comparison)
         if not fit.die:
-            added.summary.extend(square_law.summary(fit.card.name, found))
-            added.sections.append(Section(f"Square law of {fit.card.name}", square_law.details(fit.card.name, found)))
+            added.summary.extend(square_law.summary(fit.card.name, comparison))
+            added.sections.append(
+                Section(f"Square law of {fit.card.name}", square_law.details(fit.card.name, comparison))
+            )
 
 
 def _noise(added: Supplement, fit: Fit, spectra: Sequence[Spectrum]) -> Fit:
     """The DC fit is worth keeping even if no spectrum can be used."""
     vdd, user = fit.job.screening.vdd, fit.job.overrides
-    found: flicker.FlickerFit | trap_noise.TrapFit
     try:
-        if fit.card.model.name in trap_noise.PARAMETERS:
-            found = trap_noise.fit_traps(fit.card, spectra, vdd, fit.job.facts.process["cox"], user)
-        else:
-            found = flicker.fit_flicker(fit.card, spectra, vdd, user)
+        flicker = fit_flicker(fit.card, spectra, vdd, fit.job.facts.process["cox"], user)
     except InputError as error:
         added.summary.append(f"The noise of {fit.card.name} was NOT fitted. {error}")
         return fit
-    card = flicker.with_values(fit.card, found.parameters)
-    added.add("noise", fit, found)
+    card = with_values(fit.card, flicker.parameters)
+    added.add("noise", fit, flicker)
     if not fit.die:
-        added.summary.extend(noise.summary(card, found))
-        added.sections.append(Section(f"1/f noise of {card.name}", noise.details(card, found)))
+        added.summary.extend(noise.summary(card, flicker))
+        added.sections.append(Section(f"1/f noise of {card.name}", noise.details(card, flicker)))
+    solution = flicker.solution
+    estimated = [name for name in flicker.parameters if name not in solution.values]
+    converged = solution.converged if solution.variables else None
     records = [
-        StepRecord(
-            NOISE, "Direct estimates", parameters=[n for n in found.parameters if n not in found.solution.values]
-        ),
-        StepRecord(NOISE, "Trap density", parameters=list(found.solution.values), solution=found.solution),
+        StepRecord(NOISE, "Direct estimates", parameters=estimated),
+        StepRecord(NOISE, "Trap density", parameters=list(solution.values), solution=solution, converged=converged),
     ]
     state = replace(fit.state, values=dict(card.values), records=[*fit.state.records, *records])
     return replace(fit, card=card, state=state)

@@ -6,7 +6,9 @@ import pytest
 
 from mosverify.extract.solver.objective import Variable
 from mosverify.extract.solver.scatter import Offsets, ScatterObjective
-from mosverify.extract.solver.solution import minimise, solve
+from mosverify.extract.solver.solution import Solution, minimise, solve
+from mosverify.extract.task.state import StepRecord
+from mosverify.report.steps import _ending
 
 X = np.linspace(0, 1, 40)
 METHODS = ["lmfit", "active_set"]
@@ -66,4 +68,96 @@ def test_a_size_term_stays_only_if_it_stands_out_of_the_scatter():
     objective = ScatterObjective(problem, start, variables, 1e-9, offsets, ["real", "idle"])
     found = minimise(objective, 50, 1e-9, "active_set")
     assert found.dropped == ("idle",) and found.values == pytest.approx({"mean": 1, "real": 0.3, "idle": 0}, abs=1e-3)
-    assert objective.found[:, 0] == pytest.approx(scatter[::10], rel=0.15)  # the prior draws them toward 0
+    assert objective.fitted_offsets[:, 0] == pytest.approx(scatter[::10], rel=0.15)  # the prior draws them toward 0
+
+
+class WrongSlopes(Linear):
+    """Each step that its Jacobian suggests goes uphill."""
+
+    def jacobian(self, values, steps):
+        return -super().jacobian(values, steps)
+
+
+class Walled(Linear):
+    """The model rejects every value but the start."""
+
+    def residuals(self, values):
+        return super().residuals(values) * (np.nan if values["a"] else 1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("iterations", [3, 200])
+@pytest.mark.parametrize("problem", [WrongSlopes, Walled])
+def test_a_fit_whose_every_step_is_rejected_has_stalled(problem, iterations, method):
+    solution = solve(problem({"a": X}, 3 * X), {"a": 0}, [Variable("a", 1, 0)], 0, iterations, 1e-6, method)
+    assert (solution.values, solution.converged, solution.stalled) == ({"a": 0}, False, True)
+    assert not solution.result().success and solution.result().message.startswith("Could not move")
+    assert StepRecord("", "", solution=solution).stalled
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("iterations", [1, 200])
+@pytest.mark.parametrize(("noise", "high"), [(0, np.inf), (1e-15, np.inf), (0.1, np.inf), (0.1, 2)])
+def test_a_fit_that_starts_at_its_minimum_has_converged(noise, high, iterations, method):
+    measured = 3 * X + noise * np.sin(40 * X)
+    best = min(X @ measured / (X @ X), high)
+    variables = [Variable("a", 1, best, high=high)]
+    solution = solve(Linear({"a": X}, measured), {"a": best}, variables, 0, iterations, 1e-12, method)
+    assert (solution.converged, solution.stalled, solution.result().message) == (True, False, "Converged.")
+
+
+def test_a_fit_that_was_allowed_no_step_ran_out_of_iterations():
+    solution = solve(Linear({"a": X}, 3 * X), {"a": 0}, [Variable("a", 1, 0)], 0, 1, 1e-6, "lmfit")
+    assert (solution.stalled, solution.result().message) == (False, "Ran out of iterations.")
+
+
+def test_the_report_tells_the_three_endings_apart():
+    converged, short, stalled = Solution({}), Solution({}, converged=False), Solution({}, converged=False, stalled=True)
+    records = [StepRecord("", "", solution=s, converged=s.converged) for s in (converged, short, stalled)]
+    devices = {"a": converged, "b": short, "c": stalled, "d": stalled}
+    records += [StepRecord("", "", each_device=True, converged=False, device_solutions=devices), StepRecord("", "")]
+    assert [_ending(record) for record in records] == [
+        "converged",
+        "ran out of iterations",
+        "could not move",
+        "ran out of iterations on 1 of 4 devices; could not move on 2 of 4 devices",
+        "",
+    ]
+    assert [record.stalled for record in records] == [False, False, True, False, False]
+
+
+STATISTICS = ("chisqr", "redchi", "aic", "bic")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_least_squares_fit_has_the_statistics_that_lmfit_gives_it(method):
+    problem = Linear({"a": X}, 3 * X + 0.1 * np.sin(40 * X))
+    ours = solve(problem, {"a": 0}, [Variable("a", 1, 0)], 0, 100, 1e-12, method).result()
+    theirs = lmfit.minimize(lambda p: problem.residuals(p.valuesdict()), lmfit.create_params(a=1.0))
+    for name in STATISTICS:
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name), rel=1e-9)
+
+
+@pytest.mark.parametrize(("groups", "regularization"), [(2, 0), (1, 1e-3)])
+def test_any_other_fit_has_a_cost_and_no_chi_square(groups, regularization):
+    problem = Linear({"a": X}, 3 * X + 0.1 * np.sin(40 * X), groups)
+    result = solve(problem, {"a": 0}, [Variable("a", 1, 0)], regularization, 100, 1e-12).result()
+    assert np.isnan([getattr(result, name) for name in STATISTICS]).all()
+    a = result.params["a"].value
+    rms = np.sqrt(np.mean(problem.residuals({"a": a}).reshape(groups, -1) ** 2, axis=1))
+    assert result.cost == pytest.approx(rms.mean() + regularization * a**2, abs=1.1 * problem.softness)
+    assert "chi-square         = nan" in lmfit.fit_report(result) and "nan" in result._repr_html_()
+
+
+def test_preparing_the_offsets_evaluates_the_model_once():
+    calls = []
+
+    class Counted(Linear):
+        def residuals(self, values):
+            calls.append(values)
+            return super().residuals(values)
+
+    offsets = Offsets(np.ones((1, len(X))), np.arange(4), np.full((4, 1), 0.05))
+    objective = ScatterObjective(Counted({"a": X}, 3 * X, 4), {"a": 0}, [Variable("a", 1, 0)], 0, offsets)
+    objective.cost(objective.prepared(np.ones(1)))
+    assert len(calls) == 1

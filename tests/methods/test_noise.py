@@ -8,13 +8,15 @@ from support import needs_osdi
 from mosverify.catalog import find_model
 from mosverify.data.readers.spectra import read_spectra
 from mosverify.errors import InputError
-from mosverify.extract.noise.flicker import fit_flicker, one_over_f
+from mosverify.extract.noise.flicker import fit_flicker
+from mosverify.extract.noise.spectra import one_over_f
 from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points, sign
 from mosverify.workflows.extract import extract
 from mosverify.workflows.supplements import read_noise
 
 FREQUENCIES = np.geomspace(10, 1e6, 26)
+COX = 4.6e-3
 TRAPS = {"NFMOD": 1, "NFAR": 3e22, "NFBR": 9e6, "NFCR": 4e-10}
 
 
@@ -36,7 +38,7 @@ def write_spectra(path, card, scatter=0.0, with_gm=True, m=1):
 
 
 def refit(path, polarity="n", user=None):
-    return fit_flicker(synthetic.mm9(polarity), read_spectra(path), 3.3, user or Overrides())
+    return fit_flicker(synthetic.mm9(polarity), read_spectra(path), 3.3, COX, user or Overrides())
 
 
 def test_a_over_f_plus_b_shrugs_off_spikes():
@@ -66,8 +68,8 @@ def test_the_three_trap_terms_come_back(tmp_path, polarity, scatter, tolerance):
 def test_the_noise_stays_positive_beyond_the_measured_biases(tmp_path):
     card = synthetic.mm9(NFMOD=1, NFAR=3e22, NFBR=-2e5, NFCR=0)
     spectra = read_spectra(write_spectra(tmp_path / "n.csv", card))
-    assert fit_flicker(card, spectra, 3.3, Overrides()).parameters["NFBR"] == pytest.approx(-2e5, rel=1e-2)
-    assert fit_flicker(card, spectra, 20, Overrides()).parameters["NFBR"] >= 0
+    assert fit_flicker(card, spectra, 3.3, COX, Overrides()).parameters["NFBR"] == pytest.approx(-2e5, rel=1e-2)
+    assert fit_flicker(card, spectra, 20, COX, Overrides()).parameters["NFBR"] >= 0
 
 
 def test_the_user_chooses_the_form_and_fixes_terms(tmp_path):

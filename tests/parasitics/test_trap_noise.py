@@ -12,7 +12,7 @@ from support import needs_osdi, run
 from mosverify.cards.card import Card
 from mosverify.catalog import find_model, load_card
 from mosverify.data.readers.spectra import read_spectra
-from mosverify.extract.noise.trap_noise import fit_traps
+from mosverify.extract.noise.flicker import fit_flicker
 from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points, sign
 
@@ -48,7 +48,7 @@ def test_the_trap_terms_and_the_exponent_come_back(tmp_path, model, polarity):
     card = channel(model, polarity)
     truth = replace(card, values=card.values | TRAPS[model])
     clean, scattered = (
-        fit_traps(card, read_spectra(write_spectra(tmp_path / "simulated.csv", truth, x)), 1.5, 0.0144, Overrides())
+        fit_flicker(card, read_spectra(write_spectra(tmp_path / "simulated.csv", truth, x)), 1.5, 0.0144, Overrides())
         for x in (0, 0.15)
     )
     assert clean.parameters == pytest.approx(TRAPS[model], rel=0.002, abs=0)

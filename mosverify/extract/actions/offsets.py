@@ -89,6 +89,6 @@ def scatter_of(residuals: Residuals, objective: ScatterObjective) -> list[Scatte
     structures = {_structure(device): device for device in residuals.devices}
     return [
         Scatter(d.label.rpartition(" at ")[0], d.w, d.l, d.m, dict(zip(OFFSETS, found, strict=True)))
-        for d, found in zip(structures.values(), objective.found.tolist(), strict=True)
+        for d, found in zip(structures.values(), objective.fitted_offsets.tolist(), strict=True)
         if d.of_kind("iv")
     ]

@@ -1,26 +1,26 @@
-"""1/f noise: the parts of a spectrum, and MOS Model 9's parameters by section 10.9.2 of its manual."""
+"""The 1/f noise parameters of a card, from measured spectra.
+
+MOS Model 9, PSP and BSIM4 all write the trap density as A + B N + C N², where N is the density of carriers.
+Model 9 also has a simpler form, and is fitted by section 10.9.2 of its manual.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from mosverify.cards.card import Card
 from mosverify.constants import CHARGE, OXIDE_PERMITTIVITY
 from mosverify.data.readers.spectra import Spectrum
-from mosverify.errors import InputError
+from mosverify.extract.noise.spectra import SpectrumFit, frequency_exponent, spectrum_fits, with_flicker
 from mosverify.extract.solver.solution import Solution, Variable, solve
 from mosverify.extract.task.state import Overrides
 from mosverify.models.base import Evaluator, Values
 from mosverify.transistor import Array, Mask, Points
 
-PARAMETERS = ("NFMOD", "NFR", "NFAR", "NFBR", "NFCR")
-
-_LEAST_FREQUENCIES = 3
-_LEAST_FLICKER = 0.2  # the share of 1/f noise at the lowest frequency, below which A is a guess
-_LEAST_GM = 1e-15
+_FAR_BELOW = 1e-6  # Hz; here a model's white noise is nothing beside its 1/f noise
+_EXPONENTS = 0.5, 1.5
 _LOW_OVERDRIVE = 0.2  # of the supply
 _WORTH_MORE_TERMS = 0.7  # NFMOD = 1 is chosen if its error is below this share of NFMOD = 0's
 _SAME_ERROR = 0.01  # dec
@@ -28,171 +28,167 @@ _OXIDE_ATTENUATION = 1e10  # 1/m
 
 
 @dataclass(frozen=True)
-class SpectrumFit:
-    """A / f + B of one spectrum, and its noise at the gate."""
+class TrapModel:
+    """A model's names for its 1/f noise parameters, and how the solver is set to fit them."""
 
-    label: str
-    a: float
-    """A²/Hz at 1 Hz."""
-    b: float
-    gm: float
-    input_referred: float
-    """V²/Hz at 1 Hz."""
-    spectrum: Spectrum = field(repr=False)
-    exponent: float = 1.0
-    """Of f."""
+    terms: tuple[str, str, str]
+    """A, B and C of the trap density."""
+    usual: float
+    """A usual value of A."""
+    exponent: str = ""
+    """The power of the frequency, in a model that has one."""
+    may_be_negative: bool = False
+    """Whether the model allows B and C below 0."""
+    regularization: float = 1e-8
+    iterations: int = 60
+    tolerance: float = 1e-6
+
+
+TRAP_MODELS = {
+    "mm9": TrapModel(
+        ("NFAR", "NFBR", "NFCR"), 1e22, may_be_negative=True, regularization=1e-10, iterations=200, tolerance=1e-9
+    ),
+    "psp": TrapModel(("NFALW", "NFBLW", "NFCLW"), 8e22, exponent="EFO"),
+    "bsim4": TrapModel(("NOIA", "NOIB", "NOIC"), 6e41, exponent="EF"),
+}
 
 
 @dataclass(frozen=True)
 class FlickerFit:
     parameters: dict[str, float]
-    bsim3: dict[str, float]
-    errors: dict[str, float]
-    """RMS error of the input-referred noise in decades, for each value of NFMOD."""
+    error: float
+    """RMS error of the card's 1/f noise at the gate, in decades."""
     spectra: list[SpectrumFit]
     notes: list[str]
     solution: Solution = field(repr=False)
+    errors: dict[str, float] = field(default_factory=dict)
+    """For Model 9 only: the error with each value of NFMOD."""
+    bsim3: dict[str, float] = field(default_factory=dict)
+    """For Model 9 only: its trap density as BSIM3's parameters."""
 
 
 def with_values(card: Card, values: Values) -> Card:
-    return replace(card, values={**card.values, **values}, bins=tuple({**own, **values} for own in card.bins))
+    bins = tuple({**of_bin, **values} for of_bin in card.bins)
+    return replace(card, values={**card.values, **values}, bins=bins)
 
 
-def input_referred(card: Card, points: Points) -> Array:
-    """The card's flicker noise at the gate, at 1 Hz."""
-    return card.table(points)["sqrtsff"] ** 2 * 1e3
+def flicker_at_1_hz(card: Card, points: Points) -> Array:
+    """The card's 1/f noise of the drain current, in A²/Hz."""
+    exponent = card.values.get(TRAP_MODELS[card.model.name].exponent, 1.0)
+    return card.drain_noise(points, _FAR_BELOW) * _FAR_BELOW**exponent
 
 
-def one_over_f(f: Array, density: Array, exponent: float = 1.0) -> tuple[float, float]:
-    """A and B of A / f^exponent + B."""
-    a, b = np.exp(_parts(f, density, exponent))
-    return float(a), float(b)
+class _Misfit(Evaluator):
+    """The card's noise over the measured one, in decades, as a problem for the solver.
 
-
-def frequency_exponent(f: Array, density: Array) -> float:
-    return float(_parts(f, density, None)[2])
-
-
-def _parts(f: Array, density: Array, exponent: float | None) -> Array:
-    """ln A, ln B and, unless it is given, the exponent.
-
-    The fit is robust and logarithmic, as a spectrum spans decades and carries the mains' spikes.
+    They are compared at the gate, so that the card's error in gm does not pass into its trap density.
+    Each spectrum is a group of its own, so that one noisy sample does not bend the fit.
     """
-    start = np.log([np.median((density * f ** (exponent or 1))[f <= np.median(f)]), density.min() / 2])
-    start = start if exponent else np.append(start, 1)
 
-    def error(x: Array) -> Array:
-        return np.logaddexp(x[0] - (exponent or x[2]) * np.log(f), x[1]) - np.log(density)
+    softness = 0.1
 
-    return least_squares(error, start, bounds=(start - 30, start + 30), loss="cauchy", f_scale=0.5).x
+    def __init__(self, card: Card, spectra: Sequence[SpectrumFit], weights: Sequence[float]) -> None:
+        self.card, self.points = card, Points.join([fit.spectrum.point for fit in spectra])
+        self.measured = np.array([fit.input_referred for fit in spectra]) * card.table(self.points)["gm"] ** 2
+        self.group, self.weight = np.arange(len(spectra)), np.array(weights) / len(spectra)
 
-
-def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overrides) -> FlickerFit:
-    """Both forms are fitted, and NFMOD selects the better, unless the user sets it."""
-    lines, notes = spectrum_fits(card, spectra)
-    points = Points.join([line.spectrum.point for line in lines])
-    measured, table = np.array([line.input_referred for line in lines]), card.table(points)
-    values = {name: card.values[name] for name in PARAMETERS}
-
-    def misfit(trial: Values) -> Array:
+    def __call__(self, values: Values) -> Array:
         with np.errstate(all="ignore"):
-            return np.log10(input_referred(with_values(card, trial), points) / measured)
+            return np.log10(flicker_at_1_hz(with_values(self.card, values), self.points) / self.measured)
 
-    def free(*names: str) -> list[str]:
-        return [name for name in names if name not in user.fixed]
+    residuals = __call__
 
-    near_threshold = _low_overdrive(table, vdd)
-    if free("NFR"):
+    def rms(self, values: Values) -> float:
+        return float(np.sqrt(np.mean(self(values) ** 2)))
+
+
+def fit_flicker(card: Card, spectra: Sequence[Spectrum], vdd: float, cox: float, user: Overrides) -> FlickerFit:
+    """`cox` is the oxide capacitance in F/m². Model 9 takes that of its own TOX instead."""
+    if card.model.name == "mm9":
+        return _with_both_forms(card, spectra, vdd, user)
+    model = TRAP_MODELS[card.model.name]
+    held = [name for name in (*model.terms, model.exponent) if name in user.fixed and name in card.values]
+    values = {name: card.values[name] for name in held}
+    if model.exponent not in user.fixed:
+        slopes = [frequency_exponent(spectrum.f, spectrum.sid) for spectrum in with_flicker(spectra)[0]]
+        values[model.exponent] = float(np.clip(np.median(slopes), *user.bounds.get(model.exponent, _EXPONENTS)))
+    fits, notes = spectrum_fits(card, spectra, values.get(model.exponent, 1.0))
+    misfit = _Misfit(card, fits, weights=[fit.certainty for fit in fits])
+    values |= _usual_terms(model, user)
+    if model.terms[0] not in user.fixed:
+        values[model.terms[0]] /= 10 ** float(np.median(misfit(values)))
+    solution = _fit_terms(model, misfit, values, cox * vdd / CHARGE, user)
+    values |= solution.values
+    return FlickerFit(values, misfit.rms(values), fits, notes + _undetermined(solution), solution)
+
+
+def _with_both_forms(card: Card, spectra: Sequence[Spectrum], vdd: float, user: Overrides) -> FlickerFit:
+    """Model 9's NFR (NFMOD = 0) and its trap density (NFMOD = 1). The better is chosen, unless the user sets NFMOD."""
+    model = TRAP_MODELS["mm9"]
+    fits, notes = spectrum_fits(card, spectra)
+    misfit = _Misfit(card, fits, weights=[1.0] * len(fits))
+    near_threshold = _low_overdrive(card.table(misfit.points), vdd)
+    values = {name: card.values[name] for name in ("NFMOD", "NFR", *model.terms)}
+    if "NFR" not in user.fixed:
         values["NFR"] = 10 ** -misfit({"NFMOD": 0, "NFR": 1})[near_threshold].mean()
-    if free("NFAR"):
-        values |= dict.fromkeys(free("NFBR", "NFCR"), 0.0)
-        values["NFAR"] = 1e22 / 10 ** misfit({"NFMOD": 1, "NFAR": 1e22, "NFBR": 0, "NFCR": 0})[near_threshold].mean()
+    if "NFAR" not in user.fixed:
+        values |= _usual_terms(model, user)
+        values["NFAR"] /= 10 ** misfit({"NFMOD": 1, "NFAR": model.usual, "NFBR": 0, "NFCR": 0})[near_threshold].mean()
     carriers = OXIDE_PERMITTIVITY / (CHARGE * card.values["TOX"]) * vdd
-    solution = _trap_terms(SpectrumProblem(misfit, len(points)), values, free("NFAR", "NFBR", "NFCR"), carriers, user)
+    solution = _fit_terms(model, misfit, values | {"NFMOD": 1}, carriers, user)
     values |= solution.values
 
-    errors = {str(mode): float(np.sqrt(np.mean(misfit(values | {"NFMOD": mode}) ** 2))) for mode in (0, 1)}
+    simple, with_traps = (misfit.rms(values | {"NFMOD": mode}) for mode in (0, 1))
     if "NFMOD" not in (*user.start, *user.fixed):
-        values["NFMOD"] = float(errors["1"] < min(_WORTH_MORE_TERMS * errors["0"], errors["0"] - _SAME_ERROR))
-    if solution.undetermined:
-        notes.append(f"The spectra do not determine {' or '.join(solution.undetermined)}: measure at more Vgs.")
+        values["NFMOD"] = float(with_traps < min(_WORTH_MORE_TERMS * simple, simple - _SAME_ERROR))
     factor = 0.01 * card.values["WER"] * card.values["LER"] * _OXIDE_ATTENUATION
-    bsim3 = {f"NOI{term}": factor * values[f"NF{term}R"] for term in "ABC"}
-    return FlickerFit({name: float(x) for name, x in values.items()}, bsim3, errors, lines, notes, solution)
+    return FlickerFit(
+        parameters={name: float(value) for name, value in values.items()},
+        error=misfit.rms(values),
+        spectra=fits,
+        notes=notes + _undetermined(solution),
+        solution=solution,
+        errors={"0": simple, "1": with_traps},
+        bsim3={f"NOI{term}": factor * values[f"NF{term}R"] for term in "ABC"},
+    )
 
 
-def _trap_terms(
-    problem: "SpectrumProblem", values: Values, names: list[str], carriers: float, user: Overrides
-) -> Solution:
-    """NFBR and NFCR may be negative, unless that makes the noise negative at some density up to `carriers`."""
-    scales = {"NFAR": 1.0, "NFBR": values["NFAR"] / carriers, "NFCR": values["NFAR"] / carriers**2}
-    solution = Solution({})
-    for least in (-math.inf, 0) if names else ():
+def _usual_terms(model: TrapModel, user: Overrides) -> dict[str, float]:
+    """A trap density that is the same at every bias, as far as the user leaves its terms free."""
+    terms = zip(model.terms, (model.usual, 0.0, 0.0), strict=True)
+    return {name: value for name, value in terms if name not in user.fixed}
+
+
+def _fit_terms(model: TrapModel, misfit: _Misfit, start: Values, carriers: float, user: Overrides) -> Solution:
+    """Fit A, B and C so that the trap density is positive for every density of carriers up to `carriers` (1/m²)."""
+    a, b, c = model.terms
+    trap_density = start.get(a, model.usual)
+    scales = {a: 1.0, b: trap_density / carriers, c: trap_density / carriers**2}  # A is fitted by its logarithm
+    free = [name for name in model.terms if name not in user.fixed]
+    if not free:
+        return Solution({})
+
+    def fit_above(least: float) -> Solution:
         variables = [
-            Variable(name, scales[name], values[name], *user.bounds.get(name, (least, math.inf)), log=name == "NFAR")
-            for name in names
+            Variable(name, scales[name], start[name], *user.bounds.get(name, (least, math.inf)), log=name == a)
+            for name in free
         ]
-        solution = solve(problem, {**values, "NFMOD": 1}, variables, pull=1e-10, iterations=200, tolerance=1e-9)
-        found = {**values, **solution.values}
-        if np.polyval([found["NFCR"], found["NFBR"], found["NFAR"]], np.linspace(0, carriers)).min() > 0:
-            break
-    return solution
+        return solve(misfit, start, variables, model.regularization, model.iterations, model.tolerance)
+
+    if model.may_be_negative:
+        solution = fit_above(-math.inf)
+        fitted = {**start, **solution.values}
+        if np.polyval([fitted[c], fitted[b], fitted[a]], np.linspace(0, carriers)).min() > 0:
+            return solution
+    return fit_above(0)
 
 
-def with_flicker(
-    spectra: Sequence[Spectrum], exponent: float = 1.0
-) -> tuple[dict[Spectrum, tuple[float, float]], list[str]]:
-    """A and B of the spectra that show 1/f noise, and why the others are left out."""
-    found, notes = {}, []
-    for spectrum in spectra:
-        if len({*spectrum.f}) < _LEAST_FREQUENCIES:
-            notes.append(f"The spectrum at {spectrum.label} has fewer than {_LEAST_FREQUENCIES} frequencies.")
-            continue
-        a, b = one_over_f(spectrum.f, spectrum.sid, exponent)
-        if a / (a + b * spectrum.f.min() ** exponent) < _LEAST_FLICKER:
-            notes.append(f"The spectrum at {spectrum.label} shows no 1/f noise above its white noise.")
-        else:
-            found[spectrum] = a, b
-    if spectra and not found:
-        raise InputError(f"No noise spectrum can be fitted. {notes[0]} Measure down to lower frequencies.")
-    return found, [f"{note} It is left out." for note in notes]
-
-
-def spectrum_fits(
-    card: Card, spectra: Sequence[Spectrum], exponent: float = 1.0
-) -> tuple[list[SpectrumFit], list[str]]:
-    """One spectrum that cannot be used does not stop the rest."""
-    (found, notes), lines = with_flicker(spectra, exponent), []
-    points = Points.join([spectrum.point for spectrum in found])
-    gms = np.where((card.effective_size(points) > 0).all(axis=0), card.table(points)["gm"], 0)
-    for (spectrum, (a, b)), card_gm in zip(found.items(), gms.tolist(), strict=True):
-        gm = card_gm if math.isnan(spectrum.gm) else spectrum.gm
-        if card_gm > _LEAST_GM:
-            lines.append(SpectrumFit(spectrum.label, a, b, gm, a / gm**2, spectrum, exponent))
-        else:
-            notes.append(f"The card has no gm at {spectrum.label}, so that spectrum is left out.")
-    if not lines:
-        raise InputError("The card has no gm at any spectrum's bias. Check the sizes and signs in the file.")
-    if any(math.isnan(line.spectrum.gm) for line in lines):
-        notes.append("Spectra without a measured gm were referred to the gate with the card's gm.")
-    return lines, notes
+def _undetermined(solution: Solution) -> list[str]:
+    names = " or ".join(solution.undetermined)
+    return [f"The spectra do not determine {names}: measure at more Vgs."] if names else []
 
 
 def _low_overdrive(table: dict[str, Array], vdd: float) -> Mask:
     """In saturation and near threshold or, failing that, the nearest that was measured."""
     saturated = table["vsat"] > 0 if (table["vsat"] > 0).any() else np.ones(len(table["vsat"]), bool)
     return saturated & (table["vgt"] <= max(_LOW_OVERDRIVE * vdd, table["vgt"][saturated].min()))
-
-
-class SpectrumProblem(Evaluator):
-    """Each spectrum is a group of its own, so that one noisy sample does not bend the fit."""
-
-    softness = 0.1
-
-    def __init__(self, misfit: Callable[[Values], Array], count: int) -> None:
-        self.misfit, self.group, self.weight = misfit, np.arange(count), np.full(count, 1 / count)
-
-    def __call__(self, values: Values) -> Array:
-        return self.misfit(values)
-
-    residuals = __call__

@@ -2,7 +2,6 @@
 
 import keyword
 import math
-import warnings
 from functools import cache
 from typing import Literal
 
@@ -17,9 +16,11 @@ from mosverify.transistor import Array
 MinimizerName = Literal["lmfit", "active_set"]
 
 _FIRST_DAMPING = 1e-2  # of the cost, for a move of one scale
+_LEAST_DAMPING = 1e-12  # of the Hessian's trace, to keep it invertible
 _UPHILL = 2e-3  # the fraction by which a step may exceed the best cost so far
 _TRIES = 12
 _PATIENCE = 3  # iterations over which the gain is averaged
+_LEAST_GAIN = 1e-2  # of the cost; where the slopes promise less, a point counts as a minimum
 
 
 @cache
@@ -46,8 +47,9 @@ class Minimizer(lmfit.Minimizer):
         """lmfit's `least_squares`. `finite_differences` leaves the Jacobian to it, for comparison."""
         if finite_differences:
             self.userfcn = lambda parameters: self.objective.vector(positions(parameters))
-        self.kws = {"ftol": self.tolerance, "xtol": 1e-10, "gtol": 1e-12, "max_nfev": self.iterations}
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        tolerance = max(self.tolerance, np.finfo(float).eps)  # scipy warns of a smaller one
+        self.kws = {"ftol": tolerance, "xtol": 1e-10, "gtol": 1e-12, "max_nfev": self.iterations}
+        with np.errstate(all="ignore"):
             return self.least_squares(jac="2-point" if finite_differences else self._short_jacobian)
 
     # lmfit is handed the problem rotated into n + 1 rows, all of the residual in the first. The steps are
@@ -73,16 +75,14 @@ class Minimizer(lmfit.Minimizer):
         uphill.
         """
         # `prepare_fit` would copy the parameters, which takes as long as a small fit does.
-        objective, result = (
-            self.objective,
-            MinimizerResult(params=self.params, var_names=list(self.params), success=True),
-        )
+        result = MinimizerResult(params=self.params, var_names=list(self.params), success=True)
+        objective = self.objective
         best = x = positions(result.params)
         now, (low, high) = objective.cost(x), objective.bounds()
         history, damping, result.method, result.nfev = [now], _FIRST_DAMPING * now, "active_set", 1
         for _ in range(self.iterations if now > 0 else 0):
             hessian, gradient = objective.quadratic(x)
-            damping = max(damping, 1e-12 * np.trace(hessian))
+            damping = max(damping, _LEAST_DAMPING * np.trace(hessian))
             for _ in range(_TRIES):
                 step = _bounded_step(hessian + damping * np.eye(len(x)), gradient, low - x, high - x)
                 trial, result.nfev = objective.cost(x + step), result.nfev + 1
@@ -92,7 +92,10 @@ class Minimizer(lmfit.Minimizer):
             else:
                 break
             promised = -(2 * gradient + hessian @ step) @ step
-            damping *= 1 / 3 if now - trial > 0.6 * promised else 2 if now - trial < 0.1 * promised else 1
+            if now - trial > 0.6 * promised:
+                damping *= 1 / 3
+            elif now - trial < 0.1 * promised:
+                damping *= 2
             x, now = x + step, trial
             best = x if now < history[-1] else best
             history.append(min(now, history[-1]))
@@ -103,6 +106,18 @@ class Minimizer(lmfit.Minimizer):
         for parameter, position in zip(result.params.values(), best.tolist(), strict=True):
             parameter.value = position
         return result
+
+    def is_minimum(self, x: Array) -> bool:
+        """Whether the slopes at `x` promise no gain worth a step, within the bounds."""
+        objective = self.objective
+        low, high = objective.bounds()
+        hessian, gradient = objective.quadratic(x)
+        # With the softness added, the rounding errors of a perfect fit do not count as a misfit.
+        cost = objective.cost(x) + objective.problem.softness * objective.problem.weight.sum()
+        damping = _LEAST_DAMPING * np.trace(hessian)
+        step = _bounded_step(hessian + damping * np.eye(len(x)), gradient, low - x, high - x)
+        promised = -(2 * gradient + hessian @ step) @ step
+        return bool(promised <= max(self.tolerance, _LEAST_GAIN) * cost)
 
 
 def _bounded_step(hessian: Array, gradient: Array, low: Array, high: Array) -> Array:

@@ -22,7 +22,7 @@ class Problem(Protocol):
     group: Indices
     """The group of each residual."""
     weight: Array
-    """Of each group."""
+    """The weight of each group's RMS error in the cost."""
     softness: float
     """Below this RMS error a group counts by its square."""
 
@@ -85,7 +85,7 @@ class Objective:
             self._jacobian = self._jacobian[0][chosen], self._jacobian[1][chosen]
 
     def prepared(self, x: Array) -> Array:
-        """Where the minimizer starts. This is the chance to choose priors and variables from the data."""
+        """Where the minimizer starts. A subclass may first choose priors and variables from the data."""
         return x
 
     def bounds(self) -> tuple[Array, Array]:
@@ -101,11 +101,8 @@ class Objective:
 
     def residuals(self, x: Array) -> Array:
         if self._residuals[0] != x.tobytes():
-            self._residuals = x.tobytes(), self._fresh_residuals(x)
+            self._residuals = x.tobytes(), self.problem.residuals({**self.fixed, **self.moved(x)})
         return self._residuals[1]
-
-    def _fresh_residuals(self, x: Array) -> Array:
-        return self.problem.residuals({**self.fixed, **self.moved(x)})
 
     def rms(self, x: Array) -> Array:
         return np.sqrt(np.bincount(self.problem.group, self.residuals(x) ** 2) / self.counts + self.problem.softness**2)
@@ -116,6 +113,14 @@ class Objective:
     def cost(self, x: Array) -> float:
         total = self.misfit(x) + self.prior @ (x - 1) ** 2
         return float(total) if np.isfinite(total) else _REJECTED**2
+
+    def chi_square(self, x: Array) -> float:
+        """The sum of squared residuals, if the least cost is also its minimum. Otherwise NaN.
+
+        That takes a single group of residuals, and no prior.
+        """
+        is_least_squares = len(self.counts) == 1 and not self.prior.any()
+        return float(np.sum(self.residuals(x) ** 2)) if is_least_squares else math.nan
 
     def vector(self, x: Array) -> Array:
         """Residuals whose squares add up to the cost of the data and the prior."""

@@ -4,6 +4,7 @@ During a fit each structure has offsets of its own, shared by its temperatures, 
 act linearly on the residuals, so they are solved for at each trial point, and the minimizer sees only the card.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -30,12 +31,12 @@ class Offsets:
     slopes: Array
     """d residual / d offset, shape (kinds, residuals)."""
     structure: Indices
-    """Of each group."""
+    """The structure that each group of residuals was measured on."""
     sigmas: Array
     """Shape (structures, kinds)."""
 
     def padded(self, problem: Problem) -> "Offsets":
-        """They do nothing to further residuals."""
+        """Extended to a problem with further residuals, on which the offsets have no effect."""
         slopes = np.pad(self.slopes, [(0, 0), (0, len(problem.group) - self.slopes.shape[1])])
         return Offsets(slopes, np.pad(self.structure, (0, len(problem.weight) - len(self.structure))), self.sigmas)
 
@@ -63,8 +64,9 @@ class ScatterObjective(Objective):
             (offsets.slopes.T.ravel(), columns.ravel(), np.arange(0, columns.size + 1, kinds)),
             shape=(len(problem.group), structures * kinds),
         )
-        self.found = np.zeros((structures, kinds))
+        self.fitted_offsets = np.zeros((structures, kinds))
         """The offsets at the last trial point."""
+        self._corrected: tuple[bytes, Array] = b"", np.zeros(0)
         self._noise = 1e-3
         """The cost of a move by one standard error."""
 
@@ -75,41 +77,49 @@ class ScatterObjective(Objective):
     def _offset_prior(self) -> Array:
         return self._noise / self.offsets.sigmas**2
 
-    def _fresh_residuals(self, x: Array) -> Array:
-        """With the offsets that cost least, by iteratively reweighted least squares."""
-        bare = super()._fresh_residuals(x)
+    def residuals(self, x: Array) -> Array:
+        if self._corrected[0] != x.tobytes():
+            self._corrected = x.tobytes(), self._with_best_offsets(super().residuals(x))
+        return self._corrected[1]
+
+    def _with_best_offsets(self, bare: Array) -> Array:
+        """The model's residuals with the offsets that cost least, by iteratively reweighted least squares."""
         if not np.isfinite(bare).all():
             return bare
         squares, cross = self._by_group(bare**2), self._by_group(bare * self.offsets.slopes)
-        prior = self._offset_prior[:, :, None] * np.eye(self.found.shape[1])
-        self.found = np.zeros_like(self.found)
+        prior = self._offset_prior[:, :, None] * np.eye(self.fitted_offsets.shape[1])
+        self.fitted_offsets = np.zeros_like(self.fitted_offsets)
         for _ in range(_ROUNDS):
-            own = self.found[self.offsets.structure]
-            total = squares + np.sum(own * (2 * cross + np.einsum("gkl,gl->gk", self._squares, own)), axis=1)
+            by_group = self.fitted_offsets[self.offsets.structure]
+            total = squares + np.sum(by_group * (2 * cross + np.einsum("gkl,gl->gk", self._squares, by_group)), axis=1)
             rms = np.sqrt(np.maximum(total, 0) / self.counts + self.problem.softness**2)
             weights = self._of_structure * (self.problem.weight / (2 * self.counts * rms))
             normal = np.tensordot(weights, self._squares, 1) + prior
-            self.found = -np.linalg.solve(normal, (weights @ cross)[..., None])[..., 0]
-        return bare + self._matrix @ self.found.ravel()
+            self.fitted_offsets = -np.linalg.solve(normal, (weights @ cross)[..., None])[..., 0]
+        return bare + self._matrix @ self.fitted_offsets.ravel()
 
     def cost(self, x: Array) -> float:
-        return super().cost(x) + float(np.sum(self._offset_prior * self.found**2))
+        return super().cost(x) + float(np.sum(self._offset_prior * self.fitted_offsets**2))
+
+    def chi_square(self, x: Array) -> float:
+        """The offsets have a prior, so this is never a plain least-squares fit."""
+        return math.nan
 
     def quadratic(self, x: Array) -> tuple[Array, Array]:
         """The offsets follow the parameters, which takes their part out of the curvature."""
         hessian, gradient = super().quadratic(x)
         weighted = self._matrix.multiply(self.residual_weights(x)[:, None]).tocsr()
-        own, cross = (self._matrix.T @ weighted).toarray(), self.jacobian(x) @ weighted
-        taken = cross @ np.linalg.solve(own + np.diag(self._offset_prior.ravel()), cross.T)
+        of_offsets, cross = (self._matrix.T @ weighted).toarray(), self.jacobian(x) @ weighted
+        taken = cross @ np.linalg.solve(of_offsets + np.diag(self._offset_prior.ravel()), cross.T)
         self.normal = self.normal - taken
         return hessian - taken, gradient
 
     def prepared(self, x: Array) -> Array:
-        bare = float(self.problem.weight @ np.sqrt(self._by_group(super()._fresh_residuals(x) ** 2) / self.counts))
+        bare = float(self.problem.weight @ np.sqrt(self._by_group(super().residuals(x) ** 2) / self.counts))
         for _ in range(2):
             misfit = max(self.misfit(x), _LEAST_MISFIT * bare) + self.problem.softness
-            self._noise = misfit / (2 * _INDEPENDENT_ERRORS * len(self.found))
-            self._residuals = b"", np.zeros(0)
+            self._noise = misfit / (2 * _INDEPENDENT_ERRORS * len(self.fitted_offsets))
+            self._corrected = b"", np.zeros(0)  # the best offsets depend on the noise
         if not any(v.name in self.size_terms for v in self.variables):
             return x
         limit, choices = _WORST_SETBACK * self.cost(x), self._eliminations(x)

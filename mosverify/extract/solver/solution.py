@@ -17,6 +17,7 @@ from mosverify.transistor import Array
 _NO_EFFECT = 1e-7  # RMS change of the errors for a move of one scale
 _SAME_EFFECT = 3e-4  # the fraction of a variable's effect that must be its own
 _STRONG_CORRELATION = 0.95
+_NO_GAIN = 1e-9  # of the cost; a fit that gains less has not moved
 _LMFIT_RESOLUTION = 1e-12  # it refuses bounds that lie closer together
 
 
@@ -25,16 +26,19 @@ class Solution:
     """What the minimizer found, in the model's own units, as plain data that a checkpoint can hold."""
 
     values: dict[str, float]
-    """Of the model's parameters that moved."""
+    """The new values of the model's parameters that moved."""
     undetermined: tuple[str, ...] = ()
     on_bound: tuple[str, ...] = ()
     standard_errors: dict[str, float] = field(default_factory=dict)
     correlations: tuple[tuple[str, str, float], ...] = ()
-    """The strong ones."""
+    """The pairs of variables that are strongly correlated, each with its coefficient."""
     cost: float = math.nan
+    """What was minimized: the weighted sum of RMS errors, plus the regularization."""
     evaluations: int = 0
     converged: bool = True
-    """False if it ran out of iterations."""
+    """False if it ran out of iterations, or stalled."""
+    stalled: bool = False
+    """No step lowered the cost, although the start is no minimum."""
     dropped: tuple[str, ...] = ()
     """Size terms that the data does not carry."""
     method: str = ""
@@ -42,9 +46,20 @@ class Solution:
     variables: tuple[Variable, ...] = field(default=(), repr=False)
     starts: tuple[float, ...] = field(default=(), repr=False)
     correlation: list[list[float]] = field(default_factory=list, repr=False)
+    chi_square: float = field(default=math.nan, repr=False)
+    """The sum of squared residuals. NaN unless that is what the fit minimized."""
+
+    @property
+    def message(self) -> str:
+        if self.stalled:
+            return "Could not move from the start, which is no minimum."
+        return "Converged." if self.converged else "Ran out of iterations."
 
     def result(self) -> MinimizerResult:
-        """For `lmfit.fit_report` and its like. `chisqr` is the cost. An undetermined parameter is left out."""
+        """For `lmfit.fit_report` and its like. An undetermined parameter is left out.
+
+        `cost` is what was minimized. `chisqr`, `redchi`, `aic` and `bic` are NaN unless it was a least-squares fit.
+        """
         names, params = [lmfit_name(v.name) for v in self.variables], lmfit.Parameters()
         errors = np.array(list(self.standard_errors.values()))
         for name, v, start, error, row in zip(
@@ -54,14 +69,15 @@ class Solution:
             params[name] = parameter = lmfit.Parameter(name, self.values[v.parameters[0]], min=v.low, max=high)
             parameter.init_value, parameter.stderr = start, float(error)
             parameter.correl = {other: r for other, r in zip(names, row, strict=True) if other != name}
-        free, likelihood = self.points - len(names), self.points * math.log(max(self.cost / self.points, 1e-250))
+        degrees_of_freedom = self.points - len(names)
+        deviance = self.points * float(np.log(np.maximum(self.chi_square / self.points, 1e-250)))  # lmfit's -2 ln L
         return MinimizerResult(
             params=params, var_names=names, init_vals=list(self.starts), errorbars=True, aborted=False,
             init_values=dict(zip(names, self.starts, strict=True)), covar=self.correlation * np.outer(errors, errors),
-            method=self.method, nfev=self.evaluations, success=self.converged,
-            message="Converged." if self.converged else "Ran out of iterations.",
-            ndata=self.points, nvarys=len(names), nfree=free, chisqr=self.cost, redchi=self.cost / max(free, 1),
-            aic=likelihood + 2 * len(names), bic=likelihood + math.log(self.points) * len(names),
+            method=self.method, nfev=self.evaluations, success=self.converged, message=self.message, cost=self.cost,
+            ndata=self.points, nvarys=len(names), nfree=degrees_of_freedom,
+            chisqr=self.chi_square, redchi=self.chi_square / max(degrees_of_freedom, 1),
+            aic=deviance + 2 * len(names), bic=deviance + math.log(self.points) * len(names),
         )  # fmt: skip
 
 
@@ -69,12 +85,12 @@ def solve(
     problem: Problem,
     values: Values,
     variables: Sequence[Variable],
-    pull: float,
+    regularization: float,
     iterations: int,
     tolerance: float,
     minimizer: MinimizerName = "lmfit",
 ) -> Solution:
-    return minimise(Objective(problem, values, variables, pull), iterations, tolerance, minimizer)
+    return minimise(Objective(problem, values, variables, regularization), iterations, tolerance, minimizer)
 
 
 def minimise(objective: Objective, iterations: int, tolerance: float, minimizer: MinimizerName) -> Solution:
@@ -96,10 +112,17 @@ def minimise(objective: Objective, iterations: int, tolerance: float, minimizer:
     start = objective.prepared(start[free])
     before, fit = objective.cost(start), Minimizer(objective, start, iterations, tolerance)
     result = fit.active_set() if minimizer == "active_set" else fit.trust_region()
-    x = positions(result.params)
-    return replace(
-        _solution(objective, start, x if objective.cost(x) <= before else start, result), undetermined=undetermined
-    )
+    end = positions(result.params)
+    if objective.cost(end) > before:
+        end = start
+    solution = replace(_solution(objective, start, end, result), undetermined=undetermined)
+    if solution.cost < before * (1 - _NO_GAIN):
+        return solution
+    # Both methods report success when their steps have shrunk to nothing, wherever that happens.
+    if fit.is_minimum(end):
+        return replace(solution, converged=True)
+    tried_a_step = result.nfev > 1 or bool(result.success)
+    return replace(solution, converged=False, stalled=tried_a_step)
 
 
 def _with_scale(problem: Problem, values: Values, variable: Variable) -> Variable:
@@ -149,4 +172,5 @@ def _solution(objective: Objective, start: Array, x: Array, result: MinimizerRes
         variables=tuple(variables),
         starts=tuple(v.value(position) for v, position in zip(variables, start.tolist(), strict=True)),
         correlation=correlation.tolist(),
+        chi_square=objective.chi_square(x),
     )

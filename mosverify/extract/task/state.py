@@ -89,11 +89,16 @@ class StepRecord:
     notes: list[str] = field(default_factory=list)
     solution: Solution | None = None
     converged: bool | None = None
-    """False if a fit of the step ran out of iterations; None if it fitted nothing."""
+    """False if a fit of the step ran out of iterations or stalled; None if it fitted nothing."""
     device_solutions: dict[str, Solution] = field(default_factory=dict, repr=False)
     card_before: dict[str, float] = field(default_factory=dict, repr=False)
     card_after: dict[str, float] = field(default_factory=dict, repr=False)
     step: Step | None = field(default=None, repr=False)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the step's fit of the card could not move, although its start is no minimum."""
+        return self.solution is not None and self.solution.stalled
 
     @property
     def result(self) -> MinimizerResult | None:
@@ -103,7 +108,7 @@ class StepRecord:
     @property
     def device_results(self) -> dict[str, MinimizerResult]:
         """Likewise of a step that fitted each device alone, by the device's label."""
-        return {label: each.result() for label, each in self.device_solutions.items() if each.variables}
+        return {label: solution.result() for label, solution in self.device_solutions.items() if solution.variables}
 
 
 @dataclass(frozen=True)
