@@ -4,14 +4,18 @@ import contextlib
 import hashlib
 import json
 import time
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
+import numpy as np
 import pydantic
 
 from mosverify import __version__
 from mosverify.errors import MosverifyError
 from mosverify.extract.task.state import FitTask, State
 from mosverify.files import cache_directory, publish
+from mosverify.models.base import Compiled, Model
 
 _KEPT_SECONDS = 30 * 86400
 
@@ -22,7 +26,7 @@ class _Saved(pydantic.BaseModel):
 
 
 class Checkpoints:
-    """Those of one run. They only save time, so a fault in them is never an error."""
+    """The checkpoints of one run. They only save time, so a fault in them is never an error."""
 
     def __init__(self) -> None:
         self._files: dict[FitTask, Path] = {}
@@ -34,8 +38,8 @@ class Checkpoints:
             return None
 
     def save(self, job: FitTask, state: State) -> None:
-        file = self._file(job)
         with contextlib.suppress(MosverifyError, OSError):
+            file = self._file(job)
             publish(file.parent, {file.name: _Saved.model_construct(state=state).model_dump_json()})
 
     def clear(self) -> None:
@@ -52,15 +56,32 @@ class Checkpoints:
 
 
 def _fingerprint(job: FitTask) -> str:
-    """Of everything that the fit depends on."""
-    described = (__version__, job.model.name, job.model.form, job.recipe, job.overrides, job.start, job.facts)
-    digest = hashlib.sha256(repr(described).encode())
-    for s in job.screening.kept:
-        for array in (*s.sweeps.points.columns().values(), s.usable, *map(s.sweeps.column, ("id", "ib", "ig"))):
-            digest.update(array.tobytes())
-    for c in job.screening.capacitors:
-        digest.update(c.capacitance.tobytes() + c.points.vg.tobytes() + c.points.l.tobytes() + c.points.w.tobytes())
-    for j in job.screening.junctions:
-        for array in (*j.points.columns().values(), j.measured, j.usable):
-            digest.update(array.tobytes())
+    """A hash of the whole task. The task is all that a fit reads, so no list of its inputs has to be kept here."""
+    digest = hashlib.sha256(__version__.encode())
+    for part in _contents(job):
+        digest.update(part)
     return digest.hexdigest()[:32]
+
+
+def _contents(value: object) -> Iterator[bytes]:
+    """All that a value holds. Only plain values go by their `repr`, which abridges arrays and hides some fields."""
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype.char}{value.shape}".encode()
+        yield value.tobytes()
+    elif isinstance(value, Model):
+        yield repr((value.name, value.form, value.parameters)).encode()
+        if isinstance(value.form, Compiled):
+            yield value.form.osdi.read_bytes()
+    elif is_dataclass(value):
+        for field in fields(value):
+            yield from _contents(getattr(value, field.name))
+    elif isinstance(value, Mapping):
+        yield repr(list(value)).encode()
+        for item in value.values():
+            yield from _contents(item)
+    elif isinstance(value, list | tuple):
+        yield f"[{len(value)}]".encode()
+        for item in value:
+            yield from _contents(item)
+    else:
+        yield f"{value!r},".encode()
