@@ -11,8 +11,8 @@ import lmfit
 import numpy as np
 from common import MEASURED, method, require_data
 from lmfit.minimizer import MinimizerResult
-from threadpoolctl import threadpool_limits
 
+from mosverify.cores import one_blas_thread
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
 from mosverify.extract.actions.basic import card_comparison
@@ -53,7 +53,7 @@ def compare(model: str, fit: Fit) -> None:
         comparison = card_comparison(job, step, card_samples(job, step))
         objective = Objective(comparison, record.card_before, variables, job.pull(step, record.before))
         before, began = objective.cost(start), time.process_time()
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             result = minimise(Minimizer(objective, start, evaluations, TOLERANCE))
         seconds, cost = time.process_time() - began, objective.cost(positions(result.params))
         print(f"| {model} | {len(start)} | {name} | {before:.4f} | {cost:.4f} | {seconds:.1f} |", flush=True)

@@ -11,9 +11,11 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor, as_completed, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -23,11 +25,30 @@ _MAX_PROCESSES = 4  # each costs memory
 _LEAST_FOR_PROCESSES = 0.1  # seconds of work
 
 _worker = threading.local()
+_forking = threading.Lock()
+_limiting_blas = threading.Lock()
 
 
 def cores() -> int:
     """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Within it BLAS has one order of summation, so the same inputs give the same digits.
+
+    The setting belongs to the whole process, and only the thread that made it can undo it. So while one thread
+    holds it, the others leave it alone. Enter it before `spread`, if the work that is spread needs it.
+    """
+    if not _limiting_blas.acquire(blocking=False):
+        yield
+        return
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _limiting_blas.release()
 
 
 def spread(
@@ -107,7 +128,9 @@ def _in_processes(work: Callable[[int], Answer], count: int) -> Iterator[tuple[i
         ProcessPoolExecutor(size, multiprocessing.get_context("fork"), _adopt, (work,)) as pool,
     ):
         try:
-            with warnings.catch_warnings(action="ignore"):  # of other threads, whose locks the copies do not take
+            # Python warns of a fork beside other threads, but the copies do not take those threads' locks.
+            # The filters belong to the whole process, so only one thread at a time may change and restore them.
+            with _forking, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 futures = [pool.submit(_inherited, i) for i in range(first, count)]
             for future in as_completed(futures):
                 yield future.result()

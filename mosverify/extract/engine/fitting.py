@@ -10,7 +10,7 @@ import numpy as np
 
 from mosverify.cards.bins import Edges, SizeRange
 from mosverify.cards.card import Card, Provenance
-from mosverify.cores import spread
+from mosverify.cores import one_blas_thread, spread
 from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.errors import InputError, unknown
 from mosverify.extract.engine import run as engine
@@ -145,8 +145,9 @@ class Method:
 
         finished = itertools.count(1)
         progress("Cross-validating", 0, len(dealt))
-        found = spread(refit, dealt, done=lambda *_: progress("Cross-validating", next(finished), len(dealt)))
-        cards = (replace(fit.card, values=values, bins=bins) for values, bins in found)
+        with one_blas_thread():
+            refits = spread(refit, dealt, done=lambda *_: progress("Cross-validating", next(finished), len(dealt)))
+        cards = (replace(fit.card, values=values, bins=bins) for values, bins in refits)
         return replace(fit, held_out=tuple(zip(cards, dealt, strict=True)))
 
     def task(self, screening: Screening) -> tuple[FitTask, list[str]]:

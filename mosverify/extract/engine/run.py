@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
+from mosverify.cores import one_blas_thread
 from mosverify.errors import InputError
 from mosverify.extract import estimates
 from mosverify.extract.actions import basic
@@ -38,7 +37,7 @@ def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tu
     last_fit = max([i for i in fits if "id" in steps[i][1].targets] or fits, default=-1)
     state = (checkpoints and checkpoints.restore(job)) or job.initial_state()
     resumed = len(state.records)
-    with threadpool_limits(1):  # one summation order, so that the same inputs give the same card
+    with one_blas_thread():
         for i, (stage, step, title) in list(enumerate(steps))[resumed:]:
             progress(title, i, len(steps))
             if i == last_fit:
