@@ -51,7 +51,7 @@ def compare(model: str, fit: Fit) -> None:
     start = np.array([v.position(x) for v, x in zip(variables, record.solution.starts, strict=True)])
     for name, (minimise, evaluations) in (METHODS | (DIFFERENCES if model == "mm9" else {})).items():
         comparison = card_comparison(job, step, card_samples(job, step))
-        objective = Objective(comparison, record.card_before, variables, job.pull(step, record.before))
+        objective = Objective(comparison, record.card_before, variables, job.regularization(step, record.before))
         before, began = objective.cost(start), time.process_time()
         with one_blas_thread(), np.errstate(all="ignore"):
             result = minimise(Minimizer(objective, start, evaluations, TOLERANCE))

@@ -10,7 +10,7 @@ from support import ROOT
 from mosverify.catalog import find_model
 from mosverify.errors import InputError
 from mosverify.extract.task.expressions import evaluate
-from mosverify.extract.task.recipe import read_recipe
+from mosverify.extract.task.recipe import locate, read_recipe
 from mosverify.transistor import Points
 
 STORED = ROOT / "tests" / "stored" / "recipe_1.toml"
@@ -106,3 +106,31 @@ def test_one_linear_curve_moves_nothing_that_it_cannot_show(model, held):
     assert linear == pytest.approx(1, abs=0.15)
     if model != "level1":  # it has neither bulk charge nor mobility reduction
         assert saturated == pytest.approx(1, abs=0.35)
+
+
+@pytest.mark.parametrize("key", ["regularization", "pull"])
+def test_the_regularization_goes_by_either_name_and_replaces_that_of_the_base(tmp_path, key):
+    step = f'[[stage]]\ntitle = "s"\n[[stage.step]]\ntitle = "t"\ntargets = {{ id = 1 }}\n{key} = "2 * error"\n'
+    (tmp_path / "r.toml").write_text(f'format = 1\nextends = "mm9"\n{key} = 0.25\n{step}')
+    recipe = read_recipe(tmp_path / "r.toml", find_model("mm9"))
+    assert (recipe.regularization, recipe.stage[-1].step[0].regularization) == (0.25, "2 * error")
+
+
+def test_patterns_choose_parameters_in_a_users_recipe(tmp_path, large):
+    (tmp_path / "r.toml").write_text(
+        'format = 1\ntitle = "t"\n[needs]\n"lengths > 1" = ["S[!WT]*"]\n[[stage]]\ntitle = "s"\n[[stage.step]]\n'
+        'title = "t"\ntargets = { id = 1 }\nparameters = ["SLVTO", "SWVTO", "BETSQ"]\nscatter = true\n'
+        'size_terms = ["S?VTO"]\n'
+    )
+    job = synthetic.fit(large, recipe=tmp_path / "r.toml").job
+    assert job.recipe.stage[0].step[0].size_terms == ["SLVTO", "SWVTO"]
+    assert (job.lacks_data("SLVTO"), job.lacks_data("SWVTO")) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["level1", "bsim1", "mm7", "mm9", "psp", "bsim4"])
+def test_the_shipped_recipes_name_only_parameters_that_exist(name):
+    """A misspelt name in `needs` or `size_terms` would match nothing, without a word."""
+    model = find_model(name)
+    recipe = read_recipe(locate(model, None), model)
+    named = recipe.expand([name for names in (*recipe.needs.values(), *recipe.lists.values()) for name in names])
+    assert set(named) - {*model.parameters, *getattr(model, "miniset_names", ()), *recipe.parameters} == set()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from mosverify.cores import one_blas_thread
 from mosverify.errors import InputError
 from mosverify.extract import estimates
-from mosverify.extract.actions import basic
+from mosverify.extract.actions import basic, minisets
 from mosverify.extract.actions.physical import keep_physical
 from mosverify.extract.engine.checkpoints import Checkpoints
 from mosverify.extract.task.expressions import evaluate
@@ -17,14 +17,14 @@ CARD_ACTIONS: dict[str, Action] = {
     "fit": basic.fit_card,
     "check": basic.fit_card,
     "physical": keep_physical,
-    "rules": basic.fit_rules,
+    "rules": minisets.fit_rules,
     **estimates.CARD_ACTIONS,
 }
 DEVICE_ACTIONS: dict[str, Action] = {
-    "set": basic.set_minisets,
-    "restart": basic.restart_minisets,
-    "fit": basic.fit_minisets,
-    "check": basic.fit_minisets,
+    "set": minisets.set_minisets,
+    "restart": minisets.restart_minisets,
+    "fit": minisets.fit_minisets,
+    "check": minisets.fit_minisets,
     **estimates.DEVICE_ACTIONS,
 }
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mosverify.data.screening.screen import Specimen
-from mosverify.extract.actions.basic import NO_DATA, fit_minisets, minisets
+from mosverify.extract.actions.basic import NO_DATA
+from mosverify.extract.actions.minisets import fit_minisets, minisets
 from mosverify.extract.estimates.bsim1_checks import LEAST_DEVICES, LEAST_POINTS, Rejected
 from mosverify.extract.estimates.bsim1_device import Transfer, electrical_parameters, with_surface_potential
 from mosverify.extract.estimates.common import estimate, require, window
@@ -125,7 +126,7 @@ def size_dependence(job: FitTask, state: State, step: Step, record: StepRecord) 
         f"The fit is singular in 1/{size}eff: those terms are 0. Measure more sizes." for size in sorted(singular)
     ]
     record.structures = len(good)
-    state.anchors = anchors  # these lines scatter, so later fits start from them but are not pulled toward them
+    state.anchors = anchors  # these lines scatter, so later fits start from them but are not regularized to them
 
 
 def _gain_and_offsets(job: FitTask, state: State, step: Step, record: StepRecord, sizes: Points, beta: Array) -> None:

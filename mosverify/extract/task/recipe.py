@@ -17,6 +17,7 @@ from mosverify.quantities.table import QUANTITIES
 FORMAT = 1
 SHIPPED = Path(__file__).parent.parent / "recipes"
 _MAX_BASES = 16
+_REGULARIZATION = pydantic.AliasChoices("regularization", "pull")  # the second is its older name
 
 Formula = float | str
 """A number, or an expression in the facts of the data."""
@@ -57,7 +58,7 @@ class Step(Strict):
     """With `scatter`: the parameters that go back to their start, for good, unless the data carries them."""
     unmeasured: list[str] = []
     """For a `physical` step: parameters that the rules may move although `needs` finds no data for them."""
-    pull: Formula | None = None
+    regularization: Formula | None = pydantic.Field(default=None, validation_alias=_REGULARIZATION)
     """In place of the recipe's. It may use `error`: the step's weighted error at its start."""
 
     def weighted(self, errors: Mapping[str, float]) -> float:
@@ -80,7 +81,7 @@ class Recipe(Strict):
     format: Literal[1]
     title: str
     repeat: int = pydantic.Field(default=1, ge=1, le=100)
-    pull: pydantic.NonNegativeFloat = 1e-5
+    regularization: pydantic.NonNegativeFloat = pydantic.Field(default=1e-5, validation_alias=_REGULARIZATION)
     """The error that it costs to move a parameter one `scale` from its start."""
     minimizer: MinimizerName = "lmfit"
     facts: dict[str, Formula] = {}
@@ -99,7 +100,7 @@ class Recipe(Strict):
         return list(dict.fromkeys(n for name in names for n in (self.lists[name[1:]] if name[:1] == "@" else [name])))
 
     def spelling(self, model: Model, name: str) -> str:
-        """Of a variable of this recipe, or of a parameter of the model."""
+        """The proper spelling of a variable of this recipe, or of a parameter of the model."""
         return name if self.parameters.get(name, Setting()).sets else model.spelling(name)
 
     def sequence(self, from_scratch: bool) -> Iterator[tuple[Stage, Step, str]]:
@@ -130,6 +131,8 @@ def _file_or_shipped(name: str, folder: Path) -> Path:
 def _with_base(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
     """The file's content laid over that of the recipe, or list of recipes, which it `extends`."""
     content, merged = read_toml(path), dict[str, Any]()
+    if "pull" in content and "regularization" not in content:  # so that it replaces the base's value
+        content["regularization"] = content.pop("pull")
     bases = content.pop("extends", [])
     for name in bases if isinstance(bases, list) else [bases]:
         base_path = _file_or_shipped(str(name), path.parent)
@@ -143,9 +146,9 @@ def _with_base(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
 def _laid_over(base: dict[str, Any], content: dict[str, Any]) -> dict[str, Any]:
     """Tables are merged, and the base's stages come first."""
     merged = base | content
-    for key, own in content.items():
-        if isinstance(own, dict | list) and type(own) is type(base.get(key)):
-            merged[key] = base[key] | own if isinstance(own, dict) else base[key] + own
+    for key, value in content.items():
+        if isinstance(value, dict | list) and type(value) is type(base.get(key)):
+            merged[key] = base[key] | value if isinstance(value, dict) else base[key] + value
     return merged
 
 

@@ -124,7 +124,7 @@ class Scatter:
 
 @dataclass
 class State:
-    """It is saved after each step."""
+    """What the steps have found so far. It is saved after each one."""
 
     values: dict[str, float]
     anchors: dict[str, float]
@@ -165,11 +165,12 @@ class FitTask:
         """The process facts, and the card's parameters by name."""
         return {name: p.default for name, p in self.model.parameters.items()} | dict(values) | self.facts.process
 
-    def pull(self, step: Step, errors: Mapping[str, float]) -> float:
-        """A pull in proportion to `errors` steadies a fit to scattered data, and fades on clean data."""
-        error = step.weighted(errors)
-        pull = self.recipe.pull if step.pull is None else self.number(step.pull, self.facts.process | {"error": error})
-        return pull if pull > 0 else 0.0
+    def regularization(self, step: Step, errors: Mapping[str, float]) -> float:
+        """The step's, or else the recipe's. One in proportion to `errors` fades on clean data."""
+        if step.regularization is None:
+            return self.recipe.regularization
+        strength = self.number(step.regularization, self.facts.process | {"error": step.weighted(errors)})
+        return strength if strength > 0 else 0.0
 
     def tied(self, variables: Iterable[str]) -> list[str]:
         """The model's parameters that these names stand for."""
@@ -184,7 +185,7 @@ class FitTask:
         return [p for need, names in conditions for p in self.recipe.expand(names) if not self.number(need)]
 
     def lacks_data(self, name: str) -> bool:
-        """For a parameter of the card or of a miniset. A user's --free overrules it."""
+        """Whether `needs` finds no data for a parameter of the card or of a miniset. A user's --free overrules it."""
         return name not in self.overrides.free and any(fnmatchcase(name, pattern) for pattern in self._unmet)
 
     def assign(self, values: dict[str, float], name: str, value: float) -> None:
@@ -266,15 +267,15 @@ class FitTask:
                     raise InputError(unknown("action", step.action, actions))
                 for formula, facts in ((step.needs, self.facts.process), (step.devices, device), (step.points, points)):
                     evaluate(formula, facts)
-                self.pull(step, {})
+                self.regularization(step, {})
                 local = [*step.parameters, *step.values] if stage.each_device else step.match
                 for name in local:
                     if name not in self.traced.miniset_names:
                         raise InputError(unknown("miniset parameter", name, self.traced.miniset_names))
-                own = self.traced.miniset_names if stage.each_device else self.model.parameters
+                in_scope = self.traced.miniset_names if stage.each_device else self.model.parameters
                 for formula in step.values.values():
                     evaluate(
-                        formula, dict.fromkeys(own, np.nan) | (device if stage.each_device else self.facts.process)
+                        formula, dict.fromkeys(in_scope, np.nan) | (device if stage.each_device else self.facts.process)
                     )
             except InputError as error:
                 raise InputError(f'Recipe step "{title}": {error}') from None
