@@ -82,7 +82,7 @@ def timed(*arguments: object, source: Path = ROOT) -> Cost:
 def manifest(folder: str) -> list[object]:
     """The option that gives what a folder's files lack or get wrong, if there is any such thing."""
     file = HERE / "manifests" / f"{folder}.csv"
-    return ["--manifest", file] * file.exists()
+    return ["--manifest", file] if file.exists() else []
 
 
 def oxide(folder: str) -> list[object]:
@@ -99,9 +99,9 @@ def scored(scorer: str, folder: str, *arguments: object) -> dict[str, Any]:
     return json.loads(done.stdout)
 
 
-def method(model: str, folder: str, recipe: Path | None = None) -> Method:
-    found = find_model(model)
-    return Method(found, read_recipe(locate(found, recipe), found), TOX.get(folder), Overrides(), None, Edges())
+def method(name: str, folder: str, recipe: Path | None = None) -> Method:
+    model = find_model(name)
+    return Method(model, read_recipe(locate(model, recipe), model), TOX.get(folder), Overrides(), None, Edges())
 
 
 def require_data() -> None:

@@ -51,9 +51,9 @@ simulation = {{ avt = 10, abeta = 1.5, die_vth = 0.01, die_gain = 2 }}
 """
 
 
-def estimates(found: CardVariation) -> list[Interval]:
-    listed = [found.measured.avt, found.measured.abeta, found.die_vth, found.die_gain]
-    return [each or Interval(np.nan, np.nan, np.nan) for each in listed]
+def estimates(variation: CardVariation) -> list[Interval]:
+    listed = [variation.measured.avt, variation.measured.abeta, variation.die_vth, variation.die_gain]
+    return [interval or Interval(np.nan, np.nan, np.nan) for interval in listed]
 
 
 def without_instruments(plan: Plan, seed: int) -> CardVariation:

@@ -22,24 +22,26 @@ def _cells(estimate: Interval | None) -> tuple[Cell, Cell]:
 
 
 def summary(card: CardCorners) -> list[Block]:
-    found = card.variation
-    if not (found and found.used):
-        return [f"{card.name}: {note}" for note in (found.notes if found else ())]
-    measured = found.measured
+    variation = card.variation
+    if not (variation and variation.used):
+        return [f"{card.name}: {note}" for note in (variation.notes if variation else ())]
+    measured = variation.measured
     rows: Rows = [
-        (NAMES[0], found.used.avt, *_cells(measured.avt), "mV·µm"),
-        (NAMES[1], found.used.abeta, *_cells(measured.abeta), "%·µm"),
+        (NAMES[0], variation.used.avt, *_cells(measured.avt), "mV·µm"),
+        (NAMES[1], variation.used.abeta, *_cells(measured.abeta), "%·µm"),
     ]
-    note = "For the difference of a pair." + f" Measured on {measured.source}." * bool(measured.source)
+    note = "For the difference of a pair."
+    if measured.source:
+        note += f" Measured on {measured.source}."
     columns = ("Coefficient", "In the library", "Measured", _INTERVAL, "Unit")
     blocks: list[Block] = [Table(f"Mismatch of {card.name}", columns, rows, note)]
-    if found.die_vth and found.die_gain:
-        rows = [("Vth", *_cells(found.die_vth.times(1e3)), "mV"), ("Gain", *_cells(found.die_gain), "%")]
-        note = f"Over {found.dies} dies, with mismatch taken out. Large devices count most."
+    if variation.die_vth and variation.die_gain:
+        rows = [("Vth", *_cells(variation.die_vth.times(1e3)), "mV"), ("Gain", *_cells(variation.die_gain), "%")]
+        note = f"Over {variation.dies} dies, with mismatch taken out. Large devices count most."
         blocks.append(
             Table(f"Spread of {card.name} from die to die", ("Figure", "Sigma", _INTERVAL, "Unit"), rows, note)
         )
-    return [*blocks, *(f"{card.name}: {note}" for note in found.notes)]
+    return [*blocks, *(f"{card.name}: {note}" for note in variation.notes)]
 
 
 def correlations(outcome: Corners) -> list[Block]:
@@ -67,12 +69,12 @@ def plots(card: CardCorners) -> Iterator[Plot]:
 
 def histograms(checks: Sequence[SpreadCheck]) -> Iterator[Plot]:
     for section, name in dict.fromkeys((check.section, check.card) for check in checks):
-        own = [c for c in checks if (c.section, c.card) == (section, name) and c.values is not None and c.asked]
-        own.sort(key=lambda check: check.figure)
-        if own:
+        sampled = [c for c in checks if (c.section, c.card) == (section, name) and c.values is not None and c.asked]
+        sampled.sort(key=lambda check: check.figure)
+        if sampled:
             caption = f"{name} in {section}: shifts from tt in ngspice, and the normal curve that was asked for."
-            columns = len({check.size for check in own})
-            yield Plot(f"{name}-{section}", caption, partial(_histograms, own), columns=max(columns, 2))
+            columns = len({check.size for check in sampled})
+            yield Plot(f"{name}-{section}", caption, partial(_histograms, sampled), columns=max(columns, 2))
 
 
 def histogram(values: Array) -> tuple[Boxes, float]:
@@ -85,22 +87,19 @@ def _histograms(checks: Sequence[SpreadCheck]) -> list[Panel]:
     panels = []
     for check in checks:
         factor, unit = _UNITS[check.figure]
-        (boxes, total), sigma, z = (
-            histogram(factor * np.asarray(check.values)),
-            factor * check.asked,
-            np.linspace(-4, 4, 81),
-        )
+        boxes, total = histogram(factor * np.asarray(check.values))
+        sigma, z = factor * check.asked, np.linspace(-4, 4, 81)
         curve = Polyline(sigma * z, total * np.exp(-(z**2) / 2) / (sigma * np.sqrt(2 * np.pi)), 0)
         panels.append(Panel(f"Δ{check.figure} ({unit})", "Samples", [boxes, curve], check.size))
     return panels
 
 
-def _pelgrom(found: Matching) -> list[Panel]:
-    x, names, panels = np.array([size.area**-0.5 for size in found.sizes]), [s.size for s in found.sizes], []
+def _pelgrom(matching: Matching) -> list[Panel]:
+    x, names, panels = np.array([size.area**-0.5 for size in matching.sizes]), [s.size for s in matching.sizes], []
     ends = np.array([0, 1.05 * x.max()])
     for key, label in (("avt", "σ(ΔVth) (mV)"), ("abeta", "σ(Δβ/β) (%)")):
-        whole: Interval = getattr(found, key)
-        value, low, high = x * np.array([[(e := getattr(s, key)).value, e.low, e.high] for s in found.sizes]).T
+        whole: Interval = getattr(matching, key)
+        value, low, high = x * np.array([[(e := getattr(s, key)).value, e.low, e.high] for s in matching.sizes]).T
         marks: list[Drawn] = [Polyline(ends, slope * ends, 0, dash="dashed") for slope in (whole.low, whole.high)]
         marks += [bars(x, low, high), Polyline(ends, whole.value * ends, 0), Dots(x, value, 1, names=names)]
         panels.append(Panel("1/√(W L) (1/µm)", label, marks, x_range=(0, None), y_range=(0, None)))

@@ -30,10 +30,10 @@ def coverage(card: Card) -> list[Block]:
     return lines
 
 
-def summary(name: str, found: Parasitics) -> list[Block]:
+def summary(name: str, parasitics: Parasitics) -> list[Block]:
     rows: Rows = [
         (QUANTITIES[q].heading, s.structures, s.mean, s.median, None if q == "cj" else s.false)
-        for q, s in found.summary.items()
+        for q, s in parasitics.summary.items()
     ]
     note = (
         "RMS error of each diode curve or transistor, above the noise floor. False: the points under the floor at "
@@ -43,8 +43,8 @@ def summary(name: str, found: Parasitics) -> list[Block]:
     return [Table(f"Junctions and leakage of {name}", columns, rows, note)] if rows else []
 
 
-def junctions(found: Parasitics, prefix: str = "") -> list[Block]:
-    scores = [s for s in found.scores if isinstance(s.structure, Junction)]
+def junctions(parasitics: Parasitics, prefix: str = "") -> list[Block]:
+    scores = [s for s in parasitics.scores if isinstance(s.structure, Junction)]
     if not scores:
         return []
     caption = (
@@ -69,21 +69,21 @@ def _diode_panels(scores: Sequence[ParasiticScore]) -> list[Panel]:
         assert isinstance(score.structure, Junction)
         groups.setdefault((score.quantity, score.structure.device.name), []).append((score.structure, score))
     panels = []
-    for (quantity, name), own in list(groups.items())[:_MOST_DIODE_PANELS]:
+    for (quantity, name), curves in list(groups.items())[:_MOST_DIODE_PANELS]:
         marks: list[Drawn] = []
-        for colour, (label, at) in enumerate(by_temperature([_temperature(s) for _, s in own]).items()):
-            for j, score in (own[i] for i in at):
+        for colour, (label, at) in enumerate(by_temperature([_temperature(s) for _, s in curves]).items()):
+            for j, score in (curves[i] for i in at):
                 marks.append(Dots(j.volts[~j.usable], abs(j.measured[~j.usable]), MUTED, shape="dot", size=0.6))
                 marks.append(Dots(j.volts[j.usable], abs(j.measured[j.usable]), colour))
                 marks.append(Polyline(j.volts, abs(score.simulated), colour, label))
-        top = 3 * max(abs(j.measured).max() for j, _ in own)
-        log, span = ("", (None, None)) if quantity == "cj" else ("y", (own[0][0].floor / 100, top))
+        top = 3 * max(abs(j.measured).max() for j, _ in curves)
+        log, span = ("", (None, None)) if quantity == "cj" else ("y", (curves[0][0].floor / 100, top))
         panels.append(Panel("V (V)", _AXES[quantity], marks, name, log=log, y_range=span))
     return panels
 
 
-def leakage(found: Parasitics, prefix: str = "") -> list[Block]:
-    scores = [s for s in found.scores if isinstance(s.structure, Specimen)]
+def leakage(parasitics: Parasitics, prefix: str = "") -> list[Block]:
+    scores = [s for s in parasitics.scores if isinstance(s.structure, Specimen)]
     if not scores:
         return []
     devices: dict[str, list[ParasiticScore]] = {}
@@ -91,14 +91,14 @@ def leakage(found: Parasitics, prefix: str = "") -> list[Block]:
         devices.setdefault(score.label, []).append(score)
     names = list(dict.fromkeys(s.quantity for s in scores))
     counted = [[s for s in scores if s.quantity == name and not math.isnan(s.error)] for name in names]
-    shown = {max(own, key=lambda s: s.rows.scored.sum()).label: "" for own in counted}
-    for name, own in zip(names, counted, strict=True):
-        shown[max(own, key=lambda s: s.error).label] = f": the worst {QUANTITIES[name].symbol}"
+    shown = {max(group, key=lambda s: s.rows.scored.sum()).label: "" for group in counted}
+    for name, group in zip(names, counted, strict=True):
+        shown[max(group, key=lambda s: s.error).label] = f": the worst {QUANTITIES[name].symbol}"
     curves = [
         Plot(f"{prefix}leakage-{i}", label + why, partial(_device_panels, devices[label]), 4)
         for i, (label, why) in enumerate(shown.items(), 1)
     ]
-    rows: Rows = [(label, *(s.error for s in own)) for label, own in devices.items()]
+    rows: Rows = [(label, *(s.error for s in group)) for label, group in devices.items()]
     return [
         Plot(f"{prefix}leakage", "The card against the measurement, all devices.", partial(_parity, counted), 4),
         "Gate sweeps at the least and the greatest body bias. Circles are measured, and the dashed line is the floor.",
@@ -113,17 +113,19 @@ def _temperature(score: ParasiticScore) -> float:
 
 def _parity(counted: Sequence[Sequence[ParasiticScore]]) -> list[Panel]:
     panels: list[Panel] = []
-    everywhere = list(by_temperature([_temperature(s) for own in counted for s in own]))
-    for own in counted:
+    everywhere = list(by_temperature([_temperature(s) for scores in counted for s in scores]))
+    for scores in counted:
         marks: list[Drawn] = []
-        stride = math.ceil(sum(s.rows.scored.sum() for s in own) / _MOST_DOTS)
-        for label, at in by_temperature([_temperature(s) for s in own]).items():
-            pairs = np.hstack([np.array([own[i].rows.measured, own[i].simulated])[:, own[i].rows.scored] for i in at])
+        stride = math.ceil(sum(s.rows.scored.sum() for s in scores) / _MOST_DOTS)
+        for label, at in by_temperature([_temperature(s) for s in scores]).items():
+            pairs = np.hstack(
+                [np.array([scores[i].rows.measured, scores[i].simulated])[:, scores[i].rows.scored] for i in at]
+            )
             x, y = abs(pairs[:, ::stride])
             marks.append(Dots(x, np.maximum(y, x * 1e-4), everywhere.index(label), label, shape="dot", size=0.7))
-        ends = [f(f(s.rows.measured[s.rows.scored]) for s in own) for f in (min, max)]
+        ends = [f(f(s.rows.measured[s.rows.scored]) for s in scores) for f in (min, max)]
         marks.append(Polyline(ends, ends, BLACK))
-        symbol = QUANTITIES[own[0].quantity].symbol
+        symbol = QUANTITIES[scores[0].quantity].symbol
         panels.append(Panel("Measured (A)", "Card (A)", marks, symbol, log="xy"))
     return panels
 
@@ -137,10 +139,10 @@ def _device_panels(scores: Sequence[ParasiticScore]) -> list[Panel]:
         drains = sorted({vds for _, vds in s.transfers})
         bodies = [vsb for vsb, _ in s.transfers]
         for (vsb, vds), curve in s.transfers.items():
-            if vsb in (bodies[0], bodies[-1]) and (own := np.isin(at, curve)).any():
-                colour, x = drains.index(vds), s.vgs[at[own]]
-                marks.append(Dots(x, score.rows.measured[own], colour))
-                marks.append(Polyline(x, abs(score.simulated[own]), colour, f"Vds = {vds:g} V"))
+            if vsb in (bodies[0], bodies[-1]) and (on_curve := np.isin(at, curve)).any():
+                colour, x = drains.index(vds), s.vgs[at[on_curve]]
+                marks.append(Dots(x, score.rows.measured[on_curve], colour))
+                marks.append(Polyline(x, abs(score.simulated[on_curve]), colour, f"Vds = {vds:g} V"))
         if len(marks) > 1 and not math.isnan(score.error):
             label = f"|{QUANTITIES[score.quantity].reading.capitalize()}| (A)"
             title = f"{QUANTITIES[score.quantity].symbol}: {score.error:.2f} dec"

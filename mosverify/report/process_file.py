@@ -9,8 +9,9 @@ from mosverify.transistor import size_label
 def summary(name: str, development: Development) -> list[Block]:
     blocks: list[Block] = [*development.refusals]
     if count := len(development.rejected):
+        devices = "1 device" if count == 1 else f"{count} devices"
         blocks.append(
-            f"{count} device{'s' * (count != 1)} of {name} failed the checks of the BSIM1 report, and gave no "
+            f"{devices} of {name} failed the checks of the BSIM1 report, and gave no "
             "parameters alone. The fit of all devices together still uses their curves."
         )
     return blocks

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mosverify.statistics.variance import Interval, chance_of_ratio, group_means, numbered, within_groups
+from mosverify.statistics.variance import Interval, f_test_p_value, group_means, numbered, within_groups
 from mosverify.transistor import Array, Indices
 
 TERMS = 3
 """A die's shift is a constant, plus a term in 1/L and one in 1/W, as from an error in the length or the width."""
-_BY_CHANCE = 1e-3  # how often a term is taken that is not there
+_P_VALUE = 1e-3  # how often a term is taken that is not there
 _MAX_ROUNDS = 200
 
 
@@ -22,7 +22,7 @@ def size_terms(w: ArrayLike, l: ArrayLike) -> Array:
 @dataclass(frozen=True)
 class DieShifts:
     used: tuple[int, ...]
-    """Which of the size terms."""
+    """The places of the size terms that were fitted."""
     centre: Array
     """They are measured from these means, so that the first coefficient is the shift of the average device."""
     coefficients: Array
@@ -31,7 +31,7 @@ class DieShifts:
     """The covariance that mismatch and noise give them, shape (dies, used, used)."""
     scatter: float
     """The weighted sum of squares of what is left."""
-    freedom: int
+    degrees_of_freedom: int
 
     def spread(self) -> Interval:
         """The standard deviation from die to die of the average device, without its mismatch."""
@@ -75,17 +75,18 @@ class Sites:
             before, shifts = shifts, (terms * coefficients[die]).sum(axis=1)
             if abs(shifts - before).max() <= 1e-7 * abs(rest).max():
                 break
-        freedom = int(len(values) - (kind.max() + 1) - die.max() * len(used))
-        return DieShifts(used, centre, coefficients, errors, float(weights @ (rest - shifts) ** 2), freedom)
+        degrees_of_freedom = int(len(values) - (kind.max() + 1) - die.max() * len(used))
+        scatter = float(weights @ (rest - shifts) ** 2)
+        return DieShifts(used, centre, coefficients, errors, scatter, degrees_of_freedom)
 
     def best_fit(self, values: Array, variances: Array) -> DieShifts:
-        """With those size terms that the data shows to be there."""
+        """The fit with those size terms that the data shows to be there."""
         best = self.fit(values, variances)
         assert best
         while True:
             fits = (self.fit(values, variances, (*best.used, term)) for term in range(TERMS) if term not in best.used)
             wider = min(filter(None, fits), key=lambda fit: fit.scatter, default=best)
-            gained, spent = best.scatter - wider.scatter, best.freedom - wider.freedom
-            if chance_of_ratio(gained, spent, wider.scatter, wider.freedom) > _BY_CHANCE:
+            gained, spent = best.scatter - wider.scatter, best.degrees_of_freedom - wider.degrees_of_freedom
+            if f_test_p_value(gained, spent, wider.scatter, wider.degrees_of_freedom) > _P_VALUE:
                 return best
             best = wider

@@ -9,21 +9,21 @@ from mosverify.statistics.offsets import RESOLUTION
 from mosverify.statistics.pelgrom import variance_factor
 from mosverify.statistics.variance import (
     Interval,
-    chance_of_unlike,
+    bartlett_p_value,
+    degrees_of_freedom_within,
     deviation,
-    freedom_within,
     numbered,
+    outlier_groups,
     squares,
     sums_by,
-    wild_groups,
     within_groups,
 )
 from mosverify.transistor import Array, Indices, Mask
 
-LEAST_FREEDOM = 8
+LEAST_DEGREES_OF_FREEDOM = 8
 """As from that many pairs. The interval then reaches from 0.68 to 1.9 times the value."""
-_WILD_BY_CHANCE = 1e-4
-_UNLIKE_BY_CHANCE = 1e-3
+_OUTLIER_P_VALUE = 1e-4
+_UNLIKE_P_VALUE = 1e-3
 _LEAST_VARIANCE = 1e-24
 
 
@@ -56,21 +56,23 @@ def across_dies(offsets: DeviceOffsets, sites: Sites) -> Interval | None:
     def scatter(variance: float) -> float:
         return (sites.fit(offsets.values, offsets.variances(variance**0.5), first.used) or first).scatter
 
-    return deviation(scatter, first.freedom) if first.freedom >= LEAST_FREEDOM else None
+    if first.degrees_of_freedom < LEAST_DEGREES_OF_FREEDOM:
+        return None
+    return deviation(scatter, first.degrees_of_freedom)
 
 
-def wild(offsets: DeviceOffsets, groups: Indices) -> Mask:
+def outliers(offsets: DeviceOffsets, groups: Indices) -> Mask:
     """The devices of groups that differ far more than mismatch can explain, as when one of them is damaged."""
-    own = numbered(groups)
-    sums, counts = sums_by(own, _squares(offsets, own)), sums_by(own, np.ones(len(own)))
-    return np.isin(own, wild_groups(sums, counts - 1, _WILD_BY_CHANCE))
+    numbers = numbered(groups)
+    sums, counts = sums_by(numbers, _squares(offsets, numbers)), sums_by(numbers, np.ones(len(numbers)))
+    return np.isin(numbers, outlier_groups(sums, counts - 1, _OUTLIER_P_VALUE))
 
 
 def follows_law(offsets: DeviceOffsets, groups: Indices, sizes: Indices) -> bool:
     """Whether one coefficient suits every size."""
-    own = numbered(sizes)
-    freedoms = np.array([freedom_within(groups[own == size]) for size in range(own.max() + 1)], float)
-    return chance_of_unlike(sums_by(own, _squares(offsets, groups)), freedoms) > _UNLIKE_BY_CHANCE
+    numbers = numbered(sizes)
+    dofs = np.array([degrees_of_freedom_within(groups[numbers == size]) for size in range(numbers.max() + 1)], float)
+    return bartlett_p_value(sums_by(numbers, _squares(offsets, groups)), dofs) > _UNLIKE_P_VALUE
 
 
 def _squares(offsets: DeviceOffsets, groups: Indices) -> Array:

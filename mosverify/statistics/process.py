@@ -58,7 +58,7 @@ def from_dies(fits: Sequence[tuple[Indices, DieShifts]]) -> Process:
 
 
 def correlation(first: tuple[Indices, DieShifts], second: tuple[Indices, DieShifts]) -> Interval | None:
-    """Of two figures from die to die, with Fisher's interval. None if the dies that have both cannot show one."""
+    """The correlation of two figures from die to die, with Fisher's interval. None if the dies cannot show one."""
     both, *places = np.intersect1d(first[0], second[0], return_indices=True)
     fits = first[1], second[1]
     if len(both) < 4 or not all(fit.spread().low for fit in fits):
@@ -70,8 +70,8 @@ def correlation(first: tuple[Indices, DieShifts], second: tuple[Indices, DieShif
         return None
     seen = math.atanh(np.clip(np.corrcoef(shifts)[0, 1], _NEGLIGIBLE - 1, 1 - _NEGLIGIBLE))
     reach = ndtri((1 + CONFIDENCE) / 2) / math.sqrt(len(both) - 3)
-    found = np.tanh([seen, seen - reach, seen + reach]) / math.sqrt(math.prod(true_parts))
-    return Interval(*np.clip(found, -1, 1).tolist())
+    corrected = np.tanh([seen, seen - reach, seen + reach]) / math.sqrt(math.prod(true_parts))
+    return Interval(*np.clip(corrected, -1, 1).tolist())
 
 
 def root(covariance: Array) -> Array:
@@ -93,7 +93,7 @@ def _by_die(fits: Sequence[tuple[Indices, DieShifts]]) -> Array:
 
 
 def _covariance(table: Array) -> Array:
-    """Of each two columns, over the rows that have both."""
+    """The covariance of each two columns, over the rows that have both."""
     known = np.isfinite(table).astype(float)
     centred = np.nan_to_num(table - np.nanmean(table, axis=0))
     return centred.T @ centred / np.maximum(known.T @ known - 1, 1)

@@ -24,28 +24,31 @@ class Trial:
         return self.low <= self.found <= self.high
 
 
-def sigma_trial(found: float, freedom: int, asked: float, chance: float, slack: float = 0.0) -> Trial:
-    """A sound sample leaves the range with a probability of `chance`. `slack` widens it, for the simulator's error."""
-    low, high = (asked * math.sqrt(chdtri(freedom, tail) / freedom) for tail in (1 - chance / 2, chance / 2))
+def sigma_trial(found: float, dof: int, asked: float, p_value: float, slack: float = 0.0) -> Trial:
+    """A standard deviation with `dof` degrees of freedom.
+
+    A sound sample leaves the range with a probability of `p_value`. `slack` widens it, for the simulator's error.
+    """
+    low, high = (asked * math.sqrt(chdtri(dof, tail) / dof) for tail in (1 - p_value / 2, p_value / 2))
     return Trial(asked, found, max(low - slack, 0), high + slack)
 
 
-def centre_trial(sample: Array, sigma: float, chance: float, slack: float = 0.0) -> Trial:
+def centre_trial(sample: Array, sigma: float, p_value: float, slack: float = 0.0) -> Trial:
     """The mean should be 0."""
-    reach = float(-ndtri(chance / 2)) * sigma / math.sqrt(len(sample)) + slack
+    reach = float(-ndtri(p_value / 2)) * sigma / math.sqrt(len(sample)) + slack
     return Trial(0.0, float(sample.mean()), -reach, reach)
 
 
-def correlation_trial(first: Array, second: Array, asked: float, chance: float, slack: float = 0.0) -> Trial:
-    """By Fisher's transformation."""
-    reach = -ndtri(chance / 2) / math.sqrt(len(first) - 3)
+def correlation_trial(first: Array, second: Array, asked: float, p_value: float, slack: float = 0.0) -> Trial:
+    """The correlation of two samples, with its range by Fisher's transformation."""
+    reach = -ndtri(p_value / 2) / math.sqrt(len(first) - 3)
     centre = math.atanh(min(max(asked, -1 + 1e-12), 1 - 1e-12))
     found = float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else math.nan
     return Trial(asked, found, math.tanh(centre - reach) - slack, math.tanh(centre + reach) + slack)
 
 
 def fraction(count: int, total: int) -> Interval:
-    """Such as a yield, with the exact interval of Clopper and Pearson."""
+    """A fraction such as a yield, with the exact interval of Clopper and Pearson."""
     tail = (1 - CONFIDENCE) / 2
     low = betaincinv(count, total - count + 1, tail) if count else 0.0
     high = betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0

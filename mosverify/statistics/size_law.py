@@ -8,7 +8,7 @@ from mosverify.transistor import Array
 
 _LEAST_FRACTION = 0.25  # of the pooled variance, so that a few quiet devices cannot pinch the law at their size
 _LEAST_VARIANCE = 1e-8
-_BY_CHANCE = 0.01
+_P_VALUE = 0.01
 _ROUNDS = 12
 
 
@@ -35,4 +35,4 @@ def simplest_law(squares: Array, terms: Array, known: Array) -> tuple[Array, int
     """As `variance_law`, but a constant unless the other terms fit better than chance would make them."""
     laws = [variance_law(squares, terms[:, :count], known) for count in (1, terms.shape[1])]
     plain, full = (np.nansum(squares / (law + known) + np.log(law + known)) for law, _ in laws)
-    return laws[int(plain - full > chdtri(terms.shape[1] - 1, _BY_CHANCE))]
+    return laws[1] if plain - full > chdtri(terms.shape[1] - 1, _P_VALUE) else laws[0]

@@ -2,6 +2,7 @@
 
 The method is that of Paule and Mandel (1982), with Viechtbauer's Q-profile interval (2007): at the true variance, the
 weighted sum of squared residuals follows chi-squared. Without noise it is the textbook interval.
+`dof` stands for degrees of freedom.
 """
 
 import math
@@ -30,8 +31,8 @@ class Interval:
         return Interval(factor * self.value, factor * self.low, factor * self.high)
 
 
-def deviation(scatter: Callable[[float], float], freedom: int) -> Interval:
-    """`scatter` is the weighted sum of squares for a trial variance, and has `freedom` degrees of freedom."""
+def deviation(scatter: Callable[[float], float], dof: int) -> Interval:
+    """The standard deviation. `scatter` gives the weighted sum of squares for a trial variance."""
 
     def where_scatter_is(wanted: float) -> float:
         if scatter(math.exp(_LOG_RANGE[0])) <= wanted:
@@ -39,7 +40,7 @@ def deviation(scatter: Callable[[float], float], freedom: int) -> Interval:
         return math.exp(brentq(lambda x: math.log(scatter(math.exp(x)) / wanted), *_LOG_RANGE, xtol=1e-9) / 2)
 
     tail = (1 - CONFIDENCE) / 2
-    return Interval(*map(where_scatter_is, (freedom, chdtri(freedom, tail), chdtri(freedom, 1 - tail))))
+    return Interval(*map(where_scatter_is, (dof, chdtri(dof, tail), chdtri(dof, 1 - tail))))
 
 
 def sums_by(groups: Indices, values: Array) -> Array:
@@ -60,42 +61,44 @@ def numbered(labels: Indices) -> Indices:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def freedom_within(groups: Indices) -> int:
+def degrees_of_freedom_within(groups: Indices) -> int:
     return len(groups) - len(np.unique(groups))
 
 
 def within_groups(values: Array, groups: Indices, factor: Array, noise: Array) -> Interval:
     """The s for which each value lies about its group's mean with a variance of `factor` s² + `noise`."""
-    own = numbered(groups)
-    return deviation(lambda trial: float(squares(values, factor * trial + noise, own).sum()), freedom_within(own))
+    numbers = numbered(groups)
+    return deviation(
+        lambda trial: float(squares(values, factor * trial + noise, numbers).sum()), degrees_of_freedom_within(numbers)
+    )
 
 
-def chance_of_ratio(part: float, part_freedom: float, rest: float, rest_freedom: float) -> float:
+def f_test_p_value(part: float, part_dof: float, rest: float, rest_dof: float) -> float:
     """Fisher's F test: how often chance makes one sum of squares this large beside another."""
-    if part <= 0 or min(part_freedom, rest_freedom) < 1:
+    if part <= 0 or min(part_dof, rest_dof) < 1:
         return 1.0
-    return float(fdtrc(part_freedom, rest_freedom, part / part_freedom * rest_freedom / rest)) if rest > 0 else 0.0
+    return float(fdtrc(part_dof, rest_dof, part / part_dof * rest_dof / rest)) if rest > 0 else 0.0
 
 
-def chance_of_unlike(sums: Array, freedoms: Array) -> float:
+def bartlett_p_value(sums: Array, dofs: Array) -> float:
     """Bartlett's test: how often chance makes sums of squares of one variance differ this much."""
-    count, total = len(sums), freedoms.sum()
+    count, total = len(sums), dofs.sum()
     if count < 2 or not sums.all():
         return 1.0
-    statistic = total * math.log(sums.sum() / total) - freedoms @ np.log(sums / freedoms)
-    correction = 1 + ((1 / freedoms).sum() - 1 / total) / (3 * (count - 1))
+    statistic = total * math.log(sums.sum() / total) - dofs @ np.log(sums / dofs)
+    correction = 1 + ((1 / dofs).sum() - 1 / total) / (3 * (count - 1))
     return float(chdtrc(count - 1, max(statistic, 0) / correction))
 
 
-def wild_groups(sums: Array, freedoms: Array, chance: float) -> list[int]:
+def outlier_groups(sums: Array, dofs: Array, p_value: float) -> list[int]:
     """The groups, at most a tenth, whose sums of squares are too large beside those of all the smaller ones.
 
-    `chance` is how often a sound set loses a group. Wild groups cannot hide each other, as the larger never count.
+    `p_value` is how often a sound set loses a group. Outliers cannot hide each other, as the larger never count.
     """
-    order = np.argsort(-sums / freedoms)
+    order = np.argsort(-sums / dofs)
     for count in range(math.ceil(len(order) / 10), 0, -1):
-        least_wild, rest = order[count - 1], order[count:]
-        found = chance_of_ratio(sums[least_wild], freedoms[least_wild], sums[rest].sum(), freedoms[rest].sum())
-        if found < chance / len(order):
+        smallest_outlier, rest = order[count - 1], order[count:]
+        probability = f_test_p_value(sums[smallest_outlier], dofs[smallest_outlier], sums[rest].sum(), dofs[rest].sum())
+        if probability < p_value / len(order):
             return order[:count].tolist()
     return []

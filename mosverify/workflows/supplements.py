@@ -57,12 +57,15 @@ def supplement(name: str, fits: Sequence[Fit], spectra: Sequence[Spectrum], star
         elif fit.card.model is level1.MODEL:
             _square_law(added, fit)
         # The spectra name no device type, so they go to the main card of their polarity, and to its dies.
-        main = next(other.card.name for other in fits if other.card.polarity == fit.card.polarity)
-        own = [spectrum for spectrum in spectra if spectrum.polarity == fit.card.polarity]
-        is_main = fit.card.name == main or fit.card.name.startswith(f"{main}_die_")
-        fit = _noise(added, fit, own) if own and is_main else fit
-        added.fits.append(replace(fit, card=completed(fit.card, fit.job, fit.state.records, start)))
-        added.summary.extend([] if fit.die else parasitics.coverage(added.fits[-1].card))
+        main = next(other for other in fits if other.card.polarity == fit.card.polarity)
+        is_main = set(fit.job.screening.specimens) <= set(main.job.screening.specimens)
+        matching = [spectrum for spectrum in spectra if spectrum.polarity == fit.card.polarity]
+        with_noise = _noise(added, fit, matching) if matching and is_main else None
+        fit = with_noise or fit
+        card = completed(fit.card, fit.job, fit.state.records, start, noise_fitted=with_noise is not None)
+        added.fits.append(replace(fit, card=card))
+        if not fit.die:
+            added.summary.extend(parasitics.coverage(card))
     if strays := sum(spectrum.polarity not in {fit.card.polarity for fit in fits} for spectrum in spectra):
         added.summary.append(f"{strays} noise spectra were not fitted: by their signs they are of the other polarity.")
     return added
@@ -87,14 +90,14 @@ def _square_law(added: Supplement, fit: Fit) -> None:
             )
 
 
-def _noise(added: Supplement, fit: Fit, spectra: Sequence[Spectrum]) -> Fit:
-    """The DC fit is worth keeping even if no spectrum can be used."""
+def _noise(added: Supplement, fit: Fit, spectra: Sequence[Spectrum]) -> Fit | None:
+    """The fit with its 1/f noise. None if no spectrum can be used, as the DC fit is still worth keeping."""
     vdd, user = fit.job.screening.vdd, fit.job.overrides
     try:
         flicker = fit_flicker(fit.card, spectra, vdd, fit.job.facts.process["cox"], user)
     except InputError as error:
         added.summary.append(f"The noise of {fit.card.name} was NOT fitted. {error}")
-        return fit
+        return None
     card = with_values(fit.card, flicker.parameters)
     added.add("noise", fit, flicker)
     if not fit.die:

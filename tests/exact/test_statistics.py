@@ -92,17 +92,17 @@ def pairs(differences):
 @pytest.mark.parametrize(("chance", "wild"), [(0.9e-4, True), (1.1e-4, False)])
 def test_a_pair_is_wild_if_chance_makes_it_in_one_set_of_ten_thousand(chance, wild):
     ratio = stats.f.isf(chance / 5, 1, 4)
-    assert mismatch.wild(*pairs([1, 1, math.sqrt(ratio), 1, 1])).tolist() == [0] * 4 + [wild] * 2 + [0] * 4
+    assert mismatch.outliers(*pairs([1, 1, math.sqrt(ratio), 1, 1])).tolist() == [0] * 4 + [wild] * 2 + [0] * 4
     # Beside pairs that agree exactly, each device counts as 10 µV off.
-    assert mismatch.wild(*pairs([0, 0, 2e-5 * math.sqrt(ratio - 1), 0, 0])).any() == wild
+    assert mismatch.outliers(*pairs([0, 0, 2e-5 * math.sqrt(ratio - 1), 0, 0])).any() == wild
 
 
 def test_at_most_a_tenth_of_the_groups_are_wild_by_their_mean_squares():
     def wild(count):
-        return variance.wild_groups(np.array([1e12, 1e6, *[1.0] * (count - 2)]), np.ones(count), 1e-4)
+        return variance.outlier_groups(np.array([1e12, 1e6, *[1.0] * (count - 2)]), np.ones(count), 1e-4)
 
     assert (wild(10), wild(11)) == ([0], [0, 1])
-    assert variance.wild_groups(np.array([1000.0, 100, 1]), np.array([1000.0, 1, 1]), 1e-4) == [1]
+    assert variance.outlier_groups(np.array([1000.0, 100, 1]), np.array([1000.0, 1, 1]), 1e-4) == [1]
 
 
 @pytest.mark.parametrize(("ratio", "follows"), [(9, True), (9.5, False)])
@@ -113,9 +113,9 @@ def test_the_law_is_broken_if_chance_does_so_once_in_a_thousand(ratio, follows):
 
 
 def test_tests_of_sums_that_are_alike_or_small():
-    assert variance.chance_of_unlike(np.array([2.0, 4]), np.array([2.0, 4])) == 1
-    assert variance.chance_of_unlike(np.array([0.0, 4]), np.array([2.0, 4])) == 1
-    assert variance.chance_of_ratio(0.2, 1, 0.5, 5) == near(stats.f.sf(2, 1, 5))
+    assert variance.bartlett_p_value(np.array([2.0, 4]), np.array([2.0, 4])) == 1
+    assert variance.bartlett_p_value(np.array([0.0, 4]), np.array([2.0, 4])) == 1
+    assert variance.f_test_p_value(0.2, 1, 0.5, 5) == near(stats.f.sf(2, 1, 5))
 
 
 def shifts_of(*columns, error=0.0):

@@ -1,8 +1,10 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import synthetic
+from refit import refit as refit_leakage
 from support import needs_osdi
 
 from mosverify.catalog import find_model
@@ -13,7 +15,7 @@ from mosverify.extract.noise.spectra import one_over_f
 from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points, sign
 from mosverify.workflows.extract import extract
-from mosverify.workflows.supplements import read_noise
+from mosverify.workflows.supplements import read_noise, supplement
 
 FREQUENCIES = np.geomspace(10, 1e6, 26)
 COX = 4.6e-3
@@ -107,3 +109,16 @@ def test_extract_puts_the_noise_on_the_card_and_ngspice_agrees(tmp_path):
     assert {name: written[name] for name in TRAPS} == pytest.approx(TRAPS, rel=0.01, abs=0)
     assert result.passed and "noise" in {check.quantity for check in result.data.cards[0].verification.checks}
     assert "18 noise spectra were not fitted" in (tmp_path / "out/report.html").read_text()
+
+
+def test_the_spectra_go_to_the_main_card_and_its_dies_whatever_their_names(tmp_path):
+    card = synthetic.mm9()
+    main, other_type = (refit_leakage(card, synthetic.devices(card, [(10, 1), (10, 3)], steps=20)) for _ in range(2))
+    part = replace(main.job.screening, specimens=main.job.screening.specimens[:1])
+    die = replace(main, card=replace(main.card, name="centre"), job=replace(main.job, screening=part), die="0,0")
+    other_type = replace(other_type, card=replace(other_type.card, name="x_die_hard"))
+    spectra = read_spectra(write_spectra(tmp_path / "n.csv", synthetic.mm9(**TRAPS)))
+    added = supplement("x", [main, other_type, die], spectra)
+    assert list(added.data["noise"]) == ["x", "centre"]
+    assert ["1/f noise" in fit.card.provenance.fitted for fit in added.fits] == [True, False, True]
+    assert added.fits[0].state.records[-1].converged is True

@@ -9,12 +9,14 @@ import synthetic
 from refit import PSP, refit
 from support import SHARED, needs_shared
 
-from mosverify.cards.card import Card
+from mosverify.cards.card import Card, Provenance
 from mosverify.catalog import find_model
 from mosverify.data import junctions
 from mosverify.data.device import Curve, Device, ReadOptions
 from mosverify.data.readers.load import load
 from mosverify.data.simulated import diode
+from mosverify.extract.task.parasitics import completed
+from mosverify.extract.task.state import StepRecord
 from mosverify.instance import Instance
 from mosverify.transistor import Points, sign
 
@@ -112,3 +114,31 @@ def test_ihps_two_swapped_diodes_are_named_without_the_manifest(folder):
     if named:
         corrected = load(files, ReadOptions(manifest=SHARED / "data" / "manifests" / f"{folder}.csv"))
         assert not junctions.screen(corrected.devices, STAND_IN)[1]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "gate capacitance",
+        "gate capacitance (the overlap, by a direct estimate)",
+        "junction capacitance (area, perimeter, gate edge)",
+        "junction capacitance (area, perimeter; gate edge undetermined)",
+        "junction current (area; perimeter and gate edge undetermined)",
+        "gate tunnelling",
+        "impact ionization",
+        "1/f noise",
+    ],
+)
+def test_a_refit_keeps_what_a_stored_card_says_was_fitted(term):
+    """The terms are those of released parameter files."""
+    card = synthetic.mm9()
+    fit = refit(card, synthetic.devices(card, [(2, 2)], steps=20))
+    start = replace(card, provenance=Provenance(fitted=["drain current", term], defaults=["GIDL"]))
+    provenance = completed(fit.card, fit.job, [], start).provenance
+    assert (provenance.fitted, provenance.defaults) == (["drain current", term], ["GIDL"])
+
+
+def test_the_title_of_a_stage_does_not_say_what_was_fitted():
+    card = synthetic.mm9()
+    fit = refit(card, synthetic.devices(card, [(2, 2)], steps=20))
+    assert completed(fit.card, fit.job, [StepRecord("1/f noise", "Mine")]).provenance.fitted == ["drain current"]

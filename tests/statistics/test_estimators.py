@@ -58,11 +58,11 @@ def test_scatter_that_noise_explains_is_no_spread():
 def test_bartletts_and_fishers_tests_are_scipys():
     groups = [np.random.default_rng(n).normal(size=n) * s for n, s in ((5, 1), (9, 2), (14, 0.7))]
     sums, freedoms = np.array([(len(g) * g.var(), len(g) - 1) for g in groups]).T
-    assert variance.chance_of_unlike(sums, freedoms) == pytest.approx(stats.bartlett(*groups).pvalue)
+    assert variance.bartlett_p_value(sums, freedoms) == pytest.approx(stats.bartlett(*groups).pvalue)
     between = 28 * np.concatenate(groups).var() - sums.sum()
-    assert variance.chance_of_ratio(between, 2, sums.sum(), 25) == pytest.approx(stats.f_oneway(*groups).pvalue)
-    assert variance.chance_of_unlike(sums[:1], freedoms[:1]) == variance.chance_of_unlike(0 * sums, freedoms) == 1
-    assert [variance.chance_of_ratio(*x) for x in ((0, 1, 0, 5), (1, 0, 1, 5), (1, 1, 1, 0), (1, 1, 0, 1))] == [
+    assert variance.f_test_p_value(between, 2, sums.sum(), 25) == pytest.approx(stats.f_oneway(*groups).pvalue)
+    assert variance.bartlett_p_value(sums[:1], freedoms[:1]) == variance.bartlett_p_value(0 * sums, freedoms) == 1
+    assert [variance.f_test_p_value(*x) for x in ((0, 1, 0, 5), (1, 0, 1, 5), (1, 1, 1, 0), (1, 1, 0, 1))] == [
         1,
         1,
         1,
@@ -73,10 +73,10 @@ def test_bartletts_and_fishers_tests_are_scipys():
 def test_wild_pairs_are_found_even_in_company_and_sound_ones_are_kept():
     random, groups = np.random.default_rng(1), np.arange(40).repeat(2)
     for _ in range(100):
-        assert not mismatch.wild(DeviceOffsets(random.normal(size=80), np.zeros(80), np.ones(80)), groups).any()
+        assert not mismatch.outliers(DeviceOffsets(random.normal(size=80), np.zeros(80), np.ones(80)), groups).any()
     values = random.normal(size=80)
     values[[3, 20, 41]] += 25
-    assert np.flatnonzero(mismatch.wild(DeviceOffsets(values, np.zeros(80), np.ones(80)), groups)).tolist() == [
+    assert np.flatnonzero(mismatch.outliers(DeviceOffsets(values, np.zeros(80), np.ones(80)), groups)).tolist() == [
         2,
         3,
         20,
@@ -152,7 +152,7 @@ def test_the_split_into_sizes_and_dies_is_that_of_least_squares_even_with_gaps()
     dies = np.eye(6)[sites.die]
     design = np.hstack([np.eye(5)[sites.kind], dies, dies * sites.terms[:, 1:2]]) * root[:, None]
     solution, _, rank, _ = np.linalg.lstsq(design, found.values * root, rcond=None)
-    assert (fit.used, fit.freedom) == ((0, 1), kept.sum() - rank)
+    assert (fit.used, fit.degrees_of_freedom) == ((0, 1), kept.sum() - rank)
     assert fit.scatter == pytest.approx(((design @ solution - found.values * root) ** 2).sum())
     mine, theirs = (fit.coefficients @ fit.to_size_terms().T)[:, :2], solution[5:].reshape(2, 6).T
     assert mine - mine[0] == pytest.approx(theirs - theirs[0], abs=1e-6)

@@ -11,7 +11,8 @@ from mosverify import workflows
 from mosverify.catalog import find_model, load_card
 from mosverify.data.monitors import monitors
 from mosverify.errors import InputError
-from mosverify.extract.corners.moving import knobs, physical_corner, reach
+from mosverify.extract.corners.moving import adjustment_sets, physical_corner
+from mosverify.extract.corners.reach import reach
 
 pytestmark = needs_ngspice
 
@@ -125,7 +126,7 @@ def test_a_corner_gives_up_size_terms_that_would_make_it_unphysical():
     card = synthetic.mm9()
     devices = synthetic.devices(card, [(10, 0.5), (10, 0.7), (10, 10)])
     wanted = np.array([[1.5, -1, -2], [0.7, -0.3, -0.6], [0.02, -0.02, -0.03]])
-    choices = knobs(card, devices)
+    choices = adjustment_sets(card, devices)
     assert {f.rule for f in physical_corner(card, choices[:1], devices, 3.3, wanted)[1]} == {"length-trend"}
     slow, errors = physical_corner(card, choices, devices, 3.3, wanted)
     assert not errors and slow.values["SLVTO"] == card.values["SLVTO"] and slow.values["VTOR"] > card.values["VTOR"]

@@ -85,10 +85,17 @@ def offsets(job: FitTask, step: Step, samples: Sequence[Sample], values: Values)
 
 
 def scatter_of(residuals: Residuals, objective: ScatterObjective) -> list[Scatter]:
-    """Of each structure that has an I-V curve, where the fit ended."""
+    """The offsets at which the fit ended, for each structure that has an I-V curve."""
     structures = {_structure(device): device for device in residuals.devices}
     return [
-        Scatter(d.label.rpartition(" at ")[0], d.w, d.l, d.m, dict(zip(OFFSETS, found, strict=True)))
-        for d, found in zip(structures.values(), objective.fitted_offsets.tolist(), strict=True)
+        Scatter(_structure_label(d), d.w, d.l, d.m, dict(zip(OFFSETS, fitted, strict=True)))
+        for d, fitted in zip(structures.values(), objective.fitted_offsets.tolist(), strict=True)
         if d.of_kind("iv")
     ]
+
+
+def _structure_label(device: Device) -> str:
+    """The device's label without its temperature."""
+    wafer = f" wafer {device.wafer}" if device.wafer else ""
+    die = f" die {device.die[0]},{device.die[1]}" if device.die else ""
+    return device.name + wafer + die

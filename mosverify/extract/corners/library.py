@@ -11,103 +11,128 @@ from mosverify.data.screening.screen import Screening
 from mosverify.errors import InputError
 from mosverify.extract.corners import moving, variation
 from mosverify.extract.corners.mismatch import LEAST_DIES, WHAT_TO_MEASURE
+from mosverify.extract.corners.reach import mismatch_variance, reach
 from mosverify.extract.corners.variation import CardVariation
 from mosverify.statistics.process import Process
 from mosverify.transistor import Array
 
 Limits = tuple[float, float]
-"""On Vth (V) and Idsat (%)."""
+"""How far the corners are to lie from typical: in Vth (V) and in Idsat (%)."""
 WORDS = {"s": "slow", "t": "typical", "f": "fast"}
 
 
 @dataclass(frozen=True)
 class CornerCards:
     cards: dict[str, Card]
-    """By their letter. There is only `t` without data and limits."""
+    """The card at each corner, by its letter. There is only `t` without data and limits."""
     group: Screening | None
     variation: CardVariation
     mismatch: Array | None = None
-    """Its variance in each kept device's monitors."""
+    """The variance that mismatch adds to each kept device's monitors."""
     physical_faults: list[str] = field(default_factory=list)
+
+    @property
+    def typical(self) -> Card:
+        return self.cards["t"]
 
     @classmethod
     def of(
         cls,
         card: Card,
         group: Screening | None,
-        found: CardVariation,
+        card_variation: CardVariation,
         sigma: float,
         limits: Limits | None,
         move: Sequence[str],
     ) -> "CornerCards":
-        devices, vdd, local = [s.device for s in group.kept] if group else [], group.vdd if group else 0, found.in_data
-        mismatch = moving.mismatch_variance(card, devices, vdd, local) if devices and local else None
+        mismatch = None
+        if group and group.kept and card_variation.in_data:
+            mismatch = mismatch_variance(card, [s.device for s in group.kept], group.vdd, card_variation.in_data)
         if limits:
             devices, vdd = moving.wide_and_short(card), card.valid_range().vdd
-            wanted = [moving.stated_shifts(*limits, fast) for fast in (False, True)]
+            shifts = {"s": moving.stated_shifts(*limits, fast=False), "f": moving.stated_shifts(*limits, fast=True)}
         elif group:
-            fast = FASTER * moving.reach(card, devices, vdd, sigma, mismatch)
-            wanted = [-fast, fast]
+            devices, vdd = [s.device for s in group.kept], group.vdd
+            faster = FASTER * reach(card, devices, vdd, sigma, mismatch)
+            shifts = {"s": -faster, "f": faster}
         else:
-            return cls({"t": card}, group, found)
-        choices = moving.knobs(card, devices, move)
-        moved = {
-            x: moving.physical_corner(card, choices, devices, vdd, own) for x, own in zip("sf", wanted, strict=True)
-        }
-        faults = [f"{card.name}, {WORDS[x]}: {f.message}" for x, (_, errors) in moved.items() for f in errors]
-        return cls({"t": card} | {x: own for x, (own, _) in moved.items()}, group, found, mismatch, faults)
+            return cls({"t": card}, group, card_variation)
+        choices = moving.adjustment_sets(card, devices, move)
+        cards, faults = {"t": card}, []
+        for letter, wanted in shifts.items():
+            cards[letter], errors = moving.physical_corner(card, choices, devices, vdd, wanted)
+            faults += [f"{card.name}, {WORDS[letter]}: {error.message}" for error in errors]
+        return cls(cards, group, card_variation, mismatch, faults)
 
 
-def process_of(made: Sequence[CornerCards], sigma: float, limits: Limits | None) -> tuple[Process | None, str]:
+def process_of(corners: Sequence[CornerCards], sigma: float, limits: Limits | None) -> tuple[Process | None, str]:
     """The spread of `mc`, and where it comes from. Stated limits overrule the data, which shows few lots."""
-    found, cards = [each.variation for each in made], [each.cards["t"] for each in made]
-    if "s" not in made[0].cards or not all(each.used for each in found):
+    variations, cards = [c.variation for c in corners], [c.typical for c in corners]
+    if "s" not in corners[0].cards or not all(v.used for v in variations):
         return None, ""
     if limits:
-        sigmas = [(limits[0] / sigma, limits[1] / 100 / sigma)] * len(made)
-        return variation.process_within(cards, sigmas, found), f"the stated limits, taken as {sigma:g} sigma"
-    if measured := variation.measured_process(found):
+        sigmas = [(limits[0] / sigma, limits[1] / 100 / sigma)] * len(corners)
+        return variation.process_within(cards, sigmas, variations), f"the stated limits, taken as {sigma:g} sigma"
+    if measured := variation.measured_process(variations):
         return measured, "the shifts of the measured dies"
     sigmas = []
-    for card, each in zip(cards, made, strict=True):
-        slow, fast = (monitors(moving.wide_and_short(card), card.valid_range().vdd, each.cards[x])[0] for x in "sf")
+    for c in corners:
+        devices, vdd = moving.wide_and_short(c.typical), c.typical.valid_range().vdd
+        slow, fast = (monitors(devices, vdd, c.cards[letter])[0] for letter in "sf")
         vth, _, idsat = abs(fast - slow) / (2 * sigma)
         sigmas.append((vth, idsat))
     origin = f"the corners, taken as {sigma:g} sigma, as the data has fewer than {LEAST_DIES} dies"
-    return variation.process_within(cards, sigmas, found), origin
+    return variation.process_within(cards, sigmas, variations), origin
 
 
-def sections_of(made: Sequence[CornerCards], process: Process | None, move: Sequence[str]) -> dict[str, LibrarySection]:
-    names = ["tt", "ss", "ff", "sf", "fs"][: 1 + 2 * len(made) * ("s" in made[0].cards)]
-    sections = {s: LibrarySection([m.cards[s["np".index(m.cards["t"].polarity)]] for m in made]) for s in names}
+def sections_of(
+    corners: Sequence[CornerCards], process: Process | None, move: Sequence[str]
+) -> dict[str, LibrarySection]:
+    """The library's sections by name: the corners, then `tt_mm` and `mc` as far as their spread is known."""
+    names = ["tt"]
+    if "s" in corners[0].cards:
+        names += ["ss", "ff"]
+        if len(corners) > 1:
+            names += ["sf", "fs"]
+    sections = {}
+    for name in names:
+        letters = {"n": name[0], "p": name[1]}
+        sections[name] = LibrarySection([c.cards[letters[c.typical.polarity]] for c in corners])
     cards, local = sections["tt"].cards, []
-    for i, (card, each) in enumerate(zip(cards, made, strict=True)):
-        if not (used := each.variation.used):
+    for i, c in enumerate(corners):
+        if not (used := c.variation.used):
             return sections
-        gain = moving.gain_powers(card, move)
+        gain = moving.gain_powers(c.typical, move)
         if not gain and (used.abeta or (process and process.weights[i, 1].any())):
-            raise InputError(f"Name the parameter of {card.model.title} that scales its current, with --move.")
+            raise InputError(f"Name the parameter of {c.typical.model.title} that scales its current, with --move.")
         local.append(statistical.Variation(used, gain))
     sections["tt_mm"] = LibrarySection(cards, local)
     if process:
-        sections["mc"] = LibrarySection(
-            cards, [replace(v, process=own) for v, own in zip(local, process.weights, strict=True)]
-        )
+        with_process = [replace(v, process=weights) for v, weights in zip(local, process.weights, strict=True)]
+        sections["mc"] = LibrarySection(cards, with_process)
     return sections
 
 
-def remarks_on(made: Sequence[CornerCards], basis: str, origin: str) -> list[str]:
-    """For the head of the library, so in ASCII."""
-    remarks = [f"The corners are {basis}: t is typical, s slow, f fast."] * bool(basis)
-    remarks += ["The first letter is the n-channel device, the second the p-channel one."] * bool(basis and made[1:])
-    if all(each.variation.used for each in made):
-        used = [(m.cards["t"].name, m.variation.used) for m in made if m.variation.used]
+def remarks_on(corners: Sequence[CornerCards], basis: str, origin: str) -> list[str]:
+    """What the sections are. These lines go to the head of the library, so they are in ASCII."""
+    remarks = []
+    if basis:
+        remarks.append(f"The corners are {basis}: t is typical, s slow, f fast.")
+        if len(corners) > 1:
+            remarks.append("The first letter is the n-channel device, the second the p-channel one.")
+    if all(c.variation.used for c in corners):
+        used = [(c.typical.name, c.variation.used) for c in corners if c.variation.used]
         listed = "; ".join(f"{name} has AVT = {x.avt:.4g} mV um and Abeta = {x.abeta:.4g} % um" for name, x in used)
         remarks.append(f"tt_mm is tt with mismatch: {listed}.")
-    return remarks + [f"mc adds a process spread, from {origin}."] * bool(origin)
+    if origin:
+        remarks.append(f"mc adds a process spread, from {origin}.")
+    return remarks
 
 
 def missing_from(kit: Kit) -> list[str]:
+    """Notes on the sections that the library lacks, and how to get them."""
     if "tt_mm" not in kit.sections:
         return [f"There is no tt_mm or mc, as mismatch is not known. {WHAT_TO_MEASURE}"]
-    return ["For corners and mc, give data, or limits with --vth and --idsat."] * ("mc" not in kit.sections)
+    if "mc" not in kit.sections:
+        return ["For corners and mc, give data, or limits with --vth and --idsat."]
+    return []

@@ -13,10 +13,10 @@ from mosverify.errors import InputError
 from mosverify.instance import Instance
 from mosverify.statistics import mismatch
 from mosverify.statistics.dies import DieShifts, Sites, size_terms
-from mosverify.statistics.mismatch import LEAST_FREEDOM, DeviceOffsets
+from mosverify.statistics.mismatch import LEAST_DEGREES_OF_FREEDOM, DeviceOffsets
 from mosverify.statistics.offsets import LEAST_POINTS, offsets, strong_inversion
 from mosverify.statistics.pelgrom import UNITS, Pelgrom, area
-from mosverify.statistics.variance import Interval, freedom_within
+from mosverify.statistics.variance import Interval, degrees_of_freedom_within
 from mosverify.transistor import Array, Indices, Mask, size_label
 
 LEAST_DIES = 5
@@ -36,6 +36,7 @@ class SizeMatching:
     area: float
     """µm²."""
     freedom: int
+    """The degrees of freedom: one for each pair."""
     avt: Interval
     abeta: Interval
 
@@ -70,8 +71,8 @@ class Population:
     def on_most_dies(self) -> "Population":
         """The kinds that most dies have. Those of a few dies could not be told from those dies' own shifts."""
         die, kind = self.sites.die, self.sites.kind
-        present = Counter(own for _, own in set(zip(die, kind, strict=True)))
-        return self[np.array([present[own] > max(len(set(die)) / 2, 1) for own in kind], bool)]
+        present = Counter(k for _, k in set(zip(die, kind, strict=True)))
+        return self[np.array([present[k] > max(len(set(die)) / 2, 1) for k in kind], bool)]
 
 
 def die_numbers(devices: Iterable[Device]) -> dict[Die, int]:
@@ -97,14 +98,14 @@ def population(specimens: Sequence[Specimen], dies: Mapping[Die, int]) -> Popula
     kinds = defaultdict(list)
     for s in (s for s in sweeps if s.temp == temp):
         kinds[_layout(s.device), round(s.sweeps.linear_vds, 3)].append(s)
-    repeated = [own for own in kinds.values() if len(own) > 1]
-    parts = [np.array(offsets([sweeps[s] for s in own], [s.figures.vth for s in own])) for own in repeated]
+    repeated = [alike for alike in kinds.values() if len(alike) > 1]
+    parts = [np.array(offsets([sweeps[s] for s in alike], [s.figures.vth for s in alike])) for alike in repeated]
     values, noise = np.concatenate([np.zeros((2, 0, 2)), *parts], axis=1)
-    devices = [s.device for own in repeated for s in own]
+    devices = [s.device for alike in repeated for s in alike]
     areas = np.array([area(d.instance) for d in devices])
-    kind = np.repeat(np.arange(len(repeated)), [len(own) for own in repeated])
+    kind = np.repeat(np.arange(len(repeated)), [len(alike) for alike in repeated])
     die = np.array([dies[d.wafer, d.die] for d in devices], int)
-    pairs = _numbers((_pair(d), own) for d, own in zip(devices, kind, strict=True))
+    pairs = _numbers((_pair(d), k) for d, k in zip(devices, kind, strict=True))
     return Population(
         devices,
         (DeviceOffsets(values[:, 0], noise[:, 0], areas), DeviceOffsets(values[:, 1], noise[:, 1], areas)),
@@ -113,77 +114,91 @@ def population(specimens: Sequence[Specimen], dies: Mapping[Die, int]) -> Popula
     )
 
 
-def matching(found: Population, named: bool) -> tuple[Matching, Population]:
+def matching(sample: Population, named: bool) -> tuple[Matching, Population]:
     """From pairs if any are `named`, else from like devices on one die, else from like devices on different dies.
 
     Also returns the population without the devices that were far from their partners.
     """
-    groups = found.pair if named else _numbers(zip(found.sites.die, found.sites.kind, strict=True))
+    groups = sample.pair if named else _numbers(zip(sample.sites.die, sample.sites.kind, strict=True))
     partnered = (groups >= 0) & (np.bincount(groups + 1)[groups + 1] > 1)
-    freedom = freedom_within(groups[partnered])
-    if freedom >= LEAST_FREEDOM:
-        wild = np.zeros(len(groups), bool)
-        wild[partnered] = np.any([mismatch.wild(each[partnered], groups[partnered]) for each in found.figures], axis=0)
-        result = _from_groups(found[partnered & ~wild], groups[partnered & ~wild], named)
-        if wild.any():
-            labels = ", ".join(d.label for d in found[wild].devices[:8]) + " and others" * int(wild.sum() > 8)
+    degrees_of_freedom = degrees_of_freedom_within(groups[partnered])
+    if degrees_of_freedom >= LEAST_DEGREES_OF_FREEDOM:
+        outliers = np.zeros(len(groups), bool)
+        by_figure = [mismatch.outliers(figure[partnered], groups[partnered]) for figure in sample.figures]
+        outliers[partnered] = np.any(by_figure, axis=0)
+        result = _from_groups(sample[partnered & ~outliers], groups[partnered & ~outliers], named)
+        if outliers.any():
+            labels = ", ".join(d.label for d in sample[outliers].devices[:8])
+            if outliers.sum() > 8:
+                labels += " and others"
             result.notes.append(f"Left out, as they differ far more than mismatch can explain: {labels}.")
-        return result, found[~wild]
+        return result, sample[~outliers]
     if named:
-        return Matching(notes=[f"{freedom} usable pairs are too few for A_VT: it takes {LEAST_FREEDOM}."]), found
-    return _across_dies(found), found
+        note = f"{degrees_of_freedom} usable pairs are too few for A_VT: it takes {LEAST_DEGREES_OF_FREEDOM}."
+        return Matching(notes=[note]), sample
+    return _across_dies(sample), sample
 
 
-def _from_groups(found: Population, groups: Indices, named: bool) -> Matching:
-    kind, sizes = found.sites.kind, []
-    for own in np.unique(kind):
-        one, at = found[kind == own], groups[kind == own]
-        instance = one.devices[0].instance
-        label = size_label(instance.w, instance.l) + f", m = {instance.m:g}" * (instance.m != 1)
-        sizes.append(SizeMatching(label, area(instance), freedom_within(at), *_coefficients(one, at)))
+def _from_groups(sample: Population, groups: Indices, named: bool) -> Matching:
+    kind, sizes = sample.sites.kind, []
+    for this_kind in np.unique(kind):
+        of_kind, at = sample[kind == this_kind], groups[kind == this_kind]
+        instance = of_kind.devices[0].instance
+        label = size_label(instance.w, instance.l)
+        if instance.m != 1:
+            label += f", m = {instance.m:g}"
+        sizes.append(SizeMatching(label, area(instance), degrees_of_freedom_within(at), *_coefficients(of_kind, at)))
     sizes.sort(key=lambda size: size.area)
-    unlike = [n for n, each in zip(NAMES, found.figures, strict=True) if not mismatch.follows_law(each, groups, kind)]
-    if not named and (unlike or (len(sizes) < 2 and not found.devices[0].die)):
-        why = "their differences do not fall as 1/√(W L)" if unlike else "they have one size, and name no die"
+    unlike = [
+        n for n, figure in zip(NAMES, sample.figures, strict=True) if not mismatch.follows_law(figure, groups, kind)
+    ]
+    if not named and (unlike or (len(sizes) < 2 and not sample.devices[0].die)):
+        why = "their differences do not fall as 1/√(W L)" if unlike else "they have of_kind size, and name no die"
         return Matching(notes=[f"The repeated devices cannot give A_VT, as {why}. They may differ in layout or die."])
-    estimates, notes = _coefficients(found, groups), []
+    estimates, notes = _coefficients(sample, groups), []
     for i, name in enumerate(NAMES):
         if name in unlike:
-            own_values = [(size.avt, size.abeta)[i].value for size in sizes]
-            ends = estimates[i].low, estimates[i].high, *own_values
+            by_size = [(size.avt, size.abeta)[i].value for size in sizes]
+            ends = estimates[i].low, estimates[i].high, *by_size
             estimates[i] = replace(estimates[i], low=min(ends), high=max(ends))
-            notes.append(f"No one {name} suits all sizes, so its interval was widened to hold each size's own value.")
+            notes.append(
+                f"No of_kind {name} suits all sizes, so its interval was widened to hold figure size's this_kind value."
+            )
     count = len(set(groups))
-    source = f"{count} pairs" if named else f"{len(groups)} devices that have a like one on their die"
+    source = f"{count} pairs" if named else f"{len(groups)} devices that have a like of_kind on their die"
     return Matching(estimates[0], estimates[1], source, sizes, notes)
 
 
-def _coefficients(found: Population, groups: Indices) -> list[Interval]:
-    return [mismatch.from_groups(each, groups).times(1 / unit) for each, unit in zip(found.figures, UNITS, strict=True)]
+def _coefficients(sample: Population, groups: Indices) -> list[Interval]:
+    return [
+        mismatch.from_groups(figure, groups).times(1 / unit) for figure, unit in zip(sample.figures, UNITS, strict=True)
+    ]
 
 
-def _across_dies(found: Population) -> Matching:
-    common = found.on_most_dies()
-    avt, abeta = (mismatch.across_dies(each, common.sites) if common.devices else None for each in common.figures)
+def _across_dies(sample: Population) -> Matching:
+    common = sample.on_most_dies()
+    avt, abeta = (mismatch.across_dies(figure, common.sites) if common.devices else None for figure in common.figures)
     if not (avt and abeta):
-        few = "These few repeated devices" if found.devices else "One device of each size"
+        few = "These few repeated devices" if sample.devices else "One device of figure size"
         return Matching(notes=[f"{few} cannot give A_VT: mismatch cannot be told from the other differences."])
     note = (
-        "No die has two like devices, so mismatch was taken as what the shift of each die leaves unexplained. "
+        "No die has two like devices, so mismatch was taken as what the shift of figure die leaves unexplained. "
         "Other differences between dies add to that, so A_VT and A_β may be too large. Matched pairs are better."
     )
     source = f"{len(common.devices)} devices on {len(set(common.sites.die))} dies"
     return Matching(avt.times(1 / UNITS[0]), abeta.times(1 / UNITS[1]), source, notes=[note])
 
 
-def die_shifts(found: Population, local: Pelgrom) -> list[tuple[Indices, DieShifts]]:
-    """Of the threshold and of the gain, each with the numbers of its dies. Empty where the dies are too few."""
-    common = found.on_most_dies()
+def die_shifts(sample: Population, local: Pelgrom) -> list[tuple[Indices, DieShifts]]:
+    """The dies' shifts in threshold and in gain, each with the numbers of its dies. Empty for too few dies."""
+    common = sample.on_most_dies()
     dies = np.unique(common.sites.die)
     if len(dies) < LEAST_DIES:
         return []
     figures = zip(common.figures, UNITS * (local.avt, local.abeta), strict=True)
-    return [(dies, common.sites.best_fit(each.values, each.variances(own))) for each, own in figures]
+    return [
+        (dies, common.sites.best_fit(figure.values, figure.variances(coefficient))) for figure, coefficient in figures
+    ]
 
 
 def _linear_sweep(specimen: Specimen) -> tuple[Array, Array]:

@@ -9,7 +9,8 @@ from mosverify.data.screening.screen import Screening
 from mosverify.errors import InputError
 from mosverify.extract.corners import mismatch
 from mosverify.extract.corners.mismatch import NAMES, WHAT_TO_MEASURE, Matching
-from mosverify.extract.corners.moving import gain_powers, threshold_slopes, wide_and_short
+from mosverify.extract.corners.moving import gain_powers, wide_and_short
+from mosverify.extract.corners.reach import threshold_slopes
 from mosverify.statistics.dies import DieShifts
 from mosverify.statistics.pelgrom import Pelgrom
 from mosverify.statistics.process import Process, correlation, from_dies, from_limits
@@ -41,9 +42,9 @@ class CardVariation:
 
 
 def find_variation(groups: Sequence[Screening | None], stated: Sequence[Stated]) -> list[CardVariation]:
-    """One for each card. A stated coefficient overrules a measured one."""
+    """The variation of each card. A stated coefficient overrules a measured one."""
     dies = mismatch.die_numbers(s.device for group in groups if group for s in group.kept)
-    found = []
+    variations = []
     for group, given in zip(groups, stated, strict=True):
         measured, population = Matching(), None
         if group:
@@ -53,52 +54,54 @@ def find_variation(groups: Sequence[Screening | None], stated: Sequence[Stated])
             measured, population = mismatch.matching(mismatch.population(group.kept, dies), named)
             if named and not measured.avt and given == (None, None):
                 raise InputError(f"In the {group.polarity}-channel data, {measured.notes[0]} {WHAT_TO_MEASURE}")
-        found.append(_of_card(measured, given, population))
-    return found
+        variations.append(_of_card(measured, given, population))
+    return variations
 
 
 def _of_card(measured: Matching, given: Stated, population: mismatch.Population | None) -> CardVariation:
-    own = [estimate.value if estimate else None for estimate in (measured.avt, measured.abeta)]
-    avt, abeta = chosen = [found if stated is None else stated for stated, found in zip(given, own, strict=True)]
+    values = [estimate.value if estimate else None for estimate in (measured.avt, measured.abeta)]
+    avt, abeta = chosen = [value if stated is None else stated for stated, value in zip(given, values, strict=True)]
     if avt is None and abeta is None:
         return CardVariation(None, measured, notes=measured.notes)
     notes = [*measured.notes] if None in given or measured.avt else []
     notes += [f"{n} is not known, so it is off." for n, x in zip(NAMES, chosen, strict=True) if x is None]
-    found = CardVariation(Pelgrom(avt or 0.0, abeta or 0.0), measured, notes=notes)
-    if not (population and found.in_data and (shifts := mismatch.die_shifts(population, found.in_data))):
-        return found
+    variation = CardVariation(Pelgrom(avt or 0.0, abeta or 0.0), measured, notes=notes)
+    if not (population and variation.in_data and (shifts := mismatch.die_shifts(population, variation.in_data))):
+        return variation
     vth, gain = (fit.spread() for _, fit in shifts)
-    return replace(found, dies=len(shifts[0][0]), die_vth=vth, die_gain=gain.times(100), shifts=shifts)
+    return replace(variation, dies=len(shifts[0][0]), die_vth=vth, die_gain=gain.times(100), shifts=shifts)
 
 
-def if_it_can_vary(card: Card, found: CardVariation, move: Sequence[str]) -> CardVariation:
+def if_it_can_vary(card: Card, variation: CardVariation, move: Sequence[str]) -> CardVariation:
     """Mismatch that nobody asked for must not stop the corners of a user's model."""
-    if not found.used or gain_powers(card, move):
-        return found
+    if not variation.used or gain_powers(card, move):
+        return variation
     note = f"For mismatch, also name the parameter of {card.model.title} that scales its current, with --move."
-    return replace(found, used=None, notes=[*found.notes, note])
+    return replace(variation, used=None, notes=[*variation.notes, note])
 
 
-def correlations(found: Sequence[CardVariation]) -> dict[str, Interval]:
-    """Of the n- and the p-channel card's `vth` and `gain` from die to die, as far as the data shows them."""
-    if len(found) < 2:
+def correlations(variations: Sequence[CardVariation]) -> dict[str, Interval]:
+    """The correlation of the n- and the p-channel card's `vth` and `gain` from die to die, if the data shows it."""
+    if len(variations) < 2:
         return {}
-    pairs = zip(("vth", "gain"), found[0].shifts, found[1].shifts, strict=False)
+    pairs = zip(("vth", "gain"), variations[0].shifts, variations[1].shifts, strict=False)
     return {name: estimate for name, n, p in pairs if (estimate := correlation(n, p))}
 
 
-def measured_process(found: Sequence[CardVariation]) -> Process | None:
-    return from_dies([fit for each in found for fit in each.shifts]) if all(each.shifts for each in found) else None
+def measured_process(variations: Sequence[CardVariation]) -> Process | None:
+    if not all(variation.shifts for variation in variations):
+        return None
+    return from_dies([fit for variation in variations for fit in variation.shifts])
 
 
 def process_within(
-    cards: Sequence[Card], sigmas: Sequence[tuple[float, float]], found: Sequence[CardVariation]
+    cards: Sequence[Card], sigmas: Sequence[tuple[float, float]], variations: Sequence[CardVariation]
 ) -> Process:
-    """The one that gives each card's wide, short device these sigmas of Vth (V) and ln Idsat."""
+    """The process that gives each card's wide, short device these sigmas of Vth (V) and ln Idsat."""
     slopes = [threshold_slopes(card, wide_and_short(card), card.valid_range().vdd)[0, 2] for card in cards]
-    known = correlations(found)
+    known = correlations(variations)
     tied = [known[name].value if name in known else 0.0 for name in ("vth", "gain")]
-    return from_limits([(*own, slope) for own, slope in zip(sigmas, slopes, strict=True)], tied)
+    return from_limits([(*sigma, slope) for sigma, slope in zip(sigmas, slopes, strict=True)], tied)
 
 
 def stated_coefficients(

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,24 @@ from mosverify.progress import Progress, quiet
 from mosverify.transistor import Array, Points
 
 
+class Status(StrEnum):
+    """Where the value of a parameter came from."""
+
+    FITTED = "fitted"
+    ON_A_BOUND = "on a bound"
+    UNDETERMINED = "undetermined"
+    NOT_NEEDED = "not needed"
+    """A size term that the data does not carry."""
+    ESTIMATED = "estimated"
+    FIXED = "fixed"
+    NOT_FITTED = "not fitted"
+
+    __repr__ = str.__repr__  # a result prints as result.json has it
+
+
+_DECIDED_BY_DATA = (Status.FITTED, Status.ON_A_BOUND, Status.NOT_NEEDED)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """One parameter of the card, and where its value came from."""
@@ -34,7 +53,7 @@ class Estimate:
     value: float
     unit: str
     status: str
-    """fitted, on a bound, undetermined, not needed (a size term), estimated, fixed or not fitted."""
+    """A `Status`: fitted, on a bound, undetermined, not needed, estimated, fixed or not fitted."""
     standard_error: float | None = None
 
 
@@ -43,7 +62,7 @@ class Fit:
     card: Card
     job: FitTask
     state: State
-    """Of the fit over all sizes."""
+    """The final state of the fit over all sizes."""
     notes: tuple[str, ...]
     die: str | None = None
     """Set where only one die was fitted."""
@@ -55,26 +74,30 @@ class Fit:
         return [record.solution for record in self.state.records if record.solution]
 
     def estimates(self) -> list[Estimate]:
-        """The last step that tried a parameter speaks for it."""
-        listed = [name for stage in self.job.recipe.stage for step in stage.step for name in step.parameters]
-        lacking = self.job.tied(filter(self.job.lacks_data, listed))
-        found: dict[str, tuple[str, float | None]] = dict.fromkeys(lacking, ("undetermined", None))
+        """Each parameter of the card. The last step that could decide one speaks for it."""
+        job, parameters = self.job, self.card.model.parameters
+        estimates: dict[str, Estimate] = {}
+
+        def mark(names: Iterable[str], status: Status, error: float | None = None) -> None:
+            for name in names:
+                if name in self.card.values:
+                    estimates[name] = Estimate(name, self.card.values[name], parameters[name].unit, status, error)
+
+        listed = [name for stage in job.recipe.stage for step in stage.step for name in step.parameters]
+        lacking = set(job.tied(filter(job.lacks_data, listed)))
+        mark(self.card.values, Status.NOT_FITTED)
+        mark(lacking, Status.UNDETERMINED)
         for record in self.state.records:
-            if record.solution is None and not record.each_device:
-                found |= dict.fromkeys({*self.job.tied(record.parameters)} - {*lacking}, ("estimated", None))
             if solution := record.solution:
                 for name, error in solution.standard_errors.items():
-                    status = "on a bound" if name in solution.on_bound else "fitted"
-                    found |= dict.fromkeys(self.job.tied([name]), (status, error))
-                found |= dict.fromkeys(solution.dropped, ("not needed", None))
-                for name in self.job.tied(solution.undetermined):
-                    if found.get(name, ("", None))[1] is None and found.get(name, ("",))[0] != "not needed":
-                        found[name] = "undetermined", None
-        found |= dict.fromkeys(self.job.tied(self.job.overrides.fixed), ("fixed", None))
-        return [
-            Estimate(name, value, self.card.model.parameters[name].unit, *found.get(name, ("not fitted", None)))
-            for name, value in self.card.values.items()
-        ]
+                    mark(job.tied([name]), Status.ON_A_BOUND if name in solution.on_bound else Status.FITTED, error)
+                mark(solution.dropped, Status.NOT_NEEDED)
+                decided = {name for name, estimate in estimates.items() if estimate.status in _DECIDED_BY_DATA}
+                mark(set(job.tied(solution.undetermined)) - decided, Status.UNDETERMINED)
+            elif not record.each_device:
+                mark(set(job.tied(record.parameters)) - lacking, Status.ESTIMATED)
+        mark(job.tied(job.overrides.fixed), Status.FIXED)
+        return list(estimates.values())
 
     def minisets(self) -> tuple[Points, dict[str, Array]]:
         """The devices that were fitted alone, and their parameters; NaN for one that was not fitted."""
@@ -87,7 +110,7 @@ class Fit:
         return Points.of(w=w, l=l, temp=temp), table
 
     def correlations(self) -> list[tuple[str, str, float]]:
-        """The strong ones, from the last step that fitted each parameter."""
+        """The strong correlations, from the last step that fitted each parameter."""
         pairs: list[tuple[str, str, float]] = []
         for solution in self.solutions:
             pairs = [pair for pair in pairs if not set(pair[:2]) & solution.standard_errors.keys()]
@@ -153,10 +176,8 @@ class Method:
     def task(self, screening: Screening) -> tuple[FitTask, list[str]]:
         """What the engine works on, and notes on what had to be assumed."""
         facts, notes = gather(screening, self.tox)
-        job, given = (
-            FitTask(self.model, self.recipe, screening, facts, self.overrides, self.start),
-            self.overrides.facts,
-        )
+        job = FitTask(self.model, self.recipe, screening, facts, self.overrides, self.start)
+        given = self.overrides.facts
         for name, value in given.items():
             if name not in facts.process and name not in self.recipe.facts:
                 raise InputError(unknown("fact", name, [*facts.process, *self.recipe.facts]))

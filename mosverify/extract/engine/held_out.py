@@ -18,12 +18,12 @@ def folds(screening: Screening) -> list[list[Specimen]]:
     ends = {sizes[(np.log(sizes) @ way).argmax()] for way in itertools.product((-1, 1), repeat=2)}
     inner = [size for size in sizes if size not in ends]
     dealt = ([s for s in screening.kept if _size(s) in inner[fold::FOLDS]] for fold in range(FOLDS))
-    if not (found := [fold for fold in dealt if 0 < len(fold) < len(screening.kept)]):
+    if not (usable := [fold for fold in dealt if 0 < len(fold) < len(screening.kept)]):
         raise InputError(
             f"--cross-validate holds out sizes between the extremes, and the {len(sizes)} {screening.polarity}-channel "
             "sizes have no usable one. Measure more sizes, or leave the option out."
         )
-    return found
+    return usable
 
 
 def without(screening: Screening, fold: list[Specimen]) -> Screening:

@@ -31,17 +31,17 @@ def sequence(job: FitTask, state: State, step: Step, record: StepRecord) -> None
     for specimen, miniset in _largest_first(job, state, step):
         facts = job.facts.of_device(specimen) | {"vdd": state.values["VDD"]}
         try:
-            found = electrical_parameters(*_curves(job, step, specimen), facts, phi)
+            parameters = electrical_parameters(*_curves(job, step, specimen), facts, phi)
         except Rejected as reason:
             miniset.rejected = str(reason)
             record.notes.append(f"{specimen.label} gives no parameters: {reason}.")
             continue
         if phi is None:
-            phi = found["PHI"]
+            phi = parameters["PHI"]
             record.notes.append(f"PHIF2 is {phi:.3f} V, from {specimen.label} ({specimen.device.size}).")
-        miniset.values |= found
-        miniset.fitted = sorted({*miniset.fitted, *found})
-        record.parameters = list(found)
+        miniset.values |= parameters
+        miniset.fitted = sorted({*miniset.fitted, *parameters})
+        record.parameters = list(parameters)
         record.structures += 1
     record.skipped = None if record.structures else "no device passed the checks"
 
@@ -64,8 +64,8 @@ def _curves(job: FitTask, step: Step, specimen: Specimen) -> tuple[list[Transfer
     levels = sorted({curve.vds for curve in curves})
     low = [vds for vds in levels if vds <= max(_LINEAR * vdd, s.linear_vds) and vds < _SATURATED * vdd][:2]
     high = [vds for vds in levels if vds >= _SATURATED * vdd]
-    for region, found in (("the linear region", low), ("saturation", high)):
-        if not found:
+    for region, in_region in (("the linear region", low), ("saturation", high)):
+        if not in_region:
             raise Rejected(f"too few points: no curve in {region} has {LEAST_POINTS} currents above 0.1 µA W/L")
     high = [min(high, key=lambda vds: abs(vds - share * vdd)) for share in (0.9, 1)]
     return [curve for curve in curves if curve.vds in low], [curve for curve in curves if curve.vds in high]
@@ -119,9 +119,9 @@ def size_dependence(job: FitTask, state: State, step: Step, record: StepRecord) 
             terms = {name: 1.0} | {size + name: slope for size, slope in slopes.items()}
             held = {key: card[key] * term for key, term in terms.items() if job.held(key)}
             free = {key: term for key, term in terms.items() if key not in held}
-            found = regress(column - sum(held.values()), free)
-            singular |= {key[0] for key in free.keys() - found.keys()}
-            estimate(job, state, step, record, {key: round(found.get(key, 0.0), 12) + 0.0 for key in free})
+            fitted = regress(column - sum(held.values()), free)
+            singular |= {key[0] for key in free.keys() - fitted.keys()}
+            estimate(job, state, step, record, {key: round(fitted.get(key, 0.0), 12) + 0.0 for key in free})
     record.notes += [
         f"The fit is singular in 1/{size}eff: those terms are 0. Measure more sizes." for size in sorted(singular)
     ]
@@ -135,12 +135,12 @@ def _gain_and_offsets(job: FitTask, state: State, step: Step, record: StepRecord
     varied = {"DL": len({*l}) > 1, "DW": len({*w}) > 1}
     free = [name for name in varied if varied[name] and not job.held(name)]
     terms = {"gain": (w - card["DW"]) / beta, "DL": np.ones(len(l)), "DW": -1 / beta}
-    found = regress(l - card["DL"], {name: terms[name] for name in ("gain", *free)}, 1 / l)
+    fitted = regress(l - card["DL"], {name: terms[name] for name in ("gain", *free)}, 1 / l)
     for name, size in (("DL", "l"), ("DW", "w")):
-        if name in found:
-            offset = card[name] + found[name] / (found["gain"] if name == "DW" else 1)
+        if name in fitted:
+            offset = card[name] + fitted[name] / (fitted["gain"] if name == "DW" else 1)
             least = min(getattr(specimen, size) for specimen in job.screening.kept) / MICRON
-            if offset >= least or found["gain"] <= 0:
+            if offset >= least or fitted["gain"] <= 0:
                 record.notes.append(
                     f"Δ{size.upper()} = {-offset:.3g} µm leaves no effective size at {least:g} µm, so it was not used."
                 )

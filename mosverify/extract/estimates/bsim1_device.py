@@ -67,8 +67,8 @@ def threshold_analysis(linear: Fitted, phi: float, usual_k1: float) -> dict[str,
     rest = linear.vth - phi - half - usual_k1 * terms["K1"]
     terms = dict(list(terms.items())[: len({*linear.vbs})])
     by_vds = {f"{name} by Vds": term * half for name, term in terms.items() if len({*half}) > 1}
-    found = regress(rest, terms | by_vds)
-    return {"PHI": phi} | {name: known.get(name, 0) + found.get(name, 0) for name in ("VFB", "K1", "K2")}
+    fitted = regress(rest, terms | by_vds)
+    return {"PHI": phi} | {name: known.get(name, 0) + fitted.get(name, 0) for name in ("VFB", "K1", "K2")}
 
 
 def surface_potential(linear: Fitted, cox: float, usual_k1: float) -> float:
@@ -86,8 +86,8 @@ def surface_potential(linear: Fitted, cox: float, usual_k1: float) -> float:
 def linear_reduction(linear: Fitted, p: Values) -> tuple[dict[str, float], Array]:
     """U0 and X2U0, and each curve's β. The fits measured the gate drive from Vth + α Vds / 2."""
     correction = 1 / (1 - linear.u * _alpha(p, linear.vbs) * linear.vds / 2)
-    found = _reduced(linear.u * correction, {"U0": 1, "X2U0": linear.vbs, "discarded": linear.vds})
-    return found, linear.beta * correction
+    fitted = _reduced(linear.u * correction, {"U0": 1, "X2U0": linear.vbs, "discarded": linear.vds})
+    return fitted, linear.beta * correction
 
 
 def saturation_region(curve: Transfer, p: Values, beta: float) -> Array:
@@ -100,9 +100,9 @@ def saturation_region(curve: Transfer, p: Values, beta: float) -> Array:
     def current(beta: float, vth: float, u1: float) -> Array:
         return _strong_inversion()(given | {"beta": beta, "vth": vth, "U1": u1})[0]
 
-    found = _refined(current, curve.current, (beta, vth, 0.1))
-    if found[2] > 0:
-        return found
+    fitted = _refined(current, curve.current, (beta, vth, 0.1))
+    if fitted[2] > 0:
+        return fitted
     return np.append(_refined(lambda beta, vth: current(beta, vth, 0), curve.current, (beta, vth)), 0)
 
 
@@ -112,10 +112,12 @@ def saturation_reduction(linear: Fitted, betas: Array, sat: Fitted, p: Values, v
     def plane(names: str, y: Array) -> dict[str, float]:
         return _reduced(y, dict(zip(names.split(), (1, sat.vbs, sat.vds - vdd), strict=True)))
 
-    found = plane("U1 X2U1 X3U1", sat.u) | plane("BETA0SAT X2BETA0SAT X3BETA0SAT", sat.beta)
-    found |= plane("ETA X2E X3E", (_threshold(p, sat.vbs) - sat.vth) / sat.vds)
-    u1 = np.maximum(found["U1"] + found["X2U1"] * linear.vbs + found["X3U1"] * (linear.vds - vdd), 0)
-    return found | _reduced(betas * (1 + u1 * linear.vds), {"BETA0": 1, "X2BETA0": linear.vbs, "discarded": linear.vds})
+    fitted = plane("U1 X2U1 X3U1", sat.u) | plane("BETA0SAT X2BETA0SAT X3BETA0SAT", sat.beta)
+    fitted |= plane("ETA X2E X3E", (_threshold(p, sat.vbs) - sat.vth) / sat.vds)
+    u1 = np.maximum(fitted["U1"] + fitted["X2U1"] * linear.vbs + fitted["X3U1"] * (linear.vds - vdd), 0)
+    return fitted | _reduced(
+        betas * (1 + u1 * linear.vds), {"BETA0": 1, "X2BETA0": linear.vbs, "discarded": linear.vds}
+    )
 
 
 def electrical_parameters(
@@ -170,5 +172,5 @@ def _refined(model: Callable[..., Array], measured: Array, start: Sequence[float
 
 
 def _reduced(y: Array, terms: dict[str, Array | float]) -> dict[str, float]:
-    found = regress(y, terms)
-    return {name: found.get(name, 0.0) for name in terms if name != "discarded"}
+    fitted = regress(y, terms)
+    return {name: fitted.get(name, 0.0) for name in terms if name != "discarded"}

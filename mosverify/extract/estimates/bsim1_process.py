@@ -52,15 +52,22 @@ def develop(card: Card, job: FitTask, state: State, die: str | None) -> Developm
 
 def _worst(card: Card, sizes: Points, alone: dict[str, Array]) -> dict[str, Worst]:
     """Section A.2.10: for each parameter, the device that the process file serves least well."""
-    own, lines = (
+    measured, lines = (
         other_convention(in_card_terms(table, card.values, sizes), table["PHI"])
         for table in (alone, MODEL.minisets(card.values, sizes, clipped=False))
     )
     worst = {}
     for row, name in ROWS.items():
-        deviation, size = abs(own[name] - lines[name]), np.sqrt(np.mean(own[name] ** 2)) or abs(lines[name]).max() or 1
+        deviation, size = (
+            abs(measured[name] - lines[name]),
+            np.sqrt(np.mean(measured[name] ** 2)) or abs(lines[name]).max() or 1,
+        )
         i = int(np.argmax(deviation))
         worst[row] = Worst(
-            w=sizes.w[i], l=sizes.l[i], alone=own[name][i], from_file=lines[name][i], error=100 * deviation[i] / size
+            w=sizes.w[i],
+            l=sizes.l[i],
+            alone=measured[name][i],
+            from_file=lines[name][i],
+            error=100 * deviation[i] / size,
         )
     return worst

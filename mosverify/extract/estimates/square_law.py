@@ -48,19 +48,19 @@ def ratio_method(job: FitTask, state: State, step: Step, record: StepRecord) -> 
         return
 
     first, vth, used = pair[0], _threshold(specimen, pair), [*pair]
-    found = {"VTO": facts["type"] * vth}
+    values = {"VTO": facts["type"] * vth}
     along = usable & (s.vgs == s.vgs[first]) & (s.vsb == s.vsb[first]) & (abs(s.vds - s.vds[first]) > _STEP / 10)
     if along.any():
         used.append(third := _nearest(along, abs(s.vds - s.vds[first] - _STEP)))
         ratio = s.current[third] / s.current[first]
-        found["LAMBDA"] = max((ratio - 1) / (s.vds[third] - ratio * s.vds[first]), 0)
+        values["LAMBDA"] = max((ratio - 1) / (s.vds[third] - ratio * s.vds[first]), 0)
     # The pair under body bias carries about the same current, so that the mobility is the same too.
     distance = 10 * s.vsb + abs(s.vds - vds) + abs(np.log(abs(s.current / s.current[first]) + 1e-30))
     if (biased := _gate_pair(specimen, usable & (s.vsb > 1e-3), distance)) is not None:
         used += [*biased]
         body = math.sqrt(card["PHI"] + s.vsb[biased[0]]) - math.sqrt(card["PHI"])
-        found["GAMMA"] = (_threshold(specimen, biased) - vth) / body
-    estimate(job, state, step, record, found)
+        values["GAMMA"] = (_threshold(specimen, biased) - vth) / body
+    estimate(job, state, step, record, values)
     shape = specimen.w / (specimen.l - 2 * card["LD"]) / 2 * (s.vgs[first] - facts["type"] * card["VTO"]) ** 2
     estimate(job, state, step, record, {"KP": s.current[first] / shape / (1 + card["LAMBDA"] * s.vds[first])})
     record.structures = 1

@@ -96,8 +96,8 @@ def compared(specimen: Specimen) -> Mask:
 
 def output_curves(s: Sweeps) -> list[Indices]:
     """Those without body bias that reach strong inversion, by rising Vgs."""
-    found = [at for _, at in s.each("vd") if abs(s.vsb[at]).max() < 1e-3 and s.on[at[-1]]]
-    return sorted(found, key=lambda at: s.vgs[at[-1]])
+    curves = [at for _, at in s.each("vd") if abs(s.vsb[at]).max() < 1e-3 and s.on[at[-1]]]
+    return sorted(curves, key=lambda at: s.vgs[at[-1]])
 
 
 def output_curve(s: Sweeps, vgs: float) -> Indices:

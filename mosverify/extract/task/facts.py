@@ -45,9 +45,9 @@ class Facts:
 
     def of_device(self, specimen: Specimen) -> dict[str, Any]:
         """A figure that the device's curves do not give is the large device's."""
-        own = {name: getattr(specimen.figures, name) for name in ("vth", "gain", "gamma", "swing")}
+        figures = {name: getattr(specimen.figures, name) for name in ("vth", "gain", "gamma", "swing")}
         usual = self.process | {"gain": self.process["kp"] * specimen.w / specimen.l}
-        return self.of_structure(specimen.device) | {k: usual[k] if math.isnan(v) else v for k, v in own.items()}
+        return self.of_structure(specimen.device) | {k: usual[k] if math.isnan(v) else v for k, v in figures.items()}
 
     def of_points(self, specimen: Specimen) -> dict[str, Any]:
         s, device = specimen.sweeps, self.of_device(specimen)

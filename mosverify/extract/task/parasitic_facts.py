@@ -66,9 +66,9 @@ def _densities(junctions: Sequence[Junction], readings: Sequence[float], parts: 
 
 def _witnesses(specimens: Sequence[Specimen], name: str) -> int:
     """How many devices show the effect. Over a noisy floor, a few alone are faulty devices and count as none."""
-    found = [s for s in specimens if _shows(s, name)]
-    clean = any(s.leakage_floors[name] <= LEAKAGE_FLOOR for s in found)
-    return len(found) if clean or len(found) >= _COMMON * len(specimens) else 0
+    showing = [s for s in specimens if _shows(s, name)]
+    clean = any(s.leakage_floors[name] <= LEAKAGE_FLOOR for s in showing)
+    return len(showing) if clean or len(showing) >= _COMMON * len(specimens) else 0
 
 
 def _shows(specimen: Specimen, name: str) -> bool:

@@ -12,7 +12,6 @@ from mosverify.extract.task.state import FitTask, StepRecord
 from mosverify.quantities.table import scored
 
 _DIFFUSION_IN_LENGTHS = 2.5  # room for a contact between a gate and the isolation
-_PARTS = ("area", "perimeter", "gate edge")
 NOISE = "1/f noise"
 
 _EFFECTS = {
@@ -23,38 +22,68 @@ _EFFECTS = {
     "gate tunnelling": ("ig",),
     "GIDL": ("gidl",),
     "impact ionization": ("ib",),
+    NOISE: (),
 }
-"""The targets by which each is fitted."""
+"""What a card can model, each with the targets that fit it."""
+
+# A parameter file lists what was fitted in these terms. They are part of its format, so none may be reworded.
+_OVERLAP_ONLY = "gate capacitance (the overlap, by a direct estimate)"
+_PARTS = (
+    "(; area and perimeter and gate edge undetermined)",
+    "(area; perimeter and gate edge undetermined)",
+    "(area, perimeter; gate edge undetermined)",
+    "(area, perimeter, gate edge)",
+)
+"""By the number of a junction's parts that the data tells apart."""
+_PARTS_FACT = {"junction capacitance": "cj_parts", "junction current": "diode_parts"}
+_EFFECT_OF_TERM = {
+    **{effect: effect for effect in _EFFECTS},
+    **{f"{effect} {parts}": effect for effect in _PARTS_FACT for parts in _PARTS},
+    _OVERLAP_ONLY: "gate capacitance",
+}
 
 
-def completed(card: Card, job: FitTask, records: Sequence[StepRecord], start: Card | None = None) -> Card:
-    """`start` is the card that was refitted. What the new data leaves alone stays as it says."""
-    facts = job.facts.process
-    targets = {name for r in records if r.step and r.step.action != "check" for name in r.after} | {"id"}
-    fitted = [effect for effect, own in _EFFECTS.items() if targets & {*own}]
-    uses_overlap = any("overlap" in names(setting.start or 0) for setting in job.recipe.parameters.values())
-    if uses_overlap and job.start is None and np.isfinite(facts["overlap"]) and "gate capacitance" not in fitted:
-        fitted.insert(1, "gate capacitance (the overlap, by a direct estimate)")
-    if "bulk" in targets and facts["avalanche"] > 1 and "impact ionization" not in fitted:
-        fitted.append("impact ionization")
-    fitted += [NOISE] * any(r.stage == NOISE for r in records)
-    defaults = [effect for effect in (*_EFFECTS, NOISE) if not any(own.startswith(effect) for own in fitted)]
-    has_junctions = any(effect.startswith("junction") for effect in fitted)
-    for effect, fact in (("junction capacitance", "cj_parts"), ("junction current", "diode_parts")):
-        if effect in fitted:
-            count = int(facts[fact])
-            unknown = f"; {' and '.join(_PARTS[count:])} undetermined" if count < len(_PARTS) else ""
-            fitted[fitted.index(effect)] = f"{effect} ({', '.join(_PARTS[:count])}{unknown})"
-    length = diffusion_length(job.screening) if has_junctions else None
+def completed(
+    card: Card, job: FitTask, records: Sequence[StepRecord], start: Card | None = None, noise_fitted: bool = False
+) -> Card:
+    """The card with its diffusion length, and with what was fitted and what was not in its provenance.
+
+    `start` is the card that was refitted. What the new data leaves alone stays as it says.
+    """
+    fitted = _fitted_effects(job, records)
+    if noise_fitted:
+        fitted[NOISE] = NOISE
+    left_alone = [effect for effect in _EFFECTS if effect not in fitted]
+    length = diffusion_length(job.screening) if fitted.keys() & _PARTS_FACT.keys() else None
     if start:
-        earlier = {phrase.split(" (")[0]: phrase for phrase in start.provenance.fitted}
-        fitted += [earlier[effect] for effect in defaults if effect in earlier]
-        defaults = [effect for effect in defaults if effect in start.provenance.defaults]
+        earlier = {_EFFECT_OF_TERM.get(term): term for term in start.provenance.fitted}
+        fitted |= {effect: earlier[effect] for effect in left_alone if effect in earlier}
+        defaults = [effect for effect in left_alone if effect in start.provenance.defaults]
         length = start.diffusion_length or length
     elif job.start is not None:  # nothing is known of a SPICE card's other parameters
         defaults = []
-    provenance = card.provenance.model_copy(update={"fitted": fitted, "defaults": defaults})
+    else:
+        defaults = left_alone
+    provenance = card.provenance.model_copy(update={"fitted": list(fitted.values()), "defaults": defaults})
     return replace(card, diffusion_length=length, provenance=provenance)
+
+
+def _fitted_effects(job: FitTask, records: Sequence[StepRecord]) -> dict[str, str]:
+    """The effects that the steps fitted, each with its term in the parameter file."""
+    facts = job.facts.process
+    targets = {name for r in records if r.step and r.step.action != "check" for name in r.after} | {"id"}
+    if "bulk" in targets and facts["avalanche"] > 1:
+        targets.add("ib")
+    uses_overlap = any("overlap" in names(setting.start or 0) for setting in job.recipe.parameters.values())
+    fitted = {}
+    for effect, fitted_by in _EFFECTS.items():
+        if targets.intersection(fitted_by):
+            fitted[effect] = effect
+            if effect in _PARTS_FACT:
+                fitted[effect] += f" {_PARTS[min(int(facts[_PARTS_FACT[effect]]), 3)]}"
+        elif effect == "gate capacitance" and uses_overlap and job.start is None and np.isfinite(facts["overlap"]):
+            fitted[effect] = _OVERLAP_ONLY
+    return fitted
 
 
 def diffusion_length(screening: Screening) -> float:

@@ -118,20 +118,20 @@ class Residuals:
         """The target of each group."""
         self.devices: list[Device] = []
         """The structure of each group."""
-        self.samples = {s.quantity: [own for own in samples if own.quantity == s.quantity] for s in samples}
+        self.samples = {s.quantity: [other for other in samples if other.quantity == s.quantity] for s in samples}
         """By reading."""
         lengths = []
-        for reading, own in self.samples.items():
-            starts = np.cumsum([0, *(len(sample.points) for sample in own)])
+        for reading, alike in self.samples.items():
+            starts = np.cumsum([0, *(len(sample.points) for sample in alike)])
             joined = []
             for target in weights:
-                found = [(s, r, at) for s, at in zip(own, starts, strict=False) for r in s.rows if r.target == target]
-                if found:
-                    joined.append(Rows.join([(rows, start) for _, rows, start in found]))
-                    self.targets += [target] * len(found)
-                    self.devices += [sample.device for sample, _, _ in found]
-                    lengths += [len(rows) for _, rows, _ in found]
-            self._parts.append((prepare(reading, Points.join([sample.points for sample in own])), joined))
+                parts = [(s, r, at) for s, at in zip(alike, starts, strict=False) for r in s.rows if r.target == target]
+                if parts:
+                    joined.append(Rows.join([(rows, start) for _, rows, start in parts]))
+                    self.targets += [target] * len(parts)
+                    self.devices += [sample.device for sample, _, _ in parts]
+                    lengths += [len(rows) for _, rows, _ in parts]
+            self._parts.append((prepare(reading, Points.join([sample.points for sample in alike])), joined))
         self.group = np.repeat(np.arange(len(lengths)), lengths)
         self.weight = np.array([weights[target] / self.targets.count(target) for target in self.targets])
 
@@ -143,22 +143,22 @@ class Residuals:
         for evaluator, all_rows in self._parts:
             readings, slopes = evaluator(values), evaluator.jacobian(values, steps)
             for rows in all_rows:
-                own, factors = result[:, start : start + len(rows)], rows.residuals(readings)[1]
-                np.multiply(slopes.take(rows.at[0], axis=1), factors[0], out=own)
+                block, factors = result[:, start : start + len(rows)], rows.residuals(readings)[1]
+                np.multiply(slopes.take(rows.at[0], axis=1), factors[0], out=block)
                 for at, factor in zip(rows.at[1:], factors[1:], strict=True):
-                    own += slopes.take(at, axis=1) * factor
+                    block += slopes.take(at, axis=1) * factor
                 start += len(rows)
         return result
 
     def errors(self, values: Values) -> dict[str, float]:
         """By target: the score at these points, which is the mean over structures of the RMS error."""
-        found, start = {}, 0
+        errors, start = {}, 0
         for rows, readings in self._readings(values):
             counted = rows.scored if rows.scored.any() else rows.measured != 0
             group = np.unique(self.group[start : start + len(rows)][counted], return_inverse=True)[1]
             squares = np.bincount(group, rows.errors(readings)[counted] ** 2) / np.bincount(group)
-            found[rows.target], start = float(np.sqrt(squares).mean()) if len(squares) else 0.0, start + len(rows)
-        return found
+            errors[rows.target], start = float(np.sqrt(squares).mean()) if len(squares) else 0.0, start + len(rows)
+        return errors
 
     def _readings(self, values: Values) -> list[tuple[Rows, Array]]:
         answers = [(all_rows, evaluator(values)) for evaluator, all_rows in self._parts]
