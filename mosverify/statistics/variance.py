@@ -67,10 +67,8 @@ def degrees_of_freedom_within(groups: Indices) -> int:
 
 def within_groups(values: Array, groups: Indices, factor: Array, noise: Array) -> Interval:
     """The s for which each value lies about its group's mean with a variance of `factor` s² + `noise`."""
-    numbers = numbered(groups)
-    return deviation(
-        lambda trial: float(squares(values, factor * trial + noise, numbers).sum()), degrees_of_freedom_within(numbers)
-    )
+    numbers, dof = numbered(groups), degrees_of_freedom_within(groups)
+    return deviation(lambda trial: float(squares(values, factor * trial + noise, numbers).sum()), dof)
 
 
 def f_test_p_value(part: float, part_dof: float, rest: float, rest_dof: float) -> float:

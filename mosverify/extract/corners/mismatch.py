@@ -153,7 +153,7 @@ def _from_groups(sample: Population, groups: Indices, named: bool) -> Matching:
         n for n, figure in zip(NAMES, sample.figures, strict=True) if not mismatch.follows_law(figure, groups, kind)
     ]
     if not named and (unlike or (len(sizes) < 2 and not sample.devices[0].die)):
-        why = "their differences do not fall as 1/√(W L)" if unlike else "they have of_kind size, and name no die"
+        why = "their differences do not fall as 1/√(W L)" if unlike else "they have one size, and name no die"
         return Matching(notes=[f"The repeated devices cannot give A_VT, as {why}. They may differ in layout or die."])
     estimates, notes = _coefficients(sample, groups), []
     for i, name in enumerate(NAMES):
@@ -161,11 +161,9 @@ def _from_groups(sample: Population, groups: Indices, named: bool) -> Matching:
             by_size = [(size.avt, size.abeta)[i].value for size in sizes]
             ends = estimates[i].low, estimates[i].high, *by_size
             estimates[i] = replace(estimates[i], low=min(ends), high=max(ends))
-            notes.append(
-                f"No of_kind {name} suits all sizes, so its interval was widened to hold figure size's this_kind value."
-            )
+            notes.append(f"No one {name} suits all sizes, so its interval was widened to hold each size's own value.")
     count = len(set(groups))
-    source = f"{count} pairs" if named else f"{len(groups)} devices that have a like of_kind on their die"
+    source = f"{count} pairs" if named else f"{len(groups)} devices that have a like one on their die"
     return Matching(estimates[0], estimates[1], source, sizes, notes)
 
 
@@ -179,10 +177,10 @@ def _across_dies(sample: Population) -> Matching:
     common = sample.on_most_dies()
     avt, abeta = (mismatch.across_dies(figure, common.sites) if common.devices else None for figure in common.figures)
     if not (avt and abeta):
-        few = "These few repeated devices" if sample.devices else "One device of figure size"
+        few = "These few repeated devices" if sample.devices else "One device of each size"
         return Matching(notes=[f"{few} cannot give A_VT: mismatch cannot be told from the other differences."])
     note = (
-        "No die has two like devices, so mismatch was taken as what the shift of figure die leaves unexplained. "
+        "No die has two like devices, so mismatch was taken as what the shift of each die leaves unexplained. "
         "Other differences between dies add to that, so A_VT and A_β may be too large. Matched pairs are better."
     )
     source = f"{len(common.devices)} devices on {len(set(common.sites.die))} dies"

@@ -115,9 +115,8 @@ def saturation_reduction(linear: Fitted, betas: Array, sat: Fitted, p: Values, v
     fitted = plane("U1 X2U1 X3U1", sat.u) | plane("BETA0SAT X2BETA0SAT X3BETA0SAT", sat.beta)
     fitted |= plane("ETA X2E X3E", (_threshold(p, sat.vbs) - sat.vth) / sat.vds)
     u1 = np.maximum(fitted["U1"] + fitted["X2U1"] * linear.vbs + fitted["X3U1"] * (linear.vds - vdd), 0)
-    return fitted | _reduced(
-        betas * (1 + u1 * linear.vds), {"BETA0": 1, "X2BETA0": linear.vbs, "discarded": linear.vds}
-    )
+    terms: dict[str, Array | float] = {"BETA0": 1, "X2BETA0": linear.vbs, "discarded": linear.vds}
+    return fitted | _reduced(betas * (1 + u1 * linear.vds), terms)
 
 
 def electrical_parameters(

@@ -58,10 +58,8 @@ def _worst(card: Card, sizes: Points, alone: dict[str, Array]) -> dict[str, Wors
     )
     worst = {}
     for row, name in ROWS.items():
-        deviation, size = (
-            abs(measured[name] - lines[name]),
-            np.sqrt(np.mean(measured[name] ** 2)) or abs(lines[name]).max() or 1,
-        )
+        deviation = abs(measured[name] - lines[name])
+        size = np.sqrt(np.mean(measured[name] ** 2)) or abs(lines[name]).max() or 1
         i = int(np.argmax(deviation))
         worst[row] = Worst(
             w=sizes.w[i],
