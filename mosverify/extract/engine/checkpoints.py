@@ -58,12 +58,12 @@ class Checkpoints:
 def _fingerprint(job: FitTask) -> str:
     """A hash of the whole task. The task is all that a fit reads, so no list of its inputs has to be kept here."""
     digest = hashlib.sha256(__version__.encode())
-    for part in _contents(job):
+    for part in _contents(job, {}):
         digest.update(part)
     return digest.hexdigest()[:32]
 
 
-def _contents(value: object) -> Iterator[bytes]:
+def _contents(value: object, seen: dict[int, int]) -> Iterator[bytes]:
     """All that a value holds. Only plain values go by their `repr`, which abridges arrays and hides some fields."""
     if isinstance(value, np.ndarray):
         yield f"{value.dtype.char}{value.shape}".encode()
@@ -72,16 +72,19 @@ def _contents(value: object) -> Iterator[bytes]:
         yield repr((value.name, value.form, value.parameters)).encode()
         if isinstance(value.form, Compiled):
             yield value.form.osdi.read_bytes()
+    elif id(value) in seen:  # a curve belongs to its device and to its sweeps, and once is enough
+        yield f"#{seen[id(value)]}".encode()
     elif is_dataclass(value):
+        seen[id(value)] = len(seen)
         for field in fields(value):
-            yield from _contents(getattr(value, field.name))
+            yield from _contents(getattr(value, field.name), seen)
     elif isinstance(value, Mapping):
         yield repr(list(value)).encode()
         for item in value.values():
-            yield from _contents(item)
+            yield from _contents(item, seen)
     elif isinstance(value, list | tuple):
         yield f"[{len(value)}]".encode()
         for item in value:
-            yield from _contents(item)
+            yield from _contents(item, seen)
     else:
         yield f"{value!r},".encode()
