@@ -1,20 +1,24 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import synthetic
+from refit import refit as refit_leakage
 from support import needs_osdi
 
 from mosverify.catalog import find_model
 from mosverify.data.readers.spectra import read_spectra
 from mosverify.errors import InputError
-from mosverify.extract.noise.flicker import fit_flicker, one_over_f
+from mosverify.extract.noise.flicker import fit_flicker
+from mosverify.extract.noise.spectra import one_over_f
 from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points, sign
 from mosverify.workflows.extract import extract
-from mosverify.workflows.supplements import read_noise
+from mosverify.workflows.supplements import read_noise, supplement
 
 FREQUENCIES = np.geomspace(10, 1e6, 26)
+COX = 4.6e-3
 TRAPS = {"NFMOD": 1, "NFAR": 3e22, "NFBR": 9e6, "NFCR": 4e-10}
 
 
@@ -36,7 +40,7 @@ def write_spectra(path, card, scatter=0.0, with_gm=True, m=1):
 
 
 def refit(path, polarity="n", user=None):
-    return fit_flicker(synthetic.mm9(polarity), read_spectra(path), 3.3, user or Overrides())
+    return fit_flicker(synthetic.mm9(polarity), read_spectra(path), 3.3, COX, user or Overrides())
 
 
 def test_a_over_f_plus_b_shrugs_off_spikes():
@@ -66,8 +70,8 @@ def test_the_three_trap_terms_come_back(tmp_path, polarity, scatter, tolerance):
 def test_the_noise_stays_positive_beyond_the_measured_biases(tmp_path):
     card = synthetic.mm9(NFMOD=1, NFAR=3e22, NFBR=-2e5, NFCR=0)
     spectra = read_spectra(write_spectra(tmp_path / "n.csv", card))
-    assert fit_flicker(card, spectra, 3.3, Overrides()).parameters["NFBR"] == pytest.approx(-2e5, rel=1e-2)
-    assert fit_flicker(card, spectra, 20, Overrides()).parameters["NFBR"] >= 0
+    assert fit_flicker(card, spectra, 3.3, COX, Overrides()).parameters["NFBR"] == pytest.approx(-2e5, rel=1e-2)
+    assert fit_flicker(card, spectra, 20, COX, Overrides()).parameters["NFBR"] >= 0
 
 
 def test_the_user_chooses_the_form_and_fixes_terms(tmp_path):
@@ -105,3 +109,16 @@ def test_extract_puts_the_noise_on_the_card_and_ngspice_agrees(tmp_path):
     assert {name: written[name] for name in TRAPS} == pytest.approx(TRAPS, rel=0.01, abs=0)
     assert result.passed and "noise" in {check.quantity for check in result.data.cards[0].verification.checks}
     assert "18 noise spectra were not fitted" in (tmp_path / "out/report.html").read_text()
+
+
+def test_the_spectra_go_to_the_main_card_and_its_dies_whatever_their_names(tmp_path):
+    card = synthetic.mm9()
+    main, other_type = (refit_leakage(card, synthetic.devices(card, [(10, 1), (10, 3)], steps=20)) for _ in range(2))
+    part = replace(main.job.screening, specimens=main.job.screening.specimens[:1])
+    die = replace(main, card=replace(main.card, name="centre"), job=replace(main.job, screening=part), die="0,0")
+    other_type = replace(other_type, card=replace(other_type.card, name="x_die_hard"))
+    spectra = read_spectra(write_spectra(tmp_path / "n.csv", synthetic.mm9(**TRAPS)))
+    added = supplement("x", [main, other_type, die], spectra)
+    assert list(added.data["noise"]) == ["x", "centre"]
+    assert ["1/f noise" in fit.card.provenance.fitted for fit in added.fits] == [True, False, True]
+    assert added.fits[0].state.records[-1].converged is True

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
+from mosverify.cores import one_blas_thread
 from mosverify.errors import InputError
 from mosverify.extract import estimates
-from mosverify.extract.actions import basic
+from mosverify.extract.actions import basic, minisets
 from mosverify.extract.actions.physical import keep_physical
 from mosverify.extract.engine.checkpoints import Checkpoints
 from mosverify.extract.task.expressions import evaluate
@@ -18,14 +17,14 @@ CARD_ACTIONS: dict[str, Action] = {
     "fit": basic.fit_card,
     "check": basic.fit_card,
     "physical": keep_physical,
-    "rules": basic.fit_rules,
+    "rules": minisets.fit_rules,
     **estimates.CARD_ACTIONS,
 }
 DEVICE_ACTIONS: dict[str, Action] = {
-    "set": basic.set_minisets,
-    "restart": basic.restart_minisets,
-    "fit": basic.fit_minisets,
-    "check": basic.fit_minisets,
+    "set": minisets.set_minisets,
+    "restart": minisets.restart_minisets,
+    "fit": minisets.fit_minisets,
+    "check": minisets.fit_minisets,
     **estimates.DEVICE_ACTIONS,
 }
 
@@ -38,7 +37,7 @@ def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tu
     last_fit = max([i for i in fits if "id" in steps[i][1].targets] or fits, default=-1)
     state = (checkpoints and checkpoints.restore(job)) or job.initial_state()
     resumed = len(state.records)
-    with threadpool_limits(1):  # one summation order, so that the same inputs give the same card
+    with one_blas_thread():
         for i, (stage, step, title) in list(enumerate(steps))[resumed:]:
             progress(title, i, len(steps))
             if i == last_fit:
