@@ -138,6 +138,43 @@ def test_meter_readings_become_their_settings(read, family, seed, noise, gate_to
     assert np.array(found) == pytest.approx(np.array(family.points()), rel=3e-3, abs=1e-3)
 
 
+TENTHS = [round(0.1 * i, 9) for i in range(20)]
+UNEVEN = {
+    "short last step": [*TENTHS, 1.98],
+    "last step short by a millivolt": [*TENTHS, 1.999],
+    "short first step": [0.012, *TENTHS[1:]],
+    "both ends short": [0.001, *TENTHS[1:], 1.998],
+    "three points": [0, 1, 1.98],
+    "two step sizes": [*TENTHS[:11], 1.098, 1.196, 1.294, 1.392],
+    "log steps": np.geomspace(1, 1.5, 6).round(6).tolist(),
+    "log steps to the millivolt": np.geomspace(1, 1.2, 9).round(3).tolist(),
+}
+
+
+def gate_voltages(read, *sweeps):
+    """What `load` makes of gate sweeps, each at a body bias of its own."""
+    rows = [(0.05, vg, -body, 1e-5 * vg + 1e-9) for body, sweep in enumerate(sweeps) for vg in sweep]
+    return [point[1] for point in read([("Vd", "Vg", "Vb", "Id"), *rows], reader=load.load)]
+
+
+@pytest.mark.parametrize("sweeps", [1, 3])
+@pytest.mark.parametrize("name", UNEVEN)
+def test_exact_settings_in_uneven_steps_stay_as_written(read, name, sweeps):
+    assert gate_voltages(read, *[UNEVEN[name]] * sweeps) == UNEVEN[name] * sweeps
+
+
+def test_exact_sweeps_that_end_a_little_apart_stay_as_written(read):
+    assert gate_voltages(read, [*TENTHS, 2], [*TENTHS, 1.99]) == [*TENTHS, 2, *TENTHS, 1.99]
+
+
+@pytest.mark.parametrize("digits", [3, 6])
+@pytest.mark.parametrize(("settings", "sweeps"), [(TENTHS, 1), (TENTHS, 3), (UNEVEN["short last step"], 3)])
+def test_readings_of_a_sweep_become_its_settings(read, settings, sweeps, digits):
+    noise = np.random.default_rng(0).uniform(-8e-4, 8e-4, (sweeps, len(settings)))
+    readings = (np.array(settings) + noise).round(digits)
+    assert gate_voltages(read, *readings.tolist()) == settings * sweeps
+
+
 @given(
     families(), st.sampled_from(["GROUND", "S", "D", "B"]), st.sampled_from(["v{}", "V{}x"]), st.sampled_from([0, 0.5])
 )
