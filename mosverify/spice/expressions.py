@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
+from mosverify.data.numbers import SPICE_LITERAL, spice_number
 from mosverify.spice.draws import fixed
 
 MAX_NESTING = 100
@@ -14,9 +15,9 @@ MAX_NESTING = 100
 Tree = float | str | tuple[Any, ...]
 """A number, a name, or an operator or function with its operands."""
 
-_NUMBER = r"(\d+\.?\d*|\.\d+)(?:e([-+]?\d{1,4}))?([a-z]*)"
-_TOKEN = re.compile(rf"{_NUMBER}|[a-z_][\w.]*|\*\*|[<>=!]=|&&|\|\||\S")
-_EXPONENTS = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15, "a": -18}
+number = spice_number
+
+_TOKEN = re.compile(rf"{SPICE_LITERAL}|[a-z_][\w.]*|\*\*|[<>=!]=|&&|\|\||\S")
 _BRACKETS = str.maketrans("{}", "()", "'\"")
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _BINDING = {"?": 1, "||": 2, "&&": 3, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "**": 8, "^": 8}
@@ -33,17 +34,6 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
 
 class Unknown(Exception):
     """The expression is beyond this reader, which does not make it wrong."""
-
-
-def number(text: str) -> float | None:
-    """A literal such as `-1.5u`, `2meg` or `10pF`; None for anything else."""
-    match = re.fullmatch(rf"([-+]?){_NUMBER}", text)
-    if not match:
-        return None
-    sign, digits, exponent, suffix = match.groups()
-    shift = 6 if suffix.startswith("meg") else _EXPONENTS.get(suffix[:1], 0)
-    value = float(f"{sign}{digits}e{int(exponent or 0) + shift}")
-    return value * 0.0254 if suffix.startswith("mil") else value
 
 
 @lru_cache(maxsize=4096)
@@ -67,7 +57,7 @@ def parse(text: str) -> Tree:
             value = expression(1, depth)
             expect(")")
             return value
-        if (literal := number(token)) is not None:
+        if (literal := spice_number(token)) is not None:
             return literal
         if not re.match("[a-z_]", token):
             raise Unknown(text)

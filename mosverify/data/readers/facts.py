@@ -5,9 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.device import Curve, Device
-from mosverify.data.numbers import DIGITS, area, engineering
+from mosverify.data.numbers import DIGITS, area, celsius, file_number
 from mosverify.data.readers import headings
 from mosverify.data.readers.sheets import Row, Sheet
 from mosverify.instance import INSTANCE_PARAMETERS, Instance
@@ -29,7 +28,7 @@ LARGEST |= {"w": 0.1, "pd": 1.0, "ps": 1.0}
 """Metres, or square metres. A size beyond these was meant in microns."""
 _ZERO_IF_NOT_STATED = ("sa", "sb")
 
-_UNIT = r"(?: ?(?:[nuμm]?m\^?2|[nuμm]m?|[pf]|°? ?c|k)(?!\w))?"
+_UNIT = r"(?: ?(?:[nuμm]?m\^?2|[nuμm]m?|[pf]|(?:°|deg)? ?(?:c|m?k|kelvin))(?!\w))?"
 _STATED = re.compile(rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS}){_UNIT})")
 _MULTIPLIER = re.compile(r"\d ?[nuμ]m?[,;]? +m ?[=:]")  # right after a size; elsewhere m may be a slope
 _RATIO = re.compile(rf"\bw ?/ ?l\s*[=:]?\s*({DIGITS}) ?([nuμ]m?)? ?/ ?({DIGITS}) ?([nuμ]m?)\b")
@@ -58,14 +57,12 @@ def value(heading: headings.Heading, text: str) -> Any:
         raise ValueError(f'"{text}" is neither n nor p')
     if heading.name in headings.TEXTS:
         return re.sub(r"^'(?=[-=+@'])", "", text)
-    text = headings.plain(text).replace(",", ".")
+    text = headings.plain(text)
     if heading.name == "temp":
-        number = engineering(re.sub(r" ?(°|deg)? ?[ck]$", "", text), "")
-        kelvin = text.endswith("k") or (heading.unit == "k" and not text.endswith("c"))
-        return round(number - ZERO_CELSIUS, 9) if kelvin else number
+        return celsius(text, heading.unit)
     if heading.base_unit == "m2":
-        return area(text, heading.exponent)
-    return engineering(text, heading.base_unit, heading.exponent)
+        return area(text.replace(",", "."), heading.exponent)
+    return file_number(text, heading.base_unit, heading.exponent)
 
 
 def in_row(sheet: Sheet, row: Row, columns: Mapping[int, headings.Heading], lenient: bool = False) -> Facts:
@@ -89,7 +86,7 @@ def stated(text: str) -> Facts:
         pairs += [("w", ratio[1] + (ratio[2] or ratio[4])), ("l", ratio[3] + ratio[4])]
     found: Facts = {"polarity": kind} if (kind := polarity(text)) else {}
     for name, number in pairs:
-        heading = headings.parse("temp" if name == "t" and number[-1] in "ck" else name, {})
+        heading = headings.parse("temp" if name == "t" and number.endswith(("c", "k", "kelvin")) else name, {})
         try:
             if heading and _is_stated(heading.name, number, text):
                 found[heading.name] = value(heading, number)

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
-from mosverify.data.numbers import PREFIXES, celsius, engineering
+from mosverify.data.numbers import PREFIXES, celsius, engineering, file_number
 from mosverify.data.readers import headings
 from mosverify.data.readers.facts import Facts, polarity
 from mosverify.instance import INSTANCE_PARAMETERS
@@ -54,7 +54,7 @@ def _temperature(name: str, sure: bool = True) -> Facts:
     if (match := _KELVIN.search(name)) and (sure or not re.fullmatch(r"[1-3](\.\d+)?K", match[0])):
         return {"temp": celsius(match[1].replace("p", "."))}
     for before, mark, minus, number, degree in _CELSIUS.findall(name):
-        value = float(re.sub("[p,]", ".", number))
+        value = file_number(number.replace("p", "."))
         if before not in ("", "_", "~", " "):  # a size, then a hyphen
             separates = re.search(r"[^\W_]-[^\W\d_]", without_sweep(name))
             minus = minus if value in _USUAL_BELOW_ZERO or not separates else ""

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from mosverify.data.curves import terminal_name
 from mosverify.data.device import READINGS
-from mosverify.data.numbers import DIGITS, PREFIXES, engineering
+from mosverify.data.numbers import DIGITS, PREFIXES, file_number
 from mosverify.errors import InputError, listed
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import TERMINALS
@@ -48,8 +48,10 @@ _OTHER = (
     | {name: PARAMETER + name for name in WELL_KNOWN}
     | {word: name for name, words in _OTHERS.items() for word in words.split()}
 )
-_UNIT_WORDS = {"volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um"}
-_UNIT = rf"[nuμm]?m\^?2|[fpnuμmk]?[avfm]|(?:°|deg ?)?c|k|{'|'.join(_UNIT_WORDS)}"
+_UNIT_WORDS = {
+    "volt": "v", "volts": "v", "amp": "a", "amps": "a", "ampere": "a", "micron": "um", "microns": "um", "kelvin": "k",
+}  # fmt: skip
+_UNIT = rf"[nuμm]?m\^?2|[fpnuμmk]?[avfm]|(?:°|deg ?)?[ck]|mk|{'|'.join(_UNIT_WORDS)}"
 _BIAS = re.compile(
     rf"(?<![a-z])(?!(?<=\d)u)(?P<name>[vu]_?[a-z]{{1,9}}|v(?:smu|ch)?\d(?= ?[=:]))\s*"
     r"(?:\((?P<first>m?v)\))?\s*"
@@ -154,8 +156,8 @@ def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[s
         name = quantity(match["name"], channels) or "?"
         unmarked = not (match["unit"] or re.search("[=:]", match[0]))  # "vb0p5" shows neither its unit nor its sign
         if name[0] == "v" and len(match["value"]) < 30 and not (unmarked and terminal_name(name) in ("vb", "vs")):
-            number = re.sub("[p,]", ".", match["value"])
-            found[name] = engineering(number + (match["unit"] or match["first"] or ""), "v")
+            number = match["value"].replace("p", ".")
+            found[name] = file_number(number + (match["unit"] or match["first"] or ""), "v")
             text = text.replace(match[0], " ", 1)
     return text, found
 
@@ -177,7 +179,7 @@ def _parse(text: str, named: tuple[tuple[str, str], ...]) -> Heading | None:
         step, text = int(match[1] or match[2]), text.replace(match[0], "").strip()
     readings = [(text, "")]
     if match := re.fullmatch(rf"(.*?)(?:^|[\s_,/(\[]+(?:in )?)({_UNIT})[\s,;)\]]*", text):
-        readings.insert(0, (match[1], _UNIT_WORDS.get(match[2], match[2].replace("^", ""))))
+        readings.insert(0, (match[1], _UNIT_WORDS.get(match[2], re.sub(r"\^|°|deg ?", "", match[2]))))
     for rest, unit in readings:
         name = quantity(rest, channels) if key(rest) else "id" if bias else None
         name = "temp" if key(rest) == "t" and unit else name
@@ -211,7 +213,7 @@ def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
 
 def _fits(heading: Heading) -> bool:
     if heading.name == "temp":
-        return heading.unit[-1:] in ("", "c", "k")
+        return heading.unit in ("", "c", "k", "mk")
     fits = heading.base_unit and heading.unit.endswith(heading.base_unit) and heading.prefix in PREFIXES
     return bool(fits or not heading.unit)
 

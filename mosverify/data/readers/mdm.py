@@ -10,8 +10,9 @@ import numpy as np
 
 from mosverify.data.curves import assumption, at_terminals, terminal_name
 from mosverify.data.device import CURRENTS, JUNCTION_READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
+from mosverify.data.numbers import file_number
 from mosverify.data.readers import facts, headings
-from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, mdm_number, read_header
+from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, read_header
 from mosverify.data.readers.sheets import check_rows
 from mosverify.errors import at_line
 from mosverify.files import read_text
@@ -132,7 +133,7 @@ def _row(path: Path, number: int, words: list[str], names: list[str]) -> list[fl
     if len(words) != len(names):
         raise at_line(path, number, f"{len(words)} values for {len(names)} columns. Mend or remove the line.")
     try:
-        return [mdm_number(word) for word in words]
+        return [file_number(word) for word in words]
     except ValueError as error:
         raise at_line(path, number, f"{error}. Mend the value.") from None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mosverify.data.device import CURRENTS, VOLTAGES
-from mosverify.data.numbers import engineering
+from mosverify.data.numbers import file_number
 from mosverify.data.readers import facts, filenames, headings
 from mosverify.data.readers.setups import setting
 from mosverify.errors import at_line
@@ -122,18 +122,14 @@ def _input(words: list[str]) -> _Input:
         else _Input(upper[0])
     )
     if upper[at] == "CON":
-        source.constant = mdm_number(words[at + 1])
+        source.constant = file_number(words[at + 1])
     elif upper[at] == "SYNC":
-        source.follows = mdm_number(words[at + 1]), mdm_number(words[at + 2]), words[at + 3]
+        source.follows = file_number(words[at + 1]), file_number(words[at + 2]), words[at + 3]
     elif upper[at] in ("LIN", "LIST"):
-        source.count = int(mdm_number(words[at + (4 if upper[at] == "LIN" else 2)]))
+        source.count = int(file_number(words[at + (4 if upper[at] == "LIN" else 2)]))
     elif upper[at] == "LOG" and upper[at + 5 : at + 6] in (["D"], ["O"]) and len(words) > at + 6:
-        source.count = int(mdm_number(words[at + 6]))
+        source.count = int(file_number(words[at + 6]))
     return source
-
-
-def mdm_number(word: str) -> float:
-    return engineering(word.replace(",", "."))
 
 
 def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> facts.Facts:

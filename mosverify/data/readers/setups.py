@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mosverify.data.numbers import engineering
+from mosverify.data.numbers import file_number
 from mosverify.data.readers import headings
 from mosverify.transistor import Array
 
@@ -67,9 +67,9 @@ class Setup:
 
 
 def setting(text: str, unit: str = "v") -> float | None:
-    """None for "N/A" or an empty cell."""
+    """A number in an analyzer's set-up. None for "N/A" or an empty cell."""
     try:
-        return engineering(text.replace(",", "."), unit)
+        return file_number(text, unit)
     except ValueError:
         return None
 

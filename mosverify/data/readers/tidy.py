@@ -8,9 +8,11 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from mosverify.constants import ZERO_CELSIUS
+import numpy as np
+
 from mosverify.data import curves
 from mosverify.data.device import CURRENTS, STATUS_LETTERS, VOLTAGES, Curve, Device
+from mosverify.data.numbers import to_celsius
 from mosverify.data.readers import cells, facts, headings
 from mosverify.data.readers.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
@@ -53,7 +55,9 @@ def read_columns(
         values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
         if found[i].name not in may_be_empty:
             cells.require_filled(sheet, rows, i, values, header.cells[i])
-        columns[found[i].name] = values - ZERO_CELSIUS if found[i].unit == "k" else values
+        if found[i].name == "temp":
+            values = np.array([to_celsius(value, found[i].unit) for value in values.tolist()])
+        columns[found[i].name] = values
     columns = curves.at_terminals(columns)
     return {name: columns[name] for name in used}
 

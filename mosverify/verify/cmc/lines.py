@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from mosverify.data.numbers import spice_number
 from mosverify.errors import InputError, at_line
 from mosverify.files import read_text
-from mosverify.spice import expressions
 from mosverify.spice.text import MAX_INCLUDE_DEPTH
 
 MAX_LINES = 100_000
@@ -35,7 +35,7 @@ class Line:
         return at_line(self.path, self.number, message)
 
     def value(self, text: str) -> float:
-        value = expressions.number(text.strip("()").lower())
+        value = spice_number(text.strip("()").lower())
         if value is None or not abs(value) < 1e300:
             raise self.error(f'"{text}" is not a number. Correct it.')
         return value
@@ -60,13 +60,13 @@ def _joined(path: Path) -> list[Line]:
 
 def read(path: Path) -> list[Line]:
     """`ngspice` is defined, as the format has it for the simulator in use."""
-    found = []
+    lines = []
     for count, line in enumerate(_expand(path, {"ngspice"}, ())):
         if count > MAX_LINES:
             raise InputError(f"{path} expands to over {MAX_LINES:,} lines. Split the suite.")
         if line.keyword[0] != "`":
-            found.append(line)
-    return found
+            lines.append(line)
+    return lines
 
 
 def _expand(path: Path, defined: set[str], chain: tuple[Path, ...]) -> Iterator[Line]:
