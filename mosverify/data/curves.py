@@ -1,6 +1,6 @@
 """Columns of points as sweeps with terminal voltages."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,6 @@ def at_terminals(columns: Mapping[str, Array]) -> dict[str, Array]:
     if "isd" in found:
         found.setdefault("id", -found.pop("isd"))
     return found
-
-
-def assumption(place: str, missing: Sequence[str], remedy: str) -> str:
-    """The note on the terminal voltages that nothing gives."""
-    taken = "0 V" if "vs" in missing else "that of the source"
-    return f"{place} gives no {' or '.join(name.capitalize() for name in missing)}: {taken} is taken.{remedy}"
 
 
 def sweeps(columns: Mapping[str, Array]) -> list[tuple[str, Indices]]:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import zipfile
 from xml.sax.saxutils import escape
 
@@ -258,8 +259,8 @@ def test_positive_data_that_hints_at_a_pmos_is_noted(read):
 def test_ignored_columns_and_missing_readings_are_noted(read):
     result = read("vd,vg,id,Time\n" + long("{d},{g},{i},5").replace("1.4e-05", "9.91e37"))
     assert points(result.devices) == POINTS[:2] + POINTS[3:]
-    assert "ignored: Time" in result.notes[0]
-    assert "line 4: no reading" in result.notes[1]
+    assert "ignored (once): Time in" in result.notes[0]
+    assert re.search(r"without a reading .*: 1 in .*, from line 4\.", result.notes[1])
 
 
 def test_measured_voltages_and_shuffled_rows_still_make_sweeps(read):
@@ -355,6 +356,21 @@ def test_named_columns_are_read_however_they_were_saved(tmp_path):
         read_columns(file, ["w", "vg"])
 
 
+def test_each_kind_of_note_is_given_once_with_its_count_its_values_and_their_files(tmp_path):
+    temperatures = range(25, 200, 25)
+    for temp in temperatures:
+        (tmp_path / f"hot_{temp}C.csv").write_text(f"vd,vg,id,extra{temp}\n" + long("{d},{g},{i},1"))
+    (tmp_path / "wide_w1u_l1u_m2.csv").write_text(CLEAN)
+    columns, multiplier, temperature, assumed, voltage = load([tmp_path], ReadOptions(1e-6, 1e-6)).notes
+    assert "Columns were ignored (7 times)" in columns and "name or folder (7 times)" in temperature
+    for temp in temperatures:
+        file = tmp_path / f"hot_{temp}C.csv"
+        assert f"extra{temp} in {file}" in columns and f"{temp} °C in {file}" in temperature
+    assert f"multiplier was taken from a file's name (once): m = 2 in {tmp_path / 'wide_w1u_l1u_m2.csv'}" in multiplier
+    assert f"27 °C is taken (once): {tmp_path / 'wide_w1u_l1u_m2.csv'}" in assumed
+    assert "(8 times): Vs and Vb in" in voltage and "and 3 more" in voltage
+
+
 def test_the_command_prints_points_and_keeps_notes_apart(tmp_path):
     file = tmp_path / "Messung ä 1.txt"
     file.write_text(LAYOUTS["units as suffixes"])
@@ -393,7 +409,7 @@ def test_a_body_bias_without_a_unit_is_refused_and_a_temperature_from_a_name_is_
         (tmp_path / name).write_text("vd,vg,id\n" + long("{d},{g},{i}"))
     with pytest.raises(InputError, match='"Vbs-2" may be a body bias'):
         convert(tmp_path / "t_Vbs-2.csv")
-    assert "85 °C was taken from a file's name" in " ".join(convert(tmp_path / "t_85C_Vbs0.csv").notes)
+    assert "from a file's name or folder (once): 85 °C" in " ".join(convert(tmp_path / "t_85C_Vbs0.csv").notes)
 
 
 def test_a_wandering_temperature_does_not_split_a_device(tmp_path):
@@ -406,7 +422,8 @@ def test_a_wandering_temperature_does_not_split_a_device(tmp_path):
 @pytest.mark.parametrize("mark", ["NaN", "#REF!", "#REF", "--", "N/A"])
 def test_a_current_marked_as_missing_is_left_out_with_a_note(read, mark):
     result = read(CLEAN.replace("1.4e-05", mark))
-    assert points(result.devices) == POINTS[:2] + POINTS[3:] and "line 4: no reading" in result.notes[0]
+    assert points(result.devices) == POINTS[:2] + POINTS[3:]
+    assert re.search(r"without a reading .*: 1 in .*, from line 4\.", result.notes[0])
 
 
 @pytest.mark.parametrize(
@@ -456,7 +473,7 @@ def test_labels_tell_the_devices_of_one_file_apart(read):
 def test_what_may_have_been_meant_and_was_not_read_is_noted(read):
     result = read(f"W = 10 um, L = 1 um, M = 4\n{CLEAN}W = 10 um, L = 5\n{CLEAN}Vb = -1 V\n")
     assert [(d.l if d.l > 0 else None, d.m) for d in result.devices] == [(1e-6, 4), (None, 1)]
-    assert '"l = 5" was not used' in result.notes[0] and "taken as the vb of the rows above" in result.notes[1]
+    assert 'not used (once): "l = 5"' in result.notes[0] and "the rows above it (once): vb in" in result.notes[1]
     assert "below the last table was not used" in read(f"Vb = 0 V\n{CLEAN}Vb = -1 V\n").notes[0]
     (note,) = read(CLEAN + long("{d},{g},{u}e-5")).notes[:1]
     assert "repeats a sweep" in note

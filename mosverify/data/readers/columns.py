@@ -8,6 +8,7 @@ import numpy as np
 from mosverify.data import curves
 from mosverify.data.device import VOLTAGES, kind_of
 from mosverify.data.readers import cells, facts, headings
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.tables import Group, SheetTable
 from mosverify.transistor import Array
 
@@ -16,7 +17,7 @@ _OVERFLOW = 1e15
 
 
 def sweep_columns(
-    table: SheetTable, group: Group, channels: Mapping[str, str], fixed: Mapping[str, float], notes: list[str]
+    table: SheetTable, group: Group, channels: Mapping[str, str], fixed: Mapping[str, float], notes: list[Note]
 ) -> dict[str, Array]:
     """Voltages come from a column, else its heading, else the analyzer's set-up, else a title or the file's name."""
     sheet, count = table.sheet, len(table.rows)
@@ -98,7 +99,7 @@ def _as_programmed(volts: Array) -> Array:
     return single.astype(str).astype(float) if np.array_equal(single, volts, equal_nan=True) else volts
 
 
-def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping[str, str], notes: list[str]) -> None:
+def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping[str, str], notes: list[Note]) -> None:
     kinds = {kind_of(heading.name) for heading in table.columns.values() if heading.is_reading}
     needed = ["vd", "vg"] if "iv" in kinds else ["vg"] if "cv" in kinds else ["vb"] if len(missing) == 4 else []
     for channel in table.setup.channels:
@@ -111,7 +112,8 @@ def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping
             )
         if f"v{terminal}" in missing and channel.role != "fixed":
             needed.append(f"v{terminal}")
-    for name in (name for name in needed if name in missing):
+    if lacking := [name for name in needed if name in missing]:
+        name = lacking[0]
         raise table.sheet.error(
             table.header,
             f"nothing gives V{name[1]} (the columns are {headings.quoted(table.header.filled)}). "
@@ -119,12 +121,13 @@ def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping
             f"manifest. If one of the columns is V{name[1]}, name them all, as in --columns vg,vd,id.",
         )
     headed = set(map(headings.key, table.header.cells))
-    unplaced = [words for name, words in table.titles.unplaced.items() if headings.key(name) not in headed]
+    unplaced = [(name, words) for name, words in table.titles.unplaced.items() if headings.key(name) not in headed]
     if unplaced and "vb" in missing:
-        word = re.match(r"\w+", unplaced[0])
-        problem = f'"{unplaced[0]}" names no known terminal. If it is the bulk, pass --terminals b={word and word[0]}.'
-        if not re.fullmatch(r"[^=:]*[=:] ?[^\s,;/~]+( m?v)?", unplaced[0]):  # it moves, so the rows depend on it
-            raise table.sheet.error(table.header, problem)
-        notes.append(f"{table.sheet.place}: {problem}")
+        name, statement = unplaced[0]
+        if not re.fullmatch(r"[^=:]*[=:] ?[^\s,;/~]+( m?v)?", statement):  # it moves, so the rows depend on it
+            raise table.sheet.error(
+                table.header, f'"{statement}" names no known terminal. If it is the bulk, pass --terminals b={name}.'
+            )
+        notes.append(Note(NoteKind.UNKNOWN_TERMINAL, table.sheet.place, f'"{statement}"'))
     if assumed := [name for name in missing if name in ("vs", "vb") or ("cv" in kinds and name == "vd")]:
-        notes.append(curves.assumption(table.sheet.place, assumed, " A manifest can give another."))
+        notes.append(Note(NoteKind.NO_VOLTAGE, table.sheet.place, " and ".join(map(str.capitalize, assumed))))

@@ -12,6 +12,7 @@ from mosverify.data import curves
 from mosverify.data.device import CURRENTS, READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by, kind_of
 from mosverify.data.readers import cells, easyexpert, facts, filenames, headings, keithley, tables, unnamed
 from mosverify.data.readers.columns import sweep_columns
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.sheets import Sheet, looks_numeric, read_sheets
 from mosverify.data.readers.tables import Group, SheetTable
 from mosverify.errors import InputError
@@ -28,29 +29,35 @@ _WANDER = 2.0  # kelvin
 
 
 class NoTable(InputError):
-    """The file holds no measurements that we know. Within a folder it is passed over."""
+    """The file holds no measurements that we know. Within a folder it is passed over, with `note`."""
+
+    def __init__(self, message: str, note: Note) -> None:
+        super().__init__(message)
+        self.note = note
 
 
 def read(
-    path: Path, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str], names: Sequence[str] = ()
+    path: Path, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[Note], names: Sequence[str] = ()
 ) -> list[Device]:
     """`bias` holds fixed voltages from outside the file, and `names` the columns if its own headings do not serve.
 
     What the file does not say is NaN or empty.
     """
-    book, own_notes = [replace(sheet, rows=easyexpert.tagged(sheet.rows)) for sheet in read_sheets(path)], list[str]()
+    book, own_notes = [replace(sheet, rows=easyexpert.tagged(sheet.rows)) for sheet in read_sheets(path)], list[Note]()
     try:
         devices = _read(path, book, channels, bias, own_notes)
     except InputError:
         if not names:
             raise
         return _read(path, [unnamed.named(sheet, names) for sheet in book], channels, bias, notes)
-    notes += [*own_notes, "--columns was not used for the files that name their own."] if names else own_notes
+    notes += own_notes
+    if names:
+        notes.append(Note(NoteKind.UNUSED_OPTION, path, "--columns"))
     return devices
 
 
 def _read(
-    path: Path, book: Sequence[Sheet], channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str]
+    path: Path, book: Sequence[Sheet], channels: Mapping[str, str], bias: Mapping[str, float], notes: list[Note]
 ) -> list[Device]:
     from_keithley = any(headings.key(sheet.name) == "settings" for sheet in book)
     found, unread = {}, []
@@ -66,7 +73,7 @@ def _read(
             unread.append(sheet)
     if not found:
         raise _why_no_table(path, unread, channels)
-    notes += [f"{sheet.place} holds no drain current, and was passed over." for sheet in unread]
+    notes += [Note(NoteKind.SHEET_WITHOUT_CURRENT, sheet.place) for sheet in unread]
     # Sheets "T1" and "T2" are two devices; "Run1" and "Run2", or "IdVg" and "IdVd", are one.
     names = {sheet: "" if from_keithley else _PLAIN_SHEET.sub("", filenames.without_sweep(sheet)) for sheet in found}
     if len(set(names.values())) == 1:
@@ -108,24 +115,28 @@ def _why_no_table(path: Path, sheets: Sequence[Sheet], channels: Mapping[str, st
         numeric = (i for i, row in enumerate(rows) if sum(map(looks_numeric, row.cells)) > 1)
         if (first := next(numeric, None)) is not None:
             names = [cell for row in rows[max(first - 2, 0) : first] if len(row.filled) > 1 for cell in row.filled]
+            place, columns = f"{sheet.place}, line {rows[max(first - 1, 0)].line}", headings.quoted(names) or "no names"
             return NoTable(
-                f"{sheet.place}, line {rows[max(first - 1, 0)].line}: no column is a drain current in A, mA, µA, nA or "
-                f"pA (found: {headings.quoted(names) or 'no names'}). "
-                "Name the columns Vd, Vg and Id, or give them in order, as in --columns vg,id."
+                f"{place}: no column is a drain current in A, mA, µA, nA or pA (found: {columns}). "
+                "Name the columns Vd, Vg and Id, or give them in order, as in --columns vg,id.",
+                Note(NoteKind.FILE_WITHOUT_CURRENT, place, columns),
             )
     last = max((sheet.rows[-1].line for sheet in sheets), default=1)
-    return NoTable(f"{path}, line {last}: the file ends without a table of numbers. Is it empty or truncated?")
+    return NoTable(
+        f"{path}, line {last}: the file ends without a table of numbers. Is it empty or truncated?",
+        Note(NoteKind.FILE_WITHOUT_TABLE, path),
+    )
 
 
 def _devices(
-    table: SheetTable, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[str]
+    table: SheetTable, channels: Mapping[str, str], bias: Mapping[str, float], notes: list[Note]
 ) -> Iterator[Device]:
     sheet, header = table.sheet, table.header
     numeric = [i for i, heading in table.columns.items() if heading.name not in headings.TEXTS]
     cells.check_shape(sheet, header, table.rows, numeric)
     ignored = [cell for i, cell in enumerate(header.cells) if i not in table.columns]
     if ignored := [cell for cell in ignored if headings.key(cell) not in ("", "dataname")]:
-        notes.append(f"{sheet.place}: these columns were ignored: {headings.quoted(ignored)}.")
+        notes.append(Note(NoteKind.IGNORED_COLUMNS, sheet.place, headings.quoted(ignored)))
     stated = filenames.facts(sheet.name) | table.titles.about
     fixed = {**bias, **headings.biases(sheet.name, channels), **table.titles.bias}
     limits = {f"i{c.terminal(channels)}": abs(c.compliance) for c in table.setup.channels if c.compliance}
@@ -158,7 +169,7 @@ def _check_groups(table: SheetTable, groups: Sequence[Group]) -> None:
         )
 
 
-def _status(table: SheetTable, group: Group, notes: list[str]) -> str:
+def _status(table: SheetTable, group: Group, notes: list[Note]) -> str:
     """The analyzer's letter for each row, from its own column or from before the drain current; or nothing."""
     if "status" in group.places:
         letters = [row.cell(group.places["status"]).upper() for row in table.rows]
@@ -167,12 +178,12 @@ def _status(table: SheetTable, group: Group, notes: list[str]) -> str:
             [cells.status_mark(row.cell(group.places["id"])) for row in table.rows] if "id" in group.places else []
         )
     if not set(letters) <= {"", *STATUS_LETTERS}:
-        notes.append(f"{table.sheet.place}: the status column was ignored. Its letters are {STATUS_LETTERS}.")
+        notes.append(Note(NoteKind.IGNORED_STATUS, table.sheet.place))
         return ""
     return "".join(letter or "N" for letter in letters) if any(letters) else ""
 
 
-def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array], notes: list[str]) -> list[int]:
+def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array], notes: list[Note]) -> list[int]:
     """The rows that hold a reading. Each must have all its voltages."""
     sheet = table.sheet
     read = np.any([~np.isnan(columns[name]) for name in READINGS if name in columns], axis=0)
@@ -184,15 +195,12 @@ def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array]
     unread = np.flatnonzero(~read).tolist()
     places = [i for name, i in group.places.items() if name in READINGS]
     if lost := [i for i in unread if biased[i] or any(cells.is_missing(table.rows[i].cell(at)) for at in places)]:
-        notes.append(
-            f"{sheet.place}, line {table.rows[lost[0]].line}: no reading; {len(lost)} such points were left out."
-        )
+        place = f"{sheet.place}, from line {table.rows[lost[0]].line}"
+        notes.append(Note(NoteKind.MISSING_READINGS, place, str(len(lost))))
     drain = group.places.get("id")
     largest = np.nan_to_num(abs(columns["id"])).max() if drain is not None else 0
     if drain is not None and largest > 5 and not table.columns[drain].unit:
-        notes.append(
-            f'{sheet.place}: the drain current reaches {largest:g} A. If that is mA, name the column "Id (mA)".'
-        )
+        notes.append(Note(NoteKind.LARGE_CURRENT, sheet.place, f"{largest:g} A"))
     return np.flatnonzero(read).tolist()
 
 

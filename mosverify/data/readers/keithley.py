@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosverify.data.readers.headings import key
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.setups import Channel, Setup, setting, staircase, sweep
 from mosverify.data.readers.sheets import Row, Sheet
 from mosverify.errors import InputError
@@ -12,7 +13,7 @@ from mosverify.errors import InputError
 _Block = dict[str, Row]
 
 
-def setup(sheet: Sheet, book: Sequence[Sheet], notes: list[str]) -> Setup | None:
+def setup(sheet: Sheet, book: Sequence[Sheet], notes: list[Note]) -> Setup | None:
     """That of the run whose data is in `sheet`."""
     settings = next((other for other in book if key(other.name) == "settings"), None)
     runs = {name: _setup(block) for name, block in _blocks(settings.rows if settings else []).items()}
@@ -25,7 +26,7 @@ def setup(sheet: Sheet, book: Sequence[Sheet], notes: list[str]) -> Setup | None
     if len(set(map(repr, spare))) > 1:
         raise InputError(f"{sheet.place} matches no run in the Settings sheet. Give it the name of its run.")
     if key(sheet.name).startswith("append"):
-        notes.append(f"{sheet.place} has no settings of its own, so it was given those of the other run.")
+        notes.append(Note(NoteKind.BORROWED_SETUP, sheet.place))
     return spare[0]
 
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from mosverify.constants import ROOM_TEMPERATURE, ZERO_CELSIUS
 from mosverify.data.curves import terminal_name
 from mosverify.data.device import VOLTAGES, Dataset, Device, ReadOptions
 from mosverify.data.readers import exports, facts, filenames, headings, manifest, mdm, readback, signs, unnamed
+from mosverify.data.readers.notes import Note, NoteKind, as_text
 from mosverify.errors import InputError, listed, unknown
 from mosverify.instance import INSTANCE_PARAMETERS
 
@@ -28,67 +29,90 @@ Refusals = list[tuple[Path, InputError]]
 
 def load(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
     """Read every data file under `paths`, and merge the files of each device."""
-    dataset = read(paths, options)
-    if not dataset.devices:
-        raise InputError(" ".join([*dataset.notes, "No curves are left. Name other files."]))
-    for name, word in (("w", "width"), ("l", "length")):
-        lacking = (d.curves[0].source for d in dataset.devices if d.of_kind("iv") and not getattr(d, name) > 0)
-        if files := list(dict.fromkeys(map(str, lacking))):
-            raise InputError(
-                f"{listed(files)} give{'s' * (len(files) == 1)} no channel {word}. "
-                f"Pass --{name}, or add a `{name}` column to the manifest."
-            )
-    devices = [replace(d, temp=ROOM_TEMPERATURE) if math.isnan(d.temp) else d for d in dataset.devices]
-    notes = list(dataset.notes)
-    if assumed := sum(math.isnan(device.temp) for device in dataset.devices):
-        notes.append(
-            f"No temperature is given for {assumed} of {len(devices)} devices: {ROOM_TEMPERATURE:g} °C is taken."
-        )
-    readings: list[str] = []
-    devices = [d if mdm.is_named(d.curves[0].source) else readback.settled(d, readings) for d in _merged(devices)]
-    return Dataset(tuple(devices), dataset.files, (*notes, *_shortened(readings)))
+    notes: list[Note] = []
+    devices, files = _read_files(paths, options or ReadOptions(), notes)
+    if not devices:
+        raise InputError(" ".join([*as_text(notes), "No curves are left. Name other files."]))
+    _require_sizes(devices)
+    notes += [Note(NoteKind.NO_TEMPERATURE, d.curves[0].source) for d in devices if math.isnan(d.temp)]
+    devices = _merged([replace(d, temp=ROOM_TEMPERATURE) if math.isnan(d.temp) else d for d in devices])
+    # An MDM file always holds the settings.
+    devices = tuple(d if mdm.is_named(d.curves[0].source) else readback.settled(d, notes) for d in devices)
+    return Dataset(devices, files, as_text(notes))
 
 
 def read(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
-    """As `load`, but a size or temperature that nothing gives stays NaN."""
-    options = options or ReadOptions()
+    """As `load`, but a size or temperature that nothing gives stays NaN, and meter readings stay as they are."""
+    notes: list[Note] = []
+    devices, files = _read_files(paths, options or ReadOptions(), notes)
+    return Dataset(devices, files, as_text(notes))
+
+
+def _require_sizes(devices: Sequence[Device]) -> None:
+    for name, word in (("w", "width"), ("l", "length")):
+        lacking = (d.curves[0].source for d in devices if d.of_kind("iv") and not getattr(d, name) > 0)
+        if files := list(dict.fromkeys(map(str, lacking))):
+            raise InputError(
+                f"{listed(files)} {'gives' if len(files) == 1 else 'give'} no channel {word}. "
+                f"Pass --{name}, or add a `{name}` column to the manifest."
+            )
+
+
+def _read_files(
+    paths: Sequence[Path], options: ReadOptions, notes: list[Note]
+) -> tuple[tuple[Device, ...], tuple[Path, ...]]:
+    """The merged devices, and the files that they came from."""
     if options.polarity not in (None, "n", "p"):
         raise InputError(unknown("polarity", str(options.polarity), "np"))
-    channels, notes = headings.parse_terminals(options.terminals), list[str]()
-    names = unnamed.parse_columns(options.columns)
+    channels = headings.parse_terminals(options.terminals)
+    column_names = unnamed.parse_columns(options.columns)
     files, manifests = _files(paths, options.manifest)
     entries = {path: manifest.read(path, notes) for path in manifests}
-    devices, used, points, refusals, passed_over, named = [], [], 0, Refusals(), Refusals(), set(paths)
+    devices: list[Device] = []
+    refusals: Refusals = []
+    passed_over: Refusals = []
+    used, named, points = [], set(paths), 0
     for file in files:
-        own = [e for path in manifests if file.is_relative_to(path.parent) or path == manifests[-1] == options.manifest
-               for e in entries[path] if e.matches(file)]  # fmt: skip
+        by_manifest = _manifest_facts(file, entries, options.manifest)
         try:
-            found = _read_file(file, channels, names, {k: v for e in own for k, v in e.facts.items()}, options, notes)
+            in_file = _read_file(file, channels, column_names, by_manifest, options, notes)
         except InputError as error:
-            (passed_over if isinstance(error, exports.NoTable) and file not in named else refusals).append(
-                (file, error)
-            )
+            if isinstance(error, exports.NoTable) and file not in named:
+                passed_over.append((file, error))
+                notes.append(error.note)
+            else:
+                refusals.append((file, error))
             continue
-        devices += found
+        devices += in_file
         used.append(file)
-        if (points := points + sum(len(curve) for device in found for curve in device.curves)) > MAX_POINTS:
+        points += sum(len(curve) for device in in_file for curve in device.curves)
+        if points > MAX_POINTS:
             raise InputError(f"With {file} the data is over the limit of {MAX_POINTS:,} points. Take fewer files.")
     devices = _with_true_signs(devices, options, notes, refusals)
     if refusals or not used:
         raise _refusal(refusals + passed_over, len(files))
-    notes += [f"A file was passed over. {error}" for _, error in passed_over]
-    unused = (entry for own in entries.values() for entry in own if not any(map(entry.matches, files)))
-    notes += [f'{entry.place}: "{entry.pattern}" matches no file that was read.' for entry in unused]
+    for entry in chain.from_iterable(entries.values()):
+        if not any(map(entry.matches, files)):
+            notes.append(Note(NoteKind.UNUSED_MANIFEST_LINE, entry.place, f'"{entry.pattern}"'))
     merged = _merged(_told_apart(devices))
     notes += filter(None, map(_contradiction, merged))
-    return Dataset(merged, tuple(used), _shortened(notes))
+    return merged, tuple(used)
+
+
+def _manifest_facts(file: Path, entries: Mapping[Path, list[manifest.Entry]], given: Path | None) -> facts.Facts:
+    """A manifest covers the files below its folder, and the `given` one covers all. Later lines overrule earlier."""
+    stated: facts.Facts = {}
+    for path, lines in entries.items():
+        if path == given or file.is_relative_to(path.parent):
+            stated |= {name: value for entry in lines if entry.matches(file) for name, value in entry.facts.items()}
+    return stated
 
 
 def _refusal(refusals: Refusals, count: int) -> InputError:
     """One message for all the files that cannot be read, so that they can be mended in one go."""
     errors = dict(refusals)
     if len(errors) < 2:
-        return next(iter(errors.values()), InputError("No data files were given."))
+        return InputError(str(next(iter(errors.values()), "No data files were given.")))
     lines = [f"{len(errors)} of {count} files cannot be read:", *map(str, list(errors.values())[:_MOST_CAUSES])]
     if rest := list(errors)[_MOST_CAUSES:]:
         lines.append(f"Nor can these: {', '.join(map(str, rest))}.")
@@ -120,7 +144,7 @@ def _read_file(
     names: Sequence[str],
     by_manifest: facts.Facts,
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Note],
 ) -> list[Device]:
     """The manifest overrules the file, the file its name, and the name the options."""
     if mdm.is_mdm(file):
@@ -140,17 +164,19 @@ def _read_file(
     by_folder = {} if "temp" in given else filenames.folder_facts(file.absolute().parent.name)
     named = by_folder | filenames.facts(file.stem)
     defaults = {"m": 1.0, "device": filenames.structure(file)} | given | named
-    for name in sorted(named.keys() & {"temp", "m"} - by_manifest.keys()):
-        if (name, defaults[name]) != ("m", 1) and any(name not in facts.of(device) for device in devices):
-            fact = f"temperature of {defaults[name]:g} °C" if name == "temp" else "multiplier"
-            notes.append(f"A {fact} was taken from a file's name or folder. A manifest overrules that.")
+    candidates = named.keys() & {"temp", "m"} - by_manifest.keys()
+    from_name = {name for name in candidates if any(name not in facts.of(device) for device in devices)}
+    if "temp" in from_name:
+        notes.append(Note(NoteKind.TEMPERATURE_FROM_NAME, file, f"{named['temp']:g} °C"))
+    if "m" in from_name and named["m"] != 1:
+        notes.append(Note(NoteKind.MULTIPLIER_FROM_NAME, file, f"m = {named['m']:g}"))
     devices = [facts.device(defaults | _stated(device) | by_manifest, device.curves) for device in devices]
     for device in devices:
         _check(device, file)
         if device.temp > 220:
-            notes.append(f'A temperature of {device.temp:g} is taken as °C. If it is kelvin, name the column "T (K)".')
+            notes.append(Note(NoteKind.MAY_BE_KELVIN, file, f"{device.temp:g}"))
         overruled = (name for name, value in given.items() if getattr(device, name) != value)
-        notes += [f"--{name} was not used for the files that give their own." for name in overruled]
+        notes += [Note(NoteKind.UNUSED_OPTION, file, f"--{name}") for name in overruled]
     return devices
 
 
@@ -173,7 +199,7 @@ def _check(device: Device, file: Path) -> None:
 
 
 def _with_true_signs(
-    devices: Sequence[Device], options: ReadOptions, notes: list[str], refusals: Refusals
+    devices: Sequence[Device], options: ReadOptions, notes: list[Note], refusals: Refusals
 ) -> list[Device]:
     """`--polarity p` says that positive data is a pMOS only where there is no other pMOS for it to choose."""
     if options.polarity == "p" and not any("p" in (d.polarity, signs.apparent(d)) for d in devices):
@@ -199,8 +225,8 @@ def _told_apart(devices: Sequence[Device]) -> list[Device]:
 
     # The depths at which the folders of one identity differ.
     depths = {
-        identity: {i for i, parts in enumerate(zip_longest(*own)) if len(set(parts)) > 1}
-        for identity, own in folders.items()
+        identity: {i for i, parts in enumerate(zip_longest(*paths)) if len(set(parts)) > 1}
+        for identity, paths in folders.items()
     }
 
     def name(device: Device) -> str:
@@ -222,27 +248,12 @@ def _merged(devices: Sequence[Device]) -> tuple[Device, ...]:
     return tuple(replace(same[0], curves=tuple(c for part in same for c in part.curves)) for same in parts.values())
 
 
-def _contradiction(device: Device) -> str | None:
+def _contradiction(device: Device) -> Note | None:
     """Two sweeps at the same voltages with different currents show that something about them was not read."""
     peaks: dict[bytes, float] = {}
     for curve in device.of_kind("iv"):
         peak = float(abs(curve["id"]).max())
         first = peaks.setdefault(b"".join(curve[name].round(3).tobytes() for name in VOLTAGES), peak)
         if abs(peak - first) > max(_REPEATABLE * first, _NOISE):
-            return (
-                f"{curve.source} repeats a sweep, with a peak current of {peak:.3g} A for {first:.3g} A. "
-                "Is a voltage, a temperature or a device's name missing?"
-            )
+            return Note(NoteKind.REPEATED_SWEEP, curve.source, f"{peak:.3g} A for {first:.3g} A")
     return None
-
-
-def _shortened(notes: list[str]) -> tuple[str, ...]:
-    """Of many notes that differ only in their file, three are enough."""
-    alike = defaultdict(list)
-    for note in sorted(dict.fromkeys(notes), key=lambda note: " gives no V" in note):  # the usual ones last
-        alike[note[-30:]].append(note)
-    return tuple(
-        line
-        for same in alike.values()
-        for line in (same if len(same) <= 4 else [*same[:3], f"The same holds in {len(same) - 3} more places."])
-    )

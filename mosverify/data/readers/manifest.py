@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from mosverify.data.readers import facts, headings
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.sheets import is_remark, read_sheets
 from mosverify.errors import InputError
 
@@ -23,7 +24,7 @@ class Entry:
         return any(fnmatchcase(path, pattern.replace("[", "[[]")) for path in paths)
 
 
-def read(path: Path, notes: list[str]) -> list[Entry]:
+def read(path: Path, notes: list[Note]) -> list[Entry]:
     for sheet in read_sheets(path):
         for at, header in enumerate(sheet.rows[:100]):
             parsed = {
@@ -37,10 +38,7 @@ def read(path: Path, notes: list[str]) -> list[Entry]:
             if len(set(names)) < len(names):
                 raise sheet.error(header, "two columns say the same thing. Keep one.")
             if ignored := [cell for i, cell in enumerate(header.cells) if cell and i not in columns]:
-                notes.append(
-                    f"{path}: these columns were ignored: {headings.quoted(ignored)}. "
-                    f"To pass one to the model as an instance parameter, write {headings.PARAMETER} before its name."
-                )
+                notes.append(Note(NoteKind.IGNORED_MANIFEST_COLUMNS, path, headings.quoted(ignored)))
             entries = []
             for row in (row for row in sheet.rows[at + 1 :] if not is_remark(row)):
                 found = facts.in_row(sheet, row, columns)

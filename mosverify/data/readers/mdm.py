@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.data.curves import assumption, at_terminals, terminal_name
+from mosverify.data.curves import at_terminals, terminal_name
 from mosverify.data.device import CURRENTS, JUNCTION_READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
 from mosverify.data.numbers import file_number
 from mosverify.data.readers import facts, headings
 from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, read_header
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.sheets import check_rows
 from mosverify.errors import at_line
 from mosverify.files import read_text
@@ -42,7 +43,7 @@ def is_named(path: Path) -> bool:
     return path.suffix.lower() == ".mdm"
 
 
-def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Device]:
+def read(path: Path, channels: Mapping[str, str], notes: list[Note]) -> list[Device]:
     """One device, or several where sizes or temperature are swept. What the file does not say is NaN or empty."""
     text = read_text(path)
     check_rows(path, text.count("\n"))
@@ -54,7 +55,7 @@ def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Devi
         raise at_line(path, last, "no END_HEADER: the file is truncated or is not MDM. Copy it again.")
     header = read_header(path, lines[:end], channels)
     if header.two_port:
-        notes.append(f"{path} was set aside: it holds S-parameters, which are not fitted.")
+        notes.append(Note(NoteKind.S_PARAMETERS, path))
         return []
     blocks = _blocks(path, header, lines[end + 1 :], lines[end][0])
     found = sum(len(next(iter(block.columns.values()))) for block in blocks)
@@ -70,12 +71,11 @@ def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Devi
         _complete(path, header, block)
         if known := _curves(path, header, block):
             curves.setdefault(_identity(header, block), []).extend(known)
-            if known[0].kind == "iv" and (assumed := {"vs", "vb"} - set(map(terminal_name, block.columns))):
-                notes.append(assumption(str(path), sorted(assumed, reverse=True), remedy=""))
+            given = set(map(terminal_name, block.columns))
+            if known[0].kind == "iv" and (assumed := [name.capitalize() for name in ("vs", "vb") if name not in given]):
+                notes.append(Note(NoteKind.NO_VOLTAGE, path, " and ".join(assumed)))
         else:
-            notes.append(
-                f"{path} was set aside: {headings.quoted(list(block.columns))} is no curve of a transistor or a diode."
-            )
+            notes.append(Note(NoteKind.UNKNOWN_CURVE, path, headings.quoted(list(block.columns))))
     return [facts.device(device_facts(path, header, dict(own)), tuple(same)) for own, same in curves.items()]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mosverify.data.curves import readback_error
 from mosverify.data.device import VOLTAGES, Curve, Device
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.transistor import Array
 
 _WORTH_A_NOTE = 1e-4  # V
@@ -16,13 +17,13 @@ _EXACT = 1e-9  # V
 _LAST_DIGIT = 0.001  # V, of a coarse meter or a short list
 
 
-def settled(device: Device, notes: list[str]) -> Device:
+def settled(device: Device, notes: list[Note]) -> Device:
     """Thresholds and gains are taken at one drain voltage, which readings that wander never show twice."""
     curves = list(device.curves)
     for name in VOLTAGES:
         for i, volts in (_held(curves, name) | _swept(curves, name)).items():
             if abs(volts - curves[i][name]).max() > _WORTH_A_NOTE:
-                notes.append(f"{curves[i].source}: V{name[1]} holds meter readings. Their settings are used for them.")
+                notes.append(Note(NoteKind.METER_READINGS, curves[i].source, name.capitalize()))
             curves[i] = replace(curves[i], columns=curves[i].columns | {name: volts})
     return replace(device, curves=tuple(curves))
 

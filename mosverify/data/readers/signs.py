@@ -6,6 +6,7 @@ import numpy as np
 
 from mosverify.data.device import CURRENTS, VOLTAGES, Curve, Device
 from mosverify.data.readers.facts import polarity
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.errors import InputError
 from mosverify.transistor import Array, Polarity
 
@@ -28,7 +29,7 @@ def apparent(device: Device) -> Polarity | None:
     return "n" if np.sum((abs(_all(device, "id")) + 1e-30) * (vds if one_way else _all(device, "vg"))) >= 0 else "p"
 
 
-def corrected(device: Device, notes: list[str]) -> Device:
+def corrected(device: Device, notes: list[Note]) -> Device:
     """`device.polarity` is what was stated, if anything was."""
     if diodes := device.of_kind("junction"):
         device = replace(device, curves=tuple(map(_into_the_bulk, device.curves)))
@@ -50,20 +51,17 @@ def corrected(device: Device, notes: list[str]) -> Device:
                 f"{file} is a pMOS that turns off as its gate rises from 0 V, so its source seems to be on the supply. "
                 "Give `vs` and `vb` in a manifest. If the source was at 0 V, give Vd its true sign."
             )
-        notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")
+        notes.append(Note(NoteKind.PMOS_NEGATED, file))
         device = _as_pmos(device)
     elif device.polarity not in (None, looks) and conducts:
-        notes.append(f"{file} is said to be {device.polarity}-channel, but is biased as {looks}-channel. Check it.")
+        notes.append(Note(NoteKind.OTHER_POLARITY, file, f"{device.polarity}-channel, biased as {looks}-channel"))
     elif device.polarity is None and looks == "n" and conducts and (hint := _pmos_hint(device)):
-        notes.append(
-            f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p; "
-            "if its source was on the supply, give `vs` and `vb` in a manifest."
-        )
+        notes.append(Note(NoteKind.MAY_BE_PMOS, file, hint))
     if conducts and looks == "p" and _gate_is_magnitude(device):
-        notes.append(f"{file} is a pMOS that conducts more as its gate rises: the gate voltages were negated.")
+        notes.append(Note(NoteKind.GATE_NEGATED, file))
         device = replace(device, curves=tuple(_negated(curve, ["vg"]) for curve in device.curves))
     if conducts and _against(current, vds):
-        notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
+        notes.append(Note(NoteKind.CURRENT_NEGATED, file))
         device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
     return replace(device, polarity=device.polarity or looks)
 

@@ -9,6 +9,7 @@ from itertools import accumulate
 from mosverify.data.curves import terminal_name
 from mosverify.data.readers import easyexpert, facts, headings
 from mosverify.data.readers.headings import Heading
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.setups import Setup
 from mosverify.data.readers.sheets import Row, Sheet, is_remark, looks_numeric
 from mosverify.data.readers.titles import Titles, unclear
@@ -41,7 +42,7 @@ class Group:
     """Its place among the sweeps of a wide table, from 0."""
 
 
-def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[str]) -> list[SheetTable]:
+def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[Note]) -> list[SheetTable]:
     """A title between rows, such as "Vg = 2 V", starts a new table under the same header."""
     found: list[SheetTable] = []
     footers: list[Titles] = []
@@ -68,9 +69,7 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
             if paired := _names_over_values(row, sheet.rows[at : at + 2], channels):
                 text, at = paired, at + 1
             unused = unclear(text)
-            notes += [
-                f'{place}: "{words}" was not used. Give its unit, or use a manifest.' for words in unused.values()
-            ]
+            notes += [Note(NoteKind.UNCLEAR_TITLE, place, f'"{words}"') for words in unused.values()]
             if footers:
                 footers[-1] = footers[-1].after(text, channels)
             # A size that is stated unclearly must not leave that of the table before it in force.
@@ -80,18 +79,18 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
                 own = told.over(table.titles.without(unused.keys() | {"m"})) if table else told
                 table, titles = table and replace(table, titles=own, rows=[]), told
             elif table:
-                notes.append(f"{place}: a line of text was passed over.")
+                notes.append(Note(NoteKind.TEXT_IN_TABLE, place))
     if tests > 1 and found and not table:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
     return _with_footers(found, footers, notes) if found and table and not table.rows else found
 
 
-def _with_footers(found: list[SheetTable], footers: list[Titles], notes: list[str]) -> list[SheetTable]:
+def _with_footers(found: list[SheetTable], footers: list[Titles], notes: list[Note]) -> list[SheetTable]:
     """Where a sheet ends with what nothing above its first table says, each table's conditions stand below it."""
     first, last, sheet = found[0].titles, footers[-1], found[0].sheet
     late = last.names - first.names
-    use = f"was taken as the {', '.join(sorted(late))} of the rows above it" if late else "was not used"
-    notes.append(f"{sheet.place}, line {sheet.rows[-1].line}: the text below the last table {use}.")
+    kind = NoteKind.USED_FOOTER if late else NoteKind.UNUSED_FOOTER
+    notes.append(Note(kind, f"{sheet.place}, line {sheet.rows[-1].line}", ", ".join(sorted(late))))
     below, result = Titles(), []
     for table, footer in zip(reversed(found), reversed(footers), strict=True):
         below = footer.only(late).over(below)
