@@ -37,10 +37,10 @@ def details(screening: Screening, prefix: str = "") -> list[Block]:
         note = "Overrule with --floor AMPERES or --all-points."
         blocks.append(Table("Points left out", ("Reason", "Points"), counts.most_common(), note))
     if screening.set_aside:
-        rows = [(each.label, each.reason) for each in screening.set_aside]
+        rows = [(structure.label, structure.reason) for structure in screening.set_aside]
         blocks.append(Table("Capacitors and diodes left out, or used in part", ("Structure", "Reason"), rows))
-    # One picture for each kind of fault.
-    examples = {s.reason.split(":")[0]: s for s in reversed(screening.specimens) if s.reason and not s.kept}
+    # One picture for each kind of defect.
+    examples = {s.defect: s for s in reversed(screening.specimens) if not s.kept}
     for number, s in enumerate(list(examples.values())[:_MAX_PLOTS], 1):
         draw = partial(device_figure, Playback(s.sweeps), ("id-vg", "log-id", "id-vd"))
         blocks.append(Plot(f"{prefix}left-out-{number}", f"Left out: {s.label}, {s.reason}.", draw))
@@ -52,12 +52,15 @@ def diode_figure(diodes: Sequence[Junction]) -> list[Panel]:
     names, panels = list(dict.fromkeys(j.device.name for j in diodes)), []
     for quantity, axis in _DIODE_AXES.items():
         marks: list[Drawn] = []
-        for j in (j for j in diodes if j.quantity == quantity):
+        for j in diodes:
+            if j.quantity != quantity:
+                continue
             marks.append(Dots(j.volts[~j.usable], abs(j.measured[~j.usable]), MUTED, shape="dot", size=0.6))
             marks.append(
                 Polyline(j.volts[j.usable], abs(j.measured[j.usable]), names.index(j.device.name), j.device.name)
             )
-        panels += [Panel("Forward voltage (V)", axis, marks, log="" if quantity == "cj" else "y")] if marks else []
+        if marks:
+            panels.append(Panel("Forward voltage (V)", axis, marks, log="" if quantity == "cj" else "y"))
     return panels
 
 

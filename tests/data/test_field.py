@@ -118,10 +118,7 @@ def test_a_refusal_names_the_true_cause(file, columns, message):
 
 def test_what_was_left_out_or_assumed_is_said():
     assert "without a reading were left out (once): 2 in" in workflows.convert(at("09/aborted.csv")).notes[1]
-    assert (
-        "at 0 V and any other terminal at the source (once): Vs and Vb"
-        in workflows.convert(at("02/gate.txt")).notes[-1]
-    )
+    assert "at the source (once): Vs and Vb" in workflows.convert(at("02/gate.txt")).notes[-1]
     found = workflows.convert(at("10/s_parameters.mdm"))
     assert not found.devices and "S-parameters" in found.notes[0]
 

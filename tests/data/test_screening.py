@@ -9,8 +9,12 @@ from support import SHARED, needs_shared
 from mosverify.data.device import Dataset
 from mosverify.data.readers.load import load
 from mosverify.data.screening import peers
+from mosverify.data.screening.bad_devices import Defect
+from mosverify.data.screening.device_types import by_type
 from mosverify.data.screening.screen import Screen, screen
 from mosverify.data.sweeps import Sweeps, figures
+from mosverify.report.document import Plot
+from mosverify.report.screening import details
 from mosverify.workflows.sources import screen_each
 
 FAULTS = {
@@ -152,6 +156,21 @@ def test_a_lone_native_or_depletion_device_is_kept_and_a_leaky_one_is_not(wafer,
     assert [(s.device.name, s.reason[:17]) for s in groups[""].specimens if not s.kept] == [
         ("leaky", "does not turn off")
     ]
+
+
+def test_device_types_and_the_pictures_of_defects_do_not_depend_on_the_words_of_a_reason(wafer):
+    native = renamed(synthetic.devices(synthetic.mm9(VTOR=-0.05), [(10, 3)], steps=20), "native")
+    broken = [
+        replace(synthetic.with_current(wafer[1], FAULTS[fault]), name=f"odd{i}")
+        for i, fault in enumerate(["dead", "dead", "shorted"])
+    ]
+    screening = screen([*wafer, *native, *broken])
+    defects = [s.defect for s in screening.specimens if not s.kept]
+    assert defects == [Defect.OUTLIER, Defect.DEAD, Defect.DEAD, Defect.SHORTED_CHANNEL]
+    reworded = replace(screening, specimens=[replace(s, reason=s.reason and "reworded") for s in screening.specimens])
+    assert [device.name for device in by_type(reworded)["zero-threshold"]] == ["native0"]
+    pictured = [block.caption.split()[2] for block in details(reworded) if isinstance(block, Plot)]
+    assert sorted(pictured) == ["native0", "odd0", "odd2"]
 
 
 @needs_shared

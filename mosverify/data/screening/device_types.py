@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosverify.data.device import Device
+from mosverify.data.screening.bad_devices import Defect
 from mosverify.data.screening.screen import Screening, Specimen
 
 _NEAR_ZERO = 0.06  # of the supply: 0.3 V at 5 V
 _CLEAR_GAP = 0.6  # V; no size moves a threshold so far from all others
 _MANY = 3  # so many alike are a family, whatever the screening says of them
-_OUTLIER = "far from its peers"
 
 
 def device_type(specimens: Sequence[Specimen], vdd: float) -> str:
-    """By the median threshold."""
+    """Enhancement, zero-threshold or depletion, by the median threshold."""
     vth = np.median([s.figures.vth for s in specimens if not math.isnan(s.figures.vth)] or [vdd])
     return "zero-threshold" if abs(vth) <= _NEAR_ZERO * vdd else "enhancement" if vth > 0 else "depletion"
 
@@ -31,10 +31,11 @@ def by_type(screening: Screening) -> dict[str, list[Device]]:
     main_type = device_type(main, screening.vdd)
     families: dict[str, list[Device]] = {}
     for cluster in others:
-        own_type = device_type(cluster, screening.vdd)
-        sound = any((s.reason or _OUTLIER).startswith(_OUTLIER) and _is_measured(s) for s in cluster)
-        if own_type != main_type and (sound or len(cluster) >= _MANY) and _not_by_size(cluster, main, screening.vdd):
-            families.setdefault(own_type, []).extend(s.device for s in cluster)
+        cluster_type = device_type(cluster, screening.vdd)
+        # A device of another type is bound to be an outlier, so that does not count against it.
+        sound = any(s.defect in (None, Defect.OUTLIER) and _is_measured(s) for s in cluster)
+        if cluster_type != main_type and (sound or len(cluster) >= _MANY) and _by_process(cluster, main, screening.vdd):
+            families.setdefault(cluster_type, []).extend(s.device for s in cluster)
     apart = {device for family in families.values() for device in family}
     return {main_type: [s.device for s in screening.specimens if s.device not in apart], **families}
 
@@ -48,11 +49,14 @@ def _is_measured(specimen: Specimen) -> bool:
     return specimen.figures.ioff < specimen.figures.idsat
 
 
-def _not_by_size(first: Sequence[Specimen], second: Sequence[Specimen], vdd: float) -> bool:
-    """Whether the step in threshold between two groups must come from the process."""
-    twins = {(s.w, s.l, s.temp) for s in first} & {(s.w, s.l, s.temp) for s in second}
-    gap = max(_vth(first[0]) - _vth(second[-1]), _vth(second[0]) - _vth(first[-1]))
-    w, lengths = min(s.w for s in second), [s.l for s in second]
-    amid = all(np.median(lengths) <= s.l <= max(lengths) and s.w >= w for s in first)
-    by_process = 2 * len(twins) >= len({(s.w, s.l, s.temp) for s in first}) or gap > max(_CLEAR_GAP, vdd / 7)
-    return by_process or (amid and gap > _CLEAR_GAP / 2)
+def _by_process(cluster: Sequence[Specimen], main: Sequence[Specimen], vdd: float) -> bool:
+    """Whether their sizes cannot explain the step in threshold between two groups, each sorted by threshold."""
+    sizes = {(s.w, s.l, s.temp) for s in cluster}
+    shared_sizes = sizes & {(s.w, s.l, s.temp) for s in main}
+    gap = max(_vth(cluster[0]) - _vth(main[-1]), _vth(main[0]) - _vth(cluster[-1]))
+    if 2 * len(shared_sizes) >= len(sizes) or gap > max(_CLEAR_GAP, vdd / 7):
+        return True
+    # Devices that are neither short nor narrow show little effect of size, so half the gap will do.
+    narrowest, lengths = min(s.w for s in main), [s.l for s in main]
+    large = all(np.median(lengths) <= s.l <= max(lengths) and s.w >= narrowest for s in cluster)
+    return large and gap > _CLEAR_GAP / 2

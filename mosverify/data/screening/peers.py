@@ -10,7 +10,7 @@ import numpy as np
 
 from mosverify.constants import OXIDE_PERMITTIVITY, ZERO_CELSIUS
 from mosverify.data.device import Device
-from mosverify.data.screening import bad_devices
+from mosverify.data.screening.bad_devices import Defect, Diagnosis, not_turning_off
 from mosverify.data.sweeps import Figures, Sweeps
 from mosverify.errors import listed
 from mosverify.transistor import Array, Mask
@@ -51,37 +51,53 @@ class _Group:
         return bool(self.devices[0].tox) and self.mobility > _MOBILITY[self.devices[0].polarity or "n"][1]
 
 
-def compare(sweeps: Sequence[Sweeps], figures: Sequence[Figures], vdd: float) -> tuple[list[str | None], list[str]]:
-    """For each transistor a reason to leave it out, or None; and a note wherever one group was preferred to another."""
+def compare(
+    sweeps: Sequence[Sweeps], figures: Sequence[Figures], vdd: float
+) -> tuple[list[Diagnosis | None], list[str]]:
+    """For each transistor what is wrong with it, or None; and a note wherever one group was preferred to another."""
     if not sweeps:
         return [], []
-    devices, reasons = [s.device for s in sweeps], bad_devices.not_turning_off(figures, vdd)
+    devices = [s.device for s in sweeps]
+    diagnoses = not_turning_off(figures, vdd)
     threshold, gain = np.array([_threshold_and_gain(s) for s in sweeps]).T
-    mobility = gain * [_per_gain(s, vdd) for s in sweeps]
+    mobility = gain * [_mobility_per_gain(s, vdd) for s in sweeps]
     notes = []
     for name, values, limit in (
         ("gain", np.log(gain), math.log(_MAX_GAIN_RATIO)),
         ("threshold", threshold, _MAX_THRESHOLD_SHIFT),
     ):
-        values = np.where([reason is None for reason in reasons], values, np.nan)
-        distance = _off_trend(values, devices, limit, _densest(values, limit))
-        judged = _judged(distance, values, devices, limit)
-        first, *rest = [_group(at, devices, mobility) for at in _clusters(values, distance, limit)]
-        rivals = [g for g in rest if judged[g.members].any() and (g.several or (g.plausible and not first.plausible))]
-        if rivals and first.devices:
-            best, why = _preferred([first, *rivals])
-            if best is not first:
-                judged = _judged(_off_trend(values, devices, limit, best.members), values, devices, limit)
-            left_out = (group.members & (judged != 0) for group in (first, *rivals) if group is not best)
-            others = [_group(members, devices, mobility) for members in left_out if members.any()]
-            notes += [_note(name, best, others, judged, why)] if others else []
-        for i in np.flatnonzero(judged):
-            reasons[i] = f"far from its peers: {_difference(name, judged[i], 'their')}"
-    return reasons, notes
+        values = np.where([diagnosis is None for diagnosis in diagnoses], values, np.nan)
+        distances, note = _outliers(name, values, limit, devices, mobility)
+        if note:
+            notes.append(note)
+        for i in np.flatnonzero(distances):
+            diagnoses[i] = Diagnosis(Defect.OUTLIER, f"far from its peers: {_difference(name, distances[i], 'their')}")
+    return diagnoses, notes
+
+
+def _outliers(name: str, values: Array, limit: float, devices: Sequence[Device], mobility: Array) -> tuple[Array, str]:
+    """Each outlier's distance from the trend of `values`, and 0 for the rest; with a note if groups disagree."""
+    off_trend = _off_trend(values, devices, limit, _densest(values, limit))
+    distances = _with_peers(off_trend, values, devices, limit)
+    on_trend, *apart = [_group(members, devices, mobility) for members in _clusters(values, off_trend, limit)]
+    # Outliers that agree with each other may be the sound devices, and the trend that of the odd ones.
+    rivals = [
+        group
+        for group in apart
+        if distances[group.members].any() and (group.several or (group.plausible and not on_trend.plausible))
+    ]
+    if not (rivals and on_trend.devices):
+        return distances, ""
+    best, why = _preferred([on_trend, *rivals])
+    if best is not on_trend:
+        distances = _with_peers(_off_trend(values, devices, limit, best.members), values, devices, limit)
+    left_out = (group.members & (distances != 0) for group in (on_trend, *rivals) if group is not best)
+    others = [_group(members, devices, mobility) for members in left_out if members.any()]
+    return distances, _note(name, best, others, distances, why) if others else ""
 
 
 def _threshold_and_gain(s: Sweeps) -> tuple[float, float]:
-    """Of one square, by a chord of the linear gate sweep, which noise moves far less than it does the peak gm."""
+    """Vth and the gain of one square, from a chord of the linear gate sweep. Noise moves that less than the peak gm."""
     at = next(iter(s.transfers.values()), None)
     if at is None:
         return math.nan, math.nan
@@ -94,11 +110,13 @@ def _threshold_and_gain(s: Sweeps) -> tuple[float, float]:
     return low - levels[0] / slope, slope / s.linear_vds * s.device.l / s.device.w
 
 
-def _per_gain(s: Sweeps, vdd: float) -> float:
+def _mobility_per_gain(s: Sweeps, vdd: float) -> float:
     """The factor from gain to mobility. An oxide that nothing gives is taken as the usual one for the supply."""
     tox = s.device.tox or vdd / _USUAL_OXIDE_FIELD
-    warmth = (s.device.temp + ZERO_CELSIUS) / 300
-    return 1e4 * tox / OXIDE_PERMITTIVITY * warmth**1.5 if s.linear_vds < 0.3 * vdd and warmth > 0.6 else math.nan
+    temperature_ratio = (s.device.temp + ZERO_CELSIUS) / 300
+    if not (s.linear_vds < 0.3 * vdd and temperature_ratio > 0.6):  # not linear, or too cold for the T^-1.5 law
+        return math.nan
+    return 1e4 * tox / OXIDE_PERMITTIVITY * temperature_ratio**1.5
 
 
 def _densest(values: Array, limit: float) -> Mask:
@@ -112,12 +130,13 @@ def _densest(values: Array, limit: float) -> Mask:
 
 
 def _trend_terms(devices: Sequence[Device]) -> Array:
+    """One row a device: 1, and terms in 1/L, 1/W, temperature and stress, each scaled to about one."""
     w, l, temp = (np.array([getattr(device, name) for device in devices]) for name in ("w", "l", "temp"))
     finger = w / [device.instance.nf for device in devices]
     stress = np.array([sum(1 / (d.instance.value(side) + d.l / 2) for side in ("sa", "sb")) for d in devices])
     stress = (stress - np.nanmedian(stress)) / np.nanmax(stress) if np.isfinite(stress).any() else stress
-    warmth = 5 * np.log((temp + ZERO_CELSIUS) / 300)
-    return np.column_stack([np.ones(len(w)), l.min() / l, finger.min() / finger, warmth, 2 * np.nan_to_num(stress)])
+    heat = 5 * np.log((temp + ZERO_CELSIUS) / 300)
+    return np.column_stack([np.ones(len(w)), l.min() / l, finger.min() / finger, heat, 2 * np.nan_to_num(stress)])
 
 
 def _off_trend(values: Array, devices: Sequence[Device], limit: float, start: Mask) -> Array:
@@ -136,7 +155,7 @@ def _off_trend(values: Array, devices: Sequence[Device], limit: float, start: Ma
     return np.where(far, distance, 0)
 
 
-def _judged(distance: Array, values: Array, devices: Sequence[Device], limit: float) -> Array:
+def _with_peers(distance: Array, values: Array, devices: Sequence[Device], limit: float) -> Array:
     """The distances of those outliers that have peers to be compared with."""
     good = list(compress(devices, np.isfinite(values) & (distance == 0)))
     if np.isfinite(values).sum() < _LEAST_PEERS:  # too few for a trend: only devices of one size can be compared
@@ -181,10 +200,11 @@ def _difference(name: str, distance: float, whose: str) -> str:
 
 
 def _note(name: str, best: _Group, others: Sequence[_Group], distance: Array, why: str) -> str:
+    def outside(group: _Group) -> list[Device]:
+        return [device for other in (best, *others) if other is not group for device in other.devices]
+
     def described(group: _Group) -> str:
-        patterns = _patterns(
-            group.devices, [d for other in (best, *others) if other is not group for d in other.devices]
-        )
+        patterns = _patterns(group.devices, outside(group))
         mobility = f", mobility about {float(f'{group.mobility:.2g}'):g} cm²/Vs" if group.mobility > 0 else ""
         sizes = "one size" if group.sizes == 1 else f"{group.sizes} sizes"
         count = "one device" if len(group.devices) == 1 else f"{len(group.devices)} devices"
@@ -192,8 +212,7 @@ def _note(name: str, best: _Group, others: Sequence[_Group], distance: Array, wh
 
     lines = [f"The devices fall into {1 + len(others)} groups by {name}. {described(best)} was used, as {why}."]
     for group in others:
-        unwanted = [device for other in (best, *others) if other is not group for device in other.devices]
-        options = " ".join(f'--drop "{pattern}"' for pattern in _patterns(unwanted, group.devices))
+        options = " ".join(f'--drop "{pattern}"' for pattern in _patterns(outside(group), group.devices))
         difference = _difference(name, float(np.median(distance[group.members])), "that")
         lines.append(f"{described(group)} was left out, at {difference}. To use it instead, pass {options}.")
     if best.mobility > 0 and not best.devices[0].tox:

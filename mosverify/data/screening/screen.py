@@ -13,6 +13,7 @@ from mosverify.data.capacitors import Capacitor
 from mosverify.data.device import Device
 from mosverify.data.junctions import Junction
 from mosverify.data.screening import bad_devices, bad_points, peers
+from mosverify.data.screening.bad_devices import Defect, Diagnosis
 from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
 from mosverify.errors import InputError
 from mosverify.instance import Instance
@@ -76,7 +77,9 @@ class Specimen:
     kept: bool = True
     user_floor: float | None = field(default=None, repr=False)
     leakage_floors: dict[str, float] = field(default_factory=dict, repr=False)
-    """Of the whole structure, for each leakage quantity."""
+    """The least trustworthy current of the whole structure, for each leakage quantity."""
+    defect: Defect | None = field(default=None, repr=False)
+    """What `reason` says, for code to decide by."""
 
     @cached_property
     def steady(self) -> Mask:
@@ -125,18 +128,23 @@ def polarities(devices: Sequence[Device]) -> list[Polarity]:
     return sorted({device.polarity for device in devices if device.polarity and device.of_kind("iv")})
 
 
+def _chosen_polarity(devices: Sequence[Device], wanted: Polarity | None) -> Polarity:
+    present = polarities(devices)
+    if not present:
+        raise InputError("The data holds no I-V curves of transistors.")
+    if wanted and wanted not in present:
+        raise InputError(
+            f"The data holds no I-V curves of {wanted}-channel transistors, only {present[0]}-channel ones."
+        )
+    if len(present) > 1 and not wanted:
+        raise InputError("The data holds both n- and p-channel devices. Choose with --polarity n or --polarity p.")
+    return wanted or present[0]
+
+
 def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Screen | None = None) -> Screening:
     """Screen the devices of one polarity, which need not be named if there is only one."""
-    user, found = user or Screen(), polarities(devices)
-    if not found:
-        raise InputError("The data holds no I-V curves of transistors.")
-    if polarity and polarity not in found:
-        raise InputError(
-            f"The data holds no I-V curves of {polarity}-channel transistors, only {found[0]}-channel ones."
-        )
-    if len(found) > 1 and not polarity:
-        raise InputError("The data holds both n- and p-channel devices. Choose with --polarity n or --polarity p.")
-    polarity = polarity or found[0]
+    user = user or Screen()
+    polarity = _chosen_polarity(devices, polarity)
     chosen = [replace(device, polarity=polarity) for device in devices if device.polarity in (polarity, None)]
     sweeps = [Sweeps.of(device) for device in chosen if device.of_kind("iv")]
     vdd = user.vdd or supply(sweeps)
@@ -145,7 +153,8 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
     good, bad = capacitors.screen(wanted)
     diodes, faulty = junctions.screen(wanted, _stand_in(specimens), [d for d in wanted if matches(d, user.keep)])
 
-    notes += [] if user.all_points else bad_points.forward_bulk_notes([s.sweeps for s in specimens if s.kept])
+    if not user.all_points:
+        notes += bad_points.forward_bulk_notes([s.sweeps for s in specimens if s.kept])
     if others := len(devices) - len(chosen):
         notes.append(f"Devices of the other polarity were set aside: {others}.")
     gap, label = max(((hysteresis(c), s.label) for s in specimens if s.kept for c in s.sweeps.curves), default=(0, ""))
@@ -160,7 +169,16 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
     # A wrong header spoils fits in ways that are hard to see, so it is said aloud.
     notes += sorted({f"{device.name} was set aside: {reason}." for device, reason in faulty})
     set_aside = tuple(SetAside(device.label, reason) for device, reason in bad + faulty)
-    return Screening(polarity, vdd, tuple(specimens), set_aside, tuple(notes), tuple(good), user, tuple(diodes))
+    return Screening(
+        polarity=polarity,
+        vdd=vdd,
+        specimens=tuple(specimens),
+        set_aside=set_aside,
+        notes=tuple(notes),
+        capacitors=tuple(good),
+        user=user,
+        junctions=tuple(diodes),
+    )
 
 
 def _stand_in(specimens: Sequence[Specimen]) -> Instance:
@@ -173,30 +191,46 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
     floors = np.array([bad_points.noise_floor(s) for s in sweeps])
     usual = float(np.nanmedian(floors)) if np.isfinite(floors).any() else 0.0
     specimens = []
-    for s, own, levels in zip(sweeps, floors, leakage.noise_levels(sweeps), strict=True):
-        floor = user.floor or max(usual if math.isnan(own) else float(own), usual, bad_points.LEAST_FLOOR)
-        reasons = bad_points.reasons(s, floor, user.all_points)
-        usable = ~np.logical_or.reduce(list(reasons.values()))
-        counts = {reason: int(mask.sum()) for reason, mask in reasons.items()}
-        d, reason = s.device, bad_devices.broken(s, usable, floor)
-        merits = figures(s, vdd, floor / d.m)
-        specimen = Specimen(d.label, d.w, d.l, d.temp, d.m, merits, floor, counts, s, usable, reason)
-        specimens.append(replace(specimen, user_floor=user.floor, leakage_floors=leakage.floors(levels, floor)))
+    for s, noise, levels in zip(sweeps, floors, leakage.noise_levels(sweeps), strict=True):
+        floor = user.floor or max(usual if math.isnan(noise) else float(noise), usual, bad_points.LEAST_FLOOR)
+        left_out = bad_points.reasons(s, floor, user.all_points)
+        usable = ~np.logical_or.reduce(list(left_out.values()))
+        specimen = Specimen(
+            label=s.device.label,
+            w=s.device.w,
+            l=s.device.l,
+            temp=s.device.temp,
+            m=s.device.m,
+            figures=figures(s, vdd, floor / s.device.m),
+            floor=floor,
+            points_left_out={reason: int(mask.sum()) for reason, mask in left_out.items()},
+            sweeps=s,
+            usable=usable,
+            user_floor=user.floor,
+            leakage_floors=leakage.floors(levels, floor),
+        )
+        specimens.append(_diagnosed(specimen, bad_devices.broken(s, usable, floor)))
     return specimens
 
 
 def _compared(specimens: list[Specimen], vdd: float, user: Screen) -> tuple[list[Specimen], list[str]]:
     """Add the verdicts that depend on the other working devices. One that the user drops is nobody's peer."""
-    working = [s for s in specimens if s.reason is None and not matches(s.device, user.drop)]
-    reasons, notes = peers.compare([s.sweeps for s in working], [s.figures for s in working], vdd)
-    verdicts = dict(zip(working, reasons, strict=True))
-    return [_overruled(replace(s, reason=s.reason or verdicts.get(s)), user) for s in specimens], notes
+    working = [s for s in specimens if s.defect is None and not matches(s.device, user.drop)]
+    diagnoses, notes = peers.compare([s.sweeps for s in working], [s.figures for s in working], vdd)
+    by_specimen = dict(zip(working, diagnoses, strict=True))
+    return [_overruled(_diagnosed(s, by_specimen.get(s)), user) for s in specimens], notes
+
+
+def _diagnosed(specimen: Specimen, diagnosis: Diagnosis | None) -> Specimen:
+    if diagnosis is None:
+        return specimen
+    return replace(specimen, kept=False, defect=diagnosis.defect, reason=diagnosis.reason)
 
 
 def _overruled(specimen: Specimen, user: Screen) -> Specimen:
     if matches(specimen.device, user.drop):
-        return replace(specimen, kept=False, reason="dropped on request")
-    return replace(specimen, kept=specimen.reason is None or matches(specimen.device, user.keep))
+        return _diagnosed(specimen, Diagnosis(Defect.DROPPED, "dropped on request"))
+    return replace(specimen, kept=True) if matches(specimen.device, user.keep) else specimen
 
 
 def matches(device: Device, patterns: Sequence[str]) -> bool:
