@@ -1,11 +1,12 @@
 // Hands each plot to Bokeh when it comes into view (see report/interactive.py), follows links, and sorts tables.
+// The tuner's page loads this too, and builds its plots with `figure`.
 const {style, plots} = JSON.parse(document.getElementById("plots").textContent)
 const all = (selector, within = document) => [...within.querySelectorAll(selector)]
 const add = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties))
 const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))
-const model = ({new: name, ...properties}) => new Bokeh[name](properties)
-const revive = (_, value) =>
-  value?.floats !== undefined ? new Float32Array(bytes(value.floats).buffer) : value?.new ? model(value) : value
+const model = ({new: name, ...properties}) =>
+  new Bokeh[name](Object.fromEntries(Object.entries(properties).map(([key, value]) => [key, value?.new ? model(value) : value])))
+const revive = (_, value) => value?.floats !== undefined ? new Float32Array(bytes(value.floats).buffer) : value
 
 function figure(panel, properties) {
   const {x, y} = panel
@@ -40,7 +41,7 @@ function figure(panel, properties) {
   const items = panel.legend.map(([value, method, index]) =>
     new Bokeh.LegendItem({label: {value}, renderers: [drawn[method]], index}))
   if (items.length) plot.add_layout(new Bokeh.Legend({...style.legend, items, location: panel.corner}))
-  for (const [layout, side] of panel.layouts) plot.add_layout(layout.clone(), side)
+  for (const [layout, side] of panel.layouts) plot.add_layout(model(layout), side)
   return plot
 }
 

@@ -1,7 +1,7 @@
-"""A panel as the arguments of Bokeh's `figure` and its glyph methods, which Python and JavaScript spell alike.
+"""A panel as the arguments of BokehJS's `figure` and its glyph methods.
 
-A report hands them to BokehJS, so writing one neither imports Bokeh nor builds plots that no one opens. The tuner
-hands them to `bokeh.plotting`. `{"new": "Span", ...}` stands for that Bokeh model.
+`templates/report.js` builds the plot from them in the browser, for a report and for the tuner alike. So writing a
+report neither imports Bokeh nor builds plots that no one opens. `{"new": "Span", ...}` stands for that Bokeh model.
 """
 
 import math

@@ -1,107 +1,102 @@
-"""The plots of the devices on the page. They are built once, and a change of the card only moves their lines."""
+"""The plots of the devices on the page. The browser builds them as in a report, and `tuner.js` moves their lines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from bokeh import events, models, plotting
-from bokeh.core.property.vectorization import field
-from bokeh.models.annotations.legends import Legend, LegendItem
+from bokeh.models import ColumnDataSource
 
 from mosverify.data.screening.bad_points import limited
 from mosverify.data.screening.screen import Screen, Specimen
 from mosverify.models.base import Values
 from mosverify.quantities.rows import Rows, transistor_rows
 from mosverify.report.curves import Playback
-from mosverify.report.interactive import STYLE, Arguments, arguments
-from mosverify.report.panels import BAD
-from mosverify.transistor import Indices, Points
+from mosverify.report.interactive import Arguments, arguments
+from mosverify.report.panels import Polyline
+from mosverify.transistor import Array, Indices, Points
 from mosverify.tuner.region import Region
 from mosverify.tuner.tuning import Tuning
 from mosverify.verify.score import METRICS
 
-_HEIGHT = 260
 
-OnBox = Callable[[Playback, str, Sequence[float], Sequence[float]], None]
+@dataclass(frozen=True)
+class Chart:
+    """One kind of plot of one device."""
+
+    specimen: Specimen
+    playback: Playback
+    kind: str
+
+    def described(self) -> Arguments:
+        """The measurements, with the card at the start as dashed lines that stay out of the legend."""
+        device = self.specimen.device
+        panel = self.playback.panel(self.kind, f"{device.size}, {device.temp:g} °C")
+        marks = [replace(m, dash="dashed", width=0.7, label="") if isinstance(m, Polyline) else m for m in panel.marks]
+        return arguments(replace(panel, marks=marks, residual=None))
 
 
 class Charts:
-    """`shown` are places among the tuning's specimens. `on_box` hears of each box that is dragged over a plot."""
+    """What the server and the browser tell each other of the plots. `on_box` hears of each box that is dragged."""
 
-    def __init__(self, tuning: Tuning, shown: Sequence[int], kinds: Sequence[str], on_box: OnBox) -> None:
-        self._tuning, self.specimens = tuning, [tuning.specimens[i] for i in shown]
-        self._playbacks = [
-            Playback(s.sweeps, tuning.at_start[i].simulated, s.usable)
-            for i, s in zip(shown, self.specimens, strict=True)
-        ]
-        self._plots = [(i, kind) for i, p in enumerate(self._playbacks) for kind in kinds if p.curves(kind)]
-        self._rows = [_scored(s, tuning.task.screening.user) for s in self.specimens]
-        card, points = tuning.history.start, [s.sweeps.points for s in self.specimens]
-        self._evaluator = card.model.evaluator("id", card.polarity, Points.join(points))
-        self._splits = np.cumsum([len(each) for each in points])[:-1]
-        # One source for all lines, so that a change of the card is one message to the browser.
-        self._live = models.ColumnDataSource(name="lines")
-        self._chosen = [models.ColumnDataSource({"x": [], "y": []}) for _ in self._plots]
-        self._depth = max((len(self._playbacks[i].curves(kind)) for i, kind in self._plots), default=0)
-        self.start_lines: list[Any] = []
-        columns = 4 if len(kinds) in (2, 4) and len(self._plots) > 4 else min(3, max(2, len(self._plots)))
-        plots = [self._plot(number, on_box) for number in range(len(self._plots))]
-        cells: list[Any] = [(plot, i // columns, i % columns) for i, plot in enumerate(plots)]
-        widths: Any = ["minmax(0, 1fr)"] * columns
-        self.layout = models.GridBox(children=cells, cols=widths, sizing_mode="stretch_width")
+    def __init__(self, tuning: Tuning, on_box: Callable[[Chart, Sequence[float], Sequence[float]], None]) -> None:
+        self._tuning, self._on_box = tuning, on_box
+        # One source with a row for each plot, so that a change of the card is one message to the browser.
+        self.source = ColumnDataSource(name="charts")
+        self.box = ColumnDataSource(name="box")
+        self.box.on_change("data", self._boxed)
+
+    def draw(self, shown: Sequence[int], kinds: Sequence[str], region: Region | None) -> None:
+        """Replace all plots. `shown` are indices into the tuning's specimens."""
+        tuning, card = self._tuning, self._tuning.history.card
+        self.specimens = [tuning.specimens[i] for i in shown]
+        self._charts: list[Chart] = []
+        for i, specimen in zip(shown, self.specimens, strict=True):
+            playback = Playback(specimen.sweeps, tuning.at_start[i].simulated, specimen.usable)
+            self._charts += [Chart(specimen, playback, kind) for kind in kinds if playback.curves(kind)]
+        self._scored = [_scored(specimen, tuning.task.screening.user) for specimen in self.specimens]
+        points = Points.join([specimen.sweeps.points for specimen in self.specimens])
+        self._evaluator = card.model.evaluator("id", card.polarity, points)
+        count = len(self._charts)
+        columns = 4 if len(kinds) in (2, 4) and count > 4 else min(3, max(2, count))
+        self.source.data = {
+            "panel": [chart.described() for chart in self._charts],
+            "columns": [columns] * count,
+            "ys": self._lines(self._currents(card.values)),
+            "region": [self._points_in(region, chart) for chart in self._charts],
+        }
 
     def show(self, values: Values) -> list[dict[str, float]]:
         """Move the lines to a card with these values, and give each device's errors."""
-        currents = np.split(self._evaluator(values), self._splits)
-        forward = [p.sweeps.direction * current for p, current in zip(self._playbacks, currents, strict=True)]
-        lines = [self._playbacks[i].lines(kind, forward[i]) for i, kind in self._plots]
-        self._live.data.update({f"ys{number}": self._padded(own) for number, own in enumerate(lines)})
+        currents = self._currents(values)
+        self.source.data["ys"] = self._lines(currents)
         return [
-            {name: each.rms(current[at]) for name, each in rows.items()}
-            for (at, rows), current in zip(self._rows, currents, strict=True)
+            {metric: rows.rms(current[at]) for metric, rows in rows_by_metric.items()}
+            for (at, rows_by_metric), current in zip(self._scored, currents.values(), strict=True)
         ]
 
     def mark(self, region: Region | None) -> None:
         """Fill the circles that lie in the region."""
-        for (i, kind), source in zip(self._plots, self._chosen, strict=True):
-            playback = self._playbacks[i]
-            at, y = playback.measured_points(kind)
-            inside = self._tuning.window(region, self.specimens[i])[at] if region else np.zeros(len(at), bool)
-            source.data = {"x": playback.swept(kind)[at][inside], "y": y[inside]}
+        self.source.data["region"] = [self._points_in(region, chart) for chart in self._charts]
 
-    def _plot(self, number: int, on_box: OnBox) -> Any:
-        i, kind = self._plots[number]
-        playback, device = self._playbacks[i], self.specimens[i].device
-        described = arguments(playback.panel(kind, f"{device.size}, {device.temp:g} °C"))
-        plot, drawn = figure(described, sizing_mode="stretch_width", height=_HEIGHT)
-        lines = {name: f"{name}{number}" for name in ("xs", "ys", "line_color")}
-        for name, column in lines.items():
-            blank = "white" if name == "line_color" else None
-            self._live.data[column] = self._padded(described["glyphs"]["multi_line"][name], blank)
-        # Bokeh repaints the overlay by itself, but would rebuild a legend of these lines at each move.
-        plot.multi_line(**lines, source=self._live, line_width=1.5, level="overlay")
-        hints, dots = described["glyphs"]["scatter"]["hint"], [drawn["scatter"]]
-        labels = [text for text, _, _ in described["legend"] if text in hints]
-        items = [LegendItem(label=text, renderers=dots, index=hints.index(text)) for text in labels]
-        plot.add_layout(Legend(**STYLE["legend"], items=items, location=described["corner"]))
-        plot.scatter("x", "y", source=self._chosen[number], size=7, color=BAD, alpha=0.45, line_color=None)
-        drawn["multi_line"].glyph.update(line_dash="dashed", line_width=1)
-        self.start_lines.append(drawn["multi_line"])
-        box = models.BoxSelectTool(renderers=[], description="Choose a region to fit")
-        plot.add_tools(box)
-        plot.toolbar.active_drag = box
+    def _currents(self, values: Values) -> dict[Specimen, Array]:
+        ends = np.cumsum([len(specimen.sweeps.points) for specimen in self.specimens])
+        return dict(zip(self.specimens, np.split(self._evaluator(values), ends[:-1]), strict=True))
 
-        def chosen(event: events.SelectionGeometry) -> None:
-            corners: Any = event.geometry
-            if event.final and corners["type"] == "rect":
-                on_box(playback, kind, (corners["x0"], corners["x1"]), (corners["y0"], corners["y1"]))
+    def _lines(self, currents: Mapping[Specimen, Array]) -> list[list[Array]]:
+        return [c.playback.lines(c.kind, c.specimen.sweeps.direction * currents[c.specimen]) for c in self._charts]
 
-        plot.on_event(events.SelectionGeometry, chosen)
-        return plot
+    def _points_in(self, region: Region | None, chart: Chart) -> dict[str, Any]:
+        if region is None:
+            return {"x": [], "y": []}
+        at, y = chart.playback.measured_points(chart.kind)
+        inside = self._tuning.window(region, chart.specimen)[at]
+        return {"x": chart.playback.swept(chart.kind)[at][inside], "y": y[inside]}
 
-    def _padded(self, rows: list[Any], blank: Any = None) -> list[Any]:
-        """The columns of a source are all of one length."""
-        return rows + [blank or []] * (self._depth - len(rows))
+    def _boxed(self, attr: str, old: Any, box: Any) -> None:
+        (plot,), (x,), (y,) = box["plot"], box["x"], box["y"]
+        if plot < len(self._charts):  # or else the plots have been replaced meanwhile
+            self._on_box(self._charts[plot], x, y)
 
 
 def _scored(specimen: Specimen, user: Screen) -> tuple[Indices, dict[str, Rows]]:
@@ -111,26 +106,3 @@ def _scored(specimen: Specimen, user: Screen) -> tuple[Indices, dict[str, Rows]]
     return at, {
         name: transistor_rows(name, s, at, s.scored(user.floor), s.scoring_floor(user.floor)) for name in METRICS
     }
-
-
-def figure(panel: Arguments, **properties: Any) -> tuple[Any, dict[str, Any]]:
-    """A Bokeh plot with its renderers, as `report.js` builds it in a report."""
-    for name in "xy":
-        axis = panel[name]
-        properties |= {f"{name}_axis_label": axis["label"], f"{name}_axis_type": axis["scale"]}
-        properties[f"{name}_range"] = axis["ranges"][axis["scale"]]
-    plot: Any = plotting.figure(**STYLE["figure"], title=panel["title"], **properties)
-    plot.toolbar.update(**STYLE["toolbar"])
-    plot.title.update(**STYLE["title"])
-    for axis in plot.axis:
-        axis.update(**STYLE["axis"], formatter=models.CustomJSTickFormatter(code=STYLE["formatter"]["code"]))
-    drawn = {}
-    for method, data in panel["glyphs"].items():
-        fields = {name: field(name) for name in data if name not in STYLE["data_only"]}
-        drawn[method] = getattr(plot, method)(source=models.ColumnDataSource(data), **fields, **STYLE["glyphs"][method])
-    plot.add_tools(
-        models.HoverTool(
-            **STYLE["hover"], tooltips=[*map(tuple, STYLE["tooltips"]["scatter"])], renderers=[drawn["scatter"]]
-        )
-    )
-    return plot, drawn

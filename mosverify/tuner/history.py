@@ -24,6 +24,8 @@ _LAST = Step(title="Errors after tuning", action="check", targets={"id": 1, "sub
 
 
 class Accepted(Strict):
+    """A step with its outcome, as `steps.json` stores it."""
+
     step: Step
     settings: dict[str, Setting]
     """The scale and bounds of the parameters that it fitted."""
@@ -69,17 +71,17 @@ class History:
         stored = validate(_StepsFile, read_json(path), path)
         if stored.start != self._digest:
             raise InputError(f"{path} holds the steps of tuning another card. Choose another folder, or move the file.")
-        for each in stored.steps:
-            checked_values(self.start.model, each.values, path)
+        for accepted in stored.steps:
+            checked_values(self.start.model, accepted.values, path)
         return stored.steps
 
     def state(self) -> State:
         """Where the engine stands after the steps."""
         state = self.task.initial_state()
-        for each in self.steps:
-            state.values |= each.values
-            state.anchors |= each.anchors
-            state.records.append(StepRecord(_TITLE, each.step.title))
+        for accepted in self.steps:
+            state.values |= accepted.values
+            state.anchors |= accepted.anchors
+            state.records.append(StepRecord(_TITLE, accepted.step.title))
         return state
 
     @property
@@ -122,8 +124,8 @@ class History:
 
 
 def _recipe(steps: list[Accepted], *more: Step) -> Recipe:
-    settings = {name: setting for each in steps for name, setting in each.settings.items()}
-    stage = Stage(title=_TITLE, step=[*(each.step for each in steps), *more])
+    settings = {name: setting for accepted in steps for name, setting in accepted.settings.items()}
+    stage = Stage(title=_TITLE, step=[*(accepted.step for accepted in steps), *more])
     content: dict[str, Any] = {"format": FORMAT, "title": _TITLE, "parameters": settings, "stage": [stage]}
     return Recipe(**content)
 

@@ -23,7 +23,7 @@ TARGETS = {
 
 @dataclass(frozen=True)
 class Region:
-    """It is stated in biases, so it means the same on every device."""
+    """The points to fit and their targets. It is stated in biases, so it means the same on every device."""
 
     points: str
     targets: dict[str, float]
@@ -41,7 +41,9 @@ def region_of(playback: Playback, kind: str, x: Sequence[float], y: Sequence[flo
     if not inside.any():
         raise InputError("No usable measured point lies in that box. Drag over some of the circles.")
     sweep = "vd" if kind in BY_DRAIN else "vg"
-    terms = [{"vd": "drain_sweep", "vg": "gate_sweep"}[sweep]] * bool(s.sweeping(sweep)[at[inside]].all())
+    terms = []
+    if s.sweeping(sweep)[at[inside]].all():
+        terms.append("drain_sweep" if sweep == "vd" else "gate_sweep")
     within = np.ones(len(at), bool)
     for name in ("vgs", "vds", "vsb"):
         volts: Array = getattr(s, name)[at]

@@ -12,6 +12,7 @@ from typing import Any
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.document import Document
+from bokeh.resources import Resources
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
@@ -48,6 +49,11 @@ class _Guarded(BokehTornado):
         if has_token and host in self.hosts and origin in (None, f"http://{host}"):
             return super().find_handler(request, **more)
         return self.get_handler_delegate(request, _Refusal)
+
+    def resources(self, absolute_url: str | bool | None = None) -> Resources:
+        """With the part of BokehJS that builds plots in the browser."""
+        usual = super().resources(absolute_url)
+        return usual.clone(components=[*usual.components, "bokeh-api"])
 
     def log_request(self, handler: RequestHandler) -> None:
         """A log would repeat the token."""

@@ -13,7 +13,7 @@ from mosverify.data.numbers import engineering
 from mosverify.errors import InputError
 from mosverify.models.base import Values
 from mosverify.report.interactive import plain
-from mosverify.tuner.dials import PER_GROUP, POSITIONS, Dial
+from mosverify.tuner.parameters import PER_GROUP, POSITIONS, SliderRange
 from mosverify.tuner.tuning import Tuning
 
 WIDTH = 350
@@ -26,7 +26,7 @@ class _Row:
     """The widgets of one parameter. They are used again for the next, since a browser is slow to build them."""
 
     def __init__(self) -> None:
-        self.dial: Dial | None = None
+        self.range: SliderRange | None = None
         self.tick = widgets.Checkbox(width=135, align="center", css_classes=["tick"])
         self.number = widgets.TextInput(width=115, height=26, margin=(0, 5), css_classes=["number"])
         self.unit = widgets.Div(render_as_text=True, disable_math=True, width=75, align="center")
@@ -36,15 +36,15 @@ class _Row:
         self.layout = models.Column(children=children, css_classes=["parameter"], margin=(0, 0, 8, 0))
 
     def show(self, values: Values, ticked: Sequence[str]) -> None:
-        self.layout.visible = self.dial is not None
-        if self.dial:
-            parameter = self.dial.parameter
+        self.layout.visible = self.range is not None
+        if self.range:
+            parameter = self.range.parameter
             value = values.get(parameter.name, parameter.default)
-            self.dial = dial = self.dial.reaching(value)
+            self.range = self.range.reaching(value)
             self.tick.update(label=parameter.name, active=parameter.name in ticked)
             self.number.value, self.unit.text = f"{value:.6g}", parameter.unit
-            title = plain(f"{dial.low:.3g} to {dial.high:.3g} · {parameter.description}")
-            self.slider.update(value=round(dial.position(value)), title=title)
+            title = plain(f"{self.range.low:.3g} to {self.range.high:.3g} · {parameter.description}")
+            self.slider.update(value=round(self.range.position(value)), title=title)
             # Or else letting go where it was last let go would not be reported.
             self.slider.set_from_json("value_throttled", -1)
 
@@ -61,7 +61,7 @@ class Sliders:
             row.number.on_change("value", partial(self._changed, row, self._typed))
             row.slider.on_change("value", partial(self._changed, row, self._dragged))
             row.slider.on_change("value_throttled", partial(self._changed, row, self._let_go))
-        self._groups = tuning.dials.groups()
+        self._groups = tuning.parameters.groups()
         titles: list[Any] = [*self._groups]
         self._group = widgets.Select(options=titles, value=titles[0], width=WIDTH - 10, css_classes=["group"])
         search = widgets.TextInput(placeholder="Search names and descriptions", width=WIDTH - 10)
@@ -73,9 +73,9 @@ class Sliders:
         self._find("")
 
     def _find(self, text: str) -> None:
-        names = self._tuning.dials.search(text) if text.strip() else self._groups[self._group.value]
+        names = self._tuning.parameters.search(text) if text.strip() else self._groups[self._group.value]
         for row, name in zip_longest(self._rows, names[:PER_GROUP]):
-            row.dial = self._tuning.dials[name] if name else None
+            row.range = self._tuning.parameters.slider_range(name) if name else None
         hidden = len(names) - PER_GROUP
         self._more.text = f"{hidden} more match." if hidden > 0 else "" if names else "None matches."
         self.show(self._tuning.history.card.values)
@@ -86,10 +86,10 @@ class Sliders:
                 row.show(values, self.ticked)
 
     def show_numbers(self, values: Values) -> None:
-        """Without moving the slider that is in the hand."""
+        """Show the values as numbers only, so as not to move the slider that is being dragged."""
         with self._quietly():
             for row in self._rows:
-                if row.dial and (name := row.dial.parameter.name) in values:
+                if row.range and (name := row.range.parameter.name) in values:
                     row.number.value = f"{values[name]:.6g}"
 
     @contextmanager
@@ -101,29 +101,32 @@ class Sliders:
         finally:
             self._quiet = False
 
-    def _changed(self, row: _Row, react: Callable[[Dial, Any], None], attr: str, old: Any, new: Any) -> None:
-        if row.dial and not self._quiet:
-            react(row.dial, new)
+    def _changed(self, row: _Row, react: Callable[[SliderRange, Any], None], attr: str, old: Any, new: Any) -> None:
+        if row.range and not self._quiet:
+            react(row.range, new)
 
-    def _tick(self, dial: Dial, active: bool) -> None:
-        self.ticked[:] = [name for name in self.ticked if name != dial.parameter.name] + [dial.parameter.name] * active
+    def _tick(self, slider: SliderRange, active: bool) -> None:
+        self.ticked = [name for name in self.ticked if name != slider.parameter.name]
+        if active:
+            self.ticked.append(slider.parameter.name)
         self._refresh()
 
-    def _dragged(self, dial: Dial, position: float) -> None:
-        self._preview({dial.parameter.name: dial.value(position)})
+    def _dragged(self, slider: SliderRange, position: float) -> None:
+        self._preview({slider.parameter.name: slider.value(position)})
 
-    def _let_go(self, dial: Dial, position: float) -> None:
-        if position != round(dial.position(self._tuning.value(dial.parameter.name))):  # a mere click rounds nothing
-            self._tuning.do(partial(self._tuning.set, dial.parameter.name, dial.value(position)))
+    def _let_go(self, slider: SliderRange, position: float) -> None:
+        name = slider.parameter.name
+        if position != round(slider.position(self._tuning.value(name))):  # a mere click must not round the value
+            self._tuning.do(partial(self._tuning.set, name, slider.value(position)))
         self._refresh()
 
-    def _typed(self, dial: Dial, text: str) -> None:
-        self._tuning.do(lambda: self._tuning.set(dial.parameter.name, _number(text)))
+    def _typed(self, slider: SliderRange, text: str) -> None:
+        def set_value() -> str:
+            try:
+                value = engineering(text)
+            except ValueError as error:
+                raise InputError(f"Not set: {error}. Write it like 1.2, 7n or 1e-6.") from None
+            return self._tuning.set(slider.parameter.name, value)
+
+        self._tuning.do(set_value)
         self._refresh()
-
-
-def _number(text: str) -> float:
-    try:
-        return engineering(text)
-    except ValueError as error:
-        raise InputError(f"Not set: {error}. Write it like 1.2, 7n or 1e-6.") from None

@@ -41,7 +41,7 @@ def changes(tuning: Tuning) -> list[Table]:
     moved = [
         (name, f"{old:.6g}", f"{new:.6g}", described[name].unit) for name, (old, new) in pairs.items() if old != new
     ]
-    steps = [(number, each.step.title) for number, each in enumerate(history.steps, 1)]
+    steps = [(number, accepted.step.title) for number, accepted in enumerate(history.steps, 1)]
     tables = [
         Table("Changed parameters", ("Parameter", "Start", "Now", "Unit"), moved),
         Table("Steps", ("", "Step"), steps),
@@ -59,5 +59,6 @@ def _changes(start: Mapping[str, float], now: Mapping[str, float]) -> list[Cell]
     for name, old in start.items():
         before, after = cell_text(old), cell_text(now[name])
         text = before if before == after else f"{before} → {after}"
-        cells.append(text if before == after or abs(now[name] - old) < _NOTICED * old else Mark(text, now[name] < old))
+        slight = before == after or abs(now[name] - old) < _NOTICED * old
+        cells.append(text if slight else Mark(text, now[name] < old))
     return cells

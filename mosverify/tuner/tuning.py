@@ -18,8 +18,8 @@ from mosverify.models.base import Values
 from mosverify.quantities.table import QUANTITIES
 from mosverify.report.document import Report
 from mosverify.transistor import Mask, Points
-from mosverify.tuner.dials import Dials
 from mosverify.tuner.history import History
+from mosverify.tuner.parameters import TunableParameters
 from mosverify.tuner.region import Region, devices_formula
 from mosverify.verify.score import DeviceScore, score, screened
 
@@ -33,7 +33,8 @@ class Tuning:
     """`task` holds the data and the model's shipped recipe. `save` writes the card, and gives the report on it."""
 
     def __init__(self, start: Card, task: FitTask, folder: Path, save: Callable[[History], Report]) -> None:
-        self.history, self.dials = History(start, task, folder), Dials(start, task)
+        self.history = History(start, task, folder)
+        self.parameters = TunableParameters(start, task)
         self.task, self.specimens, self._save = task, task.screening.kept, save
         self.at_start = self.scores(start.values)
         self.now = self.scores(self.history.card.values) if self.history.steps else self.at_start
@@ -43,7 +44,7 @@ class Tuning:
         self._worker = ThreadPoolExecutor(1)
 
     def do(self, action: Callable[[], str], meanwhile: str = "") -> None:
-        """Put the action's answer, or its error, in `status`. One with words for `meanwhile` runs in the background."""
+        """Put the action's answer, or its error, in `status`. Given a status for `meanwhile`, run it in a thread."""
         if self.busy:
             return
         if meanwhile:
@@ -75,10 +76,11 @@ class Tuning:
 
     def scores(self, values: Values) -> list[DeviceScore]:
         user, card = self.task.screening.user, replace(self.history.start, values=values)
-        return [screened(each, user) for each in score(card, [s.sweeps for s in self.specimens], user.floor)]
+        scores = score(card, [s.sweeps for s in self.specimens], user.floor)
+        return [screened(device_score, user) for device_score in scores]
 
     def value(self, name: str) -> float:
-        return self.history.card.values.get(name, self.dials.parameters[name].default)
+        return self.history.card.values.get(name, self.parameters.by_name[name].default)
 
     def set(self, name: str, value: float) -> str:
         card = self.history.card
@@ -96,7 +98,7 @@ class Tuning:
         return f"{step.title}."
 
     def fit(self, names: Sequence[str], region: Region, specimens: Sequence[Specimen] | None) -> str:
-        """On all devices if `specimens` is None. It gives the outcome in words."""
+        """Fit these parameters to a region of `specimens`, or of all devices if None. Give the outcome in words."""
         if not names:
             raise InputError("Tick the parameters to fit first.")
         title = f"Fit {listed(names, _NAMES_IN_TITLE)}"
@@ -104,7 +106,7 @@ class Tuning:
             title=title, devices=1.0 if specimens is None else devices_formula(specimens), points=region.points,
             targets=region.targets, parameters=list(names), points_per_device=_POINTS_PER_DEVICE,
         )  # fmt: skip
-        accepted, record = self.history.run(step, self.dials.settings(names))
+        accepted, record = self.history.run(step, self.parameters.settings(names))
         if record.solution is None:
             raise InputError("The region holds no points to fit. Below 1 µA W/L, choose it on a log-id or gm-id plot.")
         if not accepted.values:
@@ -113,8 +115,9 @@ class Tuning:
         errors = [(QUANTITIES[name], record.before[name], after) for name, after in record.after.items()]
         text = "; ".join(f"{q.symbol} error {before:.3g} → {after:.3g} {q.unit}" for q, before, after in errors)
         remarks = {"Not determined here": record.solution.undetermined, "On a bound": record.solution.on_bound}
-        notes = "".join(f" {words}: {listed(own)}." for words, own in remarks.items() if own)
-        return f"{title}, on {record.structures} device{'s' * (record.structures != 1)}: {text}.{notes}"
+        notes = "".join(f" {words}: {listed(which)}." for words, which in remarks.items() if which)
+        devices = "1 device" if record.structures == 1 else f"{record.structures} devices"
+        return f"{title}, on {devices}: {text}.{notes}"
 
     def undo(self) -> str:
         self.history.undo()

@@ -11,21 +11,21 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 import synthetic
-from browser import ODD_NAME, chromium, drag, handle_of, needs_chromium, on_plot, pixel, tuner, watched
+from browser import ODD_NAME, PLOTS, chromium, drag, handle_of, needs_chromium, on_plot, pixel, tuner, watched
 from support import needs_ngspice, run
 
 from mosverify.data.readers import tidy
 from mosverify.data.screening.screen import screen
 from mosverify.errors import InputError
 from mosverify.report.curves import Playback
-from mosverify.tuner.dials import POSITIONS
+from mosverify.tuner.parameters import POSITIONS
 from mosverify.tuner.region import EVERYWHERE, region_of
 from mosverify.tuner.tuning import Tuning
 from mosverify.workflows import tune
 from mosverify.workflows.tune import _task
 
 TRUE_THRESHOLD = synthetic.KNOWN["VTOR"]
-LINE_END = "Bokeh.documents[0].get_model_by_name('lines').data.ys0[0].at(-1)"
+LINE_END = f"{PLOTS}[0].model.renderers.find((r) => r.data_source.name == 'lines').data_source.data.ys[0].at(-1)"
 
 
 def _devices():
@@ -101,6 +101,32 @@ def test_drag_fit_undo_stop_resume_save_and_replay(folder):
     assert [step.get("action", "fit") for step in tomllib.loads(recipe)["stage"][0]["step"]] == ["set", "fit", "check"]
     done = run(*shlex.split(recipe.splitlines()[0].removeprefix("# Replay: mosverify")), cwd=folder)
     assert done.returncode == 0 and _parameters(folder / "replayed/nch.json") == tuned
+
+
+@needs_chromium
+def test_the_plots_follow_the_choice_of_kinds_and_keep_the_region(folder):
+    def drawn(part):
+        """Of the first plot, whose renderers are the start's lines, the circles, the moving lines and the region."""
+        return f"{PLOTS}[0].model.renderers.at({part})"
+
+    start, region = f"{drawn(0)}.visible", f"{drawn(-1)}.data_source.data.x"
+    arguments = ("nch.json", "data ü.csv", "-o", "tuned")
+    with chromium() as browser, tuner(*arguments, cwd=folder) as (_, address), watched(browser) as tab:
+        tab.goto(address)
+        drag(tab, pixel(tab, "W/L = 10/10", 1, 1e-7), pixel(tab, "W/L = 10/10", 2, 1e-4))
+        tab.mouse.up()
+        tab.wait_for_function(f"() => {region}.length")
+        assert all(1 <= vgs <= 2 for vgs in tab.evaluate(f"() => [...{region}]"))
+        assert tab.evaluate(f"() => {start}")
+        tab.locator(".compare input").uncheck()
+        tab.wait_for_function(f"() => !{start}")
+
+        tab.get_by_role("button", name="id-vg").click()
+        tab.wait_for_function(f"() => {PLOTS}.filter((view) => view.is_idle).length == 6")
+        assert on_plot(tab, "W/L = 10/10", "view.model.y_scale.type") == "LinearScale"
+        assert tab.evaluate(f"() => {region}.length") and not tab.evaluate(f"() => {start}")
+        tab.get_by_role("button", name="Clear the region").click()
+        tab.wait_for_function(f"() => !{region}.length")
 
 
 def test_only_the_printed_address_is_served_and_only_on_loopback(folder):
@@ -191,11 +217,11 @@ def test_a_region_holds_the_shown_points_in_the_box_and_no_others(tmp_path, kind
 
 
 def test_each_parameter_is_in_one_group_and_its_slider_spans_its_value_within_the_limits(tmp_path):
-    dials, values = _tuning(tmp_path).dials, synthetic.mm9().values
-    assert sorted(name for names in dials.groups().values() for name in names) == sorted(dials.parameters)
-    assert dials.search("vtor")[0] == "VTOR" and set(dials.search("KOR, betsq")) == {"KOR", "BETSQ"}
-    for name, parameter in dials.parameters.items():
-        dial = dials[name]
-        assert parameter.low <= dial.value(0) < dial.value(POSITIONS) <= parameter.high, name
-        assert dial.low <= values.get(name, parameter.default) <= dial.high, name
-        assert dial.position(dial.value(123)) == pytest.approx(123, abs=0.51), name
+    tunable, values = _tuning(tmp_path).parameters, synthetic.mm9().values
+    assert sorted(name for names in tunable.groups().values() for name in names) == sorted(tunable.by_name)
+    assert tunable.search("vtor")[0] == "VTOR" and set(tunable.search("KOR, betsq")) == {"KOR", "BETSQ"}
+    for name, parameter in tunable.by_name.items():
+        slider = tunable.slider_range(name)
+        assert parameter.low <= slider.value(0) < slider.value(POSITIONS) <= parameter.high, name
+        assert slider.low <= values.get(name, parameter.default) <= slider.high, name
+        assert slider.position(slider.value(123)) == pytest.approx(123, abs=0.51), name

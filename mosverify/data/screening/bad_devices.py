@@ -28,28 +28,28 @@ class Defect(Enum):
     DROPPED = auto()
 
 
-class Diagnosis(NamedTuple):
+class Rejection(NamedTuple):
     """What is wrong with a transistor: `defect` is for code to decide by, and `reason` for the user to read."""
 
     defect: Defect
     reason: str
 
 
-def broken(s: Sweeps, usable: Mask, floor: float) -> Diagnosis | None:
+def broken(s: Sweeps, usable: Mask, floor: float) -> Rejection | None:
     """What a device's own curves show to be wrong with it. `floor` is the noise floor of the whole structure, in A."""
     peak, gate = float(abs(s.current).max()), float(np.nan_to_num(abs(s.column("ig"))).max())
     weak = peak < THRESHOLD_CURRENT * s.device.w / s.device.l and not _switches(s, floor / s.device.m)
     dead = weak or peak * s.device.m < 3 * floor
     if gate > 0.3 * peak and gate * s.device.m > 1e-6:
         state = "dead, with a shorted gate" if dead else "shorted gate"
-        return Diagnosis(Defect.SHORTED_GATE, f"{state}: it draws {gate * s.device.m:.2g} A")
+        return Rejection(Defect.SHORTED_GATE, f"{state}: it draws {gate * s.device.m:.2g} A")
     if dead:
-        return Diagnosis(Defect.DEAD, f"dead: the drain current never passes {peak * s.device.m:.2g} A")
+        return Rejection(Defect.DEAD, f"dead: the drain current never passes {peak * s.device.m:.2g} A")
     swings = [np.ptp(s.current[at]) / abs(s.current[at]).max(initial=1e-30) for at in s.transfers.values()]
     if swings and max(swings) < 0.1:
-        return Diagnosis(Defect.SHORTED_CHANNEL, "shorted: the gate does not control the drain current")
+        return Rejection(Defect.SHORTED_CHANNEL, "shorted: the gate does not control the drain current")
     if usable.sum() < 5:
-        return Diagnosis(Defect.FEW_POINTS, f"only {usable.sum()} usable points")
+        return Rejection(Defect.FEW_POINTS, f"only {usable.sum()} usable points")
     return _unsteady(s, usable)
 
 
@@ -58,7 +58,7 @@ def _switches(s: Sweeps, floor: float) -> bool:
     return any(s.current[at[-1]] > 100 * max(abs(s.current[at[0]]), floor) for at in s.transfers.values())
 
 
-def _unsteady(s: Sweeps, usable: Mask) -> Diagnosis | None:
+def _unsteady(s: Sweeps, usable: Mask) -> Rejection | None:
     """A probe that loses contact: current collapses as the gate rises, or jumps up early in a drain sweep."""
     for curve, at in s.each():
         at = at[usable[at]]
@@ -77,11 +77,11 @@ def _unsteady(s: Sweeps, usable: Mask) -> Diagnosis | None:
         if faulty.any():
             i = at[faulty][0]
             bias = f"Vgs = {s.vgs[i]:g} V, Vds = {s.vds[i]:g} V, Vsb = {s.vsb[i]:g} V"
-            return Diagnosis(Defect.UNSTEADY_CONTACT, f"unsteady contact: the current jumps near {bias}")
+            return Rejection(Defect.UNSTEADY_CONTACT, f"unsteady contact: the current jumps near {bias}")
     return None
 
 
-def not_turning_off(figures: Sequence[Figures], vdd: float) -> list[Diagnosis | None]:
+def not_turning_off(figures: Sequence[Figures], vdd: float) -> list[Rejection | None]:
     """More current at Vgs = 0 than the threshold explains, where most of the others have no such excess.
 
     A native or depletion device conducts there by design, and passes.
@@ -91,12 +91,12 @@ def not_turning_off(figures: Sequence[Figures], vdd: float) -> list[Diagnosis | 
     # Even with its carriers' velocity saturated, a channel's current falls in proportion to the gate drive.
     explained = np.nan_to_num(np.maximum(_BARRIER_LOWERING - vth, 0) / np.maximum(vdd - vth, _BARRIER_LOWERING))
     leaky = off > _MAX_OFF_FRACTION + explained
-    diagnoses: list[Diagnosis | None] = [None] * len(figures)
+    rejections: list[Rejection | None] = [None] * len(figures)
     if np.count_nonzero(leaky) < len(figures) / 2:
         for i in np.flatnonzero(leaky):
-            diagnoses[i] = Diagnosis(
+            rejections[i] = Rejection(
                 Defect.NOT_TURNING_OFF,
                 f"does not turn off: {off[i]:.0%} of its on-current flows at Vgs = 0, "
                 f"more than a threshold of {vth[i]:.2f} V explains",
             )
-    return diagnoses
+    return rejections

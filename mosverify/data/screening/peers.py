@@ -10,7 +10,7 @@ import numpy as np
 
 from mosverify.constants import OXIDE_PERMITTIVITY, ZERO_CELSIUS
 from mosverify.data.device import Device
-from mosverify.data.screening.bad_devices import Defect, Diagnosis, not_turning_off
+from mosverify.data.screening.bad_devices import Defect, Rejection, not_turning_off
 from mosverify.data.sweeps import Figures, Sweeps
 from mosverify.errors import listed
 from mosverify.transistor import Array, Mask
@@ -53,12 +53,12 @@ class _Group:
 
 def compare(
     sweeps: Sequence[Sweeps], figures: Sequence[Figures], vdd: float
-) -> tuple[list[Diagnosis | None], list[str]]:
+) -> tuple[list[Rejection | None], list[str]]:
     """For each transistor what is wrong with it, or None; and a note wherever one group was preferred to another."""
     if not sweeps:
         return [], []
     devices = [s.device for s in sweeps]
-    diagnoses = not_turning_off(figures, vdd)
+    rejections = not_turning_off(figures, vdd)
     threshold, gain = np.array([_threshold_and_gain(s) for s in sweeps]).T
     mobility = gain * [_mobility_per_gain(s, vdd) for s in sweeps]
     notes = []
@@ -66,13 +66,13 @@ def compare(
         ("gain", np.log(gain), math.log(_MAX_GAIN_RATIO)),
         ("threshold", threshold, _MAX_THRESHOLD_SHIFT),
     ):
-        values = np.where([diagnosis is None for diagnosis in diagnoses], values, np.nan)
+        values = np.where([rejection is None for rejection in rejections], values, np.nan)
         distances, note = _outliers(name, values, limit, devices, mobility)
         if note:
             notes.append(note)
         for i in np.flatnonzero(distances):
-            diagnoses[i] = Diagnosis(Defect.OUTLIER, f"far from its peers: {_difference(name, distances[i], 'their')}")
-    return diagnoses, notes
+            rejections[i] = Rejection(Defect.OUTLIER, f"far from its peers: {_difference(name, distances[i], 'their')}")
+    return rejections, notes
 
 
 def _outliers(name: str, values: Array, limit: float, devices: Sequence[Device], mobility: Array) -> tuple[Array, str]:

@@ -13,7 +13,7 @@ from mosverify.data.capacitors import Capacitor
 from mosverify.data.device import Device
 from mosverify.data.junctions import Junction
 from mosverify.data.screening import bad_devices, bad_points, peers
-from mosverify.data.screening.bad_devices import Defect, Diagnosis
+from mosverify.data.screening.bad_devices import Defect, Rejection
 from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
 from mosverify.errors import InputError
 from mosverify.instance import Instance
@@ -209,27 +209,27 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
             user_floor=user.floor,
             leakage_floors=leakage.floors(levels, floor),
         )
-        specimens.append(_diagnosed(specimen, bad_devices.broken(s, usable, floor)))
+        specimens.append(_rejected(specimen, bad_devices.broken(s, usable, floor)))
     return specimens
 
 
 def _compared(specimens: list[Specimen], vdd: float, user: Screen) -> tuple[list[Specimen], list[str]]:
     """Add the verdicts that depend on the other working devices. One that the user drops is nobody's peer."""
     working = [s for s in specimens if s.defect is None and not matches(s.device, user.drop)]
-    diagnoses, notes = peers.compare([s.sweeps for s in working], [s.figures for s in working], vdd)
-    by_specimen = dict(zip(working, diagnoses, strict=True))
-    return [_overruled(_diagnosed(s, by_specimen.get(s)), user) for s in specimens], notes
+    rejections, notes = peers.compare([s.sweeps for s in working], [s.figures for s in working], vdd)
+    by_specimen = dict(zip(working, rejections, strict=True))
+    return [_overruled(_rejected(s, by_specimen.get(s)), user) for s in specimens], notes
 
 
-def _diagnosed(specimen: Specimen, diagnosis: Diagnosis | None) -> Specimen:
-    if diagnosis is None:
+def _rejected(specimen: Specimen, rejection: Rejection | None) -> Specimen:
+    if rejection is None:
         return specimen
-    return replace(specimen, kept=False, defect=diagnosis.defect, reason=diagnosis.reason)
+    return replace(specimen, kept=False, defect=rejection.defect, reason=rejection.reason)
 
 
 def _overruled(specimen: Specimen, user: Screen) -> Specimen:
     if matches(specimen.device, user.drop):
-        return _diagnosed(specimen, Diagnosis(Defect.DROPPED, "dropped on request"))
+        return _rejected(specimen, Rejection(Defect.DROPPED, "dropped on request"))
     return replace(specimen, kept=True) if matches(specimen.device, user.keep) else specimen
 
 
