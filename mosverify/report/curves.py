@@ -1,12 +1,15 @@
 """Measured and simulated curves of one device, drawn as those of the equivalent n-channel device."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
+from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.capacitors import Capacitor
+from mosverify.data.device import Device
 from mosverify.data.screening.screen import Screening
 from mosverify.data.sweeps import Sweeps
 from mosverify.report.document import Block, Gallery, Plot
@@ -51,22 +54,27 @@ class Playback:
                 marks.append(Polyline(x, model, colour, label))
                 top = np.fmax.reduce(model, initial=top)
             if self.measured:
-                dots = np.arange(len(at)) % -(-len(at) // _MAX_DOTS) == 0
+                dots = np.arange(len(at)) % math.ceil(len(at) / _MAX_DOTS) == 0
                 marks.append(Dots(x[dots & used], data[dots & used], colour, label))
                 if not used.all():
                     marks.append(Dots(x[dots & ~used], data[dots & ~used], MUTED, shape="dot", size=0.45))
                 lowest, top = np.fmin.reduce(data[used], initial=lowest), np.fmax.reduce(data, initial=top)
                 judged = used if kind in ("log-id", "gm-id") else used & s.on[at]
                 errors.append(Polyline(x, _error(kind, np.where(judged, data, np.nan), model), colour, label))
-        held, values = ("Vsb", s.vsb) if kind in BY_DRAIN else ("Vds", s.vds)
-        biases = " and ".join(dict.fromkeys(f"{abs(values[at[-1]]):g}" for _, at in curves))
-        swept = f"{'-' * (s.device.polarity == 'p')}V{'d' if kind in BY_DRAIN else 'g'}s (V) at |{held}| = {biases} V"
+        swept = self._x_label(kind)
         strip = Panel(swept, f"Error ({'dec' if log else '%'})", errors, legend=False)
         bottom = max(lowest / 30 if np.isfinite(lowest) else 0, top * 1e-11)
         return Panel(
-            swept, KINDS[kind], marks, title, log="y" * log, y_range=(bottom, 2 * top) if log and top else (None, None),
+            swept, KINDS[kind], marks, title, log="y" if log else "",
+            y_range=(bottom, 2 * top) if log and top else (None, None),
             residual=strip if self.measured and self.simulated is not None else None,
         )  # fmt: skip
+
+    def _x_label(self, kind: str) -> str:
+        s = self.sweeps
+        swept, held, values = ("Vds", "Vsb", s.vsb) if kind in BY_DRAIN else ("Vgs", "Vds", s.vds)
+        biases = " and ".join(dict.fromkeys(f"{abs(values[at[-1]]):g}" for _, at in self.curves(kind)))
+        return f"{_sign(s.device)}{swept} (V) at |{held}| = {biases} V"
 
     def lines(self, kind: str, current: Array) -> list[Array]:
         """What the panel shows of these forward currents, curve by curve."""
@@ -108,6 +116,11 @@ class Playback:
         return [(f"|Vsb| {s.vsb[at[-1]]:.3g} V", at) for family in families for at in _spread(family, most)]
 
 
+def _sign(device: Device) -> str:
+    """What stands before a voltage's name, as a pMOS is drawn like an nMOS."""
+    return "-" if device.polarity == "p" else ""
+
+
 def _spread(curves: list[Indices], most: int) -> list[Indices]:
     return [curves[i] for i in np.linspace(0, len(curves) - 1, min(most, len(curves))).round().astype(int)]
 
@@ -143,20 +156,19 @@ def _error(kind: str, data: Array, model: Array) -> Array:
 def device_figure(playback: Playback, kinds: Sequence[str] = tuple(KINDS)) -> list[Panel]:
     """Kinds that the device has no curves for are left out."""
     kinds, device = [kind for kind in kinds if playback.curves(kind)] or kinds[:1], playback.sweeps.device
-    return [playback.panel(kind, f"{device.size}, {device.temp:g} °C" * (kind == kinds[0])) for kind in kinds]
+    title = f"{device.size}, {device.temp:g} °C"
+    return [playback.panel(kind, title if kind == kinds[0] else "") for kind in kinds]
 
 
 def measured_curves(screening: Screening, prefix: str = "") -> list[Block]:
     """Without a card: a map of the thresholds that leads to the curves of every device."""
     shown = screening.kept or list(screening.specimens)
     order = dict.fromkeys([*(shown[i] for i in representatives([s.sweeps for s in shown])), *screening.specimens])
-    plots = [
-        Plot(
-            f"{prefix}curves-{number}", f"{s.label}, {s.device.size}" + f": left out, {s.reason}" * (not s.kept),
-            partial(device_figure, Playback(s.sweeps, usable=s.usable if s.kept else None)),
-        )
-        for number, s in enumerate(order, 1)
-    ]  # fmt: skip
+    plots = []
+    for number, s in enumerate(order, 1):
+        caption = f"{s.label}, {s.device.size}" + ("" if s.kept else f": left out, {s.reason}")
+        playback = Playback(s.sweeps, usable=s.usable if s.kept else None)
+        plots.append(Plot(f"{prefix}curves-{number}", caption, partial(device_figure, playback)))
     devices, thresholds = [s.device for s in order], [s.figures.vth if s.kept else np.nan for s in order]
     return [size_map(f"{prefix}map", devices, thresholds, "Vth (V)", [plot.name for plot in plots]), Gallery(plots)]
 
@@ -168,7 +180,7 @@ def capacitor_figure(capacitors: Sequence[Capacitor], simulated: Sequence[Array]
         if simulated:
             order = np.argsort(c.vgs)
             marks.append(Polyline(c.vgs[order], simulated[i][order], 1))
-        x, y = f"{'-' * (c.device.polarity == 'p')}Vgs (V)", f"{c.quantity.capitalize()} (F)"
+        x, y = f"{_sign(c.device)}Vgs (V)", f"{c.quantity.capitalize()} (F)"
         panels.append(Panel(x, y, marks, f"{c.device.size}, {c.device.temp:g} °C"))
     return panels
 
@@ -176,8 +188,15 @@ def capacitor_figure(capacitors: Sequence[Capacitor], simulated: Sequence[Array]
 def representatives(sweeps: Sequence[Sweeps]) -> list[int]:
     """The corners of the size range at room temperature, then the short device at its coldest and hottest."""
     w, l, temp = np.array([(s.device.w, s.device.l, s.device.temp) for s in sweeps]).T
-    w, l, away = np.log(w), np.log(l), 100 * abs(temp - 27)
+    w, l = np.log(w), np.log(l)
     wide = np.minimum(w, np.log(10e-6))  # wider than this adds nothing
-    wishes = [wide + l - away, wide - 3 * l - away, l - 3 * w - away, -w - 3 * l - away]
-    wishes += [wide - 3 * l - 100 * temp, wide - 3 * l + 100 * temp]
-    return list(dict.fromkeys(int(np.argmax(wish)) for wish in wishes))
+    off_room = 100 * abs(temp - ROOM_TEMPERATURE)  # weighted so that temperature decides before size
+    scores = {
+        "large": wide + l - off_room,
+        "short": wide - 3 * l - off_room,
+        "narrow": l - 3 * w - off_room,
+        "small": -w - 3 * l - off_room,
+        "short and cold": wide - 3 * l - 100 * temp,
+        "short and hot": wide - 3 * l + 100 * temp,
+    }
+    return list(dict.fromkeys(int(np.argmax(score)) for score in scores.values()))

@@ -1,6 +1,7 @@
 """Panels drawn with matplotlib, for `plot` and `Result.figure`."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,10 +24,7 @@ def draw(described: Sequence[Panel], columns: int = 3) -> Figure:
         named: set[str] = set()
         for mark in panel.marks:
             label = getattr(mark, "label", "")
-            # A leading underscore would hide a line of the legend.
-            _mark(
-                axes, mark, panel, " " * label.startswith("_") + _plain(label) if label and label not in named else None
-            )
+            _mark(axes, mark, panel, _legend_text(label) if label and label not in named else None)
             named.add(label)
         log = "".join(axis for axis in "xy" if panel.is_log(axis))
         for axis, span, ticks in (("x", panel.x_range, panel.x_ticks), ("y", panel.y_range, panel.y_ticks)):
@@ -75,7 +73,7 @@ def _mark(axes: Axes, mark: Drawn, panel: Panel, label: str | None) -> None:
 
 def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
     """A page-wide grid. Its margins are fixed, as automatic layout doubles the time to draw."""
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     columns_used = min(columns, count)
     width, total = _PAGE_WIDTH * columns_used / columns, height * rows
     figure = Figure(figsize=(width, total))
@@ -85,6 +83,11 @@ def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
         top=1 - 0.33 / total, wspace=0.9 / panel_width, hspace=0.85 / panel_height,
     )  # fmt: skip
     return figure, [figure.add_subplot(grid[i]) for i in range(count)]
+
+
+def _legend_text(label: str) -> str:
+    """matplotlib leaves a label that starts with an underscore out of the legend."""
+    return _plain(f" {label}" if label.startswith("_") else label)
 
 
 def _plain(text: str) -> str:

@@ -63,12 +63,16 @@ def arguments(panel: Panel) -> Arguments:
             counts[method] += count
             for name, column in columns.items():
                 glyphs[method].setdefault(name, []).append(column)
-    x, y = panel.coordinates("x"), panel.coordinates("y")
+    joined = {
+        method: {name: _joined(parts) for name, parts in columns.items()}
+        for method, columns in glyphs.items()
+        if counts[method]
+    }
     return {
         "title": plain(panel.title),
-        "x": _axis(panel, "x", x),
-        "y": _axis(panel, "y", y),
-        "glyphs": {m: {name: _joined(parts) for name, parts in own.items()} for m, own in glyphs.items() if counts[m]},
+        "x": _axis(panel, "x"),
+        "y": _axis(panel, "y"),
+        "glyphs": joined,
         "legend": [[label, *row] for label, row in legend.items()],
         "corner": panel.emptiest_corner() if legend else "top_left",
         "layouts": _layouts(panel),
@@ -119,9 +123,10 @@ def _joined(parts: Sequence[Any]) -> Any:
     return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else [cell for part in parts for cell in part]
 
 
-def _axis(panel: Panel, name: str, values: Array) -> Arguments:
-    """With the range for each scale that the values allow. A range that was asked for holds on the scale asked for."""
+def _axis(panel: Panel, name: str) -> Arguments:
+    """The x or y axis, with a range for each scale that its values allow, so that the reader can switch."""
     ticks, asked = getattr(panel, f"{name}_ticks"), getattr(panel, f"{name}_range")
+    values = panel.coordinates(name)
     positive = values[values > 0]
     scale = "log" if name in panel.log and len(positive) else "linear"
     ranges = {"linear": _padded(values, asked if scale == "linear" else (None, None))}
@@ -142,27 +147,27 @@ def _few_decades(low: float, high: float) -> list[list[Any]]:
 
 
 def _padded(values: Array, asked: Span, alone: float = 0.0) -> list[float]:
-    """`alone` is the margin around a single value."""
+    """The range of the values with a margin, but for an end that is `asked` for. A lone value gets `alone`."""
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     margin = 0.05 * (high - low) or alone or 0.1 * abs(low) or 1.0
-    own = (low - margin, high + margin)
-    return [own if end is None or not math.isfinite(end) else float(end) for own, end in zip(own, asked, strict=True)]
+    ends = zip((low - margin, high + margin), asked, strict=True)
+    return [padded if end is None or not math.isfinite(end) else float(end) for padded, end in ends]
 
 
 def _layouts(panel: Panel) -> list[tuple[Arguments, str]]:
     """The guides and the colour bar, each with its side of the plot."""
-    found: list[tuple[Arguments, str]] = []
+    layouts: list[tuple[Arguments, str]] = []
     for guide in (mark for mark in panel.marks if isinstance(mark, Guide)):
         line = {"new": "Span", "line_color": colour_of(guide), "line_dash": guide.dash}
         for dimension, at in (("height", guide.x), ("width", guide.y)):
             if at is not None and math.isfinite(at):
-                found.append((line | {"dimension": dimension, "location": float(at)}, "center"))
+                layouts.append((line | {"dimension": dimension, "location": float(at)}, "center"))
     if panel.scale:
         low, high = panel.shade_range()
         mapper = {"new": "LinearColorMapper", "palette": list(SHADES), "low": low, "high": high}
         bar = {"new": "ColorBar", "color_mapper": mapper, "title": plain(panel.scale), "width": 9, "padding": 4}
-        found.append((bar | {"title_text_font_style": "normal", "title_text_font_size": "12px"}, "right"))
-    return found
+        layouts.append((bar | {"title_text_font_style": "normal", "title_text_font_size": "12px"}, "right"))
+    return layouts
 
 
 def plain(text: str) -> str:

@@ -136,8 +136,8 @@ class Panel:
 
     def shade_range(self) -> tuple[float, float]:
         values = _finite([getattr(mark, "values", None) for mark in self.marks])
-        low, high = (values.min(), values.max()) if len(values) else (0, 1)
-        low, high = (float(own if end is None else end) for own, end in zip((low, high), self.scale_range, strict=True))
+        ends = zip((values.min(), values.max()) if len(values) else (0, 1), self.scale_range, strict=True)
+        low, high = (float(extreme if asked is None else asked) for extreme, asked in ends)
         return (low, high) if high > low else (low, low + (abs(low) or 1))
 
 

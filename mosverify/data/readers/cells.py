@@ -92,7 +92,8 @@ def _plain_numbers(texts: list[str]) -> Array | None:
 
 
 def require_filled(sheet: Sheet, rows: Sequence[Row], index: int, values: Array, title: str) -> None:
-    for i in np.flatnonzero(np.isnan(values))[:1]:
+    if np.isnan(values).any():
+        i = int(np.argmax(np.isnan(values)))
         cell = rows[i].cell(index)
         problem = f'"{cell}" in column "{title}" is no reading' if cell else f'the cell in column "{title}" is empty'
         raise sheet.error(rows[i], f"{problem}. Fill it in, or remove the line.")

@@ -41,7 +41,7 @@ def sweep_columns(
     columns |= {name: volts for name, volts in _from_remarks(table, channels).items() if lacks(name)}
     open_ranges = [name for name in table.titles.ranges if lacks(name)]
     for name in open_ranges:
-        known = [column for own, column in columns.items() if own[0] == "v"]
+        known = [column for other, column in columns.items() if other[0] == "v"]
         inner = name == open_ranges[0] != open_ranges[-1]
         if (volts := _from_range(count, group, table.titles.ranges[name], known, inner)) is not None:
             columns[name] = volts
@@ -63,17 +63,20 @@ def sweep_columns(
 
 def _from_remarks(table: SheetTable, channels: Mapping[str, str]) -> dict[str, Array]:
     """A cell such as "Vb = -1 V" in a column of text holds from its row on, and the first one from the top."""
-    found: dict[str, dict[int, float]] = {}
-    for i in (i for i in range(len(table.rows[0].cells)) if i not in table.columns and "=" in table.rows[0].cells[i]):
+    remarks: dict[str, dict[int, float]] = {}
+    for i, cell in enumerate(table.rows[0].cells):
+        if i in table.columns or "=" not in cell:
+            continue
         stated = {text: headings.biases(text, channels) for text in {row.cell(i) for row in table.rows}}
         for at, row in enumerate(table.rows):
             for name, volts in stated[row.cell(i)].items():
-                found.setdefault(name, {})[at] = volts
-    rows = np.arange(len(table.rows))
-    return {
-        name: np.array([own[at] for at in sorted(own)])[np.maximum(np.searchsorted(sorted(own), rows, "right") - 1, 0)]
-        for name, own in found.items()
-    }
+                remarks.setdefault(name, {})[at] = volts
+    columns = {}
+    for name, volts_by_row in remarks.items():
+        starts = sorted(volts_by_row)
+        latest = np.maximum(np.searchsorted(starts, np.arange(len(table.rows)), "right") - 1, 0)
+        columns[name] = np.array([volts_by_row[at] for at in starts])[latest]
+    return columns
 
 
 def _from_range(count: int, group: Group, volts: Sequence[float], known: Sequence[Array], inner: bool) -> Array | None:

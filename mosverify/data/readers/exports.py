@@ -43,14 +43,15 @@ def read(
 
     What the file does not say is NaN or empty.
     """
-    book, own_notes = [replace(sheet, rows=easyexpert.tagged(sheet.rows)) for sheet in read_sheets(path)], list[Note]()
+    book = [replace(sheet, rows=easyexpert.tagged(sheet.rows)) for sheet in read_sheets(path)]
+    first_notes: list[Note] = []  # they count only if the file's headings serve
     try:
-        devices = _read(path, book, channels, bias, own_notes)
+        devices = _read(path, book, channels, bias, first_notes)
     except InputError:
         if not names:
             raise
         return _read(path, [unnamed.named(sheet, names) for sheet in book], channels, bias, notes)
-    notes += own_notes
+    notes += first_notes
     if names:
         notes.append(Note(NoteKind.UNUSED_OPTION, path, "--columns"))
     return devices
@@ -60,25 +61,25 @@ def _read(
     path: Path, book: Sequence[Sheet], channels: Mapping[str, str], bias: Mapping[str, float], notes: list[Note]
 ) -> list[Device]:
     from_keithley = any(headings.key(sheet.name) == "settings" for sheet in book)
-    found, unread = {}, []
+    by_sheet, unread = {}, []
     for sheet in book:
         if (from_keithley and headings.key(sheet.name) in ("settings", "calc")) or _is_setup(sheet) or not sheet.rows:
             continue
-        held = tables.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book, notes), notes)
-        if len({table.titles.label for table in held}) > 1:  # a lone label may be "nMOS", which names no one device
-            held = list(map(_named_by_label, held))
-        if devices := [device for table in held for device in _devices(table, channels, bias, notes)]:
-            found[sheet.name] = devices
+        in_sheet = tables.tables(_with_setup(sheet, book), channels, keithley.setup(sheet, book, notes), notes)
+        if len({table.titles.label for table in in_sheet}) > 1:  # a lone label may be "nMOS", which names no one device
+            in_sheet = list(map(_named_by_label, in_sheet))
+        if devices := [device for table in in_sheet for device in _devices(table, channels, bias, notes)]:
+            by_sheet[sheet.name] = devices
         else:
             unread.append(sheet)
-    if not found:
+    if not by_sheet:
         raise _why_no_table(path, unread, channels)
     notes += [Note(NoteKind.SHEET_WITHOUT_CURRENT, sheet.place) for sheet in unread]
     # Sheets "T1" and "T2" are two devices; "Run1" and "Run2", or "IdVg" and "IdVd", are one.
-    names = {sheet: "" if from_keithley else _PLAIN_SHEET.sub("", filenames.without_sweep(sheet)) for sheet in found}
+    names = {sheet: "" if from_keithley else _PLAIN_SHEET.sub("", filenames.without_sweep(sheet)) for sheet in by_sheet}
     if len(set(names.values())) == 1:
         names = dict.fromkeys(names, "")
-    return [replace(device, name=device.name or names[sheet]) for sheet, own in found.items() for device in own]
+    return [replace(device, name=device.name or names[sheet]) for sheet in by_sheet for device in by_sheet[sheet]]
 
 
 def _named_by_label(table: SheetTable) -> SheetTable:
@@ -94,8 +95,8 @@ def _is_setup(sheet: Sheet) -> bool:
 def _with_setup(sheet: Sheet, book: Sequence[Sheet]) -> Sheet:
     """An EasyEXPERT workbook keeps "Setup(1)" apart from "List(1)"."""
     setups = list(filter(_is_setup, book))
-    own = [other for other in setups if len(setups) == 1 or other.name[5:] == sheet.name[4:]]
-    return replace(sheet, rows=own[0].rows + sheet.rows) if own else sheet
+    matching = [other for other in setups if len(setups) == 1 or other.name[5:] == sheet.name[4:]]
+    return replace(sheet, rows=matching[0].rows + sheet.rows) if matching else sheet
 
 
 def _why_no_table(path: Path, sheets: Sequence[Sheet], channels: Mapping[str, str]) -> InputError:
@@ -144,10 +145,10 @@ def _devices(
     _check_groups(table, groups)
     for group in groups:
         columns, letters = sweep_columns(table, group, channels, fixed, notes), _status(table, group, notes)
-        for own, rows in _by_device(table, group, _with_readings(table, group, columns, notes)):
+        for in_columns, rows in _by_device(table, group, _with_readings(table, group, columns, notes)):
             part = {name: column[rows] for name, column in columns.items()}
             status = [letters[i] for i in rows] if letters else []
-            yield facts.device(stated | own, tuple(_curves(part, status, limits, sheet.path)))
+            yield facts.device(stated | in_columns, tuple(_curves(part, status, limits, sheet.path)))
 
 
 def _check_groups(table: SheetTable, groups: Sequence[Group]) -> None:
@@ -205,6 +206,7 @@ def _with_readings(table: SheetTable, group: Group, columns: Mapping[str, Array]
 
 
 def _by_device(table: SheetTable, group: Group, rows: Sequence[int]) -> Iterator[tuple[facts.Facts, list[int]]]:
+    """What columns such as `w` and `temp` say of each device in the table, with its rows."""
     places = [i for name, i in group.places.items() if facts.is_fact(name)]
     for i in places:  # such as PD for the power, or NF for a noise figure
         name = table.columns[i].name
@@ -217,27 +219,30 @@ def _by_device(table: SheetTable, group: Group, rows: Sequence[int]) -> Iterator
                 table.header,
                 f'"{table.header.cells[i]}" names an instance parameter, but changes from row to row. Rename it.',
             )
-    found: dict[tuple[str, ...], list[int]] = {}
+    rows_by_cells: dict[tuple[str, ...], list[int]] = {}
     for i in rows:
-        found.setdefault(tuple(map(table.rows[i].cell, places)), []).append(i)
+        rows_by_cells.setdefault(tuple(map(table.rows[i].cell, places)), []).append(i)
     columns = {i: table.columns[i] for i in places}
-    parts = [(facts.in_row(table.sheet, table.rows[own[0]], columns, lenient=True), own) for own in found.values()]
+    parts = [
+        (facts.in_row(table.sheet, table.rows[alike[0]], columns, lenient=True), alike)
+        for alike in rows_by_cells.values()
+    ]
     yield from _at_steady_temperatures(parts)
 
 
 def _at_steady_temperatures(parts: list[tuple[facts.Facts, list[int]]]) -> list[tuple[facts.Facts, list[int]]]:
     """A logged chuck temperature wanders. Rows that differ only by that are one device, at their median temperature."""
     set_points: dict[float, float] = {}
-    for temp in sorted({float(own["temp"]) for own, _ in parts if "temp" in own}):
+    for temp in sorted({float(stated["temp"]) for stated, _ in parts if "temp" in stated}):
         last = next(reversed(set_points.values()), -np.inf)
         set_points[temp] = last if temp - last <= _WANDER else temp
     devices: dict[tuple[object, ...], list[tuple[facts.Facts, list[int]]]] = {}
-    for own, rows in parts:
-        key = tuple((name, set_points[float(x)] if name == "temp" else x) for name, x in own.items())
-        devices.setdefault(key, []).append((own, rows))
+    for stated, rows in parts:
+        key = tuple((name, set_points[float(x)] if name == "temp" else x) for name, x in stated.items())
+        devices.setdefault(key, []).append((stated, rows))
     merged = []
     for same in devices.values():
-        temps = [float(own["temp"]) for own, rows in same if "temp" in own for _ in rows]
+        temps = [float(stated["temp"]) for stated, rows in same if "temp" in stated for _ in rows]
         typical = {"temp": statistics.median_low(temps)} if temps else {}
         merged.append(({**same[0][0], **typical}, sorted(i for _, rows in same for i in rows)))
     return merged
@@ -248,8 +253,8 @@ def _curves(columns: dict[str, Array], status: list[str], limits: Mapping[str, f
         at = np.flatnonzero(~np.isnan(columns[reading]))
         for swept, rows in curves.sweeps({name: columns[name][at] for name in VOLTAGES}) if len(at) else ():
             names = (*VOLTAGES, *(CURRENTS if reading == "id" else [reading]))
-            own = {name: columns[name][at[rows]] + 0.0 for name in names if name in columns}
-            own = {name: column for name, column in own.items() if not np.isnan(column).all()}
+            sweep = {name: columns[name][at[rows]] + 0.0 for name in names if name in columns}
+            sweep = {name: column for name, column in sweep.items() if not np.isnan(column).all()}
             marks = {reading: "".join(status[i] for i in at[rows])} if status else {}
-            compliance = {name: limit for name, limit in limits.items() if name in own}
-            yield Curve(kind_of(reading), swept, own, path, compliance, flagged_by(marks), marks)
+            compliance = {name: limit for name, limit in limits.items() if name in sweep}
+            yield Curve(kind_of(reading), swept, sweep, path, compliance, flagged_by(marks), marks)

@@ -44,16 +44,16 @@ def in_instance(name: str) -> bool:
 
 def polarity(text: str) -> Polarity | None:
     """Of a text that names one type only: "pMOS", "nfet_01v8", "P-channel"."""
-    found = set(re.findall(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch(?:annel)?(?![a-z]))", text.lower()))
-    return found.pop() if len(found) == 1 else None
+    types = set(re.findall(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch(?:annel)?(?![a-z]))", text.lower()))
+    return types.pop() if len(types) == 1 else None
 
 
 def value(heading: headings.Heading, text: str) -> Any:
     """One cell under a heading. Raises ValueError."""
     if heading.name == "polarity":
         short = {"n": "n", "1": "n", "+1": "n", "p": "p", "-1": "p"}
-        if found := short.get(text.lower()) or polarity(text):
-            return found
+        if kind := short.get(text.lower()) or polarity(text):
+            return kind
         raise ValueError(f'"{text}" is neither n nor p')
     if heading.name in headings.TEXTS:
         return re.sub(r"^'(?=[-=+@'])", "", text)
@@ -67,15 +67,15 @@ def value(heading: headings.Heading, text: str) -> Any:
 
 def in_row(sheet: Sheet, row: Row, columns: Mapping[int, headings.Heading], lenient: bool = False) -> Facts:
     """`lenient` lets a column named "type" hold something other than n and p."""
-    found = {}
+    facts = {}
     for i, heading in columns.items():
         try:
             if row.cell(i):
-                found[heading.name] = value(heading, row.cell(i))
+                facts[heading.name] = value(heading, row.cell(i))
         except ValueError as error:
             if not (lenient and heading.name == "polarity"):
                 raise sheet.error(row, f'{error}, in column "{heading.name}".') from None
-    return found
+    return facts
 
 
 def stated(text: str) -> Facts:
@@ -84,15 +84,15 @@ def stated(text: str) -> Facts:
     pairs = _STATED.findall(text)
     if ratio := _RATIO.search(text):
         pairs += [("w", ratio[1] + (ratio[2] or ratio[4])), ("l", ratio[3] + ratio[4])]
-    found: Facts = {"polarity": kind} if (kind := polarity(text)) else {}
+    facts: Facts = {"polarity": kind} if (kind := polarity(text)) else {}
     for name, number in pairs:
         heading = headings.parse("temp" if name == "t" and number.endswith(("c", "k", "kelvin")) else name, {})
         try:
             if heading and _is_stated(heading.name, number, text):
-                found[heading.name] = value(heading, number)
+                facts[heading.name] = value(heading, number)
         except ValueError:
             continue  # titles are free text, and may mean something else
-    return {name: fact for name, fact in found.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
+    return {name: fact for name, fact in facts.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
 
 
 def _is_stated(name: str, number: str, text: str) -> bool:

@@ -38,14 +38,14 @@ _COUNT = re.compile(
 
 def facts(name: str) -> Facts:
     """The instance, temperature and type: `w0p42u`, `W10u0`, `L=180nm`, `u_m12`, `nf4`, `300K`, `85C`, `pmos`."""
-    found: Facts = {"polarity": kind} if (kind := polarity(name)) else {}
+    stated: Facts = {"polarity": kind} if (kind := polarity(name)) else {}
     for size, whole, decimals, prefix, square, more_decimals in reversed(_SIZE.findall(name.lower())):
         if (power := INSTANCE_PARAMETERS[size].metres) == (2 if square else 1):
-            found[size] = engineering(f"{whole}.{decimals or more_decimals or 0}", "", power * PREFIXES[prefix])
-    if "l" in found:  # without a size, "m2" may be a metal and "nf3" the third nFET
+            stated[size] = engineering(f"{whole}.{decimals or more_decimals or 0}", "", power * PREFIXES[prefix])
+    if "l" in stated:  # without a size, "m2" may be a metal and "nf3" the third nFET
         counts = _COUNT.findall(name.lower())
-        found |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
-    return found | _temperature(name, "l" in found)
+        stated |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
+    return stated | _temperature(name, "l" in stated)
 
 
 def _temperature(name: str, sure: bool = True) -> Facts:

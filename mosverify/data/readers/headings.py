@@ -151,15 +151,15 @@ def biases(text: str, channels: Mapping[str, str]) -> dict[str, float]:
 
 
 def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[str, float]]:
-    found, text = {}, _MINUS_LETTER.sub(r"\1-", text)
+    voltages, text = {}, _MINUS_LETTER.sub(r"\1-", text)
     for match in _BIAS.finditer(text):
         name = quantity(match["name"], channels) or "?"
         unmarked = not (match["unit"] or re.search("[=:]", match[0]))  # "vb0p5" shows neither its unit nor its sign
         if name[0] == "v" and len(match["value"]) < 30 and not (unmarked and terminal_name(name) in ("vb", "vs")):
             number = match["value"].replace("p", ".")
-            found[name] = file_number(number + (match["unit"] or match["first"] or ""), "v")
+            voltages[name] = file_number(number + (match["unit"] or match["first"] or ""), "v")
             text = text.replace(match[0], " ", 1)
-    return text, found
+    return text, voltages
 
 
 def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
@@ -170,8 +170,8 @@ def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
 @lru_cache(4096)
 def _parse(text: str, named: tuple[tuple[str, str], ...]) -> Heading | None:
     channels = dict(named)
-    if own := re.fullmatch(r"(?:param|main)\.([a-z]\w*)", plain(text), re.A):
-        return Heading(parameter(own[1]))
+    if prefixed := re.fullmatch(r"(?:param|main)\.([a-z]\w*)", plain(text), re.A):
+        return Heading(parameter(prefixed[1]))
     text, bias = _without_biases(plain(text), channels)
     text = re.sub(r"[(\[][\s,;@]*[)\]]|@|\b(at|for)\b", " ", text).strip("#%!_,;: ")
     step = None
@@ -190,15 +190,15 @@ def _parse(text: str, named: tuple[tuple[str, str], ...]) -> Heading | None:
 
 def parse_row(texts: Sequence[str], channels: Mapping[str, str]) -> dict[int, Heading]:
     """The known columns by their place. "|Id|", "-Vgs" or "Id_meas" serves where no plain one does."""
-    found = {i: heading for i, text in enumerate(texts) if text and (heading := parse(text, channels))}
-    taken = {terminal_name(heading.name) for heading in found.values()}
+    known = {i: heading for i, text in enumerate(texts) if text and (heading := parse(text, channels))}
+    taken = {terminal_name(heading.name) for heading in known.values()}
     for i, text in enumerate(texts):
-        heading = None if i in found or not text else _roundabout(plain(text), channels)
+        heading = None if i in known or not text else _roundabout(plain(text), channels)
         if heading and heading.name[0] in "vi" and terminal_name(heading.name) not in taken:
-            found[i] = heading
+            known[i] = heading
             if heading.step is None and not heading.bias:
                 taken.add(terminal_name(heading.name))
-    return dict(sorted(found.items()))
+    return dict(sorted(known.items()))
 
 
 def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:

@@ -41,10 +41,10 @@ def read(path: Path, notes: list[Note]) -> list[Entry]:
                 notes.append(Note(NoteKind.IGNORED_MANIFEST_COLUMNS, path, headings.quoted(ignored)))
             entries = []
             for row in (row for row in sheet.rows[at + 1 :] if not is_remark(row)):
-                found = facts.in_row(sheet, row, columns)
-                if "file" not in found or any(row.cells[len(header.cells) :]):
+                stated = facts.in_row(sheet, row, columns)
+                if "file" not in stated or any(row.cells[len(header.cells) :]):
                     raise sheet.error(row, "the line names no file, or has more cells than there are columns.")
-                facts.device(found, ()).instance.check(f"{sheet.place}, line {row.line}")
-                entries.append(Entry(found.pop("file"), found, f"{sheet.place}, line {row.line}"))
+                facts.device(stated, ()).instance.check(f"{sheet.place}, line {row.line}")
+                entries.append(Entry(stated.pop("file"), stated, f"{sheet.place}, line {row.line}"))
             return entries
     raise InputError(f"{path} is not a manifest. Its first line names the columns, such as file,w,l,temp.")

@@ -58,13 +58,13 @@ def read(path: Path, channels: Mapping[str, str], notes: list[Note]) -> list[Dev
         notes.append(Note(NoteKind.S_PARAMETERS, path))
         return []
     blocks = _blocks(path, header, lines[end + 1 :], lines[end][0])
-    found = sum(len(next(iter(block.columns.values()))) for block in blocks)
+    points = sum(len(next(iter(block.columns.values()))) for block in blocks)
     expected = math.prod(source.count for source in header.inputs.values())
-    if found < expected:
+    if points < expected:
         raise at_line(
             path,
             lines[-1][0],
-            f"the header promises {expected} points and the file holds {found}: it is truncated. Copy it again.",
+            f"the header promises {expected} points and the file holds {points}: it is truncated. Copy it again.",
         )
     curves: dict[tuple[tuple[str, float], ...], list[Curve]] = {}
     for block in blocks:
@@ -76,14 +76,14 @@ def read(path: Path, channels: Mapping[str, str], notes: list[Note]) -> list[Dev
                 notes.append(Note(NoteKind.NO_VOLTAGE, path, " and ".join(assumed)))
         else:
             notes.append(Note(NoteKind.UNKNOWN_CURVE, path, headings.quoted(list(block.columns))))
-    return [facts.device(device_facts(path, header, dict(own)), tuple(same)) for own, same in curves.items()]
+    return [facts.device(device_facts(path, header, dict(swept)), tuple(same)) for swept, same in curves.items()]
 
 
 def _identity(header: Header, block: _Block) -> tuple[tuple[str, float], ...]:
     """What sets a block's device apart from the file's others."""
     stepped = {name for name, source in header.inputs.items() if source.by_user and source.count > 1 and name[0] != "v"}
-    own = (name for name in block.columns if name in stepped or name.upper() in SWEPT_FACTS)
-    return tuple((name.upper(), float(block.columns[name][0])) for name in own)
+    names = (name for name in block.columns if name in stepped or name.upper() in SWEPT_FACTS)
+    return tuple((name.upper(), float(block.columns[name][0])) for name in names)
 
 
 def _blocks(path: Path, header: Header, lines: Lines, header_end: int) -> list[_Block]:
@@ -158,11 +158,11 @@ def _curves(path: Path, header: Header, block: _Block) -> list[Curve]:
     columns, zeros = at_terminals(block.columns), np.zeros(len(first))
     voltages = {name: columns.get(name, zeros) for name in VOLTAGES}
     gates = (name for name in _CAPACITANCES if name in columns and swept in header.inputs)
-    found = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
+    curves = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
     unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 2
-    if "id" in columns or (unnamed and not found):
-        found.append(_currents(path, header, block, columns))
-    return found or _junctions(path, header, block, voltages)
+    if "id" in columns or (unnamed and not curves):
+        curves.append(_currents(path, header, block, columns))
+    return curves or _junctions(path, header, block, voltages)
 
 
 def _junctions(path: Path, header: Header, block: _Block, voltages: dict[str, Array]) -> list[Curve]:
@@ -218,7 +218,7 @@ def _against_ground(path: Path, header: Header, block: _Block) -> dict[str, Arra
     drivers = {
         source.nodes[0]: name for name, source in header.inputs.items() if source.nodes[0] and name in block.columns
     }
-    found = {}
+    lifted = {}
     for name in (name for name in VOLTAGES if name in header.inputs):
         chain = [name]
         while below := drivers.get(header.inputs[chain[-1]].nodes[1]):
@@ -226,8 +226,8 @@ def _against_ground(path: Path, header: Header, block: _Block) -> dict[str, Arra
                 raise at_line(path, block.line, f"{name} is forced in a loop of sources. Mend the header's nodes.")
             chain.append(below)
         if len(chain) > 1:
-            found[name] = np.round(sum(block.columns[link] for link in chain), 12)
-    return found
+            lifted[name] = np.round(sum(block.columns[link] for link in chain), 12)
+    return lifted
 
 
 def _gate_capacitance(

@@ -97,17 +97,17 @@ def _names_by_node(header: Header) -> dict[str, str]:
     """`v1` on node G is `vg`, unless some name contradicts its node: some labs use a bipolar's B, E, C and S."""
     nodes = {name: source.nodes for name, source in header.inputs.items() if source.mode == "V" and source.nodes[0]}
     at = {name: headings.terminal(high, {}) for name, (high, _) in nodes.items()}
-    found = {name: name[:2] for name in nodes if name in ("vds", "vgs", "vbs")}  # the nodes say against what
-    named = {name: name[1] for name in nodes if name in VOLTAGES or name in found}
+    renamed = {name: name[:2] for name in nodes if name in ("vds", "vgs", "vbs")}  # the nodes say against what
+    named = {name: name[1] for name in nodes if name in VOLTAGES or name in renamed}
     unknown = any(name not in (*VOLTAGES, *CURRENTS) for name in (*nodes, *header.outputs))
     if unknown and "g" in at.values() and all(at[name] == terminal for name, terminal in named.items()):
-        found |= {name: f"v{at[name]}" for name in nodes if at[name] and not headings.quantity(name, {})}
+        renamed |= {name: f"v{at[name]}" for name in nodes if at[name] and not headings.quantity(name, {})}
         for name, (mode, high, low) in header.outputs.items():
             terminal = headings.terminal(low if high in _GROUND else high, {})
             if mode == "I" and terminal and not headings.quantity(name, {}):
-                found[name] = f"i{terminal}"
-    wanted = [*found.values(), *header.inputs, *header.outputs]
-    return {old: new for old, new in found.items() if wanted.count(new) == 1}
+                renamed[name] = f"i{terminal}"
+    wanted = [*renamed.values(), *header.inputs, *header.outputs]
+    return {old: new for old, new in renamed.items() if wanted.count(new) == 1}
 
 
 def _input(words: list[str]) -> _Input:
@@ -134,23 +134,23 @@ def _input(words: list[str]) -> _Input:
 
 def device_facts(path: Path, header: Header, swept: Mapping[str, float]) -> facts.Facts:
     """An input that the user swept, and that is no size or temperature, goes into the device's name."""
-    found: facts.Facts = {}
+    stated: facts.Facts = {}
     if header.values.keys().isdisjoint(_FACTS["temp"]):  # beside a stated temperature, T may be a time
         swept = {"TEMP" if name == "T" else name: value for name, value in swept.items()}
     others = {headings.parameter(s[5:].lower()): (s,) for s in header.values if _PARAMETER.fullmatch(s)}
     for name, spellings in (others | _FACTS).items():
         written = next((s for s in spellings if s in swept or header.values.get(s, (0, ""))[1]), "")
         if written in swept:
-            found[name] = swept[written]
+            stated[name] = swept[written]
         elif written:
             number, text = header.values[written]
             try:
-                found[name] = facts.value(headings.Heading(name), text)
+                stated[name] = facts.value(headings.Heading(name), text)
             except ValueError as error:
                 if name in _FACTS and name != "polarity":  # TYPE has other uses, and a parameter may be a text
                     raise at_line(path, number, f"{written}: {error}. Mend the value.") from None
-        if name in found and found[name] == _NOT_STATED.get(written.removeprefix("MAIN.")):
-            del found[name]
+        if name in stated and stated[name] == _NOT_STATED.get(written.removeprefix("MAIN.")):
+            del stated[name]
     if stepped := [f"{name}={value:g}" for name, value in swept.items() if name not in SWEPT_FACTS]:
-        found["device"] = " ".join([found.get("device") or filenames.structure(path), *stepped])
-    return found
+        stated["device"] = " ".join([stated.get("device") or filenames.structure(path), *stepped])
+    return stated

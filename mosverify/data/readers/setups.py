@@ -26,7 +26,7 @@ class Channel:
         """The user's word on its unit comes first: a column "BV" may be a gate."""
         by_user = (channels[unit] for unit in map(headings.channel, self.labels) if unit in channels)
         by_name = (name[1] for text in self.names if (name := headings.quantity(text, channels)) and name[0] in "vi")
-        by_label = (found for text in self.labels if (found := headings.terminal(text, channels)))
+        by_label = (terminal for text in self.labels if (terminal := headings.terminal(text, channels)))
         return next(by_user, None) or next(by_name, None) or next(by_label, None)
 
 
@@ -39,11 +39,11 @@ class Setup:
 
     def names(self, channels: Mapping[str, str]) -> dict[str, str]:
         """The user's names for channels, and each column name whose terminal the set-up gives away."""
-        found = {}
+        terminals = {}
         for name, at in ((name, c.terminal(channels)) for c in self.channels for name in c.names):
             if at and (headings.quantity(name, channels) or "")[1:2] != at:
-                found[headings.key(name)] = at
-        return found | dict(channels)
+                terminals[headings.key(name)] = at
+        return terminals | dict(channels)
 
     def is_formula(self, text: str, heading: headings.Heading, beside: Sequence[str]) -> bool:
         """Whether a column only resembles a channel's current, which stands `beside` it under its own name."""

@@ -68,7 +68,7 @@ def corrected(device: Device, notes: list[Note]) -> Device:
 
 def _source_offset(device: Device) -> float:
     """The Vds other than 0 at which all strong drain sweeps lose their current, having much of it nearer to 0."""
-    peak, found = abs(_all(device, "id")).max(), []
+    peak, offsets = abs(_all(device, "id")).max(), []
     for curve in device.of_kind("iv"):
         current, vds = abs(curve["id"]), curve["vd"] - curve["vs"]
         if curve.swept != "vd" or len(curve) < 4 or current.max() < 0.2 * peak:
@@ -80,8 +80,8 @@ def _source_offset(device: Device) -> float:
         )
         if not (fades and abs(vds[zero]) > _LEAST_OFFSET and current[np.argmin(abs(vds))] > 0.3 * top):
             return 0.0
-        found.append(float(vds[zero]))
-    return round(float(np.median(found)), 2) if found and np.ptp(found) < 0.05 else 0.0
+        offsets.append(float(vds[zero]))
+    return round(float(np.median(offsets)), 2) if offsets and np.ptp(offsets) < 0.05 else 0.0
 
 
 def _into_the_bulk(curve: Curve) -> Curve:

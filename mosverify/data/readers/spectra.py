@@ -46,7 +46,9 @@ def read_spectra(path: Path) -> list[Spectrum]:
     for name, column in given.items():
         low = _ABOVE.get(name, -math.inf)
         high = {"w": _MAX_SIZE, "l": _MAX_SIZE, "sid": _MAX_DENSITY}.get(name, math.inf)
-        for i in np.flatnonzero(~((column > low) & (column < high)))[:1]:
+        inside = (column > low) & (column < high)
+        if not inside.all():
+            i = np.argmin(inside)
             raise InputError(
                 f"{path}, data row {i + 1}: {name} is {column[i]:g}, and must be above {low:g} and below {high:g}. "
                 "The units are m, °C, V, Hz, A²/Hz and A/V."

@@ -44,7 +44,7 @@ class Group:
 
 def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes: list[Note]) -> list[SheetTable]:
     """A title between rows, such as "Vg = 2 V", starts a new table under the same header."""
-    found: list[SheetTable] = []
+    filled: list[SheetTable] = []
     footers: list[Titles] = []
     settings: list[Row] = []
     table, titles, at, tests = None, Titles(), 0, 0
@@ -52,7 +52,7 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
         row, at = sheet.rows[at], at + 1
         if table and _is_data(row, table, sheet.rows[at : at + 1]):
             if not table.rows:
-                found.append(table)
+                filled.append(table)
                 footers.append(Titles())
             table.rows.append(row)
         elif easyexpert.starts_record(row):
@@ -74,25 +74,25 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
                 footers[-1] = footers[-1].after(text, channels)
             # A size that is stated unclearly must not leave that of the table before it in force.
             inherited = titles.without(unused.keys() & facts.LARGEST) if table else titles
-            if (told := inherited.after(text, channels)) != titles:
+            if (updated := inherited.after(text, channels)) != titles:
                 # What only the analyzer's set-up said still holds.
-                own = told.over(table.titles.without(unused.keys() | {"m"})) if table else told
-                table, titles = table and replace(table, titles=own, rows=[]), told
+                in_force = updated.over(table.titles.without(unused.keys() | {"m"})) if table else updated
+                table, titles = table and replace(table, titles=in_force, rows=[]), updated
             elif table:
                 notes.append(Note(NoteKind.TEXT_IN_TABLE, place))
-    if tests > 1 and found and not table:
+    if tests > 1 and filled and not table:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
-    return _with_footers(found, footers, notes) if found and table and not table.rows else found
+    return _with_footers(filled, footers, notes) if filled and table and not table.rows else filled
 
 
-def _with_footers(found: list[SheetTable], footers: list[Titles], notes: list[Note]) -> list[SheetTable]:
+def _with_footers(filled: list[SheetTable], footers: list[Titles], notes: list[Note]) -> list[SheetTable]:
     """Where a sheet ends with what nothing above its first table says, each table's conditions stand below it."""
-    first, last, sheet = found[0].titles, footers[-1], found[0].sheet
+    first, last, sheet = filled[0].titles, footers[-1], filled[0].sheet
     late = last.names - first.names
     kind = NoteKind.USED_FOOTER if late else NoteKind.UNUSED_FOOTER
     notes.append(Note(kind, f"{sheet.place}, line {sheet.rows[-1].line}", ", ".join(sorted(late))))
     below, result = Titles(), []
-    for table, footer in zip(reversed(found), reversed(footers), strict=True):
+    for table, footer in zip(reversed(filled), reversed(footers), strict=True):
         below = footer.only(late).over(below)
         result.append(replace(table, titles=below.over(table.titles)))
     return result[::-1]
@@ -203,7 +203,9 @@ def _aligned(row: Row, header: Row) -> Row:
     if not short or headings.parse(header.cells[0], {}):
         return row
     shifted = Row(row.line, ["", *units])
-    return max((shifted, row), key=lambda own: len(headings.parse_row(_heading_texts(header, [], [own], {}), {})))
+    return max(
+        (shifted, row), key=lambda candidate: len(headings.parse_row(_heading_texts(header, [], [candidate], {}), {}))
+    )
 
 
 def _has_units(row: Row, header: Row, names: Mapping[str, str]) -> bool:
@@ -246,16 +248,16 @@ def groups(table: SheetTable) -> list[Group]:
     counts = Counter(heading.name for heading in table.columns.values())
     seen: Counter[object] = Counter()
     shared: dict[str, int] = {}
-    found: dict[object, dict[str, int]] = {}
+    by_mark: dict[object, dict[str, int]] = {}
     for i, heading in table.columns.items():
         mark = heading.step, *sorted(heading.bias.items())
         if mark == (None,) and counts[heading.name] == 1:
             shared[heading.name] = i
         else:
-            found.setdefault((mark, seen[heading.name, mark]), {})[heading.name] = i
+            by_mark.setdefault((mark, seen[heading.name, mark]), {})[heading.name] = i
             seen[heading.name, mark] += 1
-    sweeps = [places for places in found.values() if any(table.columns[i].is_reading for i in places.values())]
-    spare = [places for places in found.values() if places not in sweeps]
+    sweeps = [places for places in by_mark.values() if any(table.columns[i].is_reading for i in places.values())]
+    spare = [places for places in by_mark.values() if places not in sweeps]
     if not sweeps:
         sweeps, shared = [shared], {}
     if len(spare) not in (0, len(sweeps)) and not (len(spare) == 1 and not set(spare[0]) & set(sweeps[0])):

@@ -40,7 +40,7 @@ def read_columns(
     names = [_column(heading) for heading in best[2]] if best else []
     if (missing := [name for name in required if name not in names]) or not best:
         raise InputError(f"{path} has no column {', '.join(missing)}. Name it in the first line, and use SI units.")
-    sheet, at, found = best
+    sheet, at, parsed = best
     header, rows = sheet.rows[at], [row for row in sheet.rows[at + 1 :] if not is_remark(row)]
     if repeated := [name for name in wanted if names.count(name) > 1]:
         raise sheet.error(header, f'there are two columns "{repeated[0]}". Keep one.')
@@ -52,12 +52,12 @@ def read_columns(
     cells.check_shape(sheet, header, rows, list(used.values()))
     columns = {}
     for i in used.values():
-        values = cells.numbers(sheet, rows, i, header.cells[i], found[i].base_unit, found[i].exponent)
-        if found[i].name not in may_be_empty:
+        values = cells.numbers(sheet, rows, i, header.cells[i], parsed[i].base_unit, parsed[i].exponent)
+        if parsed[i].name not in may_be_empty:
             cells.require_filled(sheet, rows, i, values, header.cells[i])
-        if found[i].name == "temp":
-            values = np.array([to_celsius(value, found[i].unit) for value in values.tolist()])
-        columns[found[i].name] = values
+        if parsed[i].name == "temp":
+            values = np.array([to_celsius(value, parsed[i].unit) for value in values.tolist()])
+        columns[parsed[i].name] = values
     columns = curves.at_terminals(columns)
     return {name: columns[name] for name in used}
 
@@ -69,9 +69,9 @@ def _column(heading: headings.Heading) -> str:
 
 def _headings(row: Sequence[str], wanted: Sequence[str]) -> list[headings.Heading]:
     """Vds is passed over beside Vd, so that the output of `eval` reads back."""
-    found = [_heading(cell, wanted) for cell in row]
-    named = {heading.name for heading in found}
-    return [headings.Heading("?") if h.name != _column(h) and _column(h) in named else h for h in found]
+    parsed = [_heading(cell, wanted) for cell in row]
+    named = {heading.name for heading in parsed}
+    return [headings.Heading("?") if h.name != _column(h) and _column(h) in named else h for h in parsed]
 
 
 def _heading(cell: str, wanted: Sequence[str]) -> headings.Heading:

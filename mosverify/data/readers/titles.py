@@ -110,25 +110,25 @@ def _plain(text: str) -> str:
 
 
 def _unplaced(text: str, channels: Mapping[str, str]) -> dict[str, str]:
-    found = {match[1]: match[0].strip() for match in _VOLTAGE.finditer(text) if setting(match[2])}
-    found |= {match[1]: match[0].strip() for pattern in (_LIST, _RANGE) for match in pattern.finditer(text)}
+    statements = {match[1]: match[0].strip() for match in _VOLTAGE.finditer(text) if setting(match[2])}
+    statements |= {match[1]: match[0].strip() for pattern in (_LIST, _RANGE) for match in pattern.finditer(text)}
     return {
         name: words
-        for name, words in found.items()
+        for name, words in statements.items()
         if name[0] == "v" and len(name) < 7 and not (headings.quantity(name, channels) or _NO_BIAS.fullmatch(name))
     }
 
 
 def _ranges(text: str, channels: Mapping[str, str]) -> dict[str, tuple[float, ...]]:
-    found: dict[str, tuple[float, ...]] = {}
+    by_word: dict[str, tuple[float, ...]] = {}
     for word, listed in _LIST.findall(text):
         values = re.findall(_LISTED, listed)
         unit = "mv" if listed.endswith("mv") else ""
-        found[word] = tuple(setting(value if value[-1] == "v" else value + unit) or 0.0 for value in values)
+        by_word[word] = tuple(setting(value if value[-1] == "v" else value + unit) or 0.0 for value in values)
     for word, first, last, *steps in _RANGE.findall(text):
         milli = "mv" if last.endswith("mv") and not first.endswith("v") else ""
         start, stop, step = map(setting, (first.strip() + milli, last, "".join(steps)))
         volts = sweep(start, stop, 1 if start == stop else step, None, back=False)
-        found[word] = () if volts is None else tuple(volts.tolist())
-    names = {word: headings.quantity(word, channels) or "?" for word in found}
-    return {names[word]: volts for word, volts in found.items() if names[word][0] == "v"}
+        by_word[word] = () if volts is None else tuple(volts.tolist())
+    names = {word: headings.quantity(word, channels) or "?" for word in by_word}
+    return {names[word]: volts for word, volts in by_word.items() if names[word][0] == "v"}

@@ -16,8 +16,10 @@ def parse_columns(text: str | None) -> list[str]:
     """ "vg,-,id(mA)" as a heading for each column; an empty one where it is to be passed over."""
     names = ["" if name.strip() in _SKIPPED else name.strip() for name in text.split(",")] if text else []
     parsed = {name: headings.parse(name, {}) for name in names if name}
-    for name in (name for name, heading in parsed.items() if heading is None):
-        raise InputError(f'--columns: "{name}" is no known column. Write them like vg,id(mA), with - for one to skip.')
+    if unknown := [name for name, heading in parsed.items() if heading is None]:
+        raise InputError(
+            f'--columns: "{unknown[0]}" is no known column. Write them like vg,id(mA), with - for one to skip.'
+        )
     if text is not None and not any(heading and heading.is_reading for heading in parsed.values()):
         raise InputError(f'--columns "{text}" names no drain current or capacitance. Write them like vg,id.')
     return names
