@@ -74,10 +74,10 @@ def _are_near(first: Array, second: Array) -> bool:
 
 def _sweep_settings(readings: Array) -> Array | None:
     """The settings behind the readings of a family, one row a sweep. None if the voltages are to stay as written."""
-    if all(map(_is_exact, readings)):
+    sweeps_differ = np.ptp(readings, axis=0).any()
+    if all(map(_is_exact, readings if sweeps_differ else readings[:1])):
         return None
     typical = np.median(readings, axis=0)
-    sweeps_differ = np.ptp(readings, axis=0).any()
     if _is_even(typical) and (sweeps_differ or _off_line(typical).max() > _WORTH_A_NOTE):
         step = float(np.median(abs(np.diff(typical))))
         first, last = (_roundest(readings[:, end], 0.5 * step) for end in (0, -1))
