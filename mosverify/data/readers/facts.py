@@ -5,9 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mosverify.constants import ZERO_CELSIUS
 from mosverify.data.device import Curve, Device
-from mosverify.data.numbers import DIGITS, area, engineering
+from mosverify.data.numbers import DIGITS, area, celsius, file_number
 from mosverify.data.readers import headings
 from mosverify.data.readers.sheets import Row, Sheet
 from mosverify.instance import INSTANCE_PARAMETERS, Instance
@@ -29,7 +28,7 @@ LARGEST |= {"w": 0.1, "pd": 1.0, "ps": 1.0}
 """Metres, or square metres. A size beyond these was meant in microns."""
 _ZERO_IF_NOT_STATED = ("sa", "sb")
 
-_UNIT = r"(?: ?(?:[nuμm]?m\^?2|[nuμm]m?|[pf]|°? ?c|k)(?!\w))?"
+_UNIT = r"(?: ?(?:[nuμm]?m\^?2|[nuμm]m?|[pf]|(?:°|deg)? ?(?:c|m?k|kelvin))(?!\w))?"
 _STATED = re.compile(rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS}){_UNIT})")
 _MULTIPLIER = re.compile(r"\d ?[nuμ]m?[,;]? +m ?[=:]")  # right after a size; elsewhere m may be a slope
 _RATIO = re.compile(rf"\bw ?/ ?l\s*[=:]?\s*({DIGITS}) ?([nuμ]m?)? ?/ ?({DIGITS}) ?([nuμ]m?)\b")
@@ -45,40 +44,38 @@ def in_instance(name: str) -> bool:
 
 def polarity(text: str) -> Polarity | None:
     """Of a text that names one type only: "pMOS", "nfet_01v8", "P-channel"."""
-    found = set(re.findall(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch(?:annel)?(?![a-z]))", text.lower()))
-    return found.pop() if len(found) == 1 else None
+    types = set(re.findall(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch(?:annel)?(?![a-z]))", text.lower()))
+    return types.pop() if len(types) == 1 else None
 
 
 def value(heading: headings.Heading, text: str) -> Any:
     """One cell under a heading. Raises ValueError."""
     if heading.name == "polarity":
         short = {"n": "n", "1": "n", "+1": "n", "p": "p", "-1": "p"}
-        if found := short.get(text.lower()) or polarity(text):
-            return found
+        if kind := short.get(text.lower()) or polarity(text):
+            return kind
         raise ValueError(f'"{text}" is neither n nor p')
     if heading.name in headings.TEXTS:
         return re.sub(r"^'(?=[-=+@'])", "", text)
-    text = headings.plain(text).replace(",", ".")
+    text = headings.plain(text)
     if heading.name == "temp":
-        number = engineering(re.sub(r" ?(°|deg)? ?[ck]$", "", text), "")
-        kelvin = text.endswith("k") or (heading.unit == "k" and not text.endswith("c"))
-        return round(number - ZERO_CELSIUS, 9) if kelvin else number
+        return celsius(text, heading.unit)
     if heading.base_unit == "m2":
-        return area(text, heading.exponent)
-    return engineering(text, heading.base_unit, heading.exponent)
+        return area(text.replace(",", "."), heading.exponent)
+    return file_number(text, heading.base_unit, heading.exponent)
 
 
 def in_row(sheet: Sheet, row: Row, columns: Mapping[int, headings.Heading], lenient: bool = False) -> Facts:
     """`lenient` lets a column named "type" hold something other than n and p."""
-    found = {}
+    facts = {}
     for i, heading in columns.items():
         try:
             if row.cell(i):
-                found[heading.name] = value(heading, row.cell(i))
+                facts[heading.name] = value(heading, row.cell(i))
         except ValueError as error:
             if not (lenient and heading.name == "polarity"):
                 raise sheet.error(row, f'{error}, in column "{heading.name}".') from None
-    return found
+    return facts
 
 
 def stated(text: str) -> Facts:
@@ -87,15 +84,15 @@ def stated(text: str) -> Facts:
     pairs = _STATED.findall(text)
     if ratio := _RATIO.search(text):
         pairs += [("w", ratio[1] + (ratio[2] or ratio[4])), ("l", ratio[3] + ratio[4])]
-    found: Facts = {"polarity": kind} if (kind := polarity(text)) else {}
+    facts: Facts = {"polarity": kind} if (kind := polarity(text)) else {}
     for name, number in pairs:
-        heading = headings.parse("temp" if name == "t" and number[-1] in "ck" else name, {})
+        heading = headings.parse("temp" if name == "t" and number.endswith(("c", "k", "kelvin")) else name, {})
         try:
             if heading and _is_stated(heading.name, number, text):
-                found[heading.name] = value(heading, number)
+                facts[heading.name] = value(heading, number)
         except ValueError:
             continue  # titles are free text, and may mean something else
-    return {name: fact for name, fact in found.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
+    return {name: fact for name, fact in facts.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
 
 
 def _is_stated(name: str, number: str, text: str) -> bool:

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
-from mosverify.data.numbers import PREFIXES, celsius, engineering
+from mosverify.data.numbers import PREFIXES, celsius, engineering, file_number
 from mosverify.data.readers import headings
 from mosverify.data.readers.facts import Facts, polarity
 from mosverify.instance import INSTANCE_PARAMETERS
@@ -38,14 +38,14 @@ _COUNT = re.compile(
 
 def facts(name: str) -> Facts:
     """The instance, temperature and type: `w0p42u`, `W10u0`, `L=180nm`, `u_m12`, `nf4`, `300K`, `85C`, `pmos`."""
-    found: Facts = {"polarity": kind} if (kind := polarity(name)) else {}
+    stated: Facts = {"polarity": kind} if (kind := polarity(name)) else {}
     for size, whole, decimals, prefix, square, more_decimals in reversed(_SIZE.findall(name.lower())):
         if (power := INSTANCE_PARAMETERS[size].metres) == (2 if square else 1):
-            found[size] = engineering(f"{whole}.{decimals or more_decimals or 0}", "", power * PREFIXES[prefix])
-    if "l" in found:  # without a size, "m2" may be a metal and "nf3" the third nFET
+            stated[size] = engineering(f"{whole}.{decimals or more_decimals or 0}", "", power * PREFIXES[prefix])
+    if "l" in stated:  # without a size, "m2" may be a metal and "nf3" the third nFET
         counts = _COUNT.findall(name.lower())
-        found |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
-    return found | _temperature(name, "l" in found)
+        stated |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
+    return stated | _temperature(name, "l" in stated)
 
 
 def _temperature(name: str, sure: bool = True) -> Facts:
@@ -54,7 +54,7 @@ def _temperature(name: str, sure: bool = True) -> Facts:
     if (match := _KELVIN.search(name)) and (sure or not re.fullmatch(r"[1-3](\.\d+)?K", match[0])):
         return {"temp": celsius(match[1].replace("p", "."))}
     for before, mark, minus, number, degree in _CELSIUS.findall(name):
-        value = float(re.sub("[p,]", ".", number))
+        value = file_number(number.replace("p", "."))
         if before not in ("", "_", "~", " "):  # a size, then a hyphen
             separates = re.search(r"[^\W_]-[^\W\d_]", without_sweep(name))
             minus = minus if value in _USUAL_BELOW_ZERO or not separates else ""

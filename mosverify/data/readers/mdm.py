@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mosverify.data.curves import assumption, at_terminals, terminal_name
+from mosverify.data.curves import at_terminals, terminal_name
 from mosverify.data.device import CURRENTS, JUNCTION_READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
+from mosverify.data.numbers import file_number
 from mosverify.data.readers import facts, headings
-from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, mdm_number, read_header
+from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, read_header
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.sheets import check_rows
 from mosverify.errors import at_line
 from mosverify.files import read_text
@@ -41,7 +43,7 @@ def is_named(path: Path) -> bool:
     return path.suffix.lower() == ".mdm"
 
 
-def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Device]:
+def read(path: Path, channels: Mapping[str, str], notes: list[Note]) -> list[Device]:
     """One device, or several where sizes or temperature are swept. What the file does not say is NaN or empty."""
     text = read_text(path)
     check_rows(path, text.count("\n"))
@@ -53,36 +55,35 @@ def read(path: Path, channels: Mapping[str, str], notes: list[str]) -> list[Devi
         raise at_line(path, last, "no END_HEADER: the file is truncated or is not MDM. Copy it again.")
     header = read_header(path, lines[:end], channels)
     if header.two_port:
-        notes.append(f"{path} was set aside: it holds S-parameters, which are not fitted.")
+        notes.append(Note(NoteKind.S_PARAMETERS, path))
         return []
     blocks = _blocks(path, header, lines[end + 1 :], lines[end][0])
-    found = sum(len(next(iter(block.columns.values()))) for block in blocks)
+    points = sum(len(next(iter(block.columns.values()))) for block in blocks)
     expected = math.prod(source.count for source in header.inputs.values())
-    if found < expected:
+    if points < expected:
         raise at_line(
             path,
             lines[-1][0],
-            f"the header promises {expected} points and the file holds {found}: it is truncated. Copy it again.",
+            f"the header promises {expected} points and the file holds {points}: it is truncated. Copy it again.",
         )
     curves: dict[tuple[tuple[str, float], ...], list[Curve]] = {}
     for block in blocks:
         _complete(path, header, block)
         if known := _curves(path, header, block):
             curves.setdefault(_identity(header, block), []).extend(known)
-            if known[0].kind == "iv" and (assumed := {"vs", "vb"} - set(map(terminal_name, block.columns))):
-                notes.append(assumption(str(path), sorted(assumed, reverse=True), remedy=""))
+            given = set(map(terminal_name, block.columns))
+            if known[0].kind == "iv" and (assumed := [name.capitalize() for name in ("vs", "vb") if name not in given]):
+                notes.append(Note(NoteKind.NO_VOLTAGE, path, " and ".join(assumed)))
         else:
-            notes.append(
-                f"{path} was set aside: {headings.quoted(list(block.columns))} is no curve of a transistor or a diode."
-            )
-    return [facts.device(device_facts(path, header, dict(own)), tuple(same)) for own, same in curves.items()]
+            notes.append(Note(NoteKind.UNKNOWN_CURVE, path, headings.quoted(list(block.columns))))
+    return [facts.device(device_facts(path, header, dict(swept)), tuple(same)) for swept, same in curves.items()]
 
 
 def _identity(header: Header, block: _Block) -> tuple[tuple[str, float], ...]:
     """What sets a block's device apart from the file's others."""
     stepped = {name for name, source in header.inputs.items() if source.by_user and source.count > 1 and name[0] != "v"}
-    own = (name for name in block.columns if name in stepped or name.upper() in SWEPT_FACTS)
-    return tuple((name.upper(), float(block.columns[name][0])) for name in own)
+    names = (name for name in block.columns if name in stepped or name.upper() in SWEPT_FACTS)
+    return tuple((name.upper(), float(block.columns[name][0])) for name in names)
 
 
 def _blocks(path: Path, header: Header, lines: Lines, header_end: int) -> list[_Block]:
@@ -132,7 +133,7 @@ def _row(path: Path, number: int, words: list[str], names: list[str]) -> list[fl
     if len(words) != len(names):
         raise at_line(path, number, f"{len(words)} values for {len(names)} columns. Mend or remove the line.")
     try:
-        return [mdm_number(word) for word in words]
+        return [file_number(word) for word in words]
     except ValueError as error:
         raise at_line(path, number, f"{error}. Mend the value.") from None
 
@@ -157,11 +158,11 @@ def _curves(path: Path, header: Header, block: _Block) -> list[Curve]:
     columns, zeros = at_terminals(block.columns), np.zeros(len(first))
     voltages = {name: columns.get(name, zeros) for name in VOLTAGES}
     gates = (name for name in _CAPACITANCES if name in columns and swept in header.inputs)
-    found = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
+    curves = [curve for name in gates if (curve := _gate_capacitance(path, header, name, block.columns, voltages))]
     unnamed = any(re.fullmatch(r"i\d+|id.+", name) for name in columns) and len(header.inputs) >= 2
-    if "id" in columns or (unnamed and not found):
-        found.append(_currents(path, header, block, columns))
-    return found or _junctions(path, header, block, voltages)
+    if "id" in columns or (unnamed and not curves):
+        curves.append(_currents(path, header, block, columns))
+    return curves or _junctions(path, header, block, voltages)
 
 
 def _junctions(path: Path, header: Header, block: _Block, voltages: dict[str, Array]) -> list[Curve]:
@@ -217,7 +218,7 @@ def _against_ground(path: Path, header: Header, block: _Block) -> dict[str, Arra
     drivers = {
         source.nodes[0]: name for name, source in header.inputs.items() if source.nodes[0] and name in block.columns
     }
-    found = {}
+    lifted = {}
     for name in (name for name in VOLTAGES if name in header.inputs):
         chain = [name]
         while below := drivers.get(header.inputs[chain[-1]].nodes[1]):
@@ -225,8 +226,8 @@ def _against_ground(path: Path, header: Header, block: _Block) -> dict[str, Arra
                 raise at_line(path, block.line, f"{name} is forced in a loop of sources. Mend the header's nodes.")
             chain.append(below)
         if len(chain) > 1:
-            found[name] = np.round(sum(block.columns[link] for link in chain), 12)
-    return found
+            lifted[name] = np.round(sum(block.columns[link] for link in chain), 12)
+    return lifted
 
 
 def _gate_capacitance(

@@ -6,6 +6,7 @@ import numpy as np
 
 from mosverify.data.device import CURRENTS, VOLTAGES, Curve, Device
 from mosverify.data.readers.facts import polarity
+from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.errors import InputError
 from mosverify.transistor import Array, Polarity
 
@@ -28,7 +29,7 @@ def apparent(device: Device) -> Polarity | None:
     return "n" if np.sum((abs(_all(device, "id")) + 1e-30) * (vds if one_way else _all(device, "vg"))) >= 0 else "p"
 
 
-def corrected(device: Device, notes: list[str]) -> Device:
+def corrected(device: Device, notes: list[Note]) -> Device:
     """`device.polarity` is what was stated, if anything was."""
     if diodes := device.of_kind("junction"):
         device = replace(device, curves=tuple(map(_into_the_bulk, device.curves)))
@@ -50,27 +51,24 @@ def corrected(device: Device, notes: list[str]) -> Device:
                 f"{file} is a pMOS that turns off as its gate rises from 0 V, so its source seems to be on the supply. "
                 "Give `vs` and `vb` in a manifest. If the source was at 0 V, give Vd its true sign."
             )
-        notes.append(f"{file} is a pMOS saved with positive signs: its voltages and currents were negated.")
+        notes.append(Note(NoteKind.PMOS_NEGATED, file))
         device = _as_pmos(device)
     elif device.polarity not in (None, looks) and conducts:
-        notes.append(f"{file} is said to be {device.polarity}-channel, but is biased as {looks}-channel. Check it.")
+        notes.append(Note(NoteKind.OTHER_POLARITY, file, f"{device.polarity}-channel, biased as {looks}-channel"))
     elif device.polarity is None and looks == "n" and conducts and (hint := _pmos_hint(device)):
-        notes.append(
-            f"{file} is read as an nMOS, but {hint}. If it is a pMOS with positive signs, pass --polarity p; "
-            "if its source was on the supply, give `vs` and `vb` in a manifest."
-        )
+        notes.append(Note(NoteKind.MAY_BE_PMOS, file, hint))
     if conducts and looks == "p" and _gate_is_magnitude(device):
-        notes.append(f"{file} is a pMOS that conducts more as its gate rises: the gate voltages were negated.")
+        notes.append(Note(NoteKind.GATE_NEGATED, file))
         device = replace(device, curves=tuple(_negated(curve, ["vg"]) for curve in device.curves))
     if conducts and _against(current, vds):
-        notes.append(f"{file}: the drain current ran against the drain voltage, so its sign was turned.")
+        notes.append(Note(NoteKind.CURRENT_NEGATED, file))
         device = replace(device, curves=tuple(_into_the_drain(curve) for curve in device.curves))
     return replace(device, polarity=device.polarity or looks)
 
 
 def _source_offset(device: Device) -> float:
     """The Vds other than 0 at which all strong drain sweeps lose their current, having much of it nearer to 0."""
-    peak, found = abs(_all(device, "id")).max(), []
+    peak, offsets = abs(_all(device, "id")).max(), []
     for curve in device.of_kind("iv"):
         current, vds = abs(curve["id"]), curve["vd"] - curve["vs"]
         if curve.swept != "vd" or len(curve) < 4 or current.max() < 0.2 * peak:
@@ -82,8 +80,8 @@ def _source_offset(device: Device) -> float:
         )
         if not (fades and abs(vds[zero]) > _LEAST_OFFSET and current[np.argmin(abs(vds))] > 0.3 * top):
             return 0.0
-        found.append(float(vds[zero]))
-    return round(float(np.median(found)), 2) if found and np.ptp(found) < 0.05 else 0.0
+        offsets.append(float(vds[zero]))
+    return round(float(np.median(offsets)), 2) if offsets and np.ptp(offsets) < 0.05 else 0.0
 
 
 def _into_the_bulk(curve: Curve) -> Curve:
