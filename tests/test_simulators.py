@@ -11,13 +11,13 @@ import psutil
 import pytest
 from support import ended, needs_ngspice, needs_osdi
 
+from mosverify.cores import spread
 from mosverify.errors import SimulatorError
 from mosverify.osdi.compiler import SAMPLE, compile_text
 from mosverify.simulators import session
 from mosverify.simulators.deck import Analysis, Deck, DeckRefused
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.ngspice import Ngspice
-from mosverify.simulators.workers import run_decks
 from mosverify.spice.device import SpiceDevice
 from mosverify.transistor import Points
 
@@ -35,7 +35,7 @@ def volts(deck):
 
 
 def test_decks_come_back_in_order_and_a_failed_analysis_has_no_vectors():
-    found = [output.vectors[0][0][0] for output in run_decks([divider(ohms) for ohms in range(1, 9)])]
+    found = [output.vectors[0][0][0] for output in spread(Deck.run, [divider(ohms) for ohms in range(1, 9)])]
     assert found == pytest.approx([3 * ohms / (1 + ohms) for ohms in range(1, 9)])
     analyses = [Analysis("op", ["b", "absent"]), Analysis("dc vabsent 0 1 1", ["b"])]
     (there, absent), (stale,) = Deck(divider(2).text, analyses).run().vectors
@@ -88,15 +88,15 @@ def test_an_ngspice_that_crashes_or_hangs_is_named_and_the_next_deck_runs(blow, 
 def test_the_time_limit_stops_an_endless_run(monkeypatch):
     monkeypatch.setenv("MOSVERIFY_TIME_LIMIT", "1")
     with pytest.raises(SimulatorError, match=r"hung: `tran 1p.*1 s"):
-        run_decks([ENDLESS, divider(1)])
+        spread(Deck.run, [ENDLESS, divider(1)])
 
 
 @pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
 def test_a_program_that_is_ended_leaves_no_process_and_no_file(blow, tmp_path):
     code = (
         "import signal; signal.signal(signal.SIGTERM, signal.default_int_handler)\n"
-        "from mosverify.simulators.deck import *; from mosverify.simulators.workers import run_decks\n"
-        f"run_decks([{ENDLESS!r}] * 3)"
+        "from mosverify.simulators.deck import *; from mosverify.cores import spread\n"
+        f"spread(Deck.run, [{ENDLESS!r}] * 3)"
     )
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     program = psutil.Popen([sys.executable, "-c", code], env=environment, stderr=subprocess.DEVNULL)

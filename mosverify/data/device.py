@@ -93,9 +93,15 @@ class Device:
         return self.instance.m
 
     @property
-    def label(self) -> str:
+    def structure_label(self) -> str:
+        """The same at every temperature."""
+        wafer = f" wafer {self.wafer}" if self.wafer else ""
         die = f" die {self.die[0]},{self.die[1]}" if self.die else ""
-        return f"{self.name}{f' wafer {self.wafer}' if self.wafer else ''}{die} at {self.temp:g} °C"
+        return self.name + wafer + die
+
+    @property
+    def label(self) -> str:
+        return f"{self.structure_label} at {self.temp:g} °C"
 
     @property
     def size(self) -> str:

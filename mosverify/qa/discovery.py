@@ -11,7 +11,7 @@ from mosverify.files import publish, read_bytes, read_text
 from mosverify.osdi.compiler import compile_text
 from mosverify.qa.grid import FEW_BINS
 from mosverify.qa.listing import DEVICE_FAULTS
-from mosverify.qa.running import Runner
+from mosverify.qa.running import Runner, cannot_simulate
 from mosverify.simulators.library import with_polarity
 from mosverify.spice.channel import mosfets, why_not_a_mosfet
 from mosverify.spice.compiled import MissingModules, names_in
@@ -248,7 +248,10 @@ class Search:
                 self._load(other, {})
                 self._try(other)
             except DEVICE_FAULTS:
-                raise SimulatorError(str(error).partition("\nIf the library")[0]) from None
+                if not error.cause:
+                    raise error from None
+                # Without the advice to try that mode.
+                raise SimulatorError(cannot_simulate(found.device, error.cause)) from None
             found.library, found.device, found.why["compat"] = other.library, other.device, "it runs only in this mode"
 
     def _name(self, path: Path) -> str:

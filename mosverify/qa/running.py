@@ -21,7 +21,7 @@ from mosverify.qa.grid import (
     sized,
     temperatures_of,
 )
-from mosverify.simulators.jobs import Answer, Job
+from mosverify.simulators.jobs import Answer, Job, Simulation
 from mosverify.simulators.workers import Work, run_jobs
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.transistor import TERMINALS, Indices, Mask, Transistor, sign
@@ -81,7 +81,7 @@ class Runner:
         grid = Grid(sized(sizes), nearest_to_room(temperatures_of(device)), biases(vg=device.vdd, vd=device.vdd / 2))
         require_an_answer(device, self.run([(device, {"trial": grid})])[0])
 
-    def answers(self, jobs: Sequence[Job]) -> list[Answer]:
+    def answers(self, jobs: Sequence[Simulation]) -> list[Answer]:
         """Simulate the jobs, and count them as work."""
         if not jobs:
             return []
@@ -150,4 +150,8 @@ def require_an_answer(device: LibraryDevice, readings: Mapping[str, Readings]) -
     if all(np.isnan(each.values).all() for each in readings.values()):
         said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
         hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."
-        raise SimulatorError(f"ngspice cannot simulate {device.label} at any size. It says: {said}{hint}")
+        raise SimulatorError(cannot_simulate(device, said) + hint).caused_by(said)
+
+
+def cannot_simulate(device: LibraryDevice, said: str) -> str:
+    return f"ngspice cannot simulate {device.label} at any size. It says: {said}"

@@ -10,9 +10,9 @@ from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.report import markdown
 from mosverify.report.document import Block, Cell, Gallery, Mark, Plot, PlotLink, Report, Rows, Section, Table
 from mosverify.report.panels import BAD, Boxes, Dots, Drawn, Guide, Panel, Polyline
+from mosverify.spice.loaded import FIXED_SIZE
+from mosverify.spice.supply import Origin
 from mosverify.verdict import Verdict
-
-GUESS = "a guess"
 
 _OPEN_ROWS = 6
 _MAX_PLOTS = 40  # of one rule
@@ -90,8 +90,8 @@ def _coverage(check: LibraryCheck) -> Table:
     sections: dict[tuple[Cell, ...], list[str]] = defaultdict(list)
     points: Counter[tuple[Cell, ...]] = Counter()
     for c in check.coverage:
-        sizes = c.size_range + ("" if c.size_source == "fixed" else f", {_source(c.size_source)}")
-        key = c.device, c.polarity, f"{c.vdd:g} V, {_source(c.vdd_source)}", sizes, c.bins, c.sizes
+        sizes = c.size_range + ("" if c.size_origin == FIXED_SIZE else f", {_source(c.size_origin)}")
+        key = c.device, c.polarity, f"{c.vdd:g} V, {_source(c.vdd_origin)}", sizes, c.bins, c.sizes
         sections[key].append(c.section)
         points[key] += c.points
     rows = [(key[0], " ".join(names), *key[1:], points[key]) for key, names in sections.items()]
@@ -101,13 +101,15 @@ def _coverage(check: LibraryCheck) -> Table:
     return Table(f"Simulated in {check.work.simulator} at {temperatures} °C", columns, rows, note)
 
 
-def _source(source: str) -> str:
-    return "as given" if source.startswith("--") else source if source.startswith(GUESS) else f"from {source}"
+def _source(origin: Origin) -> str:
+    if origin.given:
+        return "as given"
+    return str(origin) if origin.guessed else f"from {origin}"
 
 
 def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str]:
     remarks = []
-    if guessed := list(dict.fromkeys(c.device for c in check.coverage if c.size_source.startswith(GUESS))):
+    if guessed := list(dict.fromkeys(c.device for c in check.coverage if c.size_origin.guessed)):
         remarks.append(
             f"The least size of {', '.join(guessed)} is a guess, and nothing below it was checked. "
             "Give the true one with --least-size W/L, or as least_size in a list."

@@ -7,6 +7,7 @@ import numpy as np
 
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import listed
+from mosverify.extract.engine.fitting import Status
 from mosverify.report import analog, parasitics, prediction, scaling, scores, screening, stress, verification
 from mosverify.report.document import Block, Plot, Report, Section, Table, pass_or_fail
 from mosverify.report.steps import steps
@@ -44,7 +45,8 @@ def _summary(card: Assessment, several: bool) -> list[Block]:
     blocks += parasitics.summary(card.name, card.parasitics)
     blocks += verification.summary(card.verification) if card.verification else []
     blocks += screening.left_out(card.screening, f"Devices left out of {card.name}" if several else "Devices left out")
-    for status, words in (("undetermined", "Not determined by the data, so left fixed"), ("on a bound", "On a bound")):
+    remarkable = {Status.UNDETERMINED: "Not determined by the data, so left fixed", Status.ON_A_BOUND: "On a bound"}
+    for status, words in remarkable.items():
         if names := [estimate.name for estimate in card.parameters if estimate.status == status]:
             blocks.append(f"{words}: {listed(names, _NAMED)}.")
     return [*blocks, *card.notes]
@@ -128,7 +130,7 @@ def _parameters(card: Assessment) -> list[Block]:
         for e in card.parameters
     ]
     note = "Standard errors take the residuals as independent noise. Misfit is not, so they are lower limits."
-    moved = [row for row in rows if row[4] != "not fitted"]
+    moved = [row for row in rows if row[4] != Status.NOT_FITTED]
     blocks: list[Block] = [
         Table("Parameters from the data", columns, moved, note, folded=len(moved) > 25),
         Table("Parameters at their start or default values", columns, [r for r in rows if r not in moved], folded=True),

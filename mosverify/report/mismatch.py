@@ -52,7 +52,7 @@ def correlations(outcome: Corners) -> list[Block]:
 def trials(title: str, checks: Sequence[SpreadCheck]) -> Table:
     rows: Rows = []
     for c in checks:
-        factor, unit = (1, "") if c.statistic.startswith("correlation") else _UNITS[c.figure]
+        factor, unit = (1, "") if c.is_correlation else _UNITS[c.figure]
         numbers = (factor * x for x in (c.asked, c.found, c.low, c.high))
         rows.append((c.section, c.card, c.size, f"{c.figure}: {c.statistic}", *numbers, unit, pass_or_fail(c.passed)))
     return Table(title, ("Section", "Card", "Size", "Figure", "Asked", "Found", "From", "To", "Unit", ""), rows)

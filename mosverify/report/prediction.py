@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from mosverify.extract.engine.fitting import Status
 from mosverify.extract.task.state import Scatter
 from mosverify.report.document import Block, Plot, Rows, Table
 from mosverify.report.panels import Dots, Drawn, Guide, Panel, Polyline
@@ -25,7 +26,7 @@ def details(card: Assessment, prefix: str) -> list[Block]:
 def _size_terms(card: Assessment) -> list[Block]:
     offered = {name for record in card.steps if record.step and record.solution for name in record.step.size_terms}
     status = [estimate.status for estimate in card.parameters if estimate.name in offered]
-    carried = status.count("fitted") + status.count("on a bound")
+    carried = status.count(Status.FITTED) + status.count(Status.ON_A_BOUND)
     return [f"The data carries {carried} of the recipe's {len(offered)} size terms."] if offered else []
 
 
@@ -49,8 +50,8 @@ def _scatter(card: Assessment, prefix: str) -> list[Block]:
 
 def _scatter_panels(scatter: list[Scatter]) -> list[Panel]:
     axes = {
-        "1/√(W L) (1/µm)": [1e-6 / np.sqrt(s.w * s.l * s.m) for s in scatter],
-        "L (µm)": [s.l * 1e6 for s in scatter],
+        "1/√(W L) (1/µm)": ([1e-6 / np.sqrt(s.w * s.l * s.m) for s in scatter], ""),
+        "L (µm)": ([s.l * 1e6 for s in scatter], "x"),
     }
     return [
         Panel(
@@ -60,10 +61,10 @@ def _scatter_panels(scatter: list[Scatter]) -> list[Panel]:
                 Guide(y=0, colour=1),
                 Dots(x, [_OFFSETS[name][1] * s.offsets[name] for s in scatter], names=[s.structure for s in scatter]),
             ],
-            log="x" * label.startswith("L"),
+            log=log,
         )
         for name in ("threshold", "gain")
-        for label, x in axes.items()
+        for label, (x, log) in axes.items()
     ]
 
 

@@ -1,4 +1,4 @@
-"""Decks and jobs on a Dask cluster. Its workers need mosverify and ngspice, but none of the library's files."""
+"""Simulations on a Dask cluster. Its workers need mosverify and ngspice, but none of the library's files."""
 
 import queue
 import tempfile
@@ -13,8 +13,7 @@ from typing import Any
 from mosverify import __version__
 from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import publish, read_bytes
-from mosverify.simulators.deck import Deck
-from mosverify.simulators.jobs import Job
+from mosverify.simulators.jobs import Answer, Simulation
 from mosverify.simulators.limits import time_limit
 from mosverify.simulators.session import abilities
 
@@ -44,9 +43,8 @@ class Cluster:
             raise SetupError(f"The workers at {self.address} have {listed}. Give all one ngspice and {__version__}.")
         return min(found)[1]
 
-    def run(self, tasks: Sequence[Deck | Job], done: Callable[[int, Any], None]) -> list[Any]:
-        """As `cores.spread`. The scheduler gives the tasks of a worker that dies to another."""
-        answers: list[Any] = [None] * len(tasks)
+    def run(self, tasks: Sequence[Simulation], done: Callable[[int, Answer], None]) -> None:
+        """Calls `done` with each answer. The scheduler gives the tasks of a worker that dies to another."""
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         with self._explained():
             waiting = {
@@ -58,16 +56,14 @@ class Cluster:
             while waiting:
                 try:
                     future = ended.get(timeout=1)
-                    answers[waiting[future]] = future.result(timeout=_CONNECT_SECONDS)
+                    answer = future.result(timeout=_CONNECT_SECONDS)
                 except queue.Empty:
                     self._await_workers()
                 except TimeoutError:  # its worker died with the answer, which is being made again
                     self._await_workers()
                     ended.put(future)
                 else:
-                    i = waiting.pop(future)
-                    done(i, answers[i])
-        return answers
+                    done(waiting.pop(future), answer)
 
     def close(self) -> None:
         self.client.close()
@@ -95,6 +91,6 @@ def _versions() -> tuple[str, str]:
     return __version__, abilities().version
 
 
-def _run(task: Deck | Job, compiled: list[bytes]) -> Any:
+def _run(task: Simulation, compiled: list[bytes]) -> Answer:
     with tempfile.TemporaryDirectory(prefix="mosverify-") as scratch:
         return task.with_osdi(publish(Path(scratch), {f"{i}.osdi": data for i, data in enumerate(compiled)})).run()

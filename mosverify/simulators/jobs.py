@@ -1,9 +1,10 @@
 """A simulation as a value: it can be split, sent to a worker, and looked up in the cache."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -28,6 +29,22 @@ class Answer:
     """Parameters that the simulator did not know."""
     complaint: str = ""
     """What the simulator said about points that it did not solve."""
+
+
+class Simulation(Protocol):
+    """What `run_jobs` takes: a `Job`, or the runs of a Monte Carlo analysis."""
+
+    @property
+    def osdi(self) -> tuple[Path, ...]: ...
+
+    def with_osdi(self, osdi: tuple[Path, ...]) -> Self: ...
+
+    def pieces(self) -> Sequence[tuple[Indices, "Simulation"]]:
+        """Each with the rows of the answer that it gives."""
+
+    def key(self, simulator: str) -> str: ...
+
+    def run(self) -> Answer: ...
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,16 @@
-"""Many decks or jobs: on the cores of this machine or on a Dask cluster, unless the cache has them."""
+"""Many simulations: on the cores of this machine or on a Dask cluster, unless the cache has them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mosverify.cores import spread
-from mosverify.progress import Progress, quiet
+from mosverify.progress import Progress
 from mosverify.simulators import cache
 from mosverify.simulators.cluster import Cluster
-from mosverify.simulators.deck import Deck, Output
-from mosverify.simulators.jobs import Answer, Job
+from mosverify.simulators.jobs import Answer, Simulation
 from mosverify.simulators.session import abilities
 from mosverify.transistor import Indices
 
@@ -24,15 +22,10 @@ class Work:
     cached: int
 
 
-def run_decks(decks: Sequence[Deck], scheduler: str | None = None, progress: Progress = quiet) -> list[Output]:
-    """`scheduler` is the address of a Dask cluster."""
-    with _cluster(scheduler) as cluster:
-        return _run(decks, cluster, progress, lambda *_: None)
-
-
 def run_jobs(
-    jobs: Sequence[Job], scheduler: str | None, use_cache: bool, progress: Progress
+    jobs: Sequence[Simulation], scheduler: str | None, use_cache: bool, progress: Progress
 ) -> tuple[list[Answer], Work]:
+    """`scheduler` is the address of a Dask cluster."""
     split = [job.pieces() for job in jobs]
     pieces = [piece for parts in split for _, piece in parts]
     with _cluster(scheduler) as cluster:
@@ -40,14 +33,21 @@ def run_jobs(
         keys = [piece.key(simulator) for piece in pieces]
         known = {key: answer for key in keys if use_cache and (answer := cache.fetch(key))}
         work = Work(simulator, len(keys), sum(key in known for key in keys))
-        waiting = [pair for pair in dict(zip(keys, pieces, strict=True)).items() if pair[0] not in known]
+        waiting = {key: piece for key, piece in zip(keys, pieces, strict=True) if key not in known}
+        waiting_keys, tasks = list(waiting), list(waiting.values())
+        finished = iter(range(1, len(tasks) + 1))
 
         def keep(i: int, answer: Answer) -> None:
-            known[waiting[i][0]] = answer
+            known[waiting_keys[i]] = answer
             if use_cache:
-                cache.store(waiting[i][0], answer)
+                cache.store(waiting_keys[i], answer)
+            progress("Simulating", next(finished), len(tasks))
 
-        _run([piece for _, piece in waiting], cluster, progress, keep)
+        progress("Simulating", 0, len(tasks))
+        if cluster:
+            cluster.run(tasks, keep)
+        else:
+            spread(lambda task: task.run(), tasks, done=keep)
     cache.prune()
     answers = (known[key] for key in keys)
     return [_joined([(at, next(answers)) for at, _ in parts]) for parts in split], work
@@ -61,19 +61,6 @@ def _cluster(scheduler: str | None) -> Iterator[Cluster | None]:
     with closing(Cluster(scheduler)) as cluster:
         _ = cluster.version  # it refuses workers that differ
         yield cluster
-
-
-def _run(
-    tasks: Sequence[Deck | Job], cluster: Cluster | None, progress: Progress, keep: Callable[[int, Any], None]
-) -> list[Any]:
-    finished = iter(range(1, len(tasks) + 1))
-
-    def done(i: int, answer: object) -> None:
-        keep(i, answer)
-        progress("Simulating", next(finished), len(tasks))
-
-    progress("Simulating", 0, len(tasks))
-    return cluster.run(tasks, done) if cluster else spread(lambda task: task.run(), tasks, done=done)
 
 
 def _joined(parts: list[tuple[Indices, Answer]]) -> Answer:

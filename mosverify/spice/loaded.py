@@ -114,9 +114,9 @@ class LibraryDevice:
         near = (-_BIN_TOLERANCE, 0, _BIN_TOLERANCE)
         return not self.bins or any(self.bin_at(w + dw, l + dl) for dw in near for dl in near)
 
-    def at_random(self, seed: int | None = None) -> SpiceDevice:
+    def at_random(self) -> SpiceDevice:
         """With the library's random draws left to the simulator."""
-        return self._with([s.text for s in self.statements] + ([] if seed is None else [f".option seed={seed}"]))
+        return self._with([s.text for s in self.statements])
 
     def at_one_sigma(self) -> SpiceDevice:
         """With every random draw one standard deviation above its centre."""

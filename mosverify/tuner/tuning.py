@@ -132,4 +132,4 @@ class Tuning:
 
     def save(self) -> str:
         report = self._save(self.history)
-        return f"Saved in {self.history.folder}. {'Passed' if report.passed else 'Failed'}: {report.verdict}"
+        return f"Saved in {self.history.folder}. {report.head.status}: {report.verdict}"

@@ -1,6 +1,5 @@
 """Whether a library's corners are in order, reach their limits and hold the measured devices."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from mosverify.extract.corners.library import WORDS
 from mosverify.extract.corners.moving import swept, wide_and_short
 from mosverify.extract.corners.variation import CardVariation
 from mosverify.qa.acceptance.envelope import Envelope
+from mosverify.sizes import log_spaced, size_grid
 from mosverify.statistics.variance import Interval
 from mosverify.transistor import Array, Points, Transistor, size_label
 from mosverify.verdict import Check
@@ -92,8 +92,8 @@ def skew_faults(card: Card, shifts: Mapping[str, list[float]]) -> list[str]:
 def order_faults(card: Card, sections: Mapping[str, Transistor]) -> list[str]:
     """Over a grid of the fitted sizes and temperatures."""
     span = card.valid_range()
-    grid = itertools.product(*(sorted({*np.geomspace(*ends, 4).round(11)}) for ends in (span.w, span.l)), {*span.temp})
-    w, l, temp = np.array(sorted(grid)).T
+    sizes = size_grid(log_spaced(span.w, 4, digits=4), log_spaced(span.l, 4, digits=4))
+    w, l, temp = np.array(sorted({(*size, temp) for size in sizes for temp in span.temp})).T
     devices = swept(card, Points.of(w=w, l=l, temp=temp))
     slow, typical, fast = (FASTER * monitors(devices, span.vdd, sections[name]) for name in ("ss", "tt", "ff"))
     wrong = ~((slow < typical) & (typical < fast))

@@ -110,7 +110,7 @@ def summarise(scores: Sequence[DeviceScore]) -> Summary:
 def typical_ratio(scores: Sequence[DeviceScore]) -> float:
     """The simulated over the measured current: the median over the points at which a device is on, and over devices."""
     ratios = [
-        np.median(s.simulated[at] / s.sweeps.current[at])
+        float(np.median(s.simulated[at] / s.sweeps.current[at]))
         for s in scores
         if (at := s.sweeps.on & (s.sweeps.vds >= MIN_VDS)).any()
     ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class SpreadCheck:
     passed: bool
     values: Array | None = field(default=None, repr=False)
     """Those behind a sigma, for its histogram."""
+    is_correlation: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,8 @@ def _monte_carlo(
         for k in (k for k in range(2) if n_weights[k].any() and p_weights[k].any()):
             asked = float(n_weights[k] @ p_weights[k] / (n_sigmas[k] * p_sigmas[k]))
             trial = correlation_trial(n[:, k], p[:, k], asked, FALSE_ALARM, _MODEL_ERROR)
-            yield _check("mc", gauges[0][2], k, f"correlation with {gauges[1][2].subject.card.name}", trial)
+            check = _check("mc", gauges[0][2], k, f"correlation with {gauges[1][2].subject.card.name}", trial)
+            yield replace(check, is_correlation=True)
 
 
 def _check(

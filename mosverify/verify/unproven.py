@@ -8,8 +8,7 @@ import numpy as np
 
 from mosverify.data.screening.screen import Screening
 from mosverify.errors import listed
-
-Size = tuple[float, float]
+from mosverify.sizes import Size, middle, rounded, size_grid
 
 LEAST_SIZES = 7  # the four extremes, two lengths between them, and one width
 _LEAST_RATIO = 2.0  # of two sizes, for a trend between them to show
@@ -41,7 +40,7 @@ def unproven(screening: Screening) -> dict[str, str]:
 
 def measured_sizes(screening: Screening) -> list[Size]:
     """W of one finger, and L."""
-    return sorted({(_rounded(s.w / s.device.instance.nf, 3), _rounded(s.l, 3)) for s in screening.kept})
+    return sorted({(rounded(s.w / s.device.instance.nf, 3), rounded(s.l, 3)) for s in screening.kept})
 
 
 def next_sizes(measured: Sequence[Size]) -> list[Size]:
@@ -49,7 +48,7 @@ def next_sizes(measured: Sequence[Size]) -> list[Size]:
     widths, lengths = (_range(values) for values in zip(*measured, strict=True))
     wanted = [
         corner
-        for corner in itertools.product(widths, lengths)
+        for corner in size_grid(widths, lengths)
         if not any(_is_near(size, corner, (widths, lengths)) for size in measured)
     ]
     while True:
@@ -65,7 +64,7 @@ def next_sizes(measured: Sequence[Size]) -> list[Size]:
 def _range(values: Sequence[float]) -> Size:
     """One that is too narrow to show a trend is widened upwards, as every process can make a larger device."""
     low, high = min(values), max(values)
-    return low, high if high >= _LEAST_RATIO * low else _rounded(_LEAST_RATIO**2 * low, 2)
+    return low, high if high >= _LEAST_RATIO * low else rounded(_LEAST_RATIO**2 * low, 2)
 
 
 def _is_near(size: Size, corner: Size, ranges: Sequence[Size]) -> bool:
@@ -79,8 +78,4 @@ def _widest_gap(values: Iterable[float]) -> tuple[float, float]:
     """Its fraction of the logarithmic range, and its middle."""
     steps = sorted(set(values))
     low, high = max(itertools.pairwise(steps), key=lambda pair: pair[1] / pair[0])
-    return math.log(high / low) / math.log(steps[-1] / steps[0]), _rounded(math.sqrt(low * high), 2)
-
-
-def _rounded(metres: float, digits: int) -> float:
-    return float(f"{metres:.{digits}g}")
+    return math.log(high / low) / math.log(steps[-1] / steps[0]), middle((low, high), 2)

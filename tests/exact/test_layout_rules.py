@@ -171,8 +171,8 @@ def test_a_junction_size_that_changes_nothing():
 
 
 def test_parameters_that_no_line_reads():
-    text = "* has no use for sb\n.subckt nch d g s b w=1 l=1 sa=0 sb=0 mismatch=0 misc=0\nm1 d g s b n\n.ends"
-    severities = {each.quantity: each.severity for each in findings(subcircuit(text=text))}
+    text = ".subckt nch d g s b w=1 l=1 sa=0 sb=0 mismatch=0 misc=0\nm1 d g s b n\n.ends"
+    severities = {each.quantity: each.severity for each in findings(subcircuit(text=text, unused=("sb",)))}
     assert severities == {"sa": "warning", "sb": "note", "mismatch": "note", "misc": "warning"}
 
 

@@ -52,8 +52,18 @@ def test_the_measures_of_the_rules():
     assert sigmas(np.array([[1.0, 3.0], [5.0, 7.0]])) == pytest.approx((math.sqrt(2), math.sqrt(20 / 3)))
     assert sigmas(np.array([[1.0, 1.0], [2.0, 2.0]]))[0] == 0
     assert [off_pelgrom(4, large, 16) for large in (1, 4, 0.5, 0)] == [0, 300, 100, math.inf]
-    assert [differ_significantly(1, after, 100) for after in (1.49, 1.5, 0.68, 0.66, 0)] == [False, True, False, True, True]
-    assert not differ_significantly(0, 0, 100) and not beyond_chance(math.nan, math.nan, 100) and beyond_chance(1, math.nan, 9)
+    assert [differ_significantly(1, after, 100) for after in (1.49, 1.5, 0.68, 0.66, 0)] == [
+        False,
+        True,
+        False,
+        True,
+        True,
+    ]
+    assert (
+        not differ_significantly(0, 0, 100)
+        and not differ_significantly(math.nan, math.nan, 100)
+        and differ_significantly(1, math.nan, 9)
+    )
 
 
 def test_names_of_statistical_sections():

@@ -21,11 +21,12 @@ from mosverify.errors import SetupError
 from mosverify.files import cache_directory
 from mosverify.osdi.compiler import SAMPLE, compile_text
 from mosverify.progress import quiet
+from mosverify.qa.statistics.monte_carlo import Runs
 from mosverify.simulators import cache
 from mosverify.simulators.deck import Analysis, Deck
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.library import load_device
-from mosverify.simulators.workers import run_decks, run_jobs
+from mosverify.simulators.workers import run_jobs
 from mosverify.transistor import Points
 
 pytestmark = needs_ngspice
@@ -83,8 +84,10 @@ def test_check_and_regress_on_a_cluster_match_the_local_results(cluster, tmp_pat
 @needs_osdi
 def test_a_deck_takes_its_compiled_model_to_the_cluster(cluster):
     text = "Sample\nv1 a 0 2\nn1 a 0 one\n.model one mosverify_sample\n.end\n"
-    (output,) = run_decks([Deck(text, [Analysis("op", ["v1#branch"])], (compile_text(SAMPLE),))], cluster[0])
-    assert output.vectors[0][0] == pytest.approx([-2])
+    deck = Deck(text, [Analysis("op", ["v1#branch"])], (compile_text(SAMPLE),))
+    runs = Runs(deck, seeds=[1], read=np.ravel, columns=1, runs_a_job=1)
+    (answer,), _ = run_jobs([runs], cluster[0], use_cache=False, progress=quiet)
+    assert answer.values[0] == pytest.approx([-2])
 
 
 def test_the_jobs_of_a_dask_worker_that_is_killed_go_to_another(cluster, jobs):

@@ -92,7 +92,7 @@ def test_drag_fit_undo_stop_resume_save_and_replay(folder):
             tab.goto(address)
             tab.locator(".status").get_by_text("2 earlier steps").wait_for()
             tab.get_by_role("button", name="Save").click()
-            tab.locator(".status").get_by_text("Saved in tuned. Passed").wait_for(timeout=200_000)
+            tab.locator(".status").get_by_text("Saved in tuned. PASSED").wait_for(timeout=200_000)
     assert process.returncode == 0 and (folder / "nch.json").read_bytes() == original
 
     tuned, recipe = _parameters(folder / "tuned/nch.json"), (folder / "tuned/recipe.toml").read_text(encoding="utf-8")

@@ -88,14 +88,7 @@ def scatter_of(residuals: Residuals, objective: ScatterObjective) -> list[Scatte
     """The offsets at which the fit ended, for each structure that has an I-V curve."""
     structures = {_structure(device): device for device in residuals.devices}
     return [
-        Scatter(_structure_label(d), d.w, d.l, d.m, dict(zip(OFFSETS, fitted, strict=True)))
+        Scatter(d.structure_label, d.w, d.l, d.m, dict(zip(OFFSETS, fitted, strict=True)))
         for d, fitted in zip(structures.values(), objective.fitted_offsets.tolist(), strict=True)
         if d.of_kind("iv")
     ]
-
-
-def _structure_label(device: Device) -> str:
-    """The device's label without its temperature."""
-    wafer = f" wafer {device.wafer}" if device.wafer else ""
-    die = f" die {device.die[0]},{device.die[1]}" if device.die else ""
-    return device.name + wafer + die

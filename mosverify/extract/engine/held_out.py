@@ -1,12 +1,10 @@
 """Cross-validation: cards that are fitted without some of the sizes, to be scored on those."""
 
-import itertools
 from dataclasses import replace
-
-import numpy as np
 
 from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.errors import InputError
+from mosverify.sizes import outermost, rounded
 
 FOLDS = 3
 
@@ -15,7 +13,7 @@ def folds(screening: Screening) -> list[list[Specimen]]:
     """The usable devices of each fold. All sizes but the four extremes are dealt out in the order of L, then W."""
     singles = [s for s in screening.specimens if s.m == 1] or screening.specimens
     sizes = sorted({_size(s) for s in singles})
-    ends = {sizes[(np.log(sizes) @ way).argmax()] for way in itertools.product((-1, 1), repeat=2)}
+    ends = outermost(sizes)
     inner = [size for size in sizes if size not in ends]
     dealt = ([s for s in screening.kept if _size(s) in inner[fold::FOLDS]] for fold in range(FOLDS))
     if not (usable := [fold for fold in dealt if 0 < len(fold) < len(screening.kept)]):
@@ -31,4 +29,4 @@ def without(screening: Screening, fold: list[Specimen]) -> Screening:
 
 
 def _size(specimen: Specimen) -> tuple[float, float]:
-    return float(f"{specimen.l:.6g}"), float(f"{specimen.w:.6g}")
+    return rounded(specimen.l, 6), rounded(specimen.w, 6)

@@ -120,7 +120,6 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
     lacking = {
         "a low Vds": not any((s.sweeps.vds[s.usable] <= _HIGH_VDS * vdd).any() for s in kept),
         "a high Vds": not process["saturation"],
-        "a second body bias": process["body_biases"] < 2,
         f"{ROOM_TEMPERATURE:g} °C, which is SPICE's default": process["temperatures"] < 2
         and abs(troom - ROOM_TEMPERATURE) > 15,
     }

@@ -20,8 +20,9 @@ from mosverify.qa.statistics.spreads import instances, sample_devices
 from mosverify.simulators.workers import Work
 from mosverify.spice.devices import Span
 from mosverify.spice.library import Library
-from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.loaded import FIXED_SIZE, LibraryDevice
 from mosverify.spice.loading import Loader
+from mosverify.spice.supply import BLIND_GUESS, Origin
 from mosverify.transistor import Polarity
 
 Judge = Callable[[Survey], Iterator[Finding]]
@@ -55,6 +56,9 @@ class Coverage:
     size_source: str = ""
     temperatures: tuple[float, ...] = ()
     size_range: str = field(default="", repr=False)
+    vdd_origin: Origin = field(default=BLIND_GUESS, repr=False)
+    size_origin: Origin = field(default=FIXED_SIZE, repr=False)
+    """`vdd_source` and `size_source` say these in words."""
 
 
 @dataclass(frozen=True)
@@ -147,13 +151,15 @@ def _coverage(s: Survey, other_points: int) -> Coverage:
         section=device.section,
         polarity=device.polarity,
         vdd=device.vdd,
-        vdd_source=device.vdd_source,
+        vdd_source=str(device.vdd_source),
         w=device.w,
         l=device.l,
         bins=len(device.bins),
         sizes=len(figures.sizes),
         points=other_points + sum(readings.grid.count for readings in s.readings.values()),
-        size_source=device.size_source,
+        size_source=str(device.size_source),
         temperatures=tuple(figures.temps),
         size_range=device.size_range,
+        vdd_origin=device.vdd_source,
+        size_origin=device.size_source,
     )

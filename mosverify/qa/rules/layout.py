@@ -1,6 +1,5 @@
 """Rules on what designers put on an instance line: multipliers, fingers, junction sizes and switches."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -171,7 +170,7 @@ def _idle_parameters(s: Survey, without_effect: dict[str, str]) -> Iterator[Find
     if scope and scope.header:
         s.judged.add("unused-parameter")
         unread = [name for name in placement.unused(scope) if name not in ("w", "l", "m", "mult")]
-        declared = " ".join(re.findall(r"no use for ([\w ]+)", scope.header.comment)).split()
+        declared = s.device.unused
         for name, why in (without_effect | dict.fromkeys(unread, "no line reads it")).items():
             if s.breaks("unused-parameter", 1):
                 text = f"{name} is accepted at {scope.header.place_of(name)} and ignored: {why}."

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from mosverify.errors import InputError
 from mosverify.files import read_bytes
 from mosverify.progress import Progress, quiet
 from mosverify.simulators.deck import Analysis, Deck, DeckRefused
-from mosverify.simulators.jobs import Answer, Job
+from mosverify.simulators.jobs import Answer
 from mosverify.simulators.workers import run_jobs
 from mosverify.transistor import Array, Indices
 
@@ -23,7 +23,7 @@ LEAST_SAMPLES, MOST_SAMPLES = 20, 100_000
 
 @dataclass(frozen=True)
 class Runs:
-    """A deck that is run once for each seed. `run_jobs` splits it, caches it and sends it to workers as a `Job`."""
+    """A deck that is run once for each seed."""
 
     deck: Deck
     seeds: Sequence[int]
@@ -60,7 +60,7 @@ class Runs:
         except DeckRefused as refusal:
             if not self.may_be_refused:
                 raise
-            return Answer(np.full((len(self.seeds), self.columns), np.nan), complaint=refusal.said)
+            return Answer(np.full((len(self.seeds), self.columns), np.nan), complaint=refusal.cause)
         step = 2 + len(self.deck.analyses)
         rows = np.array([self.read(*output.vectors[i + 2 : i + step]) for i in range(0, len(commands), step)])
         return Answer(rows, complaint=output.last_words() if np.isnan(rows).any() else "")
@@ -91,5 +91,5 @@ class Sampling:
         def progress(_: str, jobs_done: int, _jobs: int) -> None:
             self.progress(task, min(jobs_done * runs.runs_a_job, len(runs.seeds)), len(runs.seeds))
 
-        (answer,), _ = run_jobs([cast(Job, runs)], self.scheduler, use_cache=False, progress=progress)
+        (answer,), _ = run_jobs([runs], self.scheduler, use_cache=False, progress=progress)
         return answer.values

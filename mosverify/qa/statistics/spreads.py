@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from mosverify.qa.grid import lattice, nearest_to_room, temperatures_of
 from mosverify.qa.running import Runner, with_bins_near
 from mosverify.qa.statistics.monte_carlo import Runs
 from mosverify.qa.statistics.transistors import Probed, transistor_runs
-from mosverify.simulators.jobs import Job
 from mosverify.sizes import nearest_size
 from mosverify.spice.library import is_statistical
 from mosverify.spice.loaded import LibraryDevice
@@ -111,7 +109,7 @@ def sample_devices(
 def _simulate(batches: Sequence[_Batch], runner: Runner) -> list[tuple[dict[Instance, Array], str]]:
     """The `currents` of each batch, and what ngspice said of those that it did not solve."""
     results = []
-    for batch, answer in zip(batches, runner.answers([cast(Job, each.job()) for each in batches]), strict=True):
+    for batch, answer in zip(batches, runner.answers([each.job() for each in batches]), strict=True):
         currents = batch.currents(answer.values)
         if np.isnan(answer.values).any() and len(batch.instances) > 1:  # one that fails spoils the whole circuit
             for alone, _ in _simulate([replace(batch, instances=[each]) for each in batch.instances], runner):
