@@ -1,11 +1,13 @@
 #!/usr/bin/env python3
 """Score `mosverify extract` on sizes that it did not see, through its command line and score_card.py.
 
-    cross_validate.py DATA_DIR --model M [--manifest CSV] [--program PATH] [--json] [-- more options for extract]
+    cross_validate.py DATA_DIR --model M [--few] [--manifest CSV] [--program PATH] [--json] [-- options for extract]
 
 The sizes, all but the four extremes, are dealt into three folds. Each fold is scored by a card that was fitted
 without any transistor of its sizes. C-V and junction files are always given to the fit. The figures are those
 of score_card.py, over the held-out devices, less the ones in ODD.
+
+With --few, one card is fitted to the I-V files of the four extreme sizes at 27 °C, and scored on all other sizes.
 """
 
 import argparse
@@ -49,7 +51,11 @@ def size_in_name(file):
 def held_out(args, options, devices, sizes, scratch):
     names = {c["file"] for (_, w, l, _), curves in devices.items() if (l, w) in sizes for c in curves}
     files = sorted(Path(args.data).glob("*.mdm"))
-    seen = linked(scratch / "seen", [f for f in files if f.name not in names and size_in_name(f) not in sizes])
+    given = [f for f in files if f.name not in names and size_in_name(f) not in sizes]
+    if args.few:
+        room = {c["file"] for (*_, temp), curves in devices.items() if temp == 27 for c in curves}
+        given = [f for f in given if f.name in room]
+    seen = linked(scratch / "seen", given)
     unseen = linked(scratch / "unseen", [f for f in files if f.name in names])
     out, manifest = scratch / "card", ["--manifest", args.manifest] * bool(args.manifest)
     fit = [args.program, "extract", seen, "--model", args.model, "--name", "dut", "-o", out, *manifest, *options]
@@ -68,13 +74,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data")
     parser.add_argument("--model", required=True)
+    parser.add_argument("--few", action="store_true")
     parser.add_argument("--manifest")
     parser.add_argument("--program", default="mosverify")
     parser.add_argument("--json", action="store_true", help="print every device, as JSON")
     own = list(itertools.takewhile(lambda word: word != "--", sys.argv[1:]))
     args, options = parser.parse_args(own), sys.argv[len(own) + 2 :]
     devices, rows = load(args.data), []
-    for sizes in folds(devices):
+    if args.few:
+        devices = {key: curves for key, curves in devices.items() if not re.match(ODD, key[0])}
+    for sizes in [list(itertools.chain(*folds(devices)))] if args.few else folds(devices):
         with tempfile.TemporaryDirectory() as scratch:
             rows += held_out(args, options, devices, sizes, Path(scratch))
     rows = [row for row in rows if not re.match(ODD, row["name"])]

@@ -24,17 +24,6 @@ _FINE_STEP = 0.02  # V; a sweep this fine shows its own peak of gm
 _STILL_RISING = 1.005
 
 
-def steepest_tangent(x: Array, y: Array) -> tuple[float, float]:
-    """Where the steepest tangent meets y = 0, and its slope."""
-    if len(x) < 3:
-        return math.nan, math.nan
-    slopes = np.gradient(y, x)
-    best = int(np.argmax(slopes))
-    if not slopes[best] > 0:
-        return math.nan, math.nan
-    return float(x[best] - y[best] / slopes[best]), float(slopes[best])
-
-
 def peak_transconductance(vgs: Array, current: Array) -> tuple[float, float]:
     """Where the tangent at peak gm meets zero current, and that gm."""
     if len(vgs) < 3:

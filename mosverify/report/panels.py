@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from mosverify.transistor import Array
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
-GOOD, BAD, MUTED, PALE, BLACK = "#1a7f37", "#c62828", "#999999", "#d0d7de", "#000000"
+BAD, MUTED, PALE, BLACK = "#c62828", "#999999", "#d0d7de", "#000000"
 SHADES = ("#fff3b0", "#fed976", "#feb24c", "#fd8d3c", "#fc4e2a", "#e31a1c", "#b10026", "#800026")
 """From the least of `values` to the greatest."""
 

@@ -11,7 +11,7 @@ from mosverify.files import Strict
 _MARK = "mosverify:"
 _NUMBER = r"([-+]?\d[-+.\de]*?)"
 _SPAN = f"{_NUMBER} to {_NUMBER}"
-# Cards before version 0.3 have only these sentences.
+# Cards of releases up to 0.2.0 have only these sentences.
 _FITTED = re.compile(f"Fitted for w = {_SPAN}, l = {_SPAN}, {_SPAN} degC, up to {_NUMBER} V")
 _UNUSED = re.compile(r"no use for ([\w ]+)")
 

@@ -30,8 +30,8 @@ PEAK = minimize_scalar(lambda v: -1e5 * smooth_gm(v), bounds=(0.6, 1), method="b
 CROSSING = PEAK - smooth(PEAK) / smooth_gm(PEAK)
 
 
-@pytest.mark.parametrize("tangent", [merit.steepest_tangent, merit.peak_transconductance])
-def test_the_steepest_tangent_of_a_fine_sweep_is_its_central_difference(tangent):
+def test_the_steepest_tangent_of_a_fine_sweep_is_its_central_difference():
+    tangent = merit.peak_transconductance
     x, y = np.arange(7) / 64, 1e-6 * np.array([1, 2, 4, 9, 12, 13, 13.5])
     assert tangent(x, y) == near([(3 - 9 / 4) / 64, 4e-6 * 64])
     assert tangent(*arrays([1, 2, 3], [1, 3, 5])) == near([0.5, 2])
