@@ -157,12 +157,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def validate(schema: type[Schema], content: Any, path: Path | str, newest_format: int = 1) -> Schema:
     """Check a stored file's format number, then its content against the schema."""
-    found = content.get("format") if isinstance(content, dict) else None
-    if isinstance(found, str) and found.strip().isdecimal() and len(found) < 9:
-        content = content | {"format": (found := int(found))}
-    if isinstance(found, int) and found > newest_format:
+    stated = content.get("format") if isinstance(content, dict) else None
+    if isinstance(stated, str) and stated.strip().isdecimal() and len(stated) < 9:
+        content = content | {"format": (stated := int(stated))}
+    if isinstance(stated, int) and stated > newest_format:
         raise InputError(
-            f"{path} has format {found}, and this mosverify reads up to format {newest_format}. Upgrade mosverify."
+            f"{path} has format {stated}, and this mosverify reads up to format {newest_format}. Upgrade mosverify."
         )
     try:
         return schema.model_validate(content)

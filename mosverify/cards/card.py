@@ -116,10 +116,10 @@ class Card:
         """What the subcircuit hands to its transistor beside w, l and m, as `instance_defaults` gives it."""
         defaults = instance_defaults(self.model, self.values, self.polarity)
         names = [*INSTANCE_PARAMETERS, *(defaults if self.has_own_module() else self.extra_parameters)]
-        found = {name: defaults[name] for name in names if name in defaults and name not in _SPICE_WORDS}
+        passed_on = {name: defaults[name] for name in names if name in defaults and name not in _SPICE_WORDS}
         computed = JUNCTION_SIZES if self.diffusion_length else ()
-        too_many = [name for name, x in found.items() if math.isnan(x) and name not in computed][_MAX_OPTIONAL:]
-        return {name: x for name, x in found.items() if name not in too_many}
+        too_many = [name for name, x in passed_on.items() if math.isnan(x) and name not in computed][_MAX_OPTIONAL:]
+        return {name: x for name, x in passed_on.items() if name not in too_many}
 
     def uses(self) -> set[str]:
         """The instance parameters that reach the model."""
@@ -133,7 +133,11 @@ class Card:
         """The `sa` and `sb` of an instance that leaves them out: those at which the model has no stress."""
         passed, known = self.passed(), self.model.parameters
         names = {name: f"{name.upper()}REF" for name in ("sa", "sb") if passed.get(name) == 0}
-        return {name: self.values.get(own, known[own].default) for name, own in names.items() if own in known}
+        return {
+            name: self.values.get(parameter, known[parameter].default)
+            for name, parameter in names.items()
+            if parameter in known
+        }
 
     def placed(self, points: Points) -> Points:
         """With what the subcircuit of a plain card fills in."""
@@ -195,8 +199,8 @@ class Card:
         content: dict[str, Any] = {"format": 1, "name": self.name, "model": self.model.reference(self.name)}
         content |= {"polarity": self.polarity, "parameters": dict(self.values)}
         if self.bins:
-            own = [{name: x for name, x in values.items() if x != self.values.get(name)} for values in self.bins]
-            content["bins"] = {**self.edges.model_dump(), "parameters": own}
+            departures = [{name: x for name, x in values.items() if x != self.values.get(name)} for values in self.bins]
+            content["bins"] = {**self.edges.model_dump(), "parameters": departures}
         added = {"diffusion_length": self.diffusion_length, "extra_parameters": self.extra_parameters}
         content |= {key: value for key, value in added.items() if value}
         names = {name for piece in self.pieces() for name in piece.values}
@@ -247,4 +251,4 @@ def read_card(path: Path, find_model: Callable[[str, Path], Model]) -> Card:
     edges, sets = Edges(l=stored.bins.l, w=stored.bins.w), stored.bins.parameters
     if len(sets) != len(edges.ranges()):
         raise InputError(f"{path}: the edges make {len(edges.ranges())} bins, but {len(sets)} have parameters.")
-    return replace(card, edges=edges, bins=tuple(values | checked_values(model, own, path) for own in sets))
+    return replace(card, edges=edges, bins=tuple(values | checked_values(model, of_bin, path) for of_bin in sets))

@@ -104,16 +104,18 @@ def _translated(part: Part, card: Card, dialect: str, native: _Native | None) ->
     lower = {name.lower(): value for name, value in part.parameters.items()}
     if not native:
         return replace(part, kind=part.kind.lower(), parameters=lower)
-    own = {native.renamed.get(name, name): x for name, x in lower.items() if name not in ("level", "type", "version")}
+    translated = {
+        native.renamed.get(name, name): x for name, x in lower.items() if name not in ("level", "type", "version")
+    }
     polarity = {"type": sign(card.polarity)} if native.load else {}
-    return replace(part, kind=native.kind.format(card.polarity), parameters={**polarity, **own, **native.forced})
+    return replace(part, kind=native.kind.format(card.polarity), parameters={**polarity, **translated, **native.forced})
 
 
 def _model_file(card: Card, dialect: str) -> dict[str, str | bytes]:
     if dialect == "vacask" and (compiled := render.osdi_file(card)):
         return {f"{card.name}.osdi": read_bytes(compiled)}
-    own = card.model.form.source if isinstance(card.model.form, Compiled) else None
-    source = read_bytes(own) if own else render.verilog_a(card)
+    user_source = card.model.form.source if isinstance(card.model.form, Compiled) else None
+    source = read_bytes(user_source) if user_source else render.verilog_a(card)
     return {f"{card.name}.va": source} if source else {}
 
 

@@ -77,8 +77,8 @@ def behavioural(model: TracedModel) -> dict[str, list[tuple[str, str]]]:
 
 
 def _depending_on(symbols: set[str], outputs: list[Expr]) -> set[Expr]:
-    found = set(map(symbol, symbols))
+    dependent = set(map(symbol, symbols))
     for node in in_order(outputs):
-        if any(arg in found for arg in node.args):
-            found.add(node)
-    return found
+        if any(arg in dependent for arg in node.args):
+            dependent.add(node)
+    return dependent

@@ -65,12 +65,12 @@ def check_scale(scale: float, dialect: str = "ngspice") -> None:
 def formals(card: Card, syntax: Syntax = Syntax()) -> dict[str, float]:
     """The subcircuit's parameters, with their defaults."""
     limits = card.valid_range()
-    found = {name: known.default or LEFT_OUT for name, known in INSTANCE_PARAMETERS.items()}
-    found |= {"w": float(f"{limits.w[1] / syntax.unit:.12g}"), "l": float(f"{limits.l[0] / syntax.unit:.12g}")}
+    defaults = {name: known.default or LEFT_OUT for name, known in INSTANCE_PARAMETERS.items()}
+    defaults |= {"w": float(f"{limits.w[1] / syntax.unit:.12g}"), "l": float(f"{limits.l[0] / syntax.unit:.12g}")}
     for name, default in card.pieces()[0].passed().items():
-        if name not in found and (syntax.has_if or not math.isnan(default)):
-            found[name] = LEFT_OUT if math.isnan(default) else default
-    return {name: default for name, default in found.items() if syntax.takes_m or name != "m"}
+        if name not in defaults and (syntax.has_if or not math.isnan(default)):
+            defaults[name] = LEFT_OUT if math.isnan(default) else default
+    return {name: default for name, default in defaults.items() if syntax.takes_m or name != "m"}
 
 
 def transistors(card: Card, syntax: Syntax = Syntax()) -> list[tuple[str, dict[str, str]]]:
@@ -101,15 +101,15 @@ def transistors(card: Card, syntax: Syntax = Syntax()) -> list[tuple[str, dict[s
 
 
 def junction_diodes(card: Card, syntax: Syntax = Syntax()) -> list[Diode]:
-    found = []
+    lines = []
     for terminal, diode in itertools.product("ds", card.diodes()):
         name = diodes.size_name(diode, terminal)
         size = _value(card, name, 0.0, syntax)
         assert size is not None
         area = maximum(_count(syntax) * size * syntax.unit ** INSTANCE_PARAMETERS[name].metres, _LEAST_DIODE)
         nodes = f"b {terminal}" if card.polarity == "n" else f"{terminal} b"
-        found.append(Diode(f"d{terminal}_{diode}", nodes, f"{card.name}_{diode}", syntax.text(area)))
-    return found
+        lines.append(Diode(f"d{terminal}_{diode}", nodes, f"{card.name}_{diode}", syntax.text(area)))
+    return lines
 
 
 def guards(card: Card, syntax: Syntax = Syntax()) -> dict[str, str]:

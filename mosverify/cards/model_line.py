@@ -19,13 +19,13 @@ _SELECTORS = {"level", "version", "type", "lmin", "lmax", "wmin", "wmax"}
 def read_model_line(path: Path, model: Model, polarity: Polarity) -> dict[str, float]:
     """The file must hold exactly one MOSFET model of this polarity."""
     statements = Reader().read(path)
-    found = list(_models(netlist.build(statements), None, polarity))
-    if len(found) != 1:
+    models = list(_models(netlist.build(statements), None, polarity))
+    if len(models) != 1:
         raise InputError(
-            f"{path} holds {len(found)} {polarity}-channel .model lines outside .lib sections, and a start needs "
+            f"{path} holds {len(models)} {polarity}-channel .model lines outside .lib sections, and a start needs "
             "exactly one. Copy the one you want into a file of its own, or refit the whole library with --lib."
         )
-    ((line, scope),) = found
+    ((line, scope),) = models
     level = scope.get(line.parameters.get("level", "1"))
     if isinstance(model.form, BuiltIn) and {14: 54}.get(int(level or 0), level) != model.form.level:
         raise line.error(f"this is not a card of {model.title} (level {model.form.level}). Check --model.")

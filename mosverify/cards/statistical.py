@@ -56,9 +56,10 @@ def shared_lines(prefix: str, draws: int, dialect: str = "ngspice") -> list[str]
         pairs = [((f"{name}_draw", words.draw), (name, f"{name}_draw")) for name in names]
         return [words.parameter.format(*line) for pair in pairs for line in pair]
     blocks = {"process": names, "mismatch": [f"{prefix}_draw_{figure}" for figure in _FIGURES]}
-    lines = [*(words.parameter.format(name, 0) for own in blocks.values() for name in own), "statistics {"]
-    for kind, own in blocks.items():
-        lines += [f"    {kind} {{", *(f"        vary {name} dist=gauss std=1" for name in own), "    }"] * bool(own)
+    lines = [*(words.parameter.format(name, 0) for variables in blocks.values() for name in variables), "statistics {"]
+    for kind, variables in blocks.items():
+        if variables:
+            lines += [f"    {kind} {{", *(f"        vary {name} dist=gauss std=1" for name in variables), "    }"]
     return [*lines, "}"]
 
 
@@ -79,13 +80,14 @@ def varied(
     lines.append(words.source.format("mm_vth" if sign(card.polarity) > 0 else "-mm_vth"))
     factors = {name: f"*exp({power:.7g}*mm_gain)" for name, power in variation.gain.items()}
     usual = {name: _default(card, name) for name in factors if name not in card.values and _default(card, name)}
-    stated = replace(card, values={**card.values, **usual}, bins=tuple(usual | dict(own) for own in card.bins))
+    stated = replace(card, values={**card.values, **usual}, bins=tuple(usual | dict(of_bin) for of_bin in card.bins))
     return stated, Additions(lines, factors, "gate")
 
 
 def _process_terms(weights: Array, prefix: str, microns: str) -> list[str]:
     sums = ["+".join(f"({x:.7g})*{prefix}_mc{i + 1}" for i, x in enumerate(row) if x) for row in weights]
-    return [f"({own}){by}" for own, by in zip(sums, ("", f"/(l*{microns})", f"/(w*{microns})"), strict=True) if own]
+    divisors = "", f"/(l*{microns})", f"/(w*{microns})"
+    return [f"({total}){by}" for total, by in zip(sums, divisors, strict=True) if total]
 
 
 def _default(card: Card, name: str) -> float:

@@ -41,7 +41,7 @@ class Capacitor:
 
 def screen(devices: Sequence[Device]) -> tuple[list[Capacitor], list[tuple[Device, str]]]:
     """The usable curves, and the other structures with their reasons."""
-    found, rejected = [], []
+    usable_curves, rejected = [], []
     for device in devices:
         for curve in device.of_kind("cv"):
             capacitor = _capacitor(device, curve)
@@ -51,14 +51,16 @@ def screen(devices: Sequence[Device]) -> tuple[list[Capacitor], list[tuple[Devic
                 rejected.append((device, "dead: the capacitance does not change"))
             elif _never_inverts(capacitor):
                 off = capacitor.vgs <= _WELL_OFF
-                found.append(replace(capacitor, points=capacitor.points[off], capacitance=capacitor.capacitance[off]))
+                usable_curves.append(
+                    replace(capacitor, points=capacitor.points[off], capacitance=capacitor.capacitance[off])
+                )
                 rejected.append((device, "it never inverts, having no source: used only with the gate off"))
             else:
-                found.append(capacitor)
+                usable_curves.append(capacitor)
     kept = []
-    typical = np.median([capacitor.peak_per_area for capacitor in found] or [0])
-    for capacitor in found:
-        if 1 / 1.5 < (ratio := capacitor.peak_per_area / typical) < 1.5 or len(found) < 3:
+    typical = np.median([capacitor.peak_per_area for capacitor in usable_curves] or [0])
+    for capacitor in usable_curves:
+        if 1 / 1.5 < (ratio := capacitor.peak_per_area / typical) < 1.5 or len(usable_curves) < 3:
             kept.append(capacitor)
         else:
             rejected.append(

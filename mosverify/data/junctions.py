@@ -80,7 +80,7 @@ def screen(
     devices: Sequence[Device], stand_in: Instance, kept: Sequence[Device] = ()
 ) -> tuple[list[Junction], list[tuple[Device, str]]]:
     """The usable curves, and the other structures with their reasons. The sizes of those in `kept` are believed."""
-    found: list[Junction] = []
+    junctions: list[Junction] = []
     rejected = []
     for device in devices:
         for curve in device.of_kind("junction"):
@@ -90,10 +90,10 @@ def screen(
             elif np.ptp(curve[curve.reading]) == 0:
                 rejected.append((device, "dead: the reading does not change"))
             else:
-                found += _junctions(device, curve, area, perimeter, stand_in)
-    wrong = {key: reason for key, reason in _contradictions(found) if key[0] not in {d.name for d in kept}}
-    rejected += [(j.device, wrong[key]) for j in found if (key := (j.device.name, j.quantity)) in wrong]
-    return [j for j in found if (j.device.name, j.quantity) not in wrong], list(dict.fromkeys(rejected))
+                junctions += _junctions(device, curve, area, perimeter, stand_in)
+    wrong = {key: reason for key, reason in _contradictions(junctions) if key[0] not in {d.name for d in kept}}
+    rejected += [(j.device, wrong[key]) for j in junctions if (key := (j.device.name, j.quantity)) in wrong]
+    return [j for j in junctions if (j.device.name, j.quantity) not in wrong], list(dict.fromkeys(rejected))
 
 
 def _junctions(device: Device, curve: Curve, area: float, perimeter: float, stand_in: Instance) -> Iterator[Junction]:
@@ -118,8 +118,8 @@ def _junctions(device: Device, curve: Curve, area: float, perimeter: float, stan
     usable &= abs(current) * resistance <= _MOST_DROP
     for quantity, side in (("jfwd", volts > 0), ("jrev", volts < 0)):
         if side.sum() >= _FEWEST:
-            own = {"volts": volts[side], "measured": current[side] / device.m, "usable": usable[side]}
-            yield replace(whole, quantity=quantity, floor=floor / device.m, resistance=resistance, **own)  # type: ignore[arg-type]
+            of_side = {"volts": volts[side], "measured": current[side] / device.m, "usable": usable[side]}
+            yield replace(whole, quantity=quantity, floor=floor / device.m, resistance=resistance, **of_side)  # type: ignore[arg-type]
 
 
 def _floor(current: Array) -> float:
@@ -152,15 +152,15 @@ def _contradictions(junctions: Sequence[Junction]) -> Iterator[tuple[tuple[str, 
         if len(i) >= _FEWEST and a.device.name != b.device.name:
             with np.errstate(all="ignore"):
                 sizes = np.log([a.area, a.perimeter] / np.array([b.area, b.perimeter]))
-            found = float(np.median(np.log(a.measured[a.usable][i] / b.measured[b.usable][k])))
+            log_ratio = float(np.median(np.log(a.measured[a.usable][i] / b.measured[b.usable][k])))
             key = a.device.name, b.device.name, a.quantity
-            ratios.setdefault(key, []).append((found, np.nanmin(sizes), np.nanmax(sizes)))
+            ratios.setdefault(key, []).append((log_ratio, np.nanmin(sizes), np.nanmax(sizes)))
     slack, pairs = math.log(_CONTRADICTION), {}
     for key, rows in ratios.items():
-        found, low, high = np.array(rows).T
-        if ((found < low - slack) | (found > high + slack)).mean() >= 0.5:
-            exchanged = ((-found >= low - slack) & (-found <= high + slack)).all()
-            pairs[key] = (math.exp(np.median(found)), math.exp(low[0]), math.exp(high[0]), exchanged)
+        log_ratio, low, high = np.array(rows).T
+        if ((log_ratio < low - slack) | (log_ratio > high + slack)).mean() >= 0.5:
+            exchanged = ((-log_ratio >= low - slack) & (-log_ratio <= high + slack)).all()
+            pairs[key] = (math.exp(np.median(log_ratio)), math.exp(low[0]), math.exp(high[0]), exchanged)
     for (first, second, quantity), (ratio, low, high, exchanged) in pairs.items():
         faults = {n: sum(n in key[:2] for key in pairs if key[2] == quantity) for n in (first, second)}
         what = {"cj": "capacitance", "jfwd": "forward current", "jrev": "reverse current"}[quantity]

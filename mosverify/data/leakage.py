@@ -17,14 +17,14 @@ def noise_levels(all_sweeps: Sequence[Sweeps]) -> list[dict[str, float]]:
     Heat adds true leakage there, so a device counts as no noisier than the others at the coolest temperature,
     unless it is as cool itself.
     """
-    found = [{name: _level(s, name) for name in ("ig", "ib")} for s in all_sweeps]
+    floors = [{name: _level(s, name) for name in ("ig", "ib")} for s in all_sweeps]
     cool = max(min(s.device.temp for s in all_sweeps), 30)
     for name in ("ig", "ib"):
-        levels = [own[name] for own, s in zip(found, all_sweeps, strict=True) if s.device.temp <= cool]
+        levels = [of_device[name] for of_device, s in zip(floors, all_sweeps, strict=True) if s.device.temp <= cool]
         usual = float(np.nanmedian(levels)) if np.isfinite(levels).any() else np.nan
-        for own, s in zip(found, all_sweeps, strict=True):
-            own[name] = float(np.fmax(own[name], usual)) if s.device.temp <= cool else usual
-    return found
+        for of_device, s in zip(floors, all_sweeps, strict=True):
+            of_device[name] = float(np.fmax(of_device[name], usual)) if s.device.temp <= cool else usual
+    return floors
 
 
 def _level(s: Sweeps, name: str) -> float:

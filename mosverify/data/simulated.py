@@ -51,14 +51,17 @@ def blank_devices(sizes: Points, polarity: Polarity, plan: Sequence[Curve]) -> l
 def replay(transistor: Transistor, devices: Sequence[Device]) -> list[Device]:
     """The devices with the transistor's currents at the biases of their I-V curves."""
     curves = [device.of_kind("iv") for device in devices]
-    currents = transistor.currents(Points.join([d.points(own) for d, own in zip(devices, curves, strict=True)]))
-    answers = iter(np.split(currents, np.cumsum([len(curve) for own in curves for curve in own])))
+    currents = transistor.currents(Points.join([device.points(device.of_kind("iv")) for device in devices]))
+    answers = iter(np.split(currents, np.cumsum([len(curve) for of_device in curves for curve in of_device])))
 
     def answered(curve: Curve, m: float) -> Curve:
         columns = dict(zip(("id", "ig", "is", "ib"), m * next(answers).T, strict=True))
         return Curve("iv", curve.swept, {name: curve[name] for name in VOLTAGES} | columns, SOURCE)
 
-    return [replace(d, curves=tuple(answered(c, d.m) for c in own)) for d, own in zip(devices, curves, strict=True)]
+    return [
+        replace(d, curves=tuple(answered(c, d.m) for c in of_device))
+        for d, of_device in zip(devices, curves, strict=True)
+    ]
 
 
 def diode(
@@ -73,8 +76,8 @@ def diode(
 ) -> Device:
     """A drain junction with the gate edge `w`: its current at these forward voltages, and its capacitance to 0.3 V."""
     instance, curves = Instance(w=w, l=1e-6, ad=area, pd=perimeter), []
-    for reading, asked, way, own in (("cjd", "cbd", 1, volts[volts <= 0.3]), ("ijd", "id", -1, volts)):
-        bias = _curve(polarity, "vb", vb=own).columns
+    for reading, asked, way, sweep in (("cjd", "cbd", 1, volts[volts <= 0.3]), ("ijd", "id", -1, volts)):
+        bias = _curve(polarity, "vb", vb=sweep).columns
         answer = way * read(transistor, asked, Points.of(temp=temp, **instance, **bias))
         curves.append(Curve("junction", "vb", bias | {reading: answer}, SOURCE))
     return Device(name, instance, temp, tuple(curves), polarity)

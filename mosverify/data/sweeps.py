@@ -136,13 +136,13 @@ class Sweeps:
     @cached_property
     def transfers(self) -> dict[tuple[float, float], Indices]:
         """Id against Vgs by rising (Vsb, Vds): the gate sweeps or, without any, cuts through the other curves."""
-        found: dict[tuple[float, float], Indices] = {}
+        by_bias: dict[tuple[float, float], Indices] = {}
         candidates = [at for _, at in self.each("vg")] or [at for _, at in self.points.groups("vd", "vs", "vb")]
         for at in candidates:
             at = at[np.unique(self.vgs[at], return_index=True)[1]]
             if len(at) >= 3 and self.vds[at[0]] >= MIN_VDS / 4:
-                found.setdefault((float(self.vsb[at[0]]), float(self.vds[at[0]])), at)
-        return dict(sorted(found.items(), key=lambda item: (abs(item[0][0]), item[0][1])))
+                by_bias.setdefault((float(self.vsb[at[0]]), float(self.vds[at[0]])), at)
+        return dict(sorted(by_bias.items(), key=lambda item: (abs(item[0][0]), item[0][1])))
 
     @property
     def linear_vds(self) -> float:

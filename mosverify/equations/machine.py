@@ -48,12 +48,12 @@ def to_machine_code(outputs: Sequence[Expr]) -> Function:
         columns = [given[name] for name in names]
         count = next((len(x) for x in columns if getattr(x, "ndim", 0) and len(x) != 1), 1)
         blocks = count // _LANES + 1
-        inputs, found = np.empty((len(names), blocks * _LANES)), np.empty((len(outputs), blocks * _LANES))
+        inputs, results = np.empty((len(names), blocks * _LANES)), np.empty((len(outputs), blocks * _LANES))
         inputs[:, count:] = 1.0
         for i, column in enumerate(columns):
             inputs[i, :count] = column
-        run(inputs.ctypes.data, found.ctypes.data, blocks)
-        return list(found[:, :count])
+        run(inputs.ctypes.data, results.ctypes.data, blocks)
+        return list(results[:, :count])
 
     return function
 

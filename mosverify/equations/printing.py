@@ -48,8 +48,8 @@ def expression(node: Expr, names: Mapping[Expr, str], calls: Mapping[str, str]) 
     """The definition of `node`. `names` stand for other nodes; `calls` are formats by operation."""
 
     def operand(arg: Expr, binding: int) -> str:
-        text, own = (names[arg], _ATOM) if arg in names else spell(arg)
-        return text if own >= binding else f"({text})"
+        text, precedence = (names[arg], _ATOM) if arg in names else spell(arg)
+        return text if precedence >= binding else f"({text})"
 
     def spell(x: Expr) -> tuple[str, int]:
         if x.op == "symbol":

@@ -56,19 +56,19 @@ class B1500:
 
     def _readings(self, reply: str, staircase: Staircase) -> dict[int, Reading]:
         """Items are sorted by their own slot letter, as their order is not documented."""
-        found: dict[tuple[int, str], list[tuple[str, str]]] = {}
+        by_channel: dict[tuple[int, str], list[tuple[str, str]]] = {}
         for text in reply.split(","):
             item = _ITEM.fullmatch(text)
             if not item or item[4].count(".") != 1 or (item[1] in "WE") != (item[3] == "V"):
                 raise self.link.garbled(text)
-            found.setdefault((ord(item[2]) - ord("A") + 1, item[3]), []).append((item[1], item[4]))
+            by_channel.setdefault((ord(item[2]) - ord("A") + 1, item[3]), []).append((item[1], item[4]))
         expected = [*((n, "I") for n in staircase.smus), (staircase.swept, "V")]
-        if {key: len(items) for key, items in found.items()} != dict.fromkeys(expected, len(staircase.volts)):
+        if {key: len(items) for key, items in by_channel.items()} != dict.fromkeys(expected, len(staircase.volts)):
             raise self.link.garbled(reply)
-        forced = np.array([number for _, number in found[staircase.swept, "V"]], float)
+        forced = np.array([number for _, number in by_channel[staircase.swept, "V"]], float)
         if not np.allclose(forced, staircase.volts, atol=5e-3):
             raise self.link.error("swept other voltages than it was asked to")
-        return {n: Reading.of(found[n, "I"], staircase.compliance[n]) for n in staircase.smus}
+        return {n: Reading.of(by_channel[n, "I"], staircase.compliance[n]) for n in staircase.smus}
 
     def off(self) -> None:
         try:

@@ -57,11 +57,11 @@ class Bsim4(CompiledModel):
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
-        found = dict(super().parameters)
+        parameters = dict(super().parameters)
         for name, default in _DEFAULTS.items():
             n, p = default if isinstance(default, tuple) else (default, None)
-            found[name] = replace(found[name], default=n, p_default=p)
-        return found
+            parameters[name] = replace(parameters[name], default=n, p_default=p)
+        return parameters
 
     def refused(self, values: Values, points: Points) -> Mask:
         w, l = (
@@ -82,10 +82,11 @@ class Bsim4(CompiledModel):
         messages.extend(f"{fault} at some size." for fault, where in faults.items() if where.any())
         return np.any(list(faults.values()), axis=0)
 
-    def corrections(self, own: Values, kelvin: float) -> Values:
+    def corrections(self, module_values: Values, kelvin: float) -> Values:
         """ngspice holds RDSWMIN + PRT (T/Tnom - 1) at 0 or above."""
-        least = -own.get("prt", 0.0) * _rise(kelvin, own.get("tnom", ROOM_TEMPERATURE))
-        return {"rdswmin": least} if least > own.get("rdswmin", 0.0) and not own.get("tempmod") else {}
+        least = -module_values.get("prt", 0.0) * _rise(kelvin, module_values.get("tnom", ROOM_TEMPERATURE))
+        is_raised = least > module_values.get("rdswmin", 0.0) and not module_values.get("tempmod")
+        return {"rdswmin": least} if is_raised else {}
 
     def nudged(self, points: Points, polarity: Polarity) -> Points:
         """The translation gives a junction at exactly 0 V no capacitance, so the bulk is moved by a picovolt."""

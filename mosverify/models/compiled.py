@@ -43,13 +43,13 @@ class CompiledModel(Model):
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
-        defaults, found = self.module.defaults(), {}
+        defaults, parameters = self.module.defaults(), {}
         for shown, name in self._own_names.items():
             entry, (low, high) = self.module.entries[name], self.module.limits(name, defaults[name])
-            found[shown] = Parameter(
+            parameters[shown] = Parameter(
                 shown, defaults[name], None, entry.unit, entry.description, low, high, entry.integer
             )
-        return found
+        return parameters
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -75,18 +75,18 @@ class CompiledModel(Model):
 
     def module_values(self, values: Values, polarity: Polarity | None = None) -> dict[str, float]:
         """Under the module's own names, with the polarity if one is given."""
-        own = {self._own_names[name]: value for name, value in values.items()}
-        return own | ({self._type: sign(polarity)} if self._type and polarity else {})
+        renamed = {self._own_names[name]: value for name, value in values.items()}
+        return renamed | ({self._type: sign(polarity)} if self._type and polarity else {})
 
     def refused(self, values: Values, points: Points) -> Mask:
         """Where the simulator would refuse these values, although the compiled model does not."""
         return np.zeros(len(points), bool)
 
-    def corrections(self, own: Values, kelvin: float) -> Values:
+    def corrections(self, module_values: Values, kelvin: float) -> Values:
         """The values that the simulator would replace, although the compiled model does not; by the module's names."""
         return {}
 
-    def without_charges(self, own: Values) -> Values:
+    def without_charges(self, module_values: Values) -> Values:
         """Switches that spare the work on charges and noise, and change no DC current; by the module's names."""
         return {}
 
@@ -146,17 +146,19 @@ class _Direct(Evaluator):
     def __call__(self, values: Values) -> Array:
         if (last := self._last) is None or last[0] != values:
             messages.clear()
-            found = self.batch(self._own(values)).copy()
-            found[self.model.refused(values, self.points)] = np.nan
-            self._last = last = dict(values), found
+            answers = self.batch(self._for_module(values)).copy()
+            answers[self.model.refused(values, self.points)] = np.nan
+            self._last = last = dict(values), answers
         return last[1]
 
     def jacobian(self, values: Values, steps: Values) -> Array:
-        return self.batch.jacobian(self._own(values), self.model.module_values(steps))
+        return self.batch.jacobian(self._for_module(values), self.model.module_values(steps))
 
-    def _own(self, values: Values) -> Values:
-        own = self.model.module_values(values, self.polarity)
-        return {**own, **self.model.without_charges(own)} if self.output == "currents" else own
+    def _for_module(self, values: Values) -> Values:
+        module_values = self.model.module_values(values, self.polarity)
+        if self.output != "currents":
+            return module_values
+        return {**module_values, **self.model.without_charges(module_values)}
 
 
 def load(path: Path) -> CompiledModel:

@@ -43,11 +43,11 @@ _FC = 0.5  # SPICE's default: from this fraction of the built-in potential on, t
 
 def models(values: Values) -> dict[str, dict[str, float]]:
     """Those diodes of one junction that are switched on, each with its parameters under SPICE's names."""
-    found = {
+    by_diode = {
         diode: {key: values.get(name, PARAMETERS[name].default) for key, name in names.items()}
         for diode, names in _DIODES.items()
     }
-    return {diode: p for diode, p in found.items() if p["is"] or p.get("cjo")}
+    return {diode: p for diode, p in by_diode.items() if p["is"] or p.get("cjo")}
 
 
 def from_model(diode: str, given: Values) -> dict[str, float]:
@@ -135,6 +135,6 @@ class WithDiodes(Evaluator):
 
     def jacobian(self, values: Values, steps: Values) -> Array:
         rows = self.channel.jacobian(values, steps)
-        own = {name: step for name, step in steps.items() if name in PARAMETERS}
-        rows[[name in own for name in steps]] = self.junctions.jacobian(values, own)
+        diode_steps = {name: step for name, step in steps.items() if name in PARAMETERS}
+        rows[[name in diode_steps for name in steps]] = self.junctions.jacobian(values, diode_steps)
         return rows

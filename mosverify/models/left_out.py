@@ -43,10 +43,12 @@ def _defaults(model: CompiledModel, items: tuple[tuple[str, float], ...], polari
     if isinstance(model.form, BuiltIn):  # BSIM4 derives areas from the distances to the contacts, and 0 from none
         areas = {} if any(values.get(name) for name in ("DMCG", "DMCI", "DMDG", "DMCGT")) else {"ad": 0.0, "as": 0.0}
         return _of_spice(names) | areas
-    found = _declared(model, values, polarity, names)
+    declared = _declared(model, values, polarity, names)
     if model.name == "psp":  # it never asks whether a parameter was given, and its `mult` carries m
-        return {name: x for name, x in found.items() if name != "mult"}
-    return found | {name: math.nan for name, x in found.items() if acts(model, values, polarity, name, math.nan, x)}
+        return {name: x for name, x in declared.items() if name != "mult"}
+    return declared | {
+        name: math.nan for name, x in declared.items() if acts(model, values, polarity, name, math.nan, x)
+    }
 
 
 def _declared(model: CompiledModel, values: Values, polarity: Polarity, names: list[str]) -> dict[str, float]:
@@ -59,12 +61,12 @@ def _declared(model: CompiledModel, values: Values, polarity: Polarity, names: l
     address, info = memory.ctypes.data, osdi.InitInfo()
     more = ctypes.addressof(SIMULATOR), ctypes.addressof(info)
     _SET_UP(descriptor.setup_instance)(None, address, shared.ctypes.data, ROOM_KELVIN, len(TERMINALS), *more)
-    found = {}
+    defaults = {}
     for name in names:
         entry = module.instance_entries[name]
         slot = descriptor.access(address, None, entry.id, osdi.ACCESS_INSTANCE)
-        found[name] = float((ctypes.c_int32 if entry.integer else ctypes.c_double).from_address(slot).value)
-    return found
+        defaults[name] = float((ctypes.c_int32 if entry.integer else ctypes.c_double).from_address(slot).value)
+    return defaults
 
 
 def acts(model: Model, values: Values, polarity: Polarity, name: str, first: float, second: float) -> bool:

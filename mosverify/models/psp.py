@@ -10,9 +10,9 @@ _MICRON = 1e-6
 
 
 class Psp(CompiledModel):
-    def without_charges(self, own: Values) -> Values:
+    def without_charges(self, module_values: Values) -> Values:
         """SWDELVTAC = 1 and SWNUD = 1 each solve the surface potential a second time, for the charges alone."""
-        return {"SWDELVTAC": 0, "SWIGN": 0, "SWNUD": 2 if own.get("SWNUD") else 0}
+        return {"SWDELVTAC": 0, "SWIGN": 0, "SWNUD": 2 if module_values.get("SWNUD") else 0}
 
     def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
         """Of one finger."""

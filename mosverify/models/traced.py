@@ -228,12 +228,12 @@ class TracedModel(Model):
 
     def _capacitance_evaluator(self, quantity: str, polarity: Polarity, points: Points) -> Evaluator:
         @lru_cache(maxsize=1)  # a fit of the junctions leaves the channel as it is
-        def channel(own: tuple[tuple[str, float], ...]) -> Array:
-            return self.channel_capacitances(dict(own), polarity, points)
+        def channel(channel_values: tuple[tuple[str, float], ...]) -> Array:
+            return self.channel_capacitances(dict(channel_values), polarity, points)
 
         def reading(values: Values) -> Array:
-            own = tuple((name, x) for name, x in values.items() if name not in diodes.PARAMETERS)
-            return capacitance(channel(own) + diodes.capacitances(values, polarity, points), quantity)
+            channel_values = tuple((name, x) for name, x in values.items() if name not in diodes.PARAMETERS)
+            return capacitance(channel(channel_values) + diodes.capacitances(values, polarity, points), quantity)
 
         return Differenced(reading)
 

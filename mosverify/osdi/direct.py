@@ -136,7 +136,9 @@ class Batch:
         moves = [{}, *({name: values[name] + step} for name, step in steps.items())]
         models = [(changed(base, move), {**values, **move}) for move in moves]
         return {
-            kelvin: np.array([changed(model, self.corrections(own, kelvin)) for model, own in models])
+            kelvin: np.array(
+                [changed(model, self.corrections(module_values, kelvin)) for model, module_values in models]
+            )
             for kelvin in {part.kelvin for part in self.parts}
         }
 
@@ -145,18 +147,18 @@ class Batch:
 
         All the others are moved at once under an unchanged instance, which must change no answer.
         """
-        found = np.array([name in part.read_by_eval for name in names])
-        while not found.all():
-            together = models[0] ^ np.bitwise_or.reduce(models[1:][~found] ^ models[0])
+        is_read = np.array([name in part.read_by_eval for name in names])
+        while not is_read.all():
+            together = models[0] ^ np.bitwise_or.reduce(models[1:][~is_read] ^ models[0])
             differs = abs(self._solve(together[None], instance[None], part.at)[0] - answer) > 0
             if not differs.any():
                 break
             witness = part.at[differs][:: max(differs.sum() // 4, 1)]
             alone = self._solve(models, np.tile(instance, (len(models), 1)), witness)
-            new = (alone[1:] != alone[0]).any(axis=1) & ~found
-            found |= new if new.any() else True
-        part.read_by_eval.update(names[i] for i in np.flatnonzero(found))
-        return found
+            new = (alone[1:] != alone[0]).any(axis=1) & ~is_read
+            is_read |= new if new.any() else True
+        part.read_by_eval.update(names[i] for i in np.flatnonzero(is_read))
+        return is_read
 
     def _set_up(self, models: Memory, part: _Part) -> tuple[Memory, Mask]:
         return kernel.set_up(_tables(self.module)[0], models, part.blank, part.kelvin)
@@ -185,8 +187,8 @@ class Batch:
         d, terminals = self.module.descriptor, len(TERMINALS)
         size = d.num_nodes + 1
         out, wired = self._run(model[None], instance[None], at, 2 * size**2 + d.num_noise_src)
-        solved, found = ~np.isnan(out[0, :, 0]), np.nan_to_num(out[0])
-        g, c = found[:, : 2 * size**2].reshape(-1, 2, size, size).swapaxes(0, 1)
+        solved, columns = ~np.isnan(out[0, :, 0]), np.nan_to_num(out[0])
+        g, c = columns[:, : 2 * size**2].reshape(-1, 2, size, size).swapaxes(0, 1)
         place = np.append(wired.view(np.uint32)[d.node_mapping_offset // 4 :][: d.num_nodes], d.num_nodes)
         inside = slice(terminals, int(place[place < d.num_nodes].max()) + 1)
         y = g + 2j * np.pi * self.biases[at, -1, None, None] * c
@@ -196,7 +198,7 @@ class Batch:
         reach[:, 0], reach[:, inside] = 1, -np.linalg.solve(inner, y[:, 0, inside, None])[..., 0]
         ends = [(s.nodes.node_1, s.nodes.node_2) for s in d.noise_sources[: d.num_noise_src]]
         first, second = place[np.minimum(np.array(ends, int).reshape(-1, 2), d.num_nodes)].T
-        density = abs(found[:, 2 * size**2 :]) * abs(reach[:, first] - reach[:, second]) ** 2
+        density = abs(columns[:, 2 * size**2 :]) * abs(reach[:, first] - reach[:, second]) ** 2
         return np.where(solved, density.sum(axis=1), np.nan)
 
 

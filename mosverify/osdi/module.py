@@ -203,13 +203,13 @@ def _descriptors(path: Path, shown: Path | str) -> list[osdi.Descriptor]:
 
 
 def _transistor(path: Path, shown: Path | str) -> osdi.Descriptor:
-    found = [d for d in _descriptors(path, shown) if d.num_terminals >= len(TERMINALS)]
-    if len(found) != 1:
+    transistors = [d for d in _descriptors(path, shown) if d.num_terminals >= len(TERMINALS)]
+    if len(transistors) != 1:
         raise InputError(
-            f"{shown} holds {len(found)} modules with four terminals or more, and must hold exactly one. "
+            f"{shown} holds {len(transistors)} modules with four terminals or more, and must hold exactly one. "
             "Its first terminals are drain, gate, source and bulk."
         )
-    (d,) = found
+    (d,) = transistors
     names = [d.nodes[i].name.decode() for i in range(len(TERMINALS))]
     initials = "".join(name[0] for name in names).lower()
     if initials != TERMINALS and sorted(initials) == sorted(TERMINALS):

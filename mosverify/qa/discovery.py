@@ -27,7 +27,7 @@ _MAX_UNNAMED = 8  # corners, where no name says which they are
 
 
 @dataclass
-class Found:
+class Candidate:
     """One MOSFET. `device` is its typical corner, if that could be read."""
 
     library: Library
@@ -66,9 +66,9 @@ class Search:
         for path in tree.spectre:
             self.passed_over[self._name(path)] = "it is Spectre syntax, which is not read"
 
-    def run(self) -> list[Found]:
+    def run(self) -> list[Candidate]:
         """A file without sections counts only for what the libraries with sections do not define."""
-        libraries, found = self.tree.libraries(), list[Found]()
+        libraries, candidates = self.tree.libraries(), list[Candidate]()
         known = {name for top in libraries if top.has_sections for f in self.tree.reached(top) for name in f.names}
         for file in libraries:
             is_spare = bool(known) and not file.has_sections
@@ -78,18 +78,18 @@ class Search:
                 if is_spare and each.problem and not each.device:
                     self.passed_over[self._name(file.path)] = "no library includes it, and it cannot be read alone"
                     continue
-                if any(other.library.device == each.library.device for other in found):
+                if any(other.library.device == each.library.device for other in candidates):
                     each.library = replace(each.library, tag=self._name(file.path))
-                found.append(each)
-        return found
+                candidates.append(each)
+        return candidates
 
-    def _in_file(self, file: SpiceFile, is_spare: bool, known: set[str]) -> Iterator[Found]:
+    def _in_file(self, file: SpiceFile, is_spare: bool, known: set[str]) -> Iterator[Candidate]:
         whole = Library(file.path, "*")
         scopes: dict[str, Subcircuit] = {}
         try:
             sections = self.loader.reader.roots(file.path)
         except InputError as error:
-            yield Found(whole, problem=str(error))
+            yield Candidate(whole, problem=str(error))
             return
         unreadable: dict[str, str] = {}
         for section in [*sorted(sections, key=lambda name: speed(name) != "typical"), ""]:
@@ -100,24 +100,24 @@ class Search:
                 unreadable[section] = str(error)
         names = [name for name in self._mosfets(scopes) if name not in known]
         for section in list(unreadable)[:1] if not names else ():
-            yield Found(replace(whole, sections=[section] if section else []), problem=unreadable[section])
+            yield Candidate(replace(whole, sections=[section] if section else []), problem=unreadable[section])
         compat, why = self._compat(file.path, scopes)
         for i, name in enumerate(names):
             self.runner.progress(f"Trying {name}", i, len(names))
             # A corner that cannot be read stays in the list, so that it does not pass unseen.
             defining = [s for s in sections if s in scopes and scopes[s].defines(name)]
             lost = [s for s in unreadable if s and any(sibling_corners(s, other) for other in defining)]
-            found = Found(Library(file.path, name, compat=compat), why={"compat": why} if compat else {})
-            yield self._settle(found, [s for s in sections if s in defining or s in lost], scopes, is_spare)
+            candidate = Candidate(Library(file.path, name, compat=compat), why={"compat": why} if compat else {})
+            yield self._settle(candidate, [s for s in sections if s in defining or s in lost], scopes, is_spare)
 
     def _mosfets(self, scopes: dict[str, Subcircuit]) -> list[str]:
         """Each name is judged in the first section that has it."""
         names, seen = list[str](), set[str]()
         for top in scopes.values():
             if fresh := {*top.subcircuits, *top.models} - seen:
-                found, outer = mosfets(top), top.values()
-                names += [name for name in found if name in fresh]
-                for name in sorted(fresh & top.subcircuits.keys() - {*found}):
+                transistors, outer = mosfets(top), top.values()
+                names += [name for name in transistors if name in fresh]
+                for name in sorted(fresh & top.subcircuits.keys() - {*transistors}):
                     self.passed_over[name] = (
                         why_not_a_mosfet(top.subcircuits[name][0], outer) or "it is part of a device"
                     )
@@ -127,7 +127,7 @@ class Search:
     def _compat(self, path: Path, scopes: dict[str, Subcircuit]) -> tuple[Literal["hspice"] | None, str]:
         if start := self.tree.hspice_request(path):
             return "hspice", f"{self._name(start)} sets ngbehavior"
-        inner = (scope for top in scopes.values() for found in top.subcircuits.values() for scope in found)
+        inner = (scope for top in scopes.values() for definitions in top.subcircuits.values() for scope in definitions)
         if any(len(models) > FEW_BINS for scope in inner for models in scope.models.values()):
             return (
                 "hspice",
@@ -135,67 +135,73 @@ class Search:
             )
         return None, ""
 
-    def _settle(self, found: Found, defining: list[str], scopes: dict[str, Subcircuit], is_spare: bool) -> Found:
+    def _settle(
+        self, candidate: Candidate, defining: list[str], scopes: dict[str, Subcircuit], is_spare: bool
+    ) -> Candidate:
         corners, varied = choose_sections(defining)
         corners, varied = (corners, varied) if corners else (varied, [])
-        found.library = replace(found.library, sections=corners)
+        candidate.library = replace(candidate.library, sections=corners)
         if defining:
-            found.why["sections"] = "those that define the device, told apart by their names"
+            candidate.why["sections"] = "those that define the device, told apart by their names"
         if rest := [name for name in defining if name not in (*corners, *varied)]:
-            found.remarks.append(f"Other sections that define it: {', '.join(rest)}.")
+            candidate.remarks.append(f"Other sections that define it: {', '.join(rest)}.")
         try:
             try:
-                self._load(found, {} if is_spare else scopes)
-                self._try(found)
+                self._load(candidate, {} if is_spare else scopes)
+                self._try(candidate)
             except MissingModules as error:
-                found.device = typical(self.loader.corners(found.library, to_run=False))
+                candidate.device = typical(self.loader.corners(candidate.library, to_run=False))
                 reasons = "; ".join(self._compiled[module][1] for module in error.modules)
-                found.problem = f"It needs Verilog-A that is missing: {reasons}. Add its .va or .osdi file under osdi."
+                candidate.problem = (
+                    f"It needs Verilog-A that is missing: {reasons}. Add its .va or .osdi file under osdi."
+                )
         except DEVICE_FAULTS as error:
-            found.problem = str(error)
-        shared = [name for name in found.library.sections if name not in corners]
+            candidate.problem = str(error)
+        shared = [name for name in candidate.library.sections if name not in corners]
         for section in varied:
-            trial = Found(replace(found.library, sections=[*shared, section]), why=found.why)
+            trial = Candidate(replace(candidate.library, sections=[*shared, section]), why=candidate.why)
             try:
-                if not found.problem:
+                if not candidate.problem:
                     self._load(trial, scopes)
                     self._try(trial)
-                found.library = replace(trial.library, sections=[*found.library.sections, *trial.library.sections])
+                candidate.library = replace(
+                    trial.library, sections=[*candidate.library.sections, *trial.library.sections]
+                )
             except DEVICE_FAULTS as error:
-                found.remarks.append(f"The section {section} is left out, because it cannot be run: {error}")
-        return found
+                candidate.remarks.append(f"The section {section} is left out, because it cannot be run: {error}")
+        return candidate
 
-    def _load(self, found: Found, scopes: dict[str, Subcircuit]) -> None:
+    def _load(self, candidate: Candidate, scopes: dict[str, Subcircuit]) -> None:
         """Read it, adding each file, section and module that it turns out to need."""
         for _ in range(_MAX_NEEDS):
-            before = found.library
+            before = candidate.library
             try:
-                found.device = typical(self.loader.corners(before))
-                self._add_modules(found, [module for module in found.device.switches.values() if module])
-                if found.library == before:
+                candidate.device = typical(self.loader.corners(before))
+                self._add_modules(candidate, [module for module in candidate.device.switches.values() if module])
+                if candidate.library == before:
                     return
             except Undefined as error:
-                if not (scopes and self._add_definition(found, error.name, scopes)):
+                if not (scopes and self._add_definition(candidate, error.name, scopes)):
                     raise
             except MissingModules as error:
-                self._add_modules(found, error.modules)
-                if found.library == before:
+                self._add_modules(candidate, error.modules)
+                if candidate.library == before:
                     raise
-        raise InputError(f"{found.library.device} needs over {_MAX_NEEDS} other files. Write its entry yourself.")
+        raise InputError(f"{candidate.library.device} needs over {_MAX_NEEDS} other files. Write its entry yourself.")
 
-    def _add_definition(self, found: Found, name: str, scopes: dict[str, Subcircuit]) -> bool:
-        library = found.library
+    def _add_definition(self, candidate: Candidate, name: str, scopes: dict[str, Subcircuit]) -> bool:
+        library = candidate.library
 
         def has(top: Subcircuit) -> bool:
             return top.defines(name) or name in top.values().texts
 
-        own = [s for s, top in scopes.items() if s and s not in library.sections and has(top)]
+        defining = [s for s, top in scopes.items() if s and s not in library.sections and has(top)]
         # Another corner that defines the device too cannot be read beside this one.
-        if sections := choose_sections([s for s in own if not scopes[s].defines(library.device)])[0]:
+        if sections := choose_sections([s for s in defining if not scopes[s].defines(library.device)])[0]:
             if any(map(speed, library.sections)) or not any(map(speed, sections)):
                 sections = [min(sections, key=lambda s: speed(s) != "typical")]
-            found.library = replace(library, sections=[*library.sections, *sections])
-            found.why["sections"] = f"{', '.join(sections)} for {name}, and those that define the device"
+            candidate.library = replace(library, sections=[*library.sections, *sections])
+            candidate.why["sections"] = f"{', '.join(sections)} for {name}, and those that define the device"
             return True
         mention = re.compile(rf"(?i)(?<!\w){re.escape(name)}(?!\w)")
         for path in self.tree.near(Path(library.file))[:100]:
@@ -203,21 +209,21 @@ class Search:
                 if path not in library.includes and mention.search(read_text(path)):
                     top = self.loader.scope(Library(path, "*"), [])
                     if has(top) and not top.defines(library.device):
-                        found.library = replace(library, includes=[*library.includes, path])
-                        found.why["includes"] = f"the nearest file that defines {name}, which the device uses"
+                        candidate.library = replace(library, includes=[*library.includes, path])
+                        candidate.why["includes"] = f"the nearest file that defines {name}, which the device uses"
                         return True
             except InputError:
                 continue
         return False
 
-    def _add_modules(self, found: Found, modules: list[str]) -> None:
+    def _add_modules(self, candidate: Candidate, modules: list[str]) -> None:
         for module in modules:
             if module not in self._compiled:
                 self._compiled[module] = self._compile(module)
         if ready := {path: why for module in modules for path, why in [self._compiled[module]] if path}:
-            beside = found.device.spice.osdi if found.device else ()
-            found.library = replace(found.library, osdi=[*(found.library.osdi or beside), *ready])
-            found.why["osdi"] = "; ".join(ready.values())
+            beside = candidate.device.spice.osdi if candidate.device else ()
+            candidate.library = replace(candidate.library, osdi=[*(candidate.library.osdi or beside), *ready])
+            candidate.why["osdi"] = "; ".join(ready.values())
 
     def _compile(self, module: str) -> tuple[Path | None, str]:
         """The source is preferred, because a compiled file may be for another machine."""
@@ -234,16 +240,16 @@ class Search:
             return path, f"{module} as the PDK ships it"
         return None, f"{module} (no .va or .osdi file in the folder holds it)"
 
-    def _try(self, found: Found) -> None:
+    def _try(self, candidate: Candidate) -> None:
         """Plainly, and if that fails in HSPICE mode."""
-        assert found.device
+        assert candidate.device
         try:
-            found.device = with_polarity(found.device)
-            self.runner.trial(found.device)
+            candidate.device = with_polarity(candidate.device)
+            self.runner.trial(candidate.device)
         except SimulatorError as error:
-            if found.library.compat:
+            if candidate.library.compat:
                 raise
-            other = Found(replace(found.library, compat="hspice"))
+            other = Candidate(replace(candidate.library, compat="hspice"))
             try:
                 self._load(other, {})
                 self._try(other)
@@ -251,8 +257,9 @@ class Search:
                 if not error.cause:
                     raise error from None
                 # Without the advice to try that mode.
-                raise SimulatorError(cannot_simulate(found.device, error.cause)) from None
-            found.library, found.device, found.why["compat"] = other.library, other.device, "it runs only in this mode"
+                raise SimulatorError(cannot_simulate(candidate.device, error.cause)) from None
+            candidate.library, candidate.device = other.library, other.device
+            candidate.why["compat"] = "it runs only in this mode"
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self.tree.root).as_posix()

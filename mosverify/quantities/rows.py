@@ -85,7 +85,7 @@ class Rows:
     def residuals(self, readings: Array) -> tuple[Array, Array]:
         """The errors for a solver, as fractions or decades, and their derivatives by each term's reading.
 
-        asinh is the plain error near 0 and the logarithm far from it. So one wild point cannot steer a fit,
+        asinh is the plain error near 0 and the logarithm far from it. So one outlier cannot steer a fit,
         and a model of the wrong sign still has a slope.
         """
         quantity, model = QUANTITIES[self.target], self.modelled(readings)
@@ -112,8 +112,8 @@ def transistor_rows(
     quantity = QUANTITIES[target]
     wanted, measured = (trusted & quantity.where(s))[at], s.column(quantity.reading)[at]
     if not quantity.slope:
-        own = np.flatnonzero(wanted)
-        return Rows.of(target, own[None], np.ones((1, len(own))), measured[own], floor)
+        chosen = np.flatnonzero(wanted)
+        return Rows.of(target, chosen[None], np.ones((1, len(chosen))), measured[chosen], floor)
 
     wanted &= s.sweeping(quantity.slope)[at]
     volts, curve = getattr(s.points, quantity.slope)[at], s.curve[at]
@@ -136,8 +136,8 @@ def transistor_rows(
 
 def _secants(volts: Array, curve: Indices, wanted: Mask) -> tuple[Indices, Array]:
     """Between neighbours, for a thinned curve. Model and data get the same ones, so a coarse step is no error."""
-    own = np.flatnonzero(wanted)
-    pairs = np.array([own[1:], own[:-1]])
+    chosen = np.flatnonzero(wanted)
+    pairs = np.array([chosen[1:], chosen[:-1]])
     pairs = pairs[:, curve[pairs[0]] == curve[pairs[1]]]
     return pairs, np.array([[1], [-1]]) / (volts[pairs[0]] - volts[pairs[1]])
 
@@ -146,10 +146,10 @@ def _tangents(volts: Array, curve: Indices, at: Indices, wanted: Mask) -> tuple[
     """As `numpy.gradient` takes them along each unbroken run: the parabola through a point and its neighbours."""
     joined = (np.diff(curve) == 0) & (np.diff(at) == 1)
     has_before, has_after = np.r_[False, joined][: len(at)], np.r_[joined, False][: len(at)]
-    own = np.flatnonzero(wanted & (has_before | has_after))
-    before, after = own - has_before[own], own + has_after[own]
-    back, ahead = volts[own] - volts[before], volts[after] - volts[own]
+    chosen = np.flatnonzero(wanted & (has_before | has_after))
+    before, after = chosen - has_before[chosen], chosen + has_after[chosen]
+    back, ahead = volts[chosen] - volts[before], volts[after] - volts[chosen]
     with np.errstate(all="ignore"):
         forward = np.where(ahead == 0, 0, np.where(back == 0, 1, back / (back + ahead)) / ahead)
         backward = np.where(back == 0, 0, np.where(ahead == 0, 1, ahead / (back + ahead)) / back)
-    return np.array([own, before, after]), np.array([backward - forward, -backward, forward])
+    return np.array([chosen, before, after]), np.array([backward - forward, -backward, forward])

@@ -19,9 +19,11 @@ def report(title: str, labels: Mapping[str, str], outcome: Acceptance, waves: Se
     summary: list[Block] = []
     plots = []
     for group, name in _TITLES.items():
-        if own := [figure for figure in outcome.figures if figure.group == group]:
-            summary.append(_table(f"{name}: {labels[group]}" if group in labels else name, own, bool(outcome.samples)))
-        if varying := [figure for figure in own if figure.sigma]:
+        if of_group := [figure for figure in outcome.figures if figure.group == group]:
+            summary.append(
+                _table(f"{name}: {labels[group]}" if group in labels else name, of_group, bool(outcome.samples))
+            )
+        if varying := [figure for figure in of_group if figure.sigma]:
             caption = f"{name}: {outcome.samples} samples. Red lines are limits."
             plots.append(Plot(f"{group}-samples", caption, partial(_histograms, varying), columns=4))
     sections = [Section("Monte Carlo", plots)] if plots else []

@@ -29,7 +29,7 @@ def report(check: LibraryCheck) -> Report:
     if rows:
         summary.append(Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows))
     summary += [_coverage(check), *_remarks(check, by_rule)]
-    sections = [Section(rule, _rule(check, rule, found, several)) for rule, found in by_rule.items()]
+    sections = [Section(rule, _rule(check, rule, findings, several)) for rule, findings in by_rule.items()]
     if check.waived:
         waived = [(f.rule, _text(f, several), f.count, f.waiver) for f in check.waived]
         sections.append(
@@ -63,7 +63,7 @@ def _linked(rule: str, place: int, finding: Finding, with_device: bool) -> Cell:
 
 def _overview(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> Table:
     """A column for each rule that some device breaks."""
-    broken = [rule for rule, found in by_rule.items() if found[0].severity != "note" and found[0].device]
+    broken = [rule for rule, findings in by_rule.items() if findings[0].severity != "note" and findings[0].device]
     rows: Rows = []
     for device in _devices(check):
         idle = check.not_judged.get(device, check.rules.keys() - {"not-run"})
@@ -119,14 +119,14 @@ def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str
     return remarks
 
 
-def _rule(check: LibraryCheck, name: str, found: list[Finding], several: bool) -> list[Block]:
+def _rule(check: LibraryCheck, name: str, findings: list[Finding], several: bool) -> list[Block]:
     rule = check.rules[name]
     columns = ("", "Severity", f"Amount ({rule.unit})", "Cases", "Finding")
-    rows = [(i + 1, _severity(f), f.magnitude, f.count, _linked(name, i, f, several)) for i, f in enumerate(found)]
+    rows = [(i + 1, _severity(f), f.magnitude, f.count, _linked(name, i, f, several)) for i, f in enumerate(findings)]
     blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:_OPEN_ROWS])]
     plots = [
         Plot(_plot_name(name, i), f"{i + 1}. {_text(f, several)}", partial(_panels, f), columns=2)
-        for i, f in enumerate(found[:_MAX_PLOTS])
+        for i, f in enumerate(findings[:_MAX_PLOTS])
         if f.evidence
     ]
     blocks += [Gallery(plots)] if plots else []

@@ -13,9 +13,9 @@ from mosverify.transistor import Array, Mask
 UNITS = {"Vth": (1e3, "mV"), "Idlin": (1.0, "%"), "Idsat": (1.0, "%")}
 
 
-def summary(found: Envelope, name: str) -> list[Block]:
+def summary(envelope: Envelope, name: str) -> list[Block]:
     rows: Rows = []
-    for figure, band in found.bands.items():
+    for figure, band in envelope.bands.items():
         factor, unit = UNITS[figure]
         rows.append(
             (
@@ -27,29 +27,30 @@ def summary(found: Envelope, name: str) -> list[Block]:
                 unit,
             )
         )
-    rows.append(("All at once", found.devices, 100 * found.share_inside, None, None, ""))
+    rows.append(("All at once", envelope.devices, 100 * envelope.share_inside, None, None, ""))
     columns = ("Figure", "Devices", "Inside (%)", "Width", "Measured RMS", "Unit")
     note = "Width: from the lowest corner to the highest, median over the devices. RMS: about the typical card."
     blocks: list[Block] = [Table(f"Devices between the corners of {name}", columns, rows, note)]
-    if outside := [(label, ", ".join(figures)) for label, figures in found.outside.items()]:
+    if outside := [(label, ", ".join(figures)) for label, figures in envelope.outside.items()]:
         blocks.append(
             Table(f"Devices outside the corners of {name}", ("Device", "On"), outside, folded=len(outside) > 10)
         )
     return blocks
 
 
-def plot(found: Envelope, name: str) -> Plot:
-    ends = "from corner to corner" + ", with each size's mismatch added" * found.with_mismatch
+def plot(envelope: Envelope, name: str) -> Plot:
+    ends = "from corner to corner" + ", with each size's mismatch added" * envelope.with_mismatch
     caption = f"{name}: distance from the typical card. Bars reach {ends}; red devices are outside."
-    return Plot(f"{name}-envelope", caption, partial(_figure, found))
+    return Plot(f"{name}-envelope", caption, partial(_figure, envelope))
 
 
-def _figure(found: Envelope) -> list[Panel]:
+def _figure(envelope: Envelope) -> list[Panel]:
     factors, units = zip(*UNITS.values(), strict=True)
-    measured, low, high = (values * factors for values in (found.measured, found.low, found.high))
+    measured, low, high = (values * factors for values in (envelope.measured, envelope.low, envelope.high))
     out = ~((low <= measured) & (measured <= high))
     labels = [f"Δ{name} ({unit})" for name, unit in zip(MONITORS, units, strict=True)]
-    areas, names = np.array([s.w * s.l * 1e12 for s in found.specimens]), np.array([s.label for s in found.specimens])
+    areas = np.array([s.w * s.l * 1e12 for s in envelope.specimens])
+    names = np.array([s.label for s in envelope.specimens])
 
     def devices(x: Array, y: Array, outside: Mask) -> list[Drawn]:
         return [

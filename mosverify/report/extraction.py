@@ -107,14 +107,16 @@ def _wafer(card: Assessment, prefix: str) -> list[Block]:
         return []
 
     def median(value: Callable[[Specimen, DeviceScore], float]) -> dict[tuple[int, int], float]:
-        found = {die: [x for s, t in own if s.kept and np.isfinite(x := value(s, t))] for die, own in dies.items()}
-        return {die: float(np.median(values or [np.nan])) for die, values in found.items()}
+        by_die = {
+            die: [x for s, t in of_die if s.kept and np.isfinite(x := value(s, t))] for die, of_die in dies.items()
+        }
+        return {die: float(np.median(values or [np.nan])) for die, values in by_die.items()}
 
     def shift(s: Specimen, score: DeviceScore) -> float:
         on = s.usable & s.sweeps.on
         return 100 * float(np.median(s.sweeps.current[on] / score.simulated[on]) - 1) if on.any() else np.nan
 
-    faults = {die: f"{bad} left out" for die, own in dies.items() if (bad := sum(not s.kept for s, _ in own))}
+    faults = {die: f"{bad} left out" for die, of_die in dies.items() if (bad := sum(not s.kept for s, _ in of_die))}
     maps = [
         WaferMap("Id error (%)", median(lambda _, score: score.errors["id"]), faults=faults),
         WaferMap("Id above the card (%)", median(shift)),

@@ -48,8 +48,8 @@ def _die(outcome: Outcome) -> str:
 
 def _leaders(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """The first good device of each polarity, which is its largest."""
-    found = (next((o for o in outcomes if o.files and o.polarity == polarity), None) for polarity in "np")
-    return [outcome for outcome in found if outcome]
+    firsts = (next((o for o in outcomes if o.files and o.polarity == polarity), None) for polarity in "np")
+    return [outcome for outcome in firsts if outcome]
 
 
 def _signed(outcome: Outcome, value: float | None, scale: float = 1) -> float:
@@ -61,9 +61,9 @@ def _maps(outcomes: Sequence[Outcome], leaders: Sequence[Outcome]) -> list[Panel
     shares = {die: 100 * good[die] / (good[die] + bad[die]) for die in good + bad}
     maps = [WaferMap("Good devices (%)", shares, {die: f"{count} bad" for die, count in bad.items()})]
     for leader in leaders:
-        own = [o for o in outcomes if o.device == leader.device]
-        faults: dict[tuple[int, int], str] = {o.die: o.verdict.replace(" ", "\n") for o in own if not o.files}
-        maps.append(WaferMap(f"Vth of {leader.device} (V)", {o.die: _signed(o, o.vth) for o in own}, faults))
+        of_device = [o for o in outcomes if o.device == leader.device]
+        faults: dict[tuple[int, int], str] = {o.die: o.verdict.replace(" ", "\n") for o in of_device if not o.files}
+        maps.append(WaferMap(f"Vth of {leader.device} (V)", {o.die: _signed(o, o.vth) for o in of_device}, faults))
     return wafer_maps(maps)
 
 

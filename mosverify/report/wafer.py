@@ -35,15 +35,17 @@ def _panel(wafer: WaferMap) -> Panel:
     labelled = span <= _MOST_COLUMNS_WITH_TEXT
 
     def boxes(dies: Sequence[Die], edge: str) -> Boxes:
-        (x, y), own = np.reshape(dies, (-1, 2)).T, [float(values[die]) for die in dies]
-        figures, faults = list(map(cell_text, own)), [wafer.faults.get(die, "") for die in dies]
+        (x, y), die_values = np.reshape(dies, (-1, 2)).T, [float(values[die]) for die in dies]
+        figures, faults = list(map(cell_text, die_values)), [wafer.faults.get(die, "") for die in dies]
         names = [
             f"Die {die[0]},{die[1]}: {text} {fault}" for die, text, fault in zip(dies, figures, faults, strict=True)
         ]
         texts = [
             f"{text}\n{fault}" if fault and span <= 5 else text for text, fault in zip(figures, faults, strict=True)
         ]
-        return Boxes(x - 0.46, x + 0.46, y - 0.46, y + 0.46, edge, values=own, names=names, texts=texts * labelled)
+        return Boxes(
+            x - 0.46, x + 0.46, y - 0.46, y + 0.46, edge, values=die_values, names=names, texts=texts * labelled
+        )
 
     marks = [boxes([die for die in values if die not in wafer.faults], MUTED), boxes(list(wafer.faults), BAD)]
     x0, y0 = (corners.min(axis=0) + corners.max(axis=0) - span) / 2

@@ -37,11 +37,11 @@ class Cluster:
         """Of the workers' ngspice. They must all have the same one, and this mosverify."""
         with self._explained():
             self._await_workers()
-            found = set(self.client.run(_versions).values())
-        if len(found) != 1 or min(found)[0] != __version__:
-            listed = "; ".join(f"mosverify {own} with ngspice {spice}" for own, spice in sorted(found))
+            versions = set(self.client.run(_versions).values())
+        if len(versions) != 1 or min(versions)[0] != __version__:
+            listed = "; ".join(f"mosverify {release} with ngspice {spice}" for release, spice in sorted(versions))
             raise SetupError(f"The workers at {self.address} have {listed}. Give all one ngspice and {__version__}.")
-        return min(found)[1]
+        return min(versions)[1]
 
     def run(self, tasks: Sequence[Simulation], done: Callable[[int, Answer], None]) -> None:
         """Calls `done` with each answer. The scheduler gives the tasks of a worker that dies to another."""

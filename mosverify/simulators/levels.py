@@ -114,8 +114,8 @@ def _printed(level: int, polarity: Polarity, command: str) -> list[str]:
 def _shown(level: int, polarity: Polarity) -> tuple[str, dict[str, float]]:
     """ngspice's name for the level, and its default values."""
     title, *lines = _printed(level, polarity, "showmod m1 : all")
-    found = (re.fullmatch(r"\s*(\w+)\s+(-?\d+\.?\d*(?:e[-+]\d+)?)\s*", line) for line in lines)
-    values = {match[1]: float(match[2]) for match in found if match}
+    matches = (re.fullmatch(r"\s*(\w+)\s+(-?\d+\.?\d*(?:e[-+]\d+)?)\s*", line) for line in lines)
+    values = {match[1]: float(match[2]) for match in matches if match}
     return title.split()[0], values | {"tnom": ROOM_TEMPERATURE}  # it is shown in kelvin
 
 

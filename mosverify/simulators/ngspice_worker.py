@@ -43,18 +43,18 @@ def main(idle_seconds: float) -> None:
 
     def vectors(names: list[str]) -> Any:
         """One table where they are alike, which is much quicker to send."""
-        found = []
+        columns = []
         for name in names:
             info = library.ngGet_Vec_Info(name.encode())
             if not info or not info.v_length:
-                found.append(("", b""))
+                columns.append(("", b""))
             elif info.v_realdata:
-                found.append(("f8", ffi.buffer(info.v_realdata, 8 * info.v_length)[:]))
+                columns.append(("f8", ffi.buffer(info.v_realdata, 8 * info.v_length)[:]))
             else:
-                found.append(("c16", ffi.buffer(info.v_compdata, 16 * info.v_length)[:]))
-        if len({(kind, len(data)) for kind, data in found}) == 1 and found[0][0]:
-            return np.frombuffer(bytearray().join(data for _, data in found), found[0][0]).reshape(len(names), -1)
-        return [np.frombuffer(bytearray(data), kind) if kind else None for kind, data in found]
+                columns.append(("c16", ffi.buffer(info.v_compdata, 16 * info.v_length)[:]))
+        if len({(kind, len(data)) for kind, data in columns}) == 1 and columns[0][0]:
+            return np.frombuffer(bytearray().join(data for _, data in columns), columns[0][0]).reshape(len(names), -1)
+        return [np.frombuffer(bytearray(data), kind) if kind else None for kind, data in columns]
 
     while True:
         try:

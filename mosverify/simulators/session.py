@@ -193,10 +193,10 @@ def _system_library() -> str | None:
 
 
 def _library() -> str:
-    found = os.environ.get("NGSPICE_LIBRARY_PATH") or _system_library()
-    if not found:
+    library = os.environ.get("NGSPICE_LIBRARY_PATH") or _system_library()
+    if not library:
         raise SetupError(f"ngspice is not installed: libngspice was not found. {INSTALL_HINT}")
-    return str(Path(found).resolve()) if os.sep in found else found
+    return str(Path(library).resolve()) if os.sep in library else library
 
 
 def abilities() -> Abilities:

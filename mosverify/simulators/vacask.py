@@ -27,8 +27,8 @@ class Vacask(BatchSimulator):
 
     def capacitances(self, points: Points) -> Array:
         """One instance for each terminal that is driven."""
-        found = self._simulate(points, lanes=TERMINALS, frequency=AC_FREQUENCY)
-        return found.reshape(-1, 4, 4).transpose(0, 2, 1) / (2 * np.pi * AC_FREQUENCY)
+        currents = self._simulate(points, lanes=TERMINALS, frequency=AC_FREQUENCY)
+        return currents.reshape(-1, 4, 4).transpose(0, 2, 1) / (2 * np.pi * AC_FREQUENCY)
 
     def _read(self, folder: Path, printed: str, lanes: str, count: int) -> Array:
         """Of an AC run, the imaginary parts."""

@@ -108,8 +108,10 @@ class Contents:
         self.models: set[Statement] = set()
         self.links: list[set[str]] = []
         """The pairs of nodes that a resistor or a source joins."""
-        found = list(self._walk(scope, values, dict(zip(self.pins, self.pins, strict=True)), 0))
-        self.channels = [each for each in found if len(set(each.nodes)) == 3]  # the others are capacitors or clamps
+        transistors = list(self._walk(scope, values, dict(zip(self.pins, self.pins, strict=True)), 0))
+        self.channels = [
+            each for each in transistors if len(set(each.nodes)) == 3
+        ]  # the others are capacitors or clamps
         gate = self.pins[max(wiring(self.pins).find("g"), 0)]
         self.channels.sort(key=lambda each: gate not in self.joined_to(each.nodes[1]))
 
@@ -175,7 +177,7 @@ def why_not_a_mosfet(scope: Subcircuit, outer: Values) -> str:
 
 def mosfets(top: Subcircuit) -> list[str]:
     """The subcircuits that are MOSFETs, and the MOS models that no subcircuit wraps."""
-    outer, scopes = top.values(), {name: found[0] for name, found in top.subcircuits.items()}
+    outer, scopes = top.values(), {name: definitions[0] for name, definitions in top.subcircuits.items()}
     names = [name for name, scope in scopes.items() if not why_not_a_mosfet(scope, outer)]
     elements = {name: list(filter(is_element, scope.statements)) for name, scope in scopes.items()}
     # A part such as `nch_base` or `nch_bin1` is judged through the device that calls it.

@@ -44,8 +44,10 @@ def providers(library: Library, modules: set[str]) -> dict[str, Path]:
         return {}
     file = Path(library.file)
     given = [compile_file(path) if path.suffix == ".va" else path for path in map(Path, library.osdi)]
-    own = (library.device.lower(), file.stem.lower())
-    found: dict[str, Path] = {}
-    for path in given or sorted(file.parent.glob("*.osdi"), key=lambda path: (path.stem.lower() not in own, path)):
-        found |= dict.fromkeys(names_in(path, modules - found.keys()), path)
-    return found
+    preferred = (library.device.lower(), file.stem.lower())
+    by_module: dict[str, Path] = {}
+    for path in given or sorted(
+        file.parent.glob("*.osdi"), key=lambda path: (path.stem.lower() not in preferred, path)
+    ):
+        by_module |= dict.fromkeys(names_in(path, modules - by_module.keys()), path)
+    return by_module

@@ -52,15 +52,15 @@ class _DeviceList(Strict):
 
 def libraries(source: Libraries, loader: Loader | None = None) -> list[Library]:
     """One for each device that a `Library` or a TOML list names, or matches. A list's paths are relative to it."""
-    entries, expand, found = _listed(source), (loader or Loader()).expand, []
+    entries, expand, chosen = _listed(source), (loader or Loader()).expand, []
     for listed, exclude in entries:
         try:
-            found += [each for each in expand(listed) if not _matches(each.device, exclude)]
+            chosen += [each for each in expand(listed) if not _matches(each.device, exclude)]
         except InputError:
             if len(entries) == 1:
                 raise
-            found.append(listed)  # it fails again when it is loaded, without stopping the others
-    return list(dict.fromkeys(found))
+            chosen.append(listed)  # it fails again when it is loaded, without stopping the others
+    return list(dict.fromkeys(chosen))
 
 
 def is_listed(source: Libraries, label: str, section: str = "") -> bool:
@@ -88,7 +88,7 @@ def _listed(source: Libraries) -> list[tuple[Library, list[str]]]:
         return [(source, [])]
     if not isinstance(source, str | os.PathLike):
         return [(library, []) for library in source]
-    path, found = Path(source), []
+    path, listings = Path(source), []
     for entry in validate(_DeviceList, read_toml(path), path).libraries:
         includes, osdi = ([_beside(path, name) for name in names] for names in (entry.includes, entry.osdi))
         for device in entry.devices:
@@ -96,5 +96,5 @@ def _listed(source: Libraries) -> list[tuple[Library, list[str]]]:
                 _beside(path, entry.file), device, entry.sections, includes, osdi, entry.compat, entry.vdd,
                 entry.least_size, entry.greatest_size, entry.tag,
             )  # fmt: skip
-            found.append((listed, entry.exclude))
-    return found
+            listings.append((listed, entry.exclude))
+    return listings

@@ -160,11 +160,11 @@ class Description:
         if not cuts["w"] and not cuts["l"]:
             return ()
         spans = {}
-        for axis, found in cuts.items():
+        for axis, boundaries in cuts.items():
             (low, high), source = self._stated_span(axis)
-            if found and source.guessed:
-                low, high = min(low, *found), max(high, *found)
-            edges = sorted({low, high, *(cut for cut in found if low < cut < high)})
+            if boundaries and source.guessed:
+                low, high = min(low, *boundaries), max(high, *boundaries)
+            edges = sorted({low, high, *(cut for cut in boundaries if low < cut < high)})
             spans[axis] = list(itertools.pairwise(edges)) or [(low, high)]
         if len(spans["w"]) * len(spans["l"]) > MAX_CELLS:
             raise self.scope.header.error(f"its conditions make over {MAX_CELLS:,} bins, which is the limit.")

@@ -30,15 +30,15 @@ def fixed(text: str, own_functions: frozenset[str] = frozenset(), sigmas: float 
 
 def _arguments(text: str, start: int) -> tuple[list[str], int]:
     """Of the call whose bracket opens before `start`, and where it ends; 0 if it never does."""
-    depth, found = 0, []
+    depth, arguments = 0, []
     for mark in _MARK.finditer(text, start):
         depth += {"(": 1, ")": -1, ",": 0}[mark[0]]
         if depth < 0 or (depth == 0 and mark[0] == ","):
-            found.append(text[start : mark.start()])
+            arguments.append(text[start : mark.start()])
             start = mark.end()
         if depth < 0:
-            return found, start
-    return found, 0
+            return arguments, start
+    return arguments, 0
 
 
 def _sigma(function: str, arguments: list[str]) -> str:

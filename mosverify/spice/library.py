@@ -104,8 +104,8 @@ def is_statistical(section: str) -> bool:
 def speed(section: str) -> str | None:
     """What a section's name says: `ss`, `mos_tt`, `typical` or `ffg_3v3`, for instance."""
     words = re.findall(r"[a-z]+", section.lower())
-    found = {name for name, form in _SPEEDS.items() for word in words if re.fullmatch(rf"({form})g?", word)}
-    return found.pop() if len(found) == 1 else None
+    speeds = {name for name, form in _SPEEDS.items() for word in words if re.fullmatch(rf"({form})g?", word)}
+    return speeds.pop() if len(speeds) == 1 else None
 
 
 def sibling_corners(section: str, other: str) -> bool:

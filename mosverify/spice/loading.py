@@ -37,7 +37,7 @@ class Loader:
         if any(map(is_pattern, library.sections)):
             present = self.reader.roots(Path(library.file))
             matches = {p: [s for s in present if fnmatchcase(s, p.lower())] for p in library.sections if is_pattern(p)}
-            for pattern in (pattern for pattern, found in matches.items() if not found):
+            for pattern in (pattern for pattern, matching in matches.items() if not matching):
                 raise InputError(unknown(f"section of {library.file}", pattern, present))
             library = replace(library, sections=[s for p in library.sections for s in matches.get(p, [p])])
         if not is_pattern(library.device):
@@ -55,13 +55,15 @@ class Loader:
 
         Unless it is `to_run`, its Verilog-A may be missing.
         """
-        found = [self._load(library, [library.device], *corner, to_run)[0] for corner in self._corners(library).items()]
-        main = typical(found)
-        spans = {axis: _common([getattr(each, axis) for each in found if not each.bins]) for axis in "wl"}
+        devices = [
+            self._load(library, [library.device], *corner, to_run)[0] for corner in self._corners(library).items()
+        ]
+        main = typical(devices)
+        spans = {axis: _common([getattr(each, axis) for each in devices if not each.bins]) for axis in "wl"}
         if main.size_source.guessed or None in spans.values():
             spans = {"w": main.w, "l": main.l}
-        found = [each if each.bins or main.bins else replace(each, **spans) for each in found]  # type: ignore[arg-type]
-        return [replace(each, vdd=main.vdd, vdd_source=main.vdd_source) for each in found]
+        devices = [each if each.bins or main.bins else replace(each, **spans) for each in devices]  # type: ignore[arg-type]
+        return [replace(each, vdd=main.vdd, vdd_source=main.vdd_source) for each in devices]
 
     def devices(self, library: Library, names: Sequence[str]) -> list[LibraryDevice]:
         """Several devices of one corner. They share `spice.definitions` and `spice.osdi`, so one deck can hold them."""
@@ -99,12 +101,12 @@ class Loader:
         statements = needed(top, [name.lower() for name in names])
         options = netlist.options(top)
         descriptions = [Description(top, name.lower(), options.get("scale", 1.0), library) for name in names]
-        families = [found.channel.family() if found.channel else "" for found in descriptions]
+        families = [description.channel.family() if description.channel else "" for description in descriptions]
         modules = {s: module for s in statements if s.keyword == ".model" and (module := compiled_module(s))}
         compiled = providers(library, set(modules.values()))
         # A model that no size uses is left out if its module is missing.
         missing = {statement: module for statement, module in modules.items() if module not in compiled}
-        live = {model for found in descriptions for model in found.live_models}
+        live = {model for description in descriptions for model in description.live_models}
         if to_run and live & missing.keys():
             raise MissingModules(library, missing, live)
         statements = [statement for statement in statements if statement not in missing]

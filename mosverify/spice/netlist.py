@@ -73,17 +73,17 @@ class Subcircuit:
         """The statements that `.if` lets through. A condition that cannot be told lets both sides through."""
         if not self.has_conditions:
             return self.statements
-        found: list[Statement] = []
+        live: list[Statement] = []
         levels: list[tuple[bool, bool]] = []  # of each open .if: this branch is read; one was surely taken
         for statement in self.statements:
             if statement.keyword not in CONDITIONALS:
-                found += [statement] if all(reading for reading, _ in levels) else []
+                live += [statement] if all(reading for reading, _ in levels) else []
                 continue
             taken = False if statement.keyword == ".if" else levels.pop()[1]
             if statement.keyword != ".endif":
                 value = 1.0 if statement.keyword == ".else" else values.get(condition(statement))
                 levels.append((not taken and value != 0, taken or bool(value)))
-        return found
+        return live
 
     def values(self, outer: Values | None = None, given: dict[str, float] | None = None) -> Values:
         def with_parameters(statements: list[Statement]) -> Values:
@@ -167,7 +167,7 @@ def _match_blocks(statement: Statement, opened: list[Statement]) -> None:
 
 def options(top: Subcircuit) -> dict[str, float]:
     """The options that belong to the models."""
-    found, values = {}, top.values()
+    stated, values = {}, top.values()
     for statement in top.active(values):
         for name, text in statement.assignments if statement.keyword == ".option" else ():
             value = values.get(text if text.startswith(("'", "{")) else text.partition(" ")[0])
@@ -176,5 +176,5 @@ def options(top: Subcircuit) -> dict[str, float]:
             if name in _MODEL_OPTIONS:
                 if value is None or (name == "scale" and value <= 0):
                     raise statement.error(f'"{text}" is not a usable value of the option {name}. Give a number.')
-                found[name] = value
-    return found
+                stated[name] = value
+    return stated

@@ -38,45 +38,47 @@ def unused(scope: Subcircuit) -> list[str]:
     return [name for name, use in uses.items() if not re.search(use, text)]
 
 
-def switches(found: Description) -> list[str]:
+def switches(description: Description) -> list[str]:
     """The parameters of 0 or 1 that a condition tests, or whose names say that they choose."""
-    if not found.scope:
+    if not description.scope:
         return []
-    lines = [s.text for s in found.scope.statements if s.keyword != ".model"]
+    lines = [s.text for s in description.scope.statements if s.keyword != ".model"]
     tested = {name for text in lines if text.startswith((".if", ".elseif")) for name in NAME.findall(text)}
     tested |= set(re.findall(r"\b(\w+) ?[=!]= ?[01]\b", " ".join(lines)))
     return [
         name
-        for name in declared(found.scope)
+        for name in declared(description.scope)
         if name not in (*INSTANCE_PARAMETERS, *_FINGERS, *COUNTS, "nfin", "nrd", "nrs")
-        and found.default(name) in (0, 1)
+        and description.default(name) in (0, 1)
         and (name in tested or re.search(r"mod(e)?$|flag|switch|layout|_ok$|^sw_?[a-z]*$|^rf$", name))
     ]
 
 
-def placed(found: Description, shared: SpiceDevice, compiled: dict[str, Path]) -> SpiceDevice:
+def placed(description: Description, shared: SpiceDevice, compiled: dict[str, Path]) -> SpiceDevice:
     """`shared` holds the definitions; `compiled` has the file of each Verilog-A module."""
-    device = replace(shared, name=for_simulator(found.name), unit=found.unit)
-    if found.scope and found.scope.header:
-        header, names = found.scope.header, declared(found.scope)
+    device = replace(shared, name=for_simulator(description.name), unit=description.unit)
+    if description.scope and description.scope.header:
+        header, names = description.scope.header, declared(description.scope)
         pins = header.words[1:]
         if not 3 <= len(pins) <= 6:
-            raise header.error(f"{found.name} has {len(pins)} pins. Wrap it in a subcircuit with the pins d g s b.")
-        by_fins = "nfin" in names and ("w" not in names or "w" in unused(found.scope))
-        if len(pins) > 3 and not by_fins and not {"w", "l"} & {*names} and not found.channel:
-            raise header.error(f"{found.name} has no parameters w and l. Wrap it in a subcircuit that has.")
+            raise header.error(
+                f"{description.name} has {len(pins)} pins. Wrap it in a subcircuit with the pins d g s b."
+            )
+        by_fins = "nfin" in names and ("w" not in names or "w" in unused(description.scope))
+        if len(pins) > 3 and not by_fins and not {"w", "l"} & {*names} and not description.channel:
+            raise header.error(f"{description.name} has no parameters w and l. Wrap it in a subcircuit that has.")
         fingers = next((name for name in _FINGERS if name in names), "nf")
         device = replace(device, pins=wiring(pins), takes=tuple(dict.fromkeys([*names, "m"])), fingers=fingers)
-    elif module := compiled_module(found.top.models[found.name][0]):
+    elif module := compiled_module(description.top.models[description.name][0]):
         names = names_in(compiled[module], [*INSTANCE_PARAMETERS, "nfin"]) if module in compiled else []
         by_fins = "nfin" in names
         # A one-letter name may be stored as the end of a longer one.
         device = replace(device, letter="n", takes=tuple(dict.fromkeys(["w", "l", "m", *names])))
     else:
-        family, by_fins = found.channel.family() if found.channel else "", False
+        family, by_fins = description.channel.family() if description.channel else "", False
         takes = _BY_FAMILY.get(family, _OF_EVERY_LEVEL)
         device = replace(device, letter="m", pins="dgs" if family == "VDMOS" else "dgsb", takes=takes)
     if not by_fins:
         return device
-    height, thickness = (found.channel and found.channel.number(name) for name in ("hfin", "tfin"))
+    height, thickness = (description.channel and description.channel.number(name) for name in ("hfin", "tfin"))
     return replace(device, fin=float(f"{2 * height + thickness:.3g}") if height and thickness else _USUAL_FIN)

@@ -25,14 +25,14 @@ def needed(top: Subcircuit, devices: Iterable[str]) -> list[Statement]:
     _reach_global_nodes(top, kept)
     kept.update(s for s in top.statements if s.keyword in CONDITIONALS)
     _reach_parameters(top, kept)
-    found = list(_flatten(top, kept))
+    reached = list(_flatten(top, kept))
     for line, fault in top.faults.items():
-        if any(statement.path == line.path for statement in found):
+        if any(statement.path == line.path for statement in reached):
             raise fault
-    for statement in found:
+    for statement in reached:
         _check_text(statement)
-    _check_defined(found)
-    return found
+    _check_defined(reached)
+    return reached
 
 
 def _reach(scope: Subcircuit, kept: set[Statement | Subcircuit], callers: tuple[Subcircuit, ...]) -> None:

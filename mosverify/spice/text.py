@@ -148,13 +148,13 @@ class Reader:
 
     def read(self, path: Path, section: str | None = None) -> list[Statement]:
         """What `.include path`, or `.lib path section`, gives a simulator."""
-        found = []
+        expanded = []
         for count, statement in enumerate(self._expand(path, section, None, ())):
             if count > MAX_STATEMENTS:
                 raise InputError(f"{path} expands to over {MAX_STATEMENTS:,} statements. Include less.")
             if not statement.arguments:
-                found.append(statement)
-        return found
+                expanded.append(statement)
+        return expanded
 
     def _file(self, path: Path) -> _Source:
         key = Path(os.path.realpath(path))
@@ -199,15 +199,15 @@ def statements(text: str, path: Path) -> list[Statement]:
     """Includes are not followed. `.control` blocks go, and so do `*#` commands, which are comments here."""
     if number := spectre_line(text, path):
         raise at_line(path, number, "this is Spectre syntax, which is not read. Use the library's SPICE version.")
-    found: list[tuple[Statement, list[str]]] = []
+    logical_lines: list[tuple[Statement, list[str]]] = []
     comments: list[str] = []
     control, continued = 0, False
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.strip()
         if control:
             control = 0 if line.lower().startswith(".endc") else control
-        elif line[:1] == "+" and found and not found[-1][0].arguments and not _SPECIAL.search(line):
-            found[-1][1].append(line[1:])  # most lines of a PDK
+        elif line[:1] == "+" and logical_lines and not logical_lines[-1][0].arguments and not _SPECIAL.search(line):
+            logical_lines[-1][1].append(line[1:])  # most lines of a PDK
             continued = False
         elif line.startswith(("*", "#")):
             comments.append(line)
@@ -217,24 +217,24 @@ def statements(text: str, path: Path) -> list[Statement]:
             control = number
         elif match := _FILE_LINE.match(line):
             keyword = ".lib" if match[1].lower().startswith("lib") else ".include"
-            found.append((Statement("", path, number, arguments=_arguments(line[match.end() :])), [keyword]))
+            logical_lines.append((Statement("", path, number, arguments=_arguments(line[match.end() :])), [keyword]))
         elif line := _uncommented(line):
             joined, continued = continued or line[0] == "+", line.endswith("\\")
             line = line.removeprefix("+").rstrip("\\")
             if not joined:
                 comment = "\n".join(comments) if line.lower().startswith((".subckt", ".model")) else ""
-                found.append((Statement("", path, number, comment), [line]))
+                logical_lines.append((Statement("", path, number, comment), [line]))
                 comments = []
-            elif found and not found[-1][0].arguments:
-                found[-1][1].append(line)
+            elif logical_lines and not logical_lines[-1][0].arguments:
+                logical_lines[-1][1].append(line)
             elif line.strip():
                 raise at_line(path, number, 'this "+" line continues nothing. Is a .model or .param line missing?')
     if control:
         raise at_line(path, control, ".control has no .endc. Add one.")
-    for statement, pieces in found:
+    for statement, pieces in logical_lines:
         whole = " ".join(pieces)
         statement.text = " ".join((whole if whole.isascii() else whole.translate(_PLAIN)).lower().split())
-    return [statement for statement, _ in found if statement.text]
+    return [statement for statement, _ in logical_lines if statement.text]
 
 
 def _uncommented(line: str) -> str:
@@ -258,10 +258,10 @@ def _arguments(text: str) -> list[str]:
     return words
 
 
-def _split_sections(found: list[Statement]) -> _Source:
+def _split_sections(in_file: list[Statement]) -> _Source:
     file, opened = _Source([], {}), None
     current = file.outside
-    for statement in found:
+    for statement in in_file:
         if statement.keyword in (".lib", ".include") and not statement.arguments:
             raise statement.error(f"{statement.keyword} names nothing. Add the name, or remove the line.")
         if statement.keyword == ".lib" and len(statement.arguments) == 1:

@@ -68,12 +68,12 @@ class PdkFolder:
 
     def reached(self, file: SpiceFile) -> list[SpiceFile]:
         """The file, and all that it includes."""
-        found, waiting = {_real(file.path): file}, [file]
+        reached, waiting = {_real(file.path): file}, [file]
         while waiting:
-            fresh = {path: self.files[path] for path in waiting.pop().includes & self.files.keys() - found.keys()}
-            found |= fresh
+            fresh = {path: self.files[path] for path in waiting.pop().includes & self.files.keys() - reached.keys()}
+            reached |= fresh
             waiting += fresh.values()
-        return list(found.values())
+        return list(reached.values())
 
     def near(self, path: Path) -> list[Path]:
         """The files that are no test benches, the nearest first."""

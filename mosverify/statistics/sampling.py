@@ -24,13 +24,13 @@ class Trial:
         return self.low <= self.found <= self.high
 
 
-def sigma_trial(found: float, dof: int, asked: float, p_value: float, slack: float = 0.0) -> Trial:
+def sigma_trial(simulated: float, dof: int, asked: float, p_value: float, slack: float = 0.0) -> Trial:
     """A standard deviation with `dof` degrees of freedom.
 
     A sound sample leaves the range with a probability of `p_value`. `slack` widens it, for the simulator's error.
     """
     low, high = (asked * math.sqrt(chdtri(dof, tail) / dof) for tail in (1 - p_value / 2, p_value / 2))
-    return Trial(asked, found, max(low - slack, 0), high + slack)
+    return Trial(asked, simulated, max(low - slack, 0), high + slack)
 
 
 def centre_trial(sample: Array, sigma: float, p_value: float, slack: float = 0.0) -> Trial:
@@ -43,8 +43,8 @@ def correlation_trial(first: Array, second: Array, asked: float, p_value: float,
     """The correlation of two samples, with its range by Fisher's transformation."""
     reach = -ndtri(p_value / 2) / math.sqrt(len(first) - 3)
     centre = math.atanh(min(max(asked, -1 + 1e-12), 1 - 1e-12))
-    found = float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else math.nan
-    return Trial(asked, found, math.tanh(centre - reach) - slack, math.tanh(centre + reach) + slack)
+    simulated = float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else math.nan
+    return Trial(asked, simulated, math.tanh(centre - reach) - slack, math.tanh(centre + reach) + slack)
 
 
 def fraction(count: int, total: int) -> Interval:

@@ -34,36 +34,41 @@ class Agreement:
 
 
 def currents(
-    points: Points, expected: Array, found: Array, subject: str, reference: str = "Python", floor: float = CURRENT_FLOOR
+    points: Points,
+    expected: Array,
+    simulated: Array,
+    subject: str,
+    reference: str = "Python",
+    floor: float = CURRENT_FLOOR,
 ) -> Agreement:
     limit, text = RELATIVE * abs(expected) + floor, f"1e-6 + {floor * 1e12:g} pA"
     names = [f"I{terminal}" for terminal in TERMINALS]
-    return _compare("current", "A", names, points, expected, found, limit, text, subject, reference)
+    return _compare("current", "A", names, points, expected, simulated, limit, text, subject, reference)
 
 
 def capacitances(
-    points: Points, expected: Array, found: Array, cox: Array, subject: str, reference: str = "Python"
+    points: Points, expected: Array, simulated: Array, cox: Array, subject: str, reference: str = "Python"
 ) -> Agreement:
     names = [f"C{i}{j}" for i in TERMINALS for j in TERMINALS]
     limit = SHARE_OF_COX * cox[:, None]
-    return _compare("capacitance", "F", names, points, expected, found, limit, "1e-4 Cox", subject, reference)
+    return _compare("capacitance", "F", names, points, expected, simulated, limit, "1e-4 Cox", subject, reference)
 
 
-def junctions(points: Points, expected: Array, found: Array, cgg: Array, subject: str) -> Agreement:
+def junctions(points: Points, expected: Array, simulated: Array, cgg: Array, subject: str) -> Agreement:
     """They are differences, so the rounding of the gate capacitance stays in them."""
     names = [f"junction part of C{i}{j}" for i in TERMINALS for j in TERMINALS]
     limit = (JUNCTION_RELATIVE * abs(expected).max(axis=(1, 2)) + RELATIVE * abs(cgg) + 1e-24)[:, None]
-    return _compare("junction capacitance", "F", names, points, expected, found, limit, "1e-5", subject, "Python")
+    return _compare("junction capacitance", "F", names, points, expected, simulated, limit, "1e-5", subject, "Python")
 
 
-def noise(points: Points, expected: Array, found: Array, subject: str, leaky: bool) -> Agreement:
+def noise(points: Points, expected: Array, simulated: Array, subject: str, leaky: bool) -> Agreement:
     """A `leaky` model has junctions or inner nodes, and takes the limit of the CMC's suites.
 
     Currents below the DC floor add shot noise to it, and 1e-6 has been seen behind a series resistor.
     """
     relative, floor, text = (1e-5, _SHOT_NOISE, "1e-5 + that of 1 pA") if leaky else (RELATIVE, NOISE_FLOOR, "1e-6")
     limit = (relative * abs(expected) + floor)[:, None]
-    return _compare("noise", "A²/Hz", ["Sid"], points, expected, found, limit, text, subject, "Python")
+    return _compare("noise", "A²/Hz", ["Sid"], points, expected, simulated, limit, text, subject, "Python")
 
 
 def _compare(
@@ -72,20 +77,20 @@ def _compare(
     names: Sequence[str],
     points: Points,
     expected: Array,
-    found: Array,
+    simulated: Array,
     limit: Array,
     limit_text: str,
     subject: str,
     reference: str,
 ) -> Agreement:
-    expected, found = expected.reshape(len(points), -1), found.reshape(len(points), -1)
+    expected, simulated = expected.reshape(len(points), -1), simulated.reshape(len(points), -1)
     with np.errstate(all="ignore"):
-        ratios = np.where(found == expected, 0, abs(found - expected) / limit)
+        ratios = np.where(simulated == expected, 0, abs(simulated - expected) / limit)
     missing = np.isnan(ratios).any(axis=1)
     ratios[missing] = np.inf
     point, column = divmod(int(np.argmax(ratios)), ratios.shape[1])
     where = (
-        f"{names[column]} at {points.describe(point)}: {subject} {found[point, column]:.9g} {unit}, "
+        f"{names[column]} at {points.describe(point)}: {subject} {simulated[point, column]:.9g} {unit}, "
         f"{reference} {expected[point, column]:.9g} {unit}"
     ).replace(f" nan {unit}", " has no answer")
     worst = float(ratios.max())

@@ -32,8 +32,8 @@ def junctions(card: Card, simulator: Transistor, points: Points, subject: str) -
     expected = np.subtract(*np.split(whole := card.capacitances(both), 2))
     if not expected.any():
         return []
-    found = np.subtract(*np.split(simulator.capacitances(both), 2))
-    return [agreement.junctions(points, expected, found, whole[: len(points), 1, 1], subject)]
+    simulated = np.subtract(*np.split(simulator.capacitances(both), 2))
+    return [agreement.junctions(points, expected, simulated, whole[: len(points), 1, 1], subject)]
 
 
 def noise(card: Card, spice: Ngspice, points: Points) -> list[Agreement]:
@@ -45,8 +45,8 @@ def noise(card: Card, spice: Ngspice, points: Points) -> list[Agreement]:
         expected = card.drain_noise(points, frequency)
         if np.nan_to_num(expected).any():
             leaky = not isinstance(card.model, TracedModel) or any(piece.diodes() for piece in card.pieces())
-            found = spice.drain_noise(points, frequency)
-            checks.append(agreement.noise(points, expected, found, f"ngspice at {label}", leaky))
+            simulated = spice.drain_noise(points, frequency)
+            checks.append(agreement.noise(points, expected, simulated, f"ngspice at {label}", leaky))
     return checks
 
 
@@ -55,13 +55,13 @@ def wrong_polarity(card: Card, temperature: float) -> list[str]:
     limits = card.valid_range()
     volts = sign(card.polarity) * limits.vdd * np.array([1, -1])
     points = Points.of(w=limits.w[1], l=limits.l[1], temp=temperature, vg=volts, vd=0.02 * sign(card.polarity))
-    own, opposite = abs(card.currents(points)[:, 0])
-    if not opposite > 2 * own + agreement.CURRENT_FLOOR:
+    forward, opposite = abs(card.currents(points)[:, 0])
+    if not opposite > 2 * forward + agreement.CURRENT_FLOOR:
         return []
     return [
         f"{card.name} is called {card.polarity}-channel, but conducts as {'p' if card.polarity == 'n' else 'n'}: "
-        f"{own:.3g} A at Vg = {volts[0]:g} V, and {opposite:.3g} A at {volts[1]:g} V. Correct the polarity, or give "
-        "the Verilog-A module a parameter `type` (1 for n, -1 for p) that its equations use."
+        f"{forward:.3g} A at Vg = {volts[0]:g} V, and {opposite:.3g} A at {volts[1]:g} V. Correct the polarity, or "
+        "give the Verilog-A module a parameter `type` (1 for n, -1 for p) that its equations use."
     ]
 
 

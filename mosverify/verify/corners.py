@@ -42,8 +42,8 @@ class CardCorners:
 
     def meets(self, vth: float, idsat: float) -> bool:
         """To a tenth of each limit."""
-        found = [[self.shifts[corner][i] for i in (0, 2)] for corner in ("slow", "fast")]
-        return np.allclose(found, [[vth, -idsat], [-vth, idsat]], rtol=0.1, atol=0)
+        shifts = [[self.shifts[corner][i] for i in (0, 2)] for corner in ("slow", "fast")]
+        return np.allclose(shifts, [[vth, -idsat], [-vth, idsat]], rtol=0.1, atol=0)
 
 
 @dataclass(frozen=True)

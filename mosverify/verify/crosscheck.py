@@ -136,8 +136,8 @@ def _conducts_nothing(currents: Array) -> bool:
 
 def _against(points: Points, first: _Run, second: _Run) -> Agreement:
     both = first.reached & second.reached
-    expected, found = (run.currents[both[run.reached]] for run in (first, second))
-    return agreement.currents(points[both], expected, found, second.name, first.name)
+    expected, simulated = (run.currents[both[run.reached]] for run in (first, second))
+    return agreement.currents(points[both], expected, simulated, second.name, first.name)
 
 
 def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
@@ -154,8 +154,8 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
     else:
         placed.append(layouts(card))
     spice = Ngspice(device, TIGHT_OPTIONS)
-    found = spice.currents(points)
-    checks = [agreement.currents(points, expected, found, subject)]
+    simulated = spice.currents(points)
+    checks = [agreement.currents(points, expected, simulated, subject)]
     checks.append(comparisons.currents(card, spice, few.having(m=MULTIPLIER), f"{subject}, m = {MULTIPLIER}"))
     checks += [comparisons.currents(card, spice, each, f"{subject}, with layout") for each in placed]
     checks += [] if dc_only else comparisons.capacitances(card, spice, Points.join([few, *placed]), subject)
@@ -164,7 +164,7 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
         unproven["noise"] = unlike
     elif not dc_only:
         checks += comparisons.noise(card, spice, Points.join([few[::7], *(each[::3] for each in placed)]))
-    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), found, checks, spice.ignored, unproven)
+    run = _Run("ngspice", abilities().version, np.ones(len(points), bool), simulated, checks, spice.ignored, unproven)
     if portable and not device.osdi:
         cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"
         unproven["the compiled card"] = f"{cause}, so only the portable card's DC currents were verified."
@@ -190,10 +190,10 @@ def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) 
     if not (reached := caveat.reach(points)).any():
         raise NoSuchCard(f"{name} has temperature laws of its own, and this card does not hold at 27 °C.")
     placed = caveat.layouts(layouts(card))
-    expected, found = (each.currents(points[reached]) for each in (caveat.reference, simulator))
+    expected, simulated = (each.currents(points[reached]) for each in (caveat.reference, simulator))
     first, second = (each.currents(placed) for each in (caveat.reference, simulator))
     checks = [
-        agreement.currents(points[reached], expected, found, name, caveat.reference_name),
+        agreement.currents(points[reached], expected, simulated, name, caveat.reference_name),
         agreement.currents(
             placed, first, second, f"{name}, with layout", caveat.reference_name, caveat.floor_with_layout
         ),
@@ -201,7 +201,7 @@ def _elsewhere(name: str, card: Card, points: Points, copy: SpiceDevice | None) 
     if isinstance(simulator, Vacask):
         few = Points.join([sweep(card, fine=False), placed])
         checks += comparisons.capacitances(card, simulator, few[caveat.reach(few) & caveat.reach_in_ac(few)], name)
-    return _Run(name, simulator.version(), reached, found, checks, simulator.ignored, caveat.unproven, caveat.notes)
+    return _Run(name, simulator.version(), reached, simulated, checks, simulator.ignored, caveat.unproven, caveat.notes)
 
 
 def _proves(card: Card) -> str:

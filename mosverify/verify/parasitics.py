@@ -60,19 +60,19 @@ def score_parasitics(transistor: Transistor, screening: Screening, devices: Sequ
             scores += [_leakage(name, specimen, device.currents) for name in scored("leakage")]
     summary = {}
     for name in scored("junction") + scored("leakage"):
-        own = [s for s in scores if s.quantity == name]
-        if errors := [s.error for s in own if not math.isnan(s.error)]:
-            false = 100 * sum(s.false for s in own) / max(sum(s.quiet for s in own), 1)
+        of_quantity = [s for s in scores if s.quantity == name]
+        if errors := [s.error for s in of_quantity if not math.isnan(s.error)]:
+            false = 100 * sum(s.false for s in of_quantity) / max(sum(s.quiet for s in of_quantity), 1)
             summary[name] = ParasiticSummary(len(errors), float(np.mean(errors)), float(np.median(errors)), false)
     return Parasitics(summary, [s for s in scores if s.quantity in summary])
 
 
 def _junctions(transistor: Transistor, junctions: Sequence[Junction]) -> Iterator[ParasiticScore]:
     for name in scored("junction"):
-        if own := [j for j in junctions if j.quantity == name]:
-            answers = read(transistor, QUANTITIES[name].reading, Points.join([j.points for j in own]))
-            ends = np.cumsum([2 * len(j.volts) for j in own])
-            for j, readings in zip(own, np.split(answers, ends[:-1]), strict=True):
+        if of_quantity := [j for j in junctions if j.quantity == name]:
+            answers = read(transistor, QUANTITIES[name].reading, Points.join([j.points for j in of_quantity]))
+            ends = np.cumsum([2 * len(j.volts) for j in of_quantity])
+            for j, readings in zip(of_quantity, np.split(answers, ends[:-1]), strict=True):
                 yield _score(j, j.device.label, j.rows, readings, j.floor)
 
 

@@ -56,8 +56,8 @@ class Summary:
     median: dict[str, float]
 
     def differs(self, other: "Summary") -> bool:
-        own, others = ([*summary.mean.values(), summary.devices] for summary in (self, other))
-        return not np.array_equal(own, others, equal_nan=True)
+        figures, others = ([*summary.mean.values(), summary.devices] for summary in (self, other))
+        return not np.array_equal(figures, others, equal_nan=True)
 
 
 def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | None = None) -> list[DeviceScore]:

@@ -30,14 +30,14 @@ def takes_layout(card: Card, text: str) -> bool:
 def differences(card: Card, text: str) -> list[str]:
     top, problems = netlist.build(statements(text, Path("card"))), []
     for piece in card.pieces():
-        found = _values(top, piece.name.lower())
+        written = _values(top, piece.name.lower())
         expected = render.model_line(piece)[1]
-        for name, value in expected.items() if found else ():
+        for name, value in expected.items() if written else ():
             label = f"{name} of {piece.name}" if card.bins else name
             known = card.model.parameters.get(name)
-            if name.lower() not in found and known and value != known.default:
+            if name.lower() not in written and known and value != known.default:
                 problems.append(f"{label} is in the parameter file, but not on the card.")
-            elif (given := found.get(name.lower())) is not None and not math.isclose(given, value, rel_tol=RELATIVE):
+            elif (given := written.get(name.lower())) is not None and not math.isclose(given, value, rel_tol=RELATIVE):
                 problems.append(f"{label} is {given:.10g} on the card and {value:.10g} in the parameter file.")
     return problems
 

@@ -94,19 +94,19 @@ def accept(
     path = example if example.is_file() and not Path(spec).exists() else Path(spec)
     wanted = read_specification(path)
     _check_sampling(sampling, min_yield, scheduler, wanted)
-    own = wanted.library
-    names = {polarity: name for polarity, name in (("n", n or own.n), ("p", p or own.p)) if name}
+    in_spec = wanted.library
+    names = {polarity: name for polarity, name in (("n", n or in_spec.n), ("p", p or in_spec.p)) if name}
     for group, needs in (("n", "n"), ("p", "p"), ("circuit", "np")):
         if getattr(wanted, group) and (lacking := sorted(set(needs) - names.keys())):
             raise InputError(f"{path} has [{group}] targets but no {lacking[0]}-channel device. Pass --{lacking[0]}.")
-    if not (names and (file or own.file)):
+    if not (names and (file or in_spec.file)):
         raise InputError(f"{path} names no library or no device. Add a [library] table, or pass --lib with --n or --p.")
     includes, osdi = (
-        given or [path.parent / x for x in kept] for given, kept in ((includes, own.includes), (osdi, own.osdi))
+        given or [path.parent / x for x in kept] for given, kept in ((includes, in_spec.includes), (osdi, in_spec.osdi))
     )
     library = Library(
-        file or path.parent / str(own.file), next(iter(names.values())), sections or own.sections, includes, osdi,
-        compat or own.compat, wanted.vdd,  # type: ignore[arg-type]
+        file or path.parent / str(in_spec.file), next(iter(names.values())), sections or in_spec.sections,
+        includes, osdi, compat or in_spec.compat, wanted.vdd,  # type: ignore[arg-type]
     )  # fmt: skip
     devices = _checked(dict(zip(names, load_devices(library, list(names.values())), strict=True)), wanted, path)
     if sampling and not any(device.is_random for device in devices.values()):

@@ -79,12 +79,12 @@ def cmc(
     models = dict.fromkeys([*map(Path, osdi), *(case.verilog_a for case in cases if case.verilog_a)])
     compiled = tuple(file if file.suffix == ".osdi" else compile_file(file) for file in models)
     finished = iter(range(1, len(cases) + 1))
-    found = spread(
+    by_case = spread(
         lambda case: run_case(case, path.parent / "reference", compiled),
         cases,
         done=lambda i, _: progress(cases[i].name, next(finished), len(cases)),
     )
-    comparisons, simulator = [each for results in found for each in results], f"ngspice {abilities().version}"
+    comparisons, simulator = [each for results in by_case for each in results], f"ngspice {abilities().version}"
     matches = sum(each.passed for each in comparisons)
     outcome = Suite(simulator, matches, len(comparisons) - matches, tuple(comparisons))
     report = pages.report(path.resolve().parent.name, simulator, comparisons)

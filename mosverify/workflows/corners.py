@@ -123,24 +123,26 @@ def corners(
     devices = read_data(data, reading, die).devices if data or not (limits or stated[0] != (None, None)) else ()
     (screening or Screen()).check(devices)
     groups = [screen_for(card, card.polarity, devices, screening) if devices else None for card in cards]
-    found = variation.find_variation(groups, stated)
+    variations = variation.find_variation(groups, stated)
     if stated[0] == (None, None):
-        found = [variation.if_it_can_vary(card, own, move) for card, own in zip(cards, found, strict=True)]
-    made = []
-    for i, (card, group, own) in enumerate(zip(cards, groups, found, strict=True)):
+        variations = [
+            variation.if_it_can_vary(card, of_card, move) for card, of_card in zip(cards, variations, strict=True)
+        ]
+    cornered = []
+    for i, (card, group, of_card) in enumerate(zip(cards, groups, variations, strict=True)):
         progress(f"Moving {card.name}", i, len(cards))
-        made.append(CornerCards.of(card, group, own, sigma, limits, move))
+        cornered.append(CornerCards.of(card, group, of_card, sigma, limits, move))
 
-    process, origin = process_of(made, sigma, limits)
+    process, origin = process_of(cornered, sigma, limits)
     basis = f"at Vth +-{limits[0]:g} V and Idsat +-{limits[1]:g} %" if limits else f"at {sigma:g} sigma" * bool(devices)
-    remarks = remarks_on(made, basis, origin)
-    kit = Kit(sections_of(made, process, move), remarks, not (abilities().osdi and can_compile()), scale)
+    remarks = remarks_on(cornered, basis, origin)
+    kit = Kit(sections_of(cornered, process, move), remarks, not (abilities().osdi and can_compile()), scale)
     files = kit.files(also) | {
-        f"{c.name}_{x}{x}.json": c.to_json() for m in made for x, c in m.cards.items() if x != "t"
+        f"{c.name}_{x}{x}.json": c.to_json() for m in cornered for x, c in m.cards.items() if x != "t"
     }
 
     progress("Simulating the corners", 0, 1)
-    checked, monte_carlo = _simulate(kit, files, made, process, sigma, sampling)
+    checked, monte_carlo = _simulate(kit, files, cornered, process, sigma, sampling)
     counts = [card.envelope.devices for card in checked if card.envelope]
     least = (checking.ENOUGH if limits else checking.least_fraction(sigma, min(counts))) if counts else None
     notes = remarks + missing_from(kit)
@@ -148,7 +150,15 @@ def corners(
         files[f"{name}.mosverify"] = files.pop(name)
         notes.append(f"Your own {name} was kept. Add the lines of {name}.mosverify to it.")
     outcome = Corners(
-        list(kit.sections), basis, limits, least, checked, origin, variation.correlations(found), monte_carlo, notes
+        list(kit.sections),
+        basis,
+        limits,
+        least,
+        checked,
+        origin,
+        variation.correlations(variations),
+        monte_carlo,
+        notes,
     )
     return conclude("corners", outcome, checking.judged(outcome), report(outcome), out, files)
 
@@ -185,7 +195,7 @@ def _is_users_own(path: Path) -> bool:
 def _simulate(
     kit: Kit,
     files: Mapping[str, str | bytes],
-    made: Sequence[CornerCards],
+    cornered: Sequence[CornerCards],
     process: Process | None,
     sigma: float,
     sampling: Sampling,
@@ -198,35 +208,35 @@ def _simulate(
             section: load_devices(Library(Path(folder, LIBRARY), names[0], [section]), names)
             for section in kit.sections
         }
-        for i, each in enumerate(made):
+        for i, each in enumerate(cornered):
             fixed = {name: Ngspice(devices[i].spice) for name, devices in loaded.items() if not is_statistical(name)}
             checked.append(_checked(each, fixed, sigma))
             if "tt_mm" in loaded and each.variation.used:
-                drawn = {section: own[i].at_random() for section, own in loaded.items()}
+                drawn = {section: of_section[i].at_random() for section, of_section in loaded.items()}
                 subjects.append(spread.Subject(each.cards["t"], each.variation.used, drawn))
-        for i, each in enumerate(made):
+        for i, each in enumerate(cornered):
             if subjects and each.group and each.group.kept:
                 sizes = [s.device.instance for s in each.group.kept]
                 checked[i] = replace(checked[i], cloud=spread.cloud(subjects, i, sizes, process, sampling))
         return checked, spread.prove(subjects, process, sampling) if subjects else []
 
 
-def _checked(made: CornerCards, spice: Mapping[str, Ngspice], sigma: float) -> CardCorners:
-    card, group = made.cards["t"], made.group
+def _checked(cornered: CornerCards, spice: Mapping[str, Ngspice], sigma: float) -> CardCorners:
+    card, group = cornered.cards["t"], cornered.group
     if "ss" not in spice:
-        return CardCorners(card.name, card.polarity, {}, {}, [], None, group, made.variation)
+        return CardCorners(card.name, card.polarity, {}, {}, [], None, group, cornered.variation)
     shifts, measured = checking.corner_shifts(card, spice), None
     if group and group.kept:
-        allowed = None if made.mismatch is None else sigma * np.sqrt(made.mismatch)
+        allowed = None if cornered.mismatch is None else sigma * np.sqrt(cornered.mismatch)
         measured = envelope(group.kept, group.vdd, {name: spice[name] for name in ("tt", "ss", "ff")}, "tt", allowed)
     return CardCorners(
         name=card.name,
         polarity=card.polarity,
-        moved=checking.moved_parameters(made.cards),
+        moved=checking.moved_parameters(cornered.cards),
         shifts=shifts,
         order_faults=checking.order_faults(card, spice) + checking.skew_faults(card, shifts),
         envelope=measured,
         screening=group,
-        variation=made.variation,
-        physical_faults=made.physical_faults,
+        variation=cornered.variation,
+        physical_faults=cornered.physical_faults,
     )

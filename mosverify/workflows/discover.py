@@ -9,7 +9,7 @@ from pathlib import Path
 from mosverify.cards.templating import fill
 from mosverify.errors import InputError
 from mosverify.progress import Progress, quiet
-from mosverify.qa.discovery import Found, Search
+from mosverify.qa.discovery import Candidate, Search
 from mosverify.qa.running import Runner
 from mosverify.report.document import Block, Mark, Report, Rows, Section, Table
 from mosverify.spice.devices import Span
@@ -78,24 +78,24 @@ def discover(folder: PathLike, out: PathLike, *, progress: Progress = quiet) -> 
     progress("Looking through the folder", 0, 1)
     tree = PdkFolder(Path(folder), skip=Path(out))
     search = Search(tree, Path(out), Runner(progress=progress))
-    if not (found := search.run()):
+    if not (candidates := search.run()):
         spectre = f" {tree.spectre[0]} is Spectre syntax, which is not read." if tree.spectre else ""
         raise InputError(f"{folder} holds no SPICE library with a MOSFET.{spectre} Name the folder with the models.")
-    entries = [_entry(each, tree.root, Path(out)) for each in found]
+    entries = [_entry(each, tree.root, Path(out)) for each in candidates]
     files = {"devices.toml": fill("devices.toml.j2", folder=_comment(tree.root.resolve().name), entries=entries)}
-    outcome = Discovery(tuple(map(_mosfet, found)), search.passed_over)
+    outcome = Discovery(tuple(map(_mosfet, candidates)), search.passed_over)
     earlier = _earlier(Path(out, "devices.toml"), files["devices.toml"])
-    report = _report(found, search.passed_over, tree.root)
-    return conclude("discover", outcome, [_judged(found, Path(out))], report, out, earlier | files)
+    report = _report(candidates, search.passed_over, tree.root)
+    return conclude("discover", outcome, [_judged(candidates, Path(out))], report, out, earlier | files)
 
 
-def _judged(found: list[Found], out: Path) -> Check:
+def _judged(candidates: list[Candidate], out: Path) -> Check:
     """The list is of use as long as one device runs."""
-    faults = [f"{each.library.label} cannot be run. {each.problem}" for each in found if each.problem]
-    running = len(found) - len(faults)
-    text = f"{running} of {len(found)} MOSFETs can be run. Wrote {out / 'devices.toml'}."
+    faults = [f"{each.library.label} cannot be run. {each.problem}" for each in candidates if each.problem]
+    running = len(candidates) - len(faults)
+    text = f"{running} of {len(candidates)} MOSFETs can be run. Wrote {out / 'devices.toml'}."
     text += f" Next: mosverify check {out / 'devices.toml'} -o qa" if running else ""
-    return Check("Trial runs", not faults, text, running, len(found), "devices", not running, faults)
+    return Check("Trial runs", not faults, text, running, len(candidates), "devices", not running, faults)
 
 
 def _earlier(path: Path, text: str) -> dict[str, str | bytes]:
@@ -105,10 +105,10 @@ def _earlier(path: Path, text: str) -> dict[str, str | bytes]:
     return {next(name for i in range(1, 10**6) if not path.with_name(name := f"{path.name}.{i}").exists()): content}
 
 
-def _mosfet(found: Found) -> Mosfet:
-    library, d = found.library, found.device
+def _mosfet(candidate: Candidate) -> Mosfet:
+    library, d = candidate.library, candidate.device
     known = (d.polarity, d.vdd, d.w, d.l, d.spice.takes or ()) if d else ()
-    return Mosfet(library.label, Path(library.file), tuple(library.sections), found.problem, *known)
+    return Mosfet(library.label, Path(library.file), tuple(library.sections), candidate.problem, *known)
 
 
 def _comment(text: str) -> str:
@@ -122,9 +122,9 @@ def _origin(origin: Origin) -> str:
     return f"A GUESS by {origin.source}" if origin.source else "A GUESS"
 
 
-def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
+def _entry(candidate: Candidate, root: Path, out: Path) -> dict[str, list[str]]:
     """The comments and the lines of one `[[libraries]]` table."""
-    library, d = found.library, found.device
+    library, d = candidate.library, candidate.device
 
     def relative(path: PathLike) -> str:
         try:
@@ -140,8 +140,8 @@ def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
     given |= {"osdi": list(map(relative, library.osdi))}
     lines = [line("file", relative(library.file)), line("devices", [library.device])]
     lines += [line("tag", library.tag, "another library has a device of this name")] if library.tag else []
-    lines += [line(key, value, found.why.get(key, "")) for key, value in given.items() if value]
-    lines += [line("compat", library.compat, found.why["compat"])] if library.compat else []
+    lines += [line(key, value, candidate.why.get(key, "")) for key, value in given.items() if value]
+    lines += [line("compat", library.compat, candidate.why["compat"])] if library.compat else []
     comments = [library.label]
     if d:
         model = ", ".join(part for part in (d.family, d.bins and f"{len(d.bins)} bins") if part)
@@ -154,14 +154,14 @@ def _entry(found: Found, root: Path, out: Path) -> dict[str, list[str]]:
         if d.size_source.guessed:
             least = f"{d.w[0] * 1e6:g}u/{d.l[0] * 1e6:g}u"
             lines.append("# " + line("least_size", least, "A GUESS: put the design rules' W/L here"))
-    comments += found.remarks + ([f"CANNOT BE RUN. {found.problem}"] if found.problem else [])
+    comments += candidate.remarks + ([f"CANNOT BE RUN. {candidate.problem}"] if candidate.problem else [])
     wrapped = [part for text in comments for part in textwrap.wrap(_comment(text), 116, break_long_words=False)]
     return {"comments": wrapped, "lines": lines}
 
 
-def _report(found: list[Found], passed_over: dict[str, str], root: Path) -> Report:
+def _report(candidates: list[Candidate], passed_over: dict[str, str], root: Path) -> Report:
     rows: Rows = []
-    for each in found:
+    for each in candidates:
         library, d = each.library, each.device
         facts = (None, None, None)
         if d:
@@ -173,7 +173,7 @@ def _report(found: list[Found], passed_over: dict[str, str], root: Path) -> Repo
         )
     columns = ("Device", "Library", "Sections", "Type", "Supply", "Sizes", "Runs")
     summary: list[Block] = [Table("MOSFETs", columns, rows)]
-    if any(each.device and (each.device.vdd_source.guessed or each.device.size_source.guessed) for each in found):
+    if any(each.device and (each.device.vdd_source.guessed or each.device.size_source.guessed) for each in candidates):
         summary.append("A ? marks a guess. Correct it in devices.toml if you know better.")
     others = [Table("Not taken for MOSFETs", ("Name", "Why"), list(passed_over.items()), folded=len(passed_over) > 20)]
     return Report("A PDK's MOSFETs", summary, [Section("Passed over", others)] if passed_over else [])

@@ -82,10 +82,10 @@ def evaluate(params: PathLike, points: PathLike | Points) -> Evaluation:
 
 
 def _read_points(card: Card, path: Path, ignored: list[str]) -> Points:
-    own = [
+    declared = [
         name for name in instance_defaults(card.model, card.values, card.polarity) if name not in INSTANCE_PARAMETERS
     ]
-    layout = [*list(INSTANCE_PARAMETERS)[2:], *own, *(PARAMETER + name for name in own)]
+    layout = [*list(INSTANCE_PARAMETERS)[2:], *declared, *(PARAMETER + name for name in declared)]
     columns = read_columns(path, ["w", "l", "vd", "vg"], ["temp", "vs", "vb", *layout], ignored, may_be_empty=layout)
     return Points.of(**{name.removeprefix(PARAMETER): column for name, column in columns.items()})
 

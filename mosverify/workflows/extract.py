@@ -150,21 +150,23 @@ def extract(
     check_name(name)
     check_folder(out)
     check_oxide(tox)
-    found = find_model(str(model))
-    steps = read_recipe(locate(found, Path(recipe) if recipe else None), found, repeat)
+    fitted_model = find_model(str(model))
+    steps = read_recipe(locate(fitted_model, Path(recipe) if recipe else None), fitted_model, repeat)
     edges = validate(Edges, {"l": sorted(bin_l), "w": sorted(bin_w)}, "The bin edges")
     checkpoints = Checkpoints()
-    method = Method(found, steps, tox, (overrides or Overrides()).spelt(found, steps), None, edges, checkpoints)
+    method = Method(
+        fitted_model, steps, tox, (overrides or Overrides()).spelt(fitted_model, steps), None, edges, checkpoints
+    )
     osdi = abilities().osdi  # a missing simulator is named now, not after the fit
 
     progress("Reading", 0, 1)
-    spectra = read_noise(found, [Path(path) for path in noise])
+    spectra = read_noise(fitted_model, [Path(path) for path in noise])
     if isinstance(data, Simulated) and {"op_vgs", "op_vds"} <= (facts := method.overrides.facts).keys():
         data = replace(data, through=(abs(facts["op_vgs"]), abs(facts["op_vds"])))
     dataset = read_data(data, reading, die)
     groups = screen_each(dataset, reading, screening, tox)
     if "MOSVERIFY_OPENVAF" in os.environ or (osdi and can_compile()):  # likewise a fault in compiling
-        render.osdi_file(Card(name, found, "n", {}))
+        render.osdi_file(Card(name, fitted_model, "n", {}))
     earlier = load_card(Path(start)) if start and Path(start).suffix.lower() in (".json", ".toml") else None
     fits, unfitted = _fit_all(name, groups, method, earlier or start, each_die, cross_validate, progress)
     notes = [check.text for check in unfitted]
@@ -182,7 +184,7 @@ def extract(
     notes = [*dataset.notes, *notes, *left_over(out, [card.name for card in cards], files)]
     report = pages.report(name, cards, notes, added.summary, added.sections)
     checks = [*_checks(cards), *unfitted, *_noise_check(spectra, cards, added.data)]
-    result = conclude("extract", Extraction(found.name, cards, notes, added.data), checks, report, out, files)
+    result = conclude("extract", Extraction(fitted_model.name, cards, notes, added.data), checks, report, out, files)
     checkpoints.clear()
     for card in cards:
         if card.simulator_error:
@@ -208,15 +210,15 @@ def _fit_all(
             why = f"{name}{ending} was not fitted: screening left no device ({screened.reasons})."
             unfitted.append(Check.not_run(f"Fit of {name}{ending}", why, len(screened.specimens), "devices"))
             continue
-        own = replace(method, start=_start(start, method.model, screened.polarity) if start else None)
+        with_start = replace(method, start=_start(start, method.model, screened.polarity) if start else None)
         card_name = name + ending
-        pooled.append((own.cross_validated if cross_validate else own.fit)(card_name, screened, progress))
+        pooled.append((with_start.cross_validated if cross_validate else with_start.fit)(card_name, screened, progress))
         dies = by_die([s.device for s in screened.specimens]) if each_die else {}
         for die, devices in dies.items():
             part = replace(screened, specimens=tuple(s for s in screened.specimens if s.device in devices))
             suffix = re.sub(r"[^A-Za-z0-9]", "_", die.replace("-", "m"))
             try:
-                single.append(replace(own.fit(f"{card_name}_die_{suffix}", part, progress), die=die))
+                single.append(replace(with_start.fit(f"{card_name}_die_{suffix}", part, progress), die=die))
             except InputError as error:
                 why = f"Die {die} gave no {screened.polarity}-channel card. {error}"
                 unfitted.append(Check.not_run(f"Fit of {card_name} on die {die}", why, len(devices), "devices"))

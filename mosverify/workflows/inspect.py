@@ -80,8 +80,8 @@ def inspect(
     for ending, group in named.items():
         prefix = f"{ending[1:]}-" if ending else ""
         kind = f"{group.polarity}-channel{ending.removeprefix('_' + group.polarity).replace('_', ' ')}"
-        figures[kind] = found = _acceptance(group, tox)
-        rows = [(name, value, ACCEPTANCE_UNITS[name]) for name, value in found.items()]
+        figures[kind] = acceptance = _acceptance(group, tox)
+        rows = [(name, value, ACCEPTANCE_UNITS[name]) for name, value in acceptance.items()]
         if rows:
             summary.append(Table(f"Acceptance figures of {kind} devices", ("Figure", "Value", "Unit"), rows))
         summary += [*pages.left_out(group, f"{kind} devices left out"), pages.figures_table(group, f"{kind} devices")]

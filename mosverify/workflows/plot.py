@@ -125,22 +125,22 @@ def _choose(
 ) -> Device:
     devices = [d for d in measured if d.of_kind("iv") and d.polarity == card.polarity]
     wanted = {"w": w, "l": l, "temp": temp}
-    found = [
+    chosen = [
         d
         for d in devices
         if matches(d, [name or "*"])
         and all(x is None or np.isclose(getattr(d, k), x, 1e-3, 0) for k, x in wanted.items())
     ]
     if temp is None:
-        nearest = min((abs(d.temp - ROOM_TEMPERATURE) for d in found), default=0)
-        found = [d for d in found if abs(d.temp - ROOM_TEMPERATURE) == nearest]
-    if len(found) != 1:
-        listed = "; ".join(f"{d.label} ({d.size})" for d in (found or devices)[:8])
+        nearest = min((abs(d.temp - ROOM_TEMPERATURE) for d in chosen), default=0)
+        chosen = [d for d in chosen if abs(d.temp - ROOM_TEMPERATURE) == nearest]
+    if len(chosen) != 1:
+        listed = "; ".join(f"{d.label} ({d.size})" for d in (chosen or devices)[:8])
         raise InputError(
-            f"{len(found)} {card.polarity}-channel devices match. Choose one with --device, --w, --l or --temp, "
+            f"{len(chosen)} {card.polarity}-channel devices match. Choose one with --device, --w, --l or --temp, "
             f"for instance: {listed or 'there are none'}."
         )
-    return found[0]
+    return chosen[0]
 
 
 def _playback(card: Card, device: Device, kind: str, show: str) -> Picture:

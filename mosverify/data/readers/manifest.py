@@ -18,7 +18,7 @@ class Entry:
     place: str
 
     def matches(self, file: Path) -> bool:
-        """By the end of the path, with or without its extension. `*` and `?` are wild."""
+        """By the end of the path, with or without its extension. `*` and `?` are wildcards."""
         pattern = "*/" + headings.plain(self.pattern).replace("\\", "/").removeprefix("./").lstrip("/")
         paths = (headings.plain(path.as_posix()) for path in (file.absolute(), file.absolute().with_suffix("")))
         return any(fnmatchcase(path, pattern.replace("[", "[[]")) for path in paths)

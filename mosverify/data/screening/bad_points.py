@@ -34,7 +34,7 @@ def _before_the_rise(s: Sweeps, at: Indices) -> Indices:
 
 def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask]:
     """Masks by reason. A point is counted under the first that applies."""
-    found = {
+    masks = {
         "in compliance or flagged": limited(s) & (not all_points),
         FORWARD_BULK: (s.vsb < -MOST_FORWARD_BIAS) & (not all_points),
         f"at Vds under {MIN_VDS * 1e3:g} mV": s.vds < min(MIN_VDS, s.linear_vds),
@@ -42,9 +42,9 @@ def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask
         "leakage, not channel current": _leakage(s) & (not all_points),
     }
     seen = np.zeros(len(s.current), bool)
-    for reason, mask in found.items():
-        found[reason], seen = mask & ~seen, seen | mask
-    return found
+    for reason, mask in masks.items():
+        masks[reason], seen = mask & ~seen, seen | mask
+    return masks
 
 
 def forward_bulk_notes(sweeps: Sequence[Sweeps]) -> list[str]:
@@ -62,18 +62,18 @@ def forward_bulk_notes(sweeps: Sequence[Sweeps]) -> list[str]:
 
 def limited(s: Sweeps) -> Mask:
     """Points at which the instrument, not the transistor, set the current."""
-    found = np.zeros(len(s.current), bool)
+    at_limit = np.zeros(len(s.current), bool)
     for curve, at in s.each():
         rows = s.row[at]
         if curve.flagged is not None:
-            found[at] |= curve.flagged[rows]
+            at_limit[at] |= curve.flagged[rows]
         for name, limit in curve.compliance.items():
-            found[at] |= abs(curve[name][rows]) >= _AT_LIMIT * limit
+            at_limit[at] |= abs(curve[name][rows]) >= _AT_LIMIT * limit
     # Where no file states the limit, it shows as a flat top that the gate voltage does not move.
     top = abs(s.current) >= 0.9995 * abs(s.current).max()
     if top.sum() >= 3 and np.ptp(s.vgs[top]) > 0.05 * np.ptp(s.vgs) > 0:
-        found |= abs(s.current) >= _AT_LIMIT * abs(s.current).max()
-    return found
+        at_limit |= abs(s.current) >= _AT_LIMIT * abs(s.current).max()
+    return at_limit
 
 
 def _leakage(s: Sweeps) -> Mask:

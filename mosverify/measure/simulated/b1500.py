@@ -159,7 +159,8 @@ class SimulatedB1500(Instrument):
         swept, steps, limit = self.primary
         require({swept, *self.measured} <= set(self.outputs), 200)
         volts = {n: np.full(len(steps), level) for n, (level, _) in self.outputs.items()} | {swept: steps}
-        answers = self.wafer.answer(volts, {n: own for n, (_, own) in self.outputs.items()} | {swept: limit})
+        limits = {n: compliance for n, (_, compliance) in self.outputs.items()} | {swept: limit}
+        answers = self.wafer.answer(volts, limits)
         for i, level in enumerate(steps):
             self.data += [_item(answers[n][1][i], n, "I", answers[n][0][i]) for n in self.measured]
             if self.with_source:

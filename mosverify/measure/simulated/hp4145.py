@@ -137,8 +137,8 @@ class SimulatedHP4145(Instrument):
         points, steps = len(self.sources["VAR1"][0]), len(self.sources["VAR2"][0]) if _VAR2 in functions else 1
         _require(self.kind != "hp4145" or points * steps <= 575)
         volts = {
-            n: np.tile(own, steps) if self.channels[n][2] == _VAR1 else np.repeat(own, points * steps // len(own))
-            for n, (own, _) in sources.items()
+            n: np.tile(sweep, steps) if self.channels[n][2] == _VAR1 else np.repeat(sweep, points * steps // len(sweep))
+            for n, (sweep, _) in sources.items()
         }
         answers = self.wafer.answer(volts, {n: compliance for n, (_, compliance) in sources.items()})
         self.data = {self.channels[n][0]: ",".join(map(self._item, *answer)) for n, answer in answers.items()}

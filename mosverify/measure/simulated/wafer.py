@@ -57,8 +57,8 @@ class Wafer:
         if site:
             wired = self.plan.wiring(site.device).smus
             bias = np.column_stack([volts.get(wired.get(terminal, 0), np.zeros(count)) for terminal in TERMINALS])
-            own = zip(TERMINALS, self._currents(site, bias).T, strict=True)
-            currents |= {wired[terminal]: column for terminal, column in own if wired.get(terminal) in volts}
+            by_terminal = zip(TERMINALS, self._currents(site, bias).T, strict=True)
+            currents |= {wired[terminal]: column for terminal, column in by_terminal if wired.get(terminal) in volts}
         load = np.array([abs(currents[smu]) / compliance[smu] for smu in volts])
         excess, limiting = np.maximum(load.max(axis=0), 1), load.argmax(axis=0)
         random = self._random(str(site), (np.round([volts[smu] for smu in sorted(volts)], 4) + 0.0).tolist())
@@ -90,8 +90,9 @@ class Wafer:
     def offsets(self, site: Site, polarity: Polarity) -> Array:
         """Of the threshold (V) and of the logarithm of the gain: the die's, plus the device's own."""
         planted = self.planted
-        of_n, own = (self._random(site.die, each).normal(size=2) for each in ("n", polarity))
-        die = own if polarity == "n" else planted.correlation * of_n + math.sqrt(1 - planted.correlation**2) * own
+        of_n, of_polarity = (self._random(site.die, each).normal(size=2) for each in ("n", polarity))
+        shared = planted.correlation
+        die = of_n if polarity == "n" else shared * of_n + math.sqrt(1 - shared**2) * of_polarity
         sigmas = Pelgrom(planted.avt, planted.abeta).sigmas(area(site.device.instance))
         local = self._random(site.die, site.device.name, "mismatch").normal(size=2)
         return die * (planted.die_vth, planted.die_gain / 100) + local * sigmas

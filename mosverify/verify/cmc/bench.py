@@ -106,9 +106,9 @@ def _batch(
         runs = [Analysis("op" if case.kind == "dc" else f"ac {sweep}", ["frequency", *names])]
     analyses = [each for t in case.temperatures for each in (Analysis(f"option temp={t!r}"), *runs)]
     output = Deck(_deck(case, variant, biases, lanes), analyses, osdi).run()
-    found = [vector for rows in output.vectors for vector in rows[1:]]
+    vectors = [vector for rows in output.vectors for vector in rows[1:]]
     frequencies = next((rows[0].real for rows in output.vectors if len(rows) and rows[0] is not None), np.array([low]))
-    raw = np.array([np.full(len(frequencies), np.nan) if vector is None else vector for vector in found])
+    raw = np.array([np.full(len(frequencies), np.nan) if vector is None else vector for vector in vectors])
     raw = raw.reshape(len(case.temperatures), len(biases), len(case.outputs), -1)
     columns = [_output(case, variant, output, raw[:, :, k], frequencies) for k, output in enumerate(case.outputs)]
     return np.stack(columns, axis=-1), frequencies, output.ignored

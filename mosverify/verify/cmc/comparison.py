@@ -53,10 +53,10 @@ def matching(a: Array, b: Array, kind: str) -> np.ndarray:
 
 
 def read_reference(path: Path) -> Columns:
-    found = list(lines.each(path))
-    if len(found) < 2:
+    table = list(lines.each(path))
+    if len(table) < 2:
         raise InputError(f"{path} holds no results. Is the file whole?")
-    names, rows = tuple(found[0].text.split()), found[1:]
+    names, rows = tuple(table[0].text.split()), table[1:]
     for row in (row for row in rows if len(row.text.split()) != len(names)):
         raise row.error(f"this row does not have the header's {len(names)} columns. Is the file whole?")
     try:
@@ -83,45 +83,46 @@ def _simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool) 
         return str(refusal)
 
 
-def _compare(case: Case, variant: str, expected: Columns | str, found: Columns | str) -> CaseResult:
-    if isinstance(found, str) or isinstance(expected, str):
-        return CaseResult(case.name, variant, case.kind, False, found if isinstance(found, str) else str(expected))
-    if problem := _mismatch(expected, found):
+def _compare(case: Case, variant: str, expected: Columns | str, simulated: Columns | str) -> CaseResult:
+    if isinstance(simulated, str) or isinstance(expected, str):
+        return CaseResult(
+            case.name, variant, case.kind, False, simulated if isinstance(simulated, str) else str(expected)
+        )
+    if problem := _mismatch(expected, simulated):
         return CaseResult(case.name, variant, case.kind, False, problem)
-    a, b = expected.rows[:, 1:], found.rows[:, 1:]
+    a, b = expected.rows[:, 1:], simulated.rows[:, 1:]
     wrong, errors = ~matching(a, b, case.kind), np.nan_to_num(relative_errors(a, b), nan=np.inf)
     as_printed = np.zeros(wrong.shape, bool)
-    if variant == "standard" and found.printed is not None:
-        as_printed = wrong & (relative_errors(a, found.printed) < _IDENTICAL)
+    if variant == "standard" and simulated.printed is not None:
+        as_printed = wrong & (relative_errors(a, simulated.printed) < _IDENTICAL)
         wrong &= ~as_printed
     row, column = np.unravel_index(np.where(wrong, errors, -1).argmax(), wrong.shape)
-    point = (
-        f"{found.names[column + 1]} at {_place(case, found, int(row))}: {b[row, column]:.7g}, not {a[row, column]:.7g}"
-    )
+    place = _place(case, simulated, int(row))
+    point = f"{simulated.names[column + 1]} at {place}: {b[row, column]:.7g}, not {a[row, column]:.7g}"
     return CaseResult(
         case.name, variant, case.kind, not wrong.any(), "", wrong.size, int(wrong.sum()), int(as_printed.sum()),
         float(errors[wrong].max(initial=0)), float(abs(a - b)[wrong].max(initial=0)), point if wrong.any() else "",
     )  # fmt: skip
 
 
-def _mismatch(expected: Columns, found: Columns) -> str | None:
+def _mismatch(expected: Columns, simulated: Columns) -> str | None:
     def spelt(names: Sequence[str]) -> str:
         return " ".join(names).lower()
 
-    if spelt(expected.names) != spelt(found.names):
-        return f"the reference has the columns {spelt(expected.names)}, and the test gives {spelt(found.names)}"
-    if len(expected.rows) != len(found.rows):
-        return f"the reference has {len(expected.rows)} rows, and the test gives {len(found.rows)}"
-    if not np.allclose(expected.rows[:, 0], found.rows[:, 0], rtol=1e-4, atol=1e-9):
-        return f"the reference has other values of {found.names[0]}"
+    if spelt(expected.names) != spelt(simulated.names):
+        return f"the reference has the columns {spelt(expected.names)}, and the test gives {spelt(simulated.names)}"
+    if len(expected.rows) != len(simulated.rows):
+        return f"the reference has {len(expected.rows)} rows, and the test gives {len(simulated.rows)}"
+    if not np.allclose(expected.rows[:, 0], simulated.rows[:, 0], rtol=1e-4, atol=1e-9):
+        return f"the reference has other values of {simulated.names[0]}"
     return None
 
 
-def _place(case: Case, found: Columns, row: int) -> str:
+def _place(case: Case, simulated: Columns, row: int) -> str:
     biases = case.biases()
     t, k, _ = np.unravel_index(
-        row, (len(case.temperatures), len(biases), len(found.rows) // len(biases) // len(case.temperatures))
+        row, (len(case.temperatures), len(biases), len(simulated.rows) // len(biases) // len(case.temperatures))
     )
     volts = [f"V({pin}) = {biases[k][pin]:g} V" for pin in (*case.stepped, *case.swept)]
-    frequency = [f"{found.rows[row, 0]:.4g} Hz"] if found.names[0] == "Freq" else []
+    frequency = [f"{simulated.rows[row, 0]:.4g} Hz"] if simulated.names[0] == "Freq" else []
     return ", ".join([f"{case.temperatures[t]:g} °C", *volts, *frequency])

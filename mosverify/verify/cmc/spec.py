@@ -58,10 +58,12 @@ class Case:
 
     def biases(self) -> list[dict[str, float]]:
         """The voltage of each pin that is not floating. The sweep changes fastest."""
-        found = [self.fixed]
+        combinations = [self.fixed]
         for pin, values in (*self.stepped.items(), *self.swept.items()):
-            found = [bias | {pin: value} for bias in found for value in values]
-        return [{pin: v + bias.get(self.relative_to.get(pin, ""), 0) for pin, v in bias.items()} for bias in found]
+            combinations = [bias | {pin: value} for bias in combinations for value in values]
+        return [
+            {pin: v + bias.get(self.relative_to.get(pin, ""), 0) for pin, v in bias.items()} for bias in combinations
+        ]
 
 
 def read_spec(path: Path) -> list[Case]:
