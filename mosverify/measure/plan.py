@@ -144,7 +144,7 @@ class PlantedDefect(Strict):
     kind: Defect
 
 
-class Simulation(Strict):
+class SimulatedWafer(Strict):
     seed: pydantic.NonNegativeInt = 0
     cards: list[Path] = []
     defects: list[PlantedDefect] = []
@@ -187,7 +187,7 @@ class Plan(Strict):
     analyzer: AnalyzerSettings
     prober: ProberSettings | None = None
     device: list[PlannedDevice] = pydantic.Field(min_length=1)
-    simulation: Simulation = Simulation()
+    simulation: SimulatedWafer = SimulatedWafer()
 
     @pydantic.field_validator("model", mode="before")
     @classmethod

@@ -74,7 +74,7 @@ class Rows:
         quantity, model = QUANTITIES[self.target], self.modelled(readings)
         if quantity.error == "relative":
             return 100 * (model - self.measured) / self.size
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return np.log10(np.maximum(model if quantity.slope else abs(model), self.size) / self.measured)
 
     def rms(self, readings: Array) -> float:

@@ -104,7 +104,7 @@ def assess(fit: Fit, demands: Demands) -> Assessment:
     fits = [record for record in fit.state.records if record.solution]
     if fits and fits[-1].stalled:
         why = f'The last fit of {card.name}, "{fits[-1].title}", could not move from its start, which is no minimum.'
-        checks.append(Check("last fit", False, why, 1, 1, "fits", required=False))
+        checks.append(Check("Last fit", False, why, 1, 1, "fits", required=False))
     if fit.held_out:
         checks.append(held_out_check(unseen, demands))
     checks.append(physical_check(card.name, card.valid_range(), findings, held_to, demands.strict))

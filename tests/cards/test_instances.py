@@ -292,7 +292,8 @@ def test_the_header_says_where_the_card_holds_and_keeps_its_words_in_comments():
     known = replace(card("level1", TNOM=-269), provenance=provenance)
     header = render.subcircuit(known).partition(".subckt")[0].splitlines()
     assert all(line.startswith("* ") for line in header)
-    assert {"* Holds at -269 degC only.", "* Still the model's default: noise."} <= set(header)
+    assert "* Holds at -269 degC only. Other temperatures were not measured." in header
+    assert "* Still the model's default: noise." in header
     outcome = crosscheck(known)
     assert outcome.passed and all("-269 °C" in check.worst_point for check in outcome.checks)
 

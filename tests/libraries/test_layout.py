@@ -1,6 +1,7 @@
 """What designers put on an instance line."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from planted import device, library, model
@@ -136,7 +137,7 @@ def test_regress_sees_noise_and_switches(before, after, quantity, tmp_path):
     ],
 )
 def test_our_card_s_header_sets_the_range_as_data_or_in_an_earlier_release_s_words(tmp_path, header, temperatures):
-    (coverage,) = check(library(tmp_path, f"* {header}\n{device()}")).data.coverage
+    (coverage,) = check(replace(library(tmp_path, f"* {header}\n{device()}"), vdd=None)).data.coverage
     assert (coverage.temperatures, coverage.w, coverage.l, coverage.vdd) == (
         temperatures,
         (1e-6, 5e-6),

@@ -174,4 +174,4 @@ def test_mismatch_that_became_common_to_all_instances_fails(tmp_path):
 def test_a_baseline_of_format_1_says_what_it_lacks():
     result = regress(ROOT / "tests/stored/libraries_1.toml", ROOT / "tests/stored/snapshot_1.json")
     assert result.passed and not any(each.parameters for each in result.data.devices)
-    assert "lacks sigmas, noise, fingers" in result.data.notes[0]
+    assert "Unproven: sigmas, noise, fingers" in result.data.notes[0]

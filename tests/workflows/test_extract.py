@@ -204,7 +204,8 @@ def test_bad_input_names_its_cause_and_leaves_the_old_output(wafer, tmp_path, sp
     options, env = spoil(shutil.copytree(wafer, tmp_path / "data"))
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "x.json").write_text("old")
-    done = run("extract", tmp_path / "data", *QUICK, *options, "-o", tmp_path / "out", env=env)
+    usual = [word for pair in (QUICK[:2], QUICK[2:]) if pair[0] not in options for word in pair]
+    done = run("extract", tmp_path / "data", *usual, *options, "-o", tmp_path / "out", env=env)
     assert done.returncode == 2 and cause in done.stderr
     assert [(file.name, file.read_text()) for file in (tmp_path / "out").iterdir()] == [("x.json", "old")]
 

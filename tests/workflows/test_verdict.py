@@ -7,6 +7,9 @@ import pytest
 import synthetic
 from support import needs_ngspice, run
 
+from mosverify import workflows
+from mosverify.extract.task.state import StepRecord
+
 pytestmark = needs_ngspice
 NOTHING = (
     'format = 1\ntitle = "As it is"\n[[stage]]\ntitle = "Look"\n[[stage.step]]\ntitle = "Look"\naction = "check"\n'
@@ -38,8 +41,15 @@ def test_each_part_is_told_everywhere_and_a_limit_on_the_error_fails_the_run(waf
     assert {d["label"].split()[0] for d in card["held_out_devices"]} == {"w10_l3", "w10_l1.5", "w10_l0.8"}
     fitted = {d["label"]: d["errors"]["id"] for d in card["devices"]}
     assert all(d["errors"]["id"] != fitted[d["label"]] for d in card["held_out_devices"])
-    assert f"On held-out sizes it is {card['held_out']['mean']['id']:.1f} %" in done.stdout
+    (held_out,) = (line for line in done.stdout.splitlines() if line.startswith("Held-out sizes (FAILED)"))
+    assert f"is {card['held_out']['mean']['id']:.1f} % (mean)" in held_out
     assert True in [step["converged"] for step in card["steps"]]
+
+
+def test_a_last_fit_that_could_not_move_is_a_warning(wafer, monkeypatch):
+    monkeypatch.setattr(StepRecord, "stalled", True)
+    verdict = workflows.extract(wafer, model="level1", name="x", max_error=1e6).verdict
+    assert (verdict.status, [check.name for check in verdict.checks if not check.passed]) == ("WARNING", ["Last fit"])
 
 
 @pytest.mark.parametrize("gain", ["KP=1e-2", "KP=1e-9"])

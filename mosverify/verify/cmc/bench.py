@@ -11,7 +11,7 @@ from mosverify.cards.templating import fill
 from mosverify.files import read_text
 from mosverify.simulators.deck import Analysis, Deck
 from mosverify.transistor import Array
-from mosverify.verify.cmc.spec import Case
+from mosverify.verify.cmc.spec import QaTest
 
 # Those of ngspice's own runner for these suites.
 OPTIONS = {"gmin": 1e-15, "abstol": 1e-14, "reltol": 1e-8}
@@ -30,7 +30,7 @@ class Columns:
     """The outputs as ngspice's own runner derives them, from currents that it prints to 6 or 7 digits."""
 
 
-def unsupported(case: Case, variant: str) -> str | None:
+def unsupported(case: QaTest, variant: str) -> str | None:
     if any(letter == "n" and len(pins) > 1 for letter, *pins in case.outputs):
         return "ngspice gives no correlation of two noise currents"
     if variant == "shrink" or (variant == "scale" and _letter(case) != "m"):
@@ -38,7 +38,7 @@ def unsupported(case: Case, variant: str) -> str | None:
     return None
 
 
-def simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool = False) -> Columns | str:
+def simulate(osdi: tuple[Path, ...], case: QaTest, variant: str, grounded: bool = False) -> Columns | str:
     """In the terms of the standard variant: flips, polarity and the multiplier are undone. Or why there are none.
 
     `grounded` moves all voltages so that the first output's pin is at 0 V. Rounding in its series resistor then
@@ -69,12 +69,12 @@ def simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool = 
     )
 
 
-def can_be_grounded(case: Case) -> bool:
+def can_be_grounded(case: QaTest) -> bool:
     """A built-in MOSFET has no path to ground of its own."""
     return case.kind == "dc" and _letter(case) == "m" and len(case.pins) == 4 and not case.floating
 
 
-def _as_printed(case: Case, values: Array, frequencies: Array) -> Array:
+def _as_printed(case: QaTest, values: Array, frequencies: Array) -> Array:
     digits = np.vectorize(lambda x: float(f"{x:.5e}" if x < 0 else f"{x:.6e}"))  # the sign takes a digit's place
     printed = values.copy()
     for k, (letter, *pins) in enumerate(case.outputs):
@@ -85,7 +85,7 @@ def _as_printed(case: Case, values: Array, frequencies: Array) -> Array:
 
 
 def _batch(
-    osdi: tuple[Path, ...], case: Case, variant: str, biases: list[dict[str, float]]
+    osdi: tuple[Path, ...], case: QaTest, variant: str, biases: list[dict[str, float]]
 ) -> tuple[Array, Array, set[str]]:
     """Shape (temperatures, biases, frequencies, outputs); the frequencies; the parameters that ngspice ignored."""
     lanes = list(dict.fromkeys(pins[-1] for _, *pins in case.outputs)) if case.kind == "ac" else [""]
@@ -114,7 +114,7 @@ def _batch(
     return np.stack(columns, axis=-1), frequencies, output.ignored
 
 
-def _output(case: Case, variant: str, output: tuple[str, ...], raw: np.ndarray, frequencies: Array) -> Array:
+def _output(case: QaTest, variant: str, output: tuple[str, ...], raw: np.ndarray, frequencies: Array) -> Array:
     letter, *pins = output
     count, polarity = MULTIPLIER if variant == "m" else 1, -1 if variant.endswith("_P") else 1
     floating = pins[0] in case.floating
@@ -128,7 +128,7 @@ def _output(case: Case, variant: str, output: tuple[str, ...], raw: np.ndarray, 
     return admittance.real if letter == "g" else admittance.imag / admittance.real
 
 
-def _deck(case: Case, variant: str, biases: list[dict[str, float]], lanes: list[str]) -> str:
+def _deck(case: QaTest, variant: str, biases: list[dict[str, float]], lanes: list[str]) -> str:
     polarity = "p" if variant.endswith("_P") else "n"
     exchange = dict(zip(case.symmetric, case.symmetric[::-1], strict=True)) if variant.startswith("Flip") else {}
     instance = dict(case.instance)
@@ -153,5 +153,5 @@ def _deck(case: Case, variant: str, biases: list[dict[str, float]], lanes: list[
     )
 
 
-def _letter(case: Case) -> str:
+def _letter(case: QaTest) -> str:
     return "n" if case.verilog_a else case.letter

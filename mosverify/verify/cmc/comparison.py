@@ -11,7 +11,7 @@ from mosverify.simulators.deck import DeckRefused
 from mosverify.transistor import Array
 from mosverify.verify.cmc import bench, lines
 from mosverify.verify.cmc.bench import Columns
-from mosverify.verify.cmc.spec import Case
+from mosverify.verify.cmc.spec import QaTest
 
 RULES = {"dc": (1e-13, 6, 1e-6), "ac": (1e-20, 6, 1e-6), "noise": (1e-30, 5, 1e-5)}
 """For each kind of test: the floor, the digits, and the relative error."""
@@ -65,7 +65,7 @@ def read_reference(path: Path) -> Columns:
         return Columns(names, np.array([list(map(row.value, row.text.split())) for row in rows]))
 
 
-def run_case(case: Case, references: Path, osdi: tuple[Path, ...]) -> list[CaseResult]:
+def run_case(case: QaTest, references: Path, osdi: tuple[Path, ...]) -> list[CaseResult]:
     file, grounded = references / f"{case.name}.standard", bench.can_be_grounded(case)
     reference = read_reference(file) if file.exists() else f"{file} does not exist"
     standard = _simulate(osdi, case, "standard", False)
@@ -75,7 +75,7 @@ def run_case(case: Case, references: Path, osdi: tuple[Path, ...]) -> list[CaseR
     return [first, *(_compare(case, v, standard, _simulate(osdi, case, v, grounded)) for v in case.variants[1:])]
 
 
-def _simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool) -> Columns | str:
+def _simulate(osdi: tuple[Path, ...], case: QaTest, variant: str, grounded: bool) -> Columns | str:
     """The results, or why there are none."""
     try:
         return bench.unsupported(case, variant) or bench.simulate(osdi, case, variant, grounded)
@@ -83,7 +83,7 @@ def _simulate(osdi: tuple[Path, ...], case: Case, variant: str, grounded: bool) 
         return str(refusal)
 
 
-def _compare(case: Case, variant: str, expected: Columns | str, simulated: Columns | str) -> CaseResult:
+def _compare(case: QaTest, variant: str, expected: Columns | str, simulated: Columns | str) -> CaseResult:
     if isinstance(simulated, str) or isinstance(expected, str):
         return CaseResult(
             case.name, variant, case.kind, False, simulated if isinstance(simulated, str) else str(expected)
@@ -118,7 +118,7 @@ def _mismatch(expected: Columns, simulated: Columns) -> str | None:
     return None
 
 
-def _place(case: Case, simulated: Columns, row: int) -> str:
+def _place(case: QaTest, simulated: Columns, row: int) -> str:
     biases = case.biases()
     t, k, _ = np.unravel_index(
         row, (len(case.temperatures), len(biases), len(simulated.rows) // len(biases) // len(case.temperatures))

@@ -20,7 +20,7 @@ _KINDS = {"i": "dc", "v": "dc", "g": "ac", "c": "ac", "q": "ac", "n": "noise"}
 
 
 @dataclass
-class Case:
+class QaTest:
     """One test. The lines before the first set what every test starts from."""
 
     start: Line
@@ -66,8 +66,8 @@ class Case:
         ]
 
 
-def read_spec(path: Path) -> list[Case]:
-    cases = [Case(Line("", path, 1))]
+def read_spec(path: Path) -> list[QaTest]:
+    cases = [QaTest(Line("", path, 1))]
     own_temperatures = False
     for line in lines.read(path):
         if line.keyword in ("test", "testname"):
@@ -91,7 +91,7 @@ def read_spec(path: Path) -> list[Case]:
     return cases[1:]
 
 
-def _problem(case: Case) -> str | None:
+def _problem(case: QaTest) -> str | None:
     driven = {*case.fixed, *case.stepped, *case.swept}
     used = {*driven, *case.floating, *case.symmetric, *(pin for _, *pins in case.outputs for pin in pins)}
     if strange := sorted({*used, *case.relative_to.values()} - {*case.pins}):
@@ -120,7 +120,7 @@ def _names(line: Line, pattern: str = r"[A-Za-z][A-Za-z0-9]*") -> list[str]:
     return line.rest.lower().replace(",", " ").split()
 
 
-def _biases(case: Case, line: Line) -> None:
+def _biases(case: QaTest, line: Line) -> None:
     if rest := _BIAS.sub("", line.rest).strip(", "):
         raise line.error(f'"{rest}" is not a bias. Write it like V(d)=1.2.')
     for pin, reference, text in _BIAS.findall(line.rest):
@@ -140,7 +140,7 @@ def _biases(case: Case, line: Line) -> None:
             )
 
 
-def _outputs(case: Case, line: Line) -> None:
+def _outputs(case: QaTest, line: Line) -> None:
     form = r"([iv]) ?\( ?(\w+) ?\)|([gcq]) ?\( ?(\w+) ?, ?(\w+) ?\)|(n) ?\( ?(\w+) ?(?:, ?(\w+) ?)?\)"
     if rest := re.sub(form, "", line.rest.lower()).strip(", "):
         raise line.error(f'"{rest}" is not an output. Write it like I(d), G(d,g), C(g,s) or N(d).')
@@ -155,7 +155,7 @@ def _assignments(line: Line, words: list[str]) -> dict[str, float]:
     return {name.lower(): line.value(value) for name, _, value in pairs}
 
 
-def _model_parameters(case: Case, line: Line) -> None:
+def _model_parameters(case: QaTest, line: Line) -> None:
     for word in line.words:
         if "=" in word:
             case.model |= _assignments(line, [word])
@@ -165,7 +165,7 @@ def _model_parameters(case: Case, line: Line) -> None:
             case.model |= {} if text.startswith("*") else _assignments(inner, text.split())
 
 
-def _frequencies(case: Case, line: Line) -> None:
+def _frequencies(case: QaTest, line: Line) -> None:
     spacing, *numbers = line.rest.lower().split()
     steps, low, high = map(line.value, numbers) if len(numbers) == 3 else (0, 0, 0)
     if spacing not in ("lin", "dec", "oct") or steps < 1 or not 0 < low <= high:
@@ -173,18 +173,18 @@ def _frequencies(case: Case, line: Line) -> None:
     case.frequencies = spacing, int(steps), low, high
 
 
-def _symmetric(case: Case, line: Line) -> None:
+def _symmetric(case: QaTest, line: Line) -> None:
     """In a test, the directive turns the flip off."""
     if not case.name and len(line.words) != 2:
         raise line.error("symmetricPins takes two pins.")
     case.symmetric = _names(line) if len(line.words) == 2 else []
 
 
-def _selection(polarity: str) -> Callable[[Case, Line], None]:
+def _selection(polarity: str) -> Callable[[QaTest, Line], None]:
     return lambda case, line: case.selection.update({polarity: " ".join(_names(line, rf"{_NAME}(=[-+\w.]+)?"))})
 
 
-_DIRECTIVES: dict[str, Callable[[Case, Line], None]] = {
+_DIRECTIVES: dict[str, Callable[[QaTest, Line], None]] = {
     "keyletter": lambda case, line: setattr(case, "letter", _names(line, "[b-zB-Z]")[0]),
     "verilogafile": lambda case, line: setattr(case, "verilog_a", line.path.parent / line.rest.strip('"')),
     "checkpolarity": lambda case, line: setattr(case, "check_polarity", _names(line, r"(?i)[yn01]\w*")[0][0] in "y1"),
