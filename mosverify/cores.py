@@ -21,7 +21,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _MAX_THREADS = 16
-_MAX_PROCESSES = 4  # each costs memory
+MAX_PROCESSES = 4  # each costs memory
 _LEAST_FOR_PROCESSES = 0.1  # seconds of work
 
 _worker = threading.local()
@@ -116,7 +116,7 @@ def _in_processes(work: Callable[[int], Answer], count: int) -> Iterator[tuple[i
     """It leaves to the caller what is not worth a fork, and what a process that died has left undone."""
     if sys.platform != "linux" or multiprocessing.current_process().daemon:
         return
-    size, first = min(cores(), _MAX_PROCESSES, count), 0
+    size, first = min(cores(), MAX_PROCESSES, count), 0
     if count > size:  # the copies then inherit what the first item compiled and cached
         start, first = time.perf_counter(), 1
         yield 0, work(0)

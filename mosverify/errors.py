@@ -1,6 +1,7 @@
 """Errors that a user can act on. The command line prints them and exits with status 2."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
@@ -35,6 +36,14 @@ class InstrumentError(MosverifyError):
 
 def at_line(path: Path | str, line: int, message: str) -> InputError:
     return InputError(f"{path}, line {line}: {message}")
+
+
+def own_fault(error: Exception) -> str:
+    """Words for an error that mosverify did not foresee, in a part of a run that the rest can do without."""
+    cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}, line {place.lineno}"
+    return f"This is a fault in mosverify ({cause}, in {where}). Please report it."
 
 
 def listed(items: Iterable[str], most: int = 12, separator: str = ", ") -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mosverify.cli.option_groups import OptionGroup
-from mosverify.cli.options import Vdd, width_and_length
+from mosverify.cli.options import Vdd, number, numbers, width_and_length
 from mosverify.spice.library import Library
 
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]
@@ -27,10 +27,17 @@ def loading_options(
         list[Path] | None,
         typer.Option(metavar="FILE", help="A compiled model, or Verilog-A (default: beside the library)."),
     ] = None,
-    compat: Annotated[str | None, typer.Option(metavar="hspice", help="Read the library as HSPICE does.")] = None,
+    compat: Annotated[
+        str | None, typer.Option(metavar="MODE", help="Read the library as hspice, pspice or ltspice does.")
+    ] = None,
+    params: Annotated[
+        list[str] | None,
+        typer.Option("--param", metavar="NAME=VALUE", help="Set a parameter of the library. Repeatable."),
+    ] = None,
 ) -> dict[str, Any]:
     """As keywords of `Library`."""
-    return {"sections": sections or (), "includes": includes or (), "osdi": osdi or (), "compat": compat}
+    files = {"sections": sections or (), "includes": includes or (), "osdi": osdi or ()}
+    return files | {"compat": compat, "params": numbers(params, "--param")}
 
 
 Loading = Annotated[Any, OptionGroup(loading_options)]
@@ -45,18 +52,25 @@ def listed_libraries(
     ] = None,
     loading: Loading,
     vdd: Vdd = None,
+    vds_max: Annotated[
+        float | None, typer.Option(parser=number, metavar="V", help="The drain's rating, if above the supply.")
+    ] = None,
     least_size: Annotated[
         str | None, typer.Option(metavar="W/L", help="Of a device without bins, like 0.2u/45n (inferred).")
     ] = None,
-) -> list[Library] | Path:
+) -> Any:
+    """With a list, `--device` and `--section` choose among its devices and corners."""
     if file.suffix.lower() == ".toml":
-        if devices or any(loading.values()) or vdd or least_size:
-            raise typer.BadParameter("a TOML list gives its own devices, sections and supplies. Put them there.")
-        return file
+        from mosverify.spice.device_list import PartOfList
+
+        corners = loading.pop("sections")
+        if any(loading.values()) or vdd or vds_max or least_size:
+            raise typer.BadParameter("a TOML list gives its own files, parameters, supplies and sizes. Put them there.")
+        return PartOfList(file, devices or (), corners)
     if not devices:
         raise typer.BadParameter("name the device in the library, or give '*' for all.", param_hint="--device")
     least = width_and_length(least_size) if least_size else None
-    return [Library(file, device, **loading, vdd=vdd, least_size=least) for device in devices]
+    return [Library(file, device, **loading, vdd=vdd, vds_max=vds_max, least_size=least) for device in devices]
 
 
 Listed = Annotated[Any, OptionGroup(listed_libraries)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -20,21 +22,37 @@ if TYPE_CHECKING:
     from mosverify.workflows.result import Result
 
 _MAX_ROWS = 25
+_SECONDS_A_LINE = 30
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """Shown on standard error, and only on a terminal."""
+    """Shown on standard error: a bar on a terminal, and elsewhere a line now and then."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _progress_lines()
+        return
     columns = (
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),
         rich.progress.MofNCompleteColumn(),
         rich.progress.TimeElapsedColumn(),
     )
-    with rich.progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with rich.progress.Progress(*columns, console=console, transient=True) as bar:
         line = bar.add_task("Starting", total=None)
         yield lambda task, done, total: bar.update(line, description=printable(task), completed=done, total=total)
+
+
+def _progress_lines() -> Progress:
+    last = time.monotonic()
+
+    def progress(task: str, done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > _SECONDS_A_LINE:
+            last = time.monotonic()
+            print(printable(f"{task}: {done} of {total}"), file=sys.stderr, flush=True)
+
+    return progress
 
 
 def show(result: Result[Any], failure_status: int = 1) -> NoReturn:

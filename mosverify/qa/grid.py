@@ -22,6 +22,8 @@ INSET = 2e-9
 """How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
 LATTICE_STEPS = 9
 """The widths, and the lengths, in the `lattice` of a device without bins."""
+JUNCTIONS = ("ad", "as", "pd", "ps")
+_DIFFUSION = (0.1e-6, 1e-6)  # the least and the greatest length of a junction
 _MAX_LATTICE = 4000  # sizes
 
 
@@ -73,14 +75,38 @@ def sized(sizes: Iterable[Size], **layout: float) -> tuple[Instance, ...]:
     return tuple(Instance(layout, w=w, l=l) for w, l in sizes)
 
 
+def placed(device: LibraryDevice, sizes: Iterable[Size]) -> tuple[Instance, ...]:
+    """Instances as a layout has them: with junctions, unless the device works those out for itself.
+
+    Diodes of no area are no part of a real circuit, and can make ngspice step gmin at every point.
+    """
+    is_bare = device.spice.letter == "m"
+    names = [name for name in JUNCTIONS if device.takes(name) and (is_bare or device.parameters.get(name) == 0)]
+    if device.spice.fin or not device.takes("w"):
+        names = []
+    return tuple(each | {name: junctions(device, each.w)[name] for name in names} for each in sized(sizes))
+
+
+def junctions(device: LibraryDevice, w: float) -> dict[str, float]:
+    """Of a single finger, whose diffusions are twice as long as the shortest gate."""
+    length = min(max(2 * device.l[0], _DIFFUSION[0]), _DIFFUSION[1])
+    area, perimeter = rounded(w * length, 4), rounded(2 * (w + length), 4)
+    return {"ad": area, "as": area, "pd": perimeter, "ps": perimeter}
+
+
+def layout_text(instance: Instance) -> str:
+    """What sets it apart from a plain instance of its size."""
+    return Instance({name: x for name, x in instance.layout.items() if name not in JUNCTIONS}).line()
+
+
 def biases(*, vd: ArrayLike = 0.0, vg: ArrayLike = 0.0, vs: ArrayLike = 0.0, vb: ArrayLike = 0.0) -> Array:
     """Broadcast against each other, as rows of `Grid.volts`."""
     return np.round(Points.of(w=1, l=1, vd=vd, vg=vg, vs=vs, vb=vb).voltages(), 9)
 
 
 def temperatures_of(device: LibraryDevice) -> tuple[float, ...]:
-    """The ends of the range that it states, with room temperature if that lies between; or else the usual three."""
-    return with_room(device.temperatures or TEMPERATURES)
+    """Those that are given; or the ends of its range, with room temperature between them; or else the usual three."""
+    return device.temperatures if device.temperature_source.given else with_room(device.temperatures or TEMPERATURES)
 
 
 def with_room(temps: Sequence[float]) -> tuple[float, ...]:
@@ -127,6 +153,8 @@ def whole_fins(device: LibraryDevice, w: float) -> float:
 
 def sample_sizes(device: LibraryDevice, of_many: Sequence[int]) -> list[Size]:
     """The extremes, and some `bin_sizes` of each bin: all of one bin, three of few, and `of_many` of many."""
+    if device.fixed_sizes:
+        return list(device.fixed_sizes)
     bins = bins_of(device)
     picks = range(9) if len(bins) == 1 else (0, 4, 8) if len(bins) <= FEW_BINS else of_many
     sizes = set(extreme_sizes(device))
@@ -139,6 +167,8 @@ def sample_sizes(device: LibraryDevice, of_many: Sequence[int]) -> list[Size]:
 def extreme_sizes(device: LibraryDevice) -> list[Size]:
     """The sizes nearest to the four corners of the device's range."""
     corners, bins = size_grid(device.w, device.l), bins_of(device)
+    if device.fixed_sizes:
+        return sorted({nearest_size(device.fixed_sizes, corner) for corner in corners})
     bin_corners = np.array([size_grid(each.w, each.l) for each in bins])
     corner_bins = abs(np.log(bin_corners / corners)).sum(axis=2).argmin(axis=0)
     candidates = [size for i in corner_bins for size in bin_sizes(device, bins[i])]
@@ -147,6 +177,8 @@ def extreme_sizes(device: LibraryDevice) -> list[Size]:
 
 def lattice(device: LibraryDevice, middles: bool = True) -> list[Size]:
     """Rows and columns through the middle of every bin and along both sides of every edge."""
+    if device.fixed_sizes:
+        return list(device.fixed_sizes)
     if not device.bins:
         widths, lengths = (log_spaced(span, LATTICE_STEPS, digits=4) for span in (device.w, device.l))
         return sorted(set(size_grid([whole_fins(device, w) for w in widths], lengths)))

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
-from mosverify.errors import InputError, MosverifyError, SimulatorError, listed
-from mosverify.progress import Progress
+from mosverify.errors import InputError, MosverifyError, SimulatorError, listed, own_fault
+from mosverify.qa.running import Runner
 from mosverify.simulators.library import load_corners
 from mosverify.simulators.ngspice import ignored_text
 from mosverify.spice.compiled import MissingModules
+from mosverify.spice.device_list import Libraries, without_a_chosen_corner
 from mosverify.spice.library import Library, sibling_corners
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.spice.loading import Loader
@@ -17,33 +18,54 @@ from mosverify.verdict import Check
 
 Outcome = TypeVar("Outcome")
 DEVICE_FAULTS = (InputError, SimulatorError, MissingModules)
-"""Any other error is not about one device, and ends the run."""
+"""Any other error that mosverify raises on purpose is not about one device, and ends the run."""
 
 
 @dataclass(frozen=True)
 class UncheckedDevice:
     device: str
     reason: str
+    cause: str = field(default="", repr=False)
+    """The part of the reason that other devices may share, such as ngspice's own words."""
+
+    @classmethod
+    def of(cls, device: str, error: Exception) -> "UncheckedDevice":
+        """Raises the error again if it would stop every device."""
+        if isinstance(error, DEVICE_FAULTS):
+            return cls(device, str(error), error.cause)
+        if isinstance(error, MosverifyError):
+            raise error
+        return cls(device, own_fault(error))
+
+
+def by_cause(unchecked: Iterable[UncheckedDevice], verb: str = "could not be run") -> list[str]:
+    """A sentence for each cause, with all the devices that share it."""
+    groups = defaultdict(list)
+    for each in unchecked:
+        groups[each.cause or each.reason].append(each)
+    return [f"{listed(each.device for each in group)} {verb}: {group[0].reason}" for group in groups.values()]
 
 
 def on_each(
-    libraries: Sequence[Library], loader: Loader, job: Callable[[list[LibraryDevice]], Outcome], progress: Progress
+    libraries: Sequence[Library], loader: Loader, job: Callable[[list[LibraryDevice], Runner], Outcome], runner: Runner
 ) -> tuple[list[Outcome], list[UncheckedDevice]]:
-    """`job` gets one device in its corners. Raises if no device at all can be run."""
-    outcomes: list[Outcome] = []
-    faults: list[tuple[Library, MosverifyError]] = []
-    for i, library in enumerate(libraries):
-        progress(f"Reading {library.label}", i, len(libraries))
+    """`job` gets one device in its corners, as a task of `Runner.for_each`. Raises if no device at all can be run."""
+
+    def attempt(library: Library, runner: Runner) -> Outcome | UncheckedDevice:
+        runner.progress(f"Reading {library.label}", 0, 1)
         try:
-            outcomes.append(job(load_corners(library, loader)))
-        except DEVICE_FAULTS as error:
+            return job(load_corners(library, loader), runner)
+        except Exception as error:
             if len(libraries) == 1:
                 raise
-            faults.append((library, error.with_traceback(None)))
-    if not outcomes:
-        reasons = "".join(f"\n{library.label}: {error}" for library, error in faults)
-        raise InputError(f"No device of the list can be run.{reasons}" if faults else "The list leaves no device.")
-    return outcomes, [UncheckedDevice(library.label, str(error)) for library, error in faults]
+            return UncheckedDevice.of(library.label, error)
+
+    results = runner.for_each(attempt, libraries, "Devices")
+    unchecked = [each for each in results if isinstance(each, UncheckedDevice)]
+    if len(unchecked) == len(results):
+        reasons = "".join(f"\n{sentence}" for sentence in by_cause(unchecked))
+        raise InputError(f"No device of the list can be run.{reasons}" if unchecked else "The list leaves no device.")
+    return [each for each in results if not isinstance(each, UncheckedDevice)], unchecked
 
 
 def missing_corners(libraries: Iterable[Library], simulated: Iterable[tuple[str, str]]) -> list[Check]:
@@ -63,6 +85,12 @@ def missing_corners(libraries: Iterable[Library], simulated: Iterable[tuple[str,
     ]
     why = f"These corners do not define their device, and were not simulated: {listed(missing)}."
     return [Check.not_run("Corners", why, len(missing), "corners")] if missing else []
+
+
+def devices_not_chosen(source: Libraries, loader: Loader) -> list[Check]:
+    names = without_a_chosen_corner(source, loader)
+    why = f"These devices have none of the chosen corners, and were not simulated: {listed(names)}."
+    return [Check.not_run("Other devices", why, len(names), "devices")] if names else []
 
 
 def ignored_check(ignored: Collection[str], required: bool = True) -> list[Check]:

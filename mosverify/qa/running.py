@@ -1,11 +1,14 @@
 """Grids put to a simulator, or to one of our own cards."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
+from mosverify.cores import MAX_PROCESSES, cores, spread
 from mosverify.errors import SimulatorError
 from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
@@ -18,13 +21,18 @@ from mosverify.qa.grid import (
     bins_of,
     extreme_sizes,
     nearest_to_room,
-    sized,
+    placed,
     temperatures_of,
 )
 from mosverify.simulators.jobs import Answer, Job, Simulation
+from mosverify.simulators.library import cannot_simulate
+from mosverify.simulators.ngspice import NOISE_LANES
 from mosverify.simulators.workers import Work, run_jobs
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.transistor import TERMINALS, Indices, Mask, Transistor, sign
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _PART = 64  # instances
 _NEAR = 1.5e-9  # ngspice gives a size to a bin that it misses by 1 nm
@@ -77,8 +85,9 @@ class Runner:
     def trial(self, device: LibraryDevice) -> None:
         """Raises `SimulatorError` if it runs at none of a few sizes. A refused deck is slow, so ask this first."""
         bins = bins_of(device)
-        sizes = dict.fromkeys([*extreme_sizes(device), bin_sizes(device, bins[len(bins) // 2])[4]])
-        grid = Grid(sized(sizes), nearest_to_room(temperatures_of(device)), biases(vg=device.vdd, vd=device.vdd / 2))
+        middle = [] if device.fixed_sizes else [bin_sizes(device, bins[len(bins) // 2])[4]]
+        instances = placed(device, dict.fromkeys([*extreme_sizes(device), *middle]))
+        grid = Grid(instances, nearest_to_room(temperatures_of(device)), biases(vg=device.vdd, vd=device.vdd / 2))
         require_an_answer(device, self.run([(device, {"trial": grid})])[0])
 
     def answers(self, jobs: Sequence[Simulation]) -> list[Answer]:
@@ -86,8 +95,32 @@ class Runner:
         if not jobs:
             return []
         answers, work = run_jobs(jobs, self.scheduler, self.cache, self.progress)
-        self.work = Work(work.simulator, self.work.jobs + work.jobs, self.work.cached + work.cached)
+        self.work += work
         return answers
+
+    def for_each(self, task: Callable[[Item, "Runner"], Outcome], items: Sequence[Item], title: str) -> list[Outcome]:
+        """`task` on each of many devices. It gets a runner of its own, and must leave no trace but its outcome.
+
+        A small device is mostly work for Python. So many go side by side, each to a copy of this process. That would
+        leave a larger machine or a cluster idle, and there one device's jobs go side by side instead.
+        """
+        in_copies = len(items) > 2 * cores() and cores() <= MAX_PROCESSES and not self.scheduler
+        finished = itertools.count(1)
+
+        def run(i: int) -> tuple[Outcome, Work]:
+            def progress(step: str, done: int, total: int) -> None:
+                self.progress(f"{i + 1} of {len(items)}: {step}" if len(items) > 1 else step, done, total)
+
+            runner = Runner(self.scheduler, self.cache, quiet if in_copies else progress)
+            return task(items[i], runner), runner.work
+
+        if in_copies:
+            self.progress(title, 0, len(items))
+            results = spread(run, range(len(items)), True, lambda *_: self.progress(title, next(finished), len(items)))
+        else:
+            results = list(map(run, range(len(items))))
+        self.work = sum((work for _, work in results), self.work)
+        return [outcome for outcome, _ in results]
 
     def _simulate(self, tasks: Sequence[tuple[LibraryDevice, Grid]]) -> list[Readings]:
         split = [by_bins(*task) for task in tasks]
@@ -108,8 +141,8 @@ def by_bins(device: LibraryDevice, grid: Grid) -> list[tuple[Indices, LibraryDev
     holds = _possible_bins(device, grid.instances, drawn=grid.draws != "centre")
     if holds is None:
         return [(np.arange(len(grid.instances)), device, grid)]
-    parts = []
-    for at in np.split(np.argsort(holds.argmax(axis=1), kind="stable"), range(_PART, len(holds), _PART)):
+    parts, count = [], NOISE_LANES if grid.frequencies else _PART
+    for at in np.split(np.argsort(holds.argmax(axis=1), kind="stable"), range(count, len(holds), count)):
         parts.append((at, _with_bins(device, holds[at]), replace(grid, instances=tuple(grid.instances[i] for i in at))))
     return parts
 
@@ -139,7 +172,7 @@ def _with_bins(device: LibraryDevice, holds: Mask) -> LibraryDevice:
 
 
 def _job(device: LibraryDevice, grid: Grid) -> Job:
-    spice = device.spice if grid.draws == "centre" else device.at_one_sigma()
+    spice = device.spice if grid.draws == "centre" else device.with_statistics_on().at_one_sigma()
     if len(device.bins) > FEW_BINS and device.family == "BSIM4" and not (grid.driven or grid.frequencies):
         # An instance that has settled is not evaluated again while others of its deck still settle.
         spice = replace(spice, definitions=f"{spice.definitions}\n.option bypass=1")
@@ -149,9 +182,7 @@ def _job(device: LibraryDevice, grid: Grid) -> Job:
 def require_an_answer(device: LibraryDevice, readings: Mapping[str, Readings]) -> None:
     if all(np.isnan(each.values).all() for each in readings.values()):
         said = next((each.complaint for each in readings.values() if each.complaint), "nothing")
-        hint = "" if device.spice.hspice else "\nIf the library is for HSPICE, add --compat hspice."
+        hint = (
+            "" if device.spice.compat else "\nIf the library is for HSPICE, add --compat hspice; or pspice, or ltspice."
+        )
         raise SimulatorError(cannot_simulate(device, said) + hint).caused_by(said)
-
-
-def cannot_simulate(device: LibraryDevice, said: str) -> str:
-    return f"ngspice cannot simulate {device.label} at any size. It says: {said}"

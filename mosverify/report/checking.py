@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from mosverify.errors import counted
+from mosverify.errors import counted, listed
+from mosverify.qa.listing import by_cause
 from mosverify.qa.rules.checking import LibraryCheck
 from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.report import markdown
@@ -15,6 +16,8 @@ from mosverify.spice.supply import Origin
 from mosverify.verdict import Verdict
 
 _OPEN_ROWS = 6
+_MAX_COLUMNS = 8
+_MANY_DEVICES = 20
 _MAX_PLOTS = 40  # of one rule
 
 
@@ -24,10 +27,10 @@ def report(check: LibraryCheck) -> Report:
         by_rule[finding.rule].append(finding)
     names = _devices(check)
     several = len(names) > 1
-    summary: list[Block] = [_overview(check, by_rule)]
-    rows = [(rule, _severity(f[0]), len(f), _linked(rule, 0, f[0], several)) for rule, f in by_rule.items()]
-    if rows:
-        summary.append(Table("Findings", ("Rule", "Severity", "Places", "Worst"), rows))
+    overview = _overview(check, by_rule)
+    tables = [_findings(by_rule, several)] if by_rule else []
+    # Of a whole PDK, the few kinds of finding say more than the many devices.
+    summary: list[Block] = [*tables, overview] if len(names) > _MANY_DEVICES else [overview, *tables]
     summary += [_coverage(check), *_remarks(check, by_rule)]
     sections = [Section(rule, _rule(check, rule, findings, several)) for rule, findings in by_rule.items()]
     if check.waived:
@@ -38,6 +41,15 @@ def report(check: LibraryCheck) -> Report:
     sections.append(Section("All rules", [_rules(check, by_rule)]))
     title = f"Check of {counted(len(names), 'device') if several else names[0]}"
     return Report(title, summary, sections)
+
+
+def _findings(by_rule: dict[str, list[Finding]], several: bool) -> Table:
+    rows: Rows = []
+    for rule, findings in by_rule.items():
+        worst = findings[0]
+        devices = [len({each.device for each in findings if each.severity == worst.severity})] if several else []
+        rows.append((rule, _severity(worst), *devices, len(findings), _linked(rule, 0, worst, several)))
+    return Table("Findings", ("Rule", "Severity", *(["Devices"] if several else []), "Places", "Worst"), rows)
 
 
 def _devices(check: LibraryCheck) -> list[str]:
@@ -62,27 +74,39 @@ def _linked(rule: str, place: int, finding: Finding, with_device: bool) -> Cell:
 
 
 def _overview(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> Table:
-    """A column for each rule that some device breaks."""
+    """A column for each rule that some device breaks. Where those are too many, each device has a list of its own."""
     broken = [rule for rule, findings in by_rule.items() if findings[0].severity != "note" and findings[0].device]
+    worst: dict[str, dict[str, Finding]] = {device: {} for device in _devices(check)}
+    for finding in (each for each in check.findings if each.device):
+        worst[finding.device].setdefault(finding.rule, finding)
+    if len(broken) > _MAX_COLUMNS:
+        return _rules_by_device(check, worst)
     rows: Rows = []
-    for device in _devices(check):
-        idle = check.not_judged.get(device, check.rules.keys() - {"not-run"})
-        worst = {f.rule: f for f in reversed(check.findings) if f.device == device}
+    for device, its_worst in worst.items():
         waived = {f.rule for f in check.waived if f.device == device}
-        cells = [
-            _severity(worst[r])
-            if r in worst
-            else "waived"
-            if r in waived
-            else None
-            if r in idle
-            else Mark("pass", True)
-            for r in broken
-        ]
+        idle = check.not_judged.get(device, check.rules.keys() - {"not-run"})
+        cells: dict[str, Cell] = dict.fromkeys(check.rules, Mark("pass", True))
+        cells |= dict.fromkeys(idle) | dict.fromkeys(waived, "waived")
+        cells |= {rule: _severity(finding) for rule, finding in its_worst.items()}
         others = len(check.rules.keys() - {*broken, *idle, *waived})
-        rows.append((device, *cells, Mark(f"{others} pass", True) if device in check.not_judged else None))
+        rest = Mark(f"{others} pass", True) if device in check.not_judged else None
+        rows.append((device, *(cells[rule] for rule in broken), rest))
     note = "A dash marks a rule that had nothing to judge."
     return Table("Devices against rules", ("Device", *broken, "Other rules" if broken else "All rules"), rows, note)
+
+
+def _rules_by_device(check: LibraryCheck, worst: dict[str, dict[str, Finding]]) -> Table:
+    """`worst` has each device's worst finding of each rule. Those with the most errors come first."""
+
+    def broken(device: str, severity: str) -> list[str]:
+        return [rule for rule, finding in worst[device].items() if finding.severity == severity]
+
+    rows: Rows = []
+    for device in sorted(worst, key=lambda device: -len(broken(device, "error"))):
+        errors = ", ".join(broken(device, "error"))
+        judged = len(check.rules) - len(check.not_judged.get(device, check.rules))
+        rows.append((device, Mark(errors or "none", not errors), ", ".join(broken(device, "warning")), judged))
+    return Table("Devices against rules", ("Device", "Errors", "Warnings", "Rules judged"), rows)
 
 
 def _coverage(check: LibraryCheck) -> Table:
@@ -91,7 +115,8 @@ def _coverage(check: LibraryCheck) -> Table:
     points: Counter[tuple[Cell, ...]] = Counter()
     for c in check.coverage:
         sizes = c.size_range + ("" if c.size_origin == FIXED_SIZE else f", {_source(c.size_origin)}")
-        key = c.device, c.polarity, f"{c.vdd:g} V, {_source(c.vdd_origin)}", sizes, c.bins, c.sizes
+        supply = f"{c.vdd:g} V, {_source(c.vdd_origin)}" + (f"; drain to {c.vds_max:g} V" if c.vds_max else "")
+        key = c.device, c.polarity, supply, sizes, c.bins, c.sizes
         sections[key].append(c.section)
         points[key] += c.points
     rows = [(key[0], " ".join(names), *key[1:], points[key]) for key, names in sections.items()]
@@ -111,9 +136,15 @@ def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str
     remarks = []
     if guessed := list(dict.fromkeys(c.device for c in check.coverage if c.size_origin.guessed)):
         remarks.append(
-            f"The least size of {', '.join(guessed)} is a guess, and nothing below it was checked. "
+            f"The least size of {listed(guessed)} is a guess, and nothing below it was checked. "
             "Give the true one with --least-size W/L, or as least_size in a list."
         )
+    cold = {c.device: c for c in check.coverage if c.temperature_guessed}
+    for temp in sorted({c.temperatures[0] for c in cold.values()}):
+        names = listed(name for name, c in cold.items() if c.temperatures[0] == temp)
+        remarks.append(f"{names}: checked only at {temp:g} °C, the model's TNOM. --limits sets other temperatures.")
+    if switched := dict.fromkeys(name for c in check.coverage for name in c.switched_on):
+        remarks.append(f"Set to 1 for the Monte Carlo runs: {listed(switched)}. --param sets another value.")
     if len(ignored := by_rule.get("ignored-parameter", [])) > 1:
         remarks.append(f"Ignored parameters: {', '.join(dict.fromkeys(f.quantity for f in ignored))}.")
     return remarks
@@ -121,6 +152,13 @@ def _remarks(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> list[str
 
 def _rule(check: LibraryCheck, name: str, findings: list[Finding], several: bool) -> list[Block]:
     rule = check.rules[name]
+    if name == "not-run" and check.unchecked:
+        of_rules = [_text(each, several) for each in findings if each.quantity]
+        return [
+            Table(
+                f"The rule: {rule.expects}", ("Cause",), [(text,) for text in (*by_cause(check.unchecked), *of_rules)]
+            )
+        ]
     columns = ("", "Severity", f"Amount ({rule.unit})", "Cases", "Finding")
     rows = [(i + 1, _severity(f), f.magnitude, f.count, _linked(name, i, f, several)) for i, f in enumerate(findings)]
     blocks: list[Block] = [Table(f"The rule: {rule.expects}", columns, rows[:_OPEN_ROWS])]

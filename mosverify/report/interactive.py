@@ -16,6 +16,7 @@ from mosverify.transistor import Array
 
 Arguments = dict[str, Any]
 
+_LEAST_POSITIVE = float(np.finfo(np.float32).tiny)  # a page holds its numbers in single precision
 _MARKERS = {"ring": "circle", "dot": "circle", "cross": "cross", "up": "triangle", "down": "inverted_triangle"}
 _PREFIXED = """const size = Math.abs(tick), k = Math.floor(Math.log10(size) / 3 + 1e-9)
 if ((size >= 0.01 && size < 1e4) || !(k >= -6 && k <= 4)) return String(+tick.toPrecision(6))
@@ -127,7 +128,7 @@ def _axis(panel: Panel, name: str) -> Arguments:
     """The x or y axis, with a range for each scale that its values allow, so that the reader can switch."""
     ticks, asked = getattr(panel, f"{name}_ticks"), getattr(panel, f"{name}_range")
     values = panel.coordinates(name)
-    positive = values[values > 0]
+    positive = values[values > _LEAST_POSITIVE]
     scale = "log" if name in panel.log and len(positive) else "linear"
     ranges = {"linear": _padded(values, asked if scale == "linear" else (None, None))}
     if len(positive) and not (ticks and scale == "linear"):

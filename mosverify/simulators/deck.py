@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Self
 from mosverify.errors import SimulatorError
 from mosverify.simulators.limits import time_limit
 from mosverify.simulators.session import borrowed
+from mosverify.spice.library import Compat
 
 _FATAL = re.compile(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)")
+_USUAL = re.compile(r"\s*(Note: .*ompatibility mode|Circuit: |Doing analysis at|No. of Data Rows)")
 _IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
 
 
@@ -38,7 +40,7 @@ class Output:
 
 def last_words(log: Sequence[str]) -> str:
     """What ngspice said, from its first word of a fault."""
-    lines = [" ".join(line.split()) for line in log if line.strip()]
+    lines = [" ".join(line.split()) for line in log if line.strip() and not _USUAL.match(line)]
     first = next((i for i, line in enumerate(lines) if re.search("(?i)error|fatal|could not", line)), -3)
     return " ".join(line[:160] for line in list(dict.fromkeys(lines[first:]))[:5])
 
@@ -53,13 +55,13 @@ class Deck:
     """It includes no file, and holds no `.control` block."""
     analyses: Sequence[Analysis]
     osdi: tuple[Path, ...] = ()
-    hspice: bool = False
+    compat: Compat | None = None
     reuse: bool = False
     """Skip the loading if a process holds this text already, in whatever state earlier commands left it."""
 
     def run(self) -> Output:
         """In a warm process, from any thread."""
-        with borrowed(self.osdi, self.hspice, self.text if self.reuse else "") as session:
+        with borrowed(self.osdi, self.compat, self.text if self.reuse else "") as session:
             if not session.circuit:
                 session.load(self.text)
             log, vectors = session.load_log, list[Any]()

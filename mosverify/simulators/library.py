@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosverify.errors import InputError, SimulatorError
+from mosverify.simulators.deck import last_words
 from mosverify.simulators.jobs import Job
 from mosverify.simulators.ngspice import Ngspice
 from mosverify.spice.library import Library
@@ -34,13 +35,21 @@ def with_polarity(device: LibraryDevice) -> LibraryDevice:
     if device.polarity_source:
         return device
     points = Points.of(w=device.w[1], l=device.l[1], vg=[device.vdd, -device.vdd], vd=[0.05, -0.05])
+    spice = Ngspice(device.spice)
     try:
-        up, down = abs(Ngspice(device.spice).currents(points)[:, 0])
+        up, down = abs(spice.currents(points)[:, 0])
     except SimulatorError as error:
         raise SimulatorError(device.explain(str(error)) or str(error)) from None
+    if np.isnan(up + down):
+        said = device.explain(last_words(spice.log)) or "nothing"
+        raise SimulatorError(cannot_simulate(device, said)).caused_by(said)
     if not (up > 2 * down or down > 2 * up):
         raise InputError(f"{device.name} does not switch with its gate. Is it a MOSFET with the pins d g s b?")
     return replace(device, polarity="n" if up > down else "p", polarity_source="a simulation")
+
+
+def cannot_simulate(device: LibraryDevice, said: str) -> str:
+    return f"ngspice cannot simulate {device.label} at any size. It says: {said}"
 
 
 class LibraryTransistor:

@@ -20,7 +20,7 @@ AC_FREQUENCY = 1e3
 """Hz at which capacitances are measured."""
 _LANES = 128  # instances in a deck; the solver slows down with many more
 _LONG_SWEEP = 50  # points of an instance, from which half as many lanes are quicker
-_NOISE_LANES = 8  # each noise run solves the whole deck
+NOISE_LANES = 8  # each noise run solves the whole deck
 _MAX_RESTARTS = 20
 _LEAP = 0.45  # volts: ngspice takes a larger change of bias in several iterations
 
@@ -115,7 +115,7 @@ class Ngspice:
         """As `drain_noise`, shape (points, frequencies)."""
         result, meter = np.full((len(points), len(frequencies)), np.nan), ["onoise_spectrum"]
         for (temperature,), group in points.groups("temp"):
-            for at in np.split(group, range(_NOISE_LANES, len(group), _NOISE_LANES)):
+            for at in np.split(group, range(NOISE_LANES, len(group), NOISE_LANES)):
                 instances = [(points.instance(i), volts) for i, volts in zip(at, points[at].voltages(), strict=True)]
                 if len(at) == 1:
                     instances *= 2  # ngspice skips its check of a model whose name it has just seen
@@ -157,7 +157,7 @@ class Ngspice:
     ) -> list[np.ndarray]:
         """After the last command of each run, a row for each meter. The rows are empty if the run failed."""
         analyses = [each for *before, last in runs for each in (*map(Analysis, before), Analysis(last, meters))]
-        output = self._run(Deck(text, analyses, self.device.osdi, self.device.hspice, again))
+        output = self._run(Deck(text, analyses, self.device.osdi, self.device.compat, again))
         self.ignored |= output.ignored
         tables = [rows for rows in output.vectors if len(rows)]
         self.log += output.log

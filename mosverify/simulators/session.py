@@ -25,6 +25,7 @@ from mosverify.errors import SetupError, SimulatorError
 from mosverify.files import read_bytes
 from mosverify.osdi.compiler import sample_osdi
 from mosverify.simulators.limits import hung, time_limit
+from mosverify.spice.library import MODES, Compat
 
 INSTALL_HINT = "Run scripts/setup.sh, or install the packages ngspice and libngspice0 (version 44 or later)."
 _START_LIMIT = 60.0
@@ -40,10 +41,11 @@ class Abilities:
 
 
 class _Session:
-    """One process. It cannot unload an OSDI file, or leave HSPICE mode."""
+    """One process. It cannot unload an OSDI file, or leave a compatibility mode."""
 
     def __init__(self, library: str) -> None:
-        self.library, self.hspice, self.models = library, False, list[bytes]()
+        self.library, self.models = library, list[bytes]()
+        self.compat: Compat | None = None
         self.circuit, self.load_log, self.loads, self.last_used = "", list[str](), 0, time.monotonic()
         self.directory = Path(tempfile.mkdtemp(prefix="mosverify-"))
         # HOME points here so that no personal .spiceinit changes a result.
@@ -150,21 +152,25 @@ def _pool(_process: int) -> tuple[list[_Session], threading.Lock]:
 
 
 @contextlib.contextmanager
-def borrowed(osdi: Sequence[Path] = (), hspice: bool = False, circuit: str = "") -> Iterator[_Session]:
+def borrowed(osdi: Sequence[Path] = (), compat: Compat | None = None, circuit: str = "") -> Iterator[_Session]:
     """A session with exactly these models and this mode. It holds the `circuit` if one does, and otherwise none."""
     library, models, (idle, lock) = _library(), [read_bytes(path) for path in osdi], _pool(os.getpid())
     with lock:
         idle[:] = [s for s in idle if time.monotonic() - s.last_used < _IDLE_SECONDS and s.process.poll() is None]
-        fit = [s for s in idle if s.library == library and s.hspice <= hspice and s.models == models[: len(s.models)]]
-        session = max(fit[::-1], key=lambda s: (len(s.models), s.hspice, s.circuit == circuit), default=None)
+        fit = [
+            s
+            for s in idle
+            if s.library == library and s.compat in (None, compat) and s.models == models[: len(s.models)]
+        ]
+        session = max(fit[::-1], key=lambda s: (len(s.models), s.compat == compat, s.circuit == circuit), default=None)
         idle[:] = [s for s in idle if s is not session]
-    ready = session and (session.circuit, session.models, session.hspice) == (circuit, models, hspice)
+    ready = session and (session.circuit, session.models, session.compat) == (circuit, models, compat)
     if not (session and (ready or session.unload())):
         session = _Session(library)
     try:
-        if hspice > session.hspice:
-            session.tell("set ngbehavior=hsa")
-            session.hspice = True
+        if compat and not session.compat:
+            session.tell(f"set ngbehavior={MODES[compat]}a")  # `a`: for all of the deck, which includes no file
+            session.compat = compat
         for path, content in list(zip(osdi, models, strict=True))[len(session.models) :]:
             if said := session.load_osdi(content):
                 raise _cannot_load(path, said)

@@ -21,6 +21,9 @@ class Work:
     jobs: int
     cached: int
 
+    def __add__(self, other: "Work") -> "Work":
+        return Work(other.simulator or self.simulator, self.jobs + other.jobs, self.cached + other.cached)
+
 
 def run_jobs(
     jobs: Sequence[Simulation], scheduler: str | None, use_cache: bool, progress: Progress

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from mosverify.spice.expressions import Values
+from mosverify.spice.foreign import ForeignLevel
+from mosverify.spice.library import Compat
 from mosverify.spice.netlist import MAX_SUBCIRCUIT_DEPTH, Subcircuit, is_element
 from mosverify.spice.text import Statement
 from mosverify.transistor import Polarity
@@ -22,11 +24,7 @@ _FAMILIES = {
     49: "BSIM3", 14: "BSIM4", 54: "BSIM4", 10: "BSIM-SOI", 55: "BSIM-SOI", 56: "BSIM-SOI", 57: "BSIM-SOI",
     58: "BSIM-SOI", 60: "SOI3", 68: "HiSIM", 73: "HiSIM-HV",
 }  # fmt: skip
-_FOREIGN_LEVELS = {
-    13: "HSPICE's BSIM1", 28: "HSPICE's modified BSIM1", 39: "HSPICE's BSIM2", 50: "MOS Model 9", 63: "MOS Model 11",
-    69: "PSP", 103: "PSP", 72: "BSIM-CMG", 107: "BSIM-CMG", 108: "BSIM-CMG", 110: "BSIM-CMG", 111: "BSIM-CMG",
-    77: "BSIM-BULK", 78: "BSIM-IMG",
-}  # fmt: skip
+_PSPICE_FAMILIES = {7: "BSIM3", 8: "BSIM4"}
 _PIN_NAMES = {
     "d": "d drain", "g": "g gate", "s": "s source", "b": "b bulk body", "t": "t dt tj tc th temp tcase tnode",
 }  # fmt: skip
@@ -67,21 +65,16 @@ class InnerTransistor:
             return "p" if is_p or "pchan" in flags else "n"
         return {1.0: "n", -1.0: "p"}.get(self.number("type") or 0)  # type: ignore[return-value]
 
-    def family(self) -> str:
+    def family(self, compat: Compat | None = None) -> str:
         """The model's equations: `BSIM4`, `VDMOS`, or the name of a Verilog-A module."""
         model = self.models[0]
         if model.words[1].startswith("vdmos"):
             return "VDMOS"
         level = int(self.number("level") or 1)
-        if known := compiled_module(model) or _FAMILIES.get(level):
+        families = _FAMILIES | _PSPICE_FAMILIES if compat == "pspice" else _FAMILIES
+        if known := compiled_module(model) or families.get(level):
             return known
-        if not (foreign := _FOREIGN_LEVELS.get(level)):
-            raise model.error(f"ngspice has no MOSFET of level {level}. Use the library's version for ngspice.")
-        fins = ", and is sized by fins (nfin)" if foreign == "BSIM-CMG" else ""
-        raise model.error(
-            f"level {level} is {foreign}, which ngspice lacks. It needs the model's Verilog-A{fins}. "
-            f"Put the module's name in the place of {model.words[1]}, and pass the source as --osdi FILE.va."
-        )
+        raise ForeignLevel(model, level)
 
 
 def compiled_module(model: Statement) -> str | None:
@@ -157,11 +150,9 @@ def wiring(pins: list[str]) -> str:
 def why_not_a_mosfet(scope: Subcircuit, outer: Values) -> str:
     """Nothing, for a subcircuit that designers place as one transistor."""
     assert scope.header
-    name, *pins = scope.header.words
+    pins = scope.header.words[1:]
     if not 3 <= len(pins) <= 6:
         return f"it has {len(pins)} pins"
-    if re.search(r"(?<![a-z])esd", name):
-        return "its name makes it an ESD cell"
     values = scope.values(outer)
     contents = Contents(scope, values)
     named = {_ROLES.get(pin) for pin in pins} >= set("dgs")
@@ -177,11 +168,11 @@ def why_not_a_mosfet(scope: Subcircuit, outer: Values) -> str:
 
 def mosfets(top: Subcircuit) -> list[str]:
     """The subcircuits that are MOSFETs, and the MOS models that no subcircuit wraps."""
-    outer, scopes = top.values(), {name: definitions[0] for name, definitions in top.subcircuits.items()}
+    outer, scopes = top.globals, {name: definitions[0] for name, definitions in top.subcircuits.items()}
     names = [name for name, scope in scopes.items() if not why_not_a_mosfet(scope, outer)]
     elements = {name: list(filter(is_element, scope.statements)) for name, scope in scopes.items()}
     # A part such as `nch_base` or `nch_bin1` is judged through the device that calls it.
-    parts = {e.words[-1] for name in names for e in elements[name] if e.words[-1].startswith(name + "_")}
+    parts = {e.words[-1] for name in scopes for e in elements[name] if e.words[-1].startswith(name + "_")}
     sized = [name for name, scope in scopes.items() if name in names or {"w", "l"} & scope.values().texts.keys()]
     wrapped = {e.words[-1] for name in sized for e in elements[name]}
     bare = [

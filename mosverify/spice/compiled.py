@@ -28,6 +28,9 @@ class MissingModules(SetupError):
             "holds them. Get them from the library's maker, and pass each as --osdi FILE.osdi, or as --osdi FILE.va "
             "to have OpenVAF compile it."
         )
+        self.cause = (
+            f"The Verilog-A of {' and '.join(self.modules)} is missing. Pass it with --osdi, or as osdi in a list."
+        )
 
 
 def names_in(path: Path, names: Iterable[str]) -> list[str]:
@@ -38,16 +41,25 @@ def names_in(path: Path, names: Iterable[str]) -> list[str]:
     ]
 
 
-def providers(library: Library, modules: set[str]) -> dict[str, Path]:
-    """The file of each module that can be found: among those given, or else beside the library."""
-    if not modules:
-        return {}
+def module_in(path: Path, pattern: str) -> str:
+    """The name in a compiled file that matches the pattern, or nothing."""
+    match = re.search(rf"(?<![\w.])({pattern})\0".encode(), read_bytes(path).lower())
+    return match[1].decode() if match else ""
+
+
+def compiled_files(library: Library) -> list[Path]:
+    """Those that are given, or else those beside the library."""
     file = Path(library.file)
     given = [compile_file(path) if path.suffix == ".va" else path for path in map(Path, library.osdi)]
     preferred = (library.device.lower(), file.stem.lower())
+    return given or sorted(file.parent.glob("*.osdi"), key=lambda path: (path.stem.lower() not in preferred, path))
+
+
+def providers(library: Library, modules: set[str]) -> dict[str, Path]:
+    """The file of each module that can be found."""
+    if not modules:
+        return {}
     by_module: dict[str, Path] = {}
-    for path in given or sorted(
-        file.parent.glob("*.osdi"), key=lambda path: (path.stem.lower() not in preferred, path)
-    ):
+    for path in compiled_files(library):
         by_module |= dict.fromkeys(names_in(path, modules - by_module.keys()), path)
     return by_module

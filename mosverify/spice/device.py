@@ -1,9 +1,10 @@
 """A device as a simulator is told about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mosverify.instance import Instance
+from mosverify.spice.library import Compat
 from mosverify.transistor import TERMINALS
 
 
@@ -17,7 +18,7 @@ class SpiceDevice:
     osdi: tuple[Path, ...] = ()
     unit: float = 1.0
     """Metres in one unit of `w` and `l`: 1e-6 for a library that sets `.option scale=1u`."""
-    hspice: bool = False
+    compat: Compat | None = None
     pins: str = TERMINALS
     """The terminal that each pin is wired to: `dgs` without a bulk pin, `dgsbb` with a substrate pin as well."""
     takes: tuple[str, ...] | None = None
@@ -26,6 +27,10 @@ class SpiceDevice:
     """Its own name for the number of fingers."""
     fin: float = 0.0
     """For a device sized by fins, the width of one in metres: `w` then stands for that many times `nfin`."""
+
+    def without(self, *names: str) -> "SpiceDevice":
+        """These parameters then stay off its line."""
+        return replace(self, takes=tuple(name for name in self.takes or () if name not in names))
 
     def written(self, instance: Instance) -> Instance:
         """The parameters as its line has them."""

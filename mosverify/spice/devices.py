@@ -1,4 +1,4 @@
-"""What a library says about one device: its bins, sizes and supply."""
+"""What a library says about one device: its bins, sizes, supply and temperatures."""
 
 import itertools
 import math
@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 from mosverify.errors import InputError
+from mosverify.sizes import Size, rounded
 from mosverify.spice.card_header import CardHeader
 from mosverify.spice.channel import Contents, InnerTransistor, compiled_module
 from mosverify.spice.expressions import COMPARISONS, Unknown, branches, parse
@@ -21,6 +22,13 @@ FITTED_RANGE = Origin("the card's fitted range")
 _SMALLEST, _LARGEST = 5e-9, 100e-6  # the second is where an open-ended bin is taken to end
 _UNSTATED = (2e-6, 20e-6)
 _STATED_RANGE = r"(?i)\b{axis} *[=:] *\(? *(\d*\.?\d+) *(?:[uµ]m?)? *(?:-|to|\.\.+) *(\d*\.?\d+) *\)? *[uµ]m"
+_TYPE_WORD = re.compile(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch|type)")
+_ONE_SIZE = 0.15  # a bin narrower than this fraction of its size stands for one size
+_COLDEST_USUAL = -60.0  # °C: a card with a lower TNOM was fitted for that temperature
+
+
+def is_one_size(span: Span) -> bool:
+    return span[1] - span[0] < _ONE_SIZE * span[1]
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,13 @@ class Bin:
     def holds(self, w: float, l: float) -> bool:
         return self.w[0] <= w <= self.w[1] and self.l[0] <= l <= self.l[1]
 
+    @property
+    def is_narrow(self) -> bool:
+        return is_one_size(self.w) and is_one_size(self.l)
+
+    def touches(self, other: "Bin") -> bool:
+        return all(a[0] <= b[1] and b[0] <= a[1] for a, b in ((self.w, other.w), (self.l, other.l)))
+
 
 class Description:
     """Subcircuit parameters other than w and l keep their defaults."""
@@ -41,7 +56,7 @@ class Description:
     def __init__(self, top: Subcircuit, name: str, scale: float, library: Library) -> None:
         self.top, self.name, self.scale, self.library = top, name, scale, library
         self.scope = top.subcircuits[name][0] if name in top.subcircuits else None
-        self.globals = top.values()
+        self.globals = top.globals
         self.live_models: set[Statement] = set()
         """The models that some size uses."""
         self.channel = self.channel_with({})
@@ -54,6 +69,10 @@ class Description:
         self.bins, self.open_ended = numbered or self._conditional_bins(), not numbered
         if numbered and (library.least_size or library.greatest_size):
             raise InputError(f"The bins of {name} give its sizes. Leave out the least and the greatest size.")
+
+    @property
+    def family(self) -> str:
+        return self.channel.family(self.library.compat) if self.channel else ""
 
     def span(self, axis: str) -> tuple[Span, Origin]:
         """The least and the greatest `w` or `l`, and where the least comes from."""
@@ -69,6 +88,29 @@ class Description:
         if self.fitted:
             return self.fitted.vdd, FITTED_RANGE
         return infer_supply(self.name, self.channel)
+
+    def temperatures(self, default_nominal: float | None) -> tuple[tuple[float, ...], Origin]:
+        """None for a device that is to be checked at the usual ones. `default_nominal` is the library's TNOM."""
+        if self.library.temperatures:
+            return tuple(sorted(self.library.temperatures)), Origin("the list", given=True)
+        if self.fitted:
+            return self.fitted.physical_temps, FITTED_RANGE
+        stated = self.channel.number("tnom", "tr", "tref") if self.channel else None
+        nominal = default_nominal if stated is None else stated
+        # Some cards give it in kelvin, so only a cold one is believed.
+        if nominal is not None and -273 < nominal < _COLDEST_USUAL:
+            return (nominal,), Origin("the model's TNOM", guessed=True)
+        return (), BLIND_GUESS
+
+    def fixed_sizes(self) -> tuple[Size, ...]:
+        """The only sizes that it comes in: as given, or one for each bin if all are narrow and stand apart."""
+        if self.library.sizes is not None:
+            return tuple(self.library.sizes)
+        if not all(each.is_narrow for each in self.bins):
+            return ()
+        if any(a.touches(b) for a, b in itertools.combinations(self.bins, 2)):
+            return ()
+        return tuple(sorted((_roundest(each.w), _roundest(each.l)) for each in self.bins))
 
     def channel_with(self, given: dict[str, float]) -> InnerTransistor | None:
         """The main transistor of an instance with these parameters."""
@@ -126,10 +168,20 @@ class Description:
         if low >= _SMALLEST:
             return low, high, Origin("the model's limits")
         for line in [*(self.channel.models[:1] if self.channel else ()), self.scope and self.scope.header]:
-            if line and (stated := re.search(_STATED_RANGE.format(axis=axis), line.comment)):
+            if line and (stated := self._range_in(line.comment, axis)):
                 low, high = (_tidy(float(microns) * 1e-6) for microns in stated.groups())
                 return low, high, Origin(f"the comment above {line.place}")
         return self.unit * (self.default(f"{axis}min") or 0), high, Origin(f"the subcircuit's {axis}min")
+
+    def _range_in(self, comment: str, axis: str) -> re.Match[str] | None:
+        """Where a comment gives one range for each type of device, that of this type."""
+        polarity = self.channel and self.channel.polarity()
+        for line in comment.split("\n"):
+            types = _TYPE_WORD.findall(line.lower())
+            is_for_this_one = not (types and polarity) or polarity in types
+            if is_for_this_one and (stated := re.search(_STATED_RANGE.format(axis=axis), line)):
+                return stated
+        return None
 
     def _numbered_bins(self) -> tuple[Bin, ...]:
         """`.model nch.1 ... lmin= lmax= wmin= wmax=`."""
@@ -140,6 +192,9 @@ class Description:
         if not models or any(model.words[0] == called for model in self.channel.models):
             return ()
         values, mappings = self.channel.values, {axis: self._inner_size(axis) for axis in "wl"}
+        if self.library.compat == "hspice" and self.channel.element:  # bins then go by the width of one finger
+            fingers = values.get(self.channel.element.parameters.get("nf")) or 1
+            mappings["w"] = mappings["w"][0] / fingers, mappings["w"][1] / fingers
 
         def span(model: Statement, axis: str) -> Span:
             low, high = (values.get(model.parameters.get(axis + end)) for end in ("min", "max"))
@@ -191,6 +246,12 @@ class Description:
                     if _SMALLEST < edge < 10 * _LARGEST:
                         cuts[size].add(_tidy(edge))
         return cuts
+
+
+def _roundest(span: Span) -> float:
+    """The size near its middle that has the fewest digits."""
+    sizes = (rounded(sum(span) / 2, digits) for digits in range(1, 18))
+    return next((size for size in sizes if span[0] < size < span[1]), span[0])
 
 
 def _tidy(metres: float) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from mosverify.spice.text import Statement
 
@@ -14,8 +15,9 @@ def has_draws(text: str) -> bool:
     return ("gauss" in text or "unif" in text or "limit" in text) and fixed(text) != text
 
 
-def fixed(text: str, own_functions: frozenset[str] = frozenset(), sigmas: float = 0) -> str:
-    """The text with each draw at its centre, or so many standard deviations above it."""
+@lru_cache(maxsize=4096)  # many devices and corners share a statement
+def fixed(text: str, own_functions: frozenset[str] = frozenset(), sigmas: float | str = 0) -> str:
+    """The text with each draw at its centre, or so many standard deviations above it: a number, or a name."""
     if not any(word in text for word in ("gauss", "unif", "limit")):
         return text
     for call in reversed(list(_DRAW.finditer(text))):  # from the right, so inner calls go first

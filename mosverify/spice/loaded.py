@@ -7,17 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
+from mosverify.errors import listed
 from mosverify.instance import Instance
+from mosverify.sizes import Size
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Bin, Span
 from mosverify.spice.draws import has_draws, without_draws
 from mosverify.spice.netlist import Subcircuit
-from mosverify.spice.supply import Origin
+from mosverify.spice.parameters import with_values
+from mosverify.spice.supply import BLIND_GUESS, Origin
 from mosverify.spice.text import Statement, for_simulator
 from mosverify.transistor import Array, Polarity, size_label
 
 FIXED_SIZE = Origin("fixed")
 """Of a device that takes neither W nor L."""
+_NO_INDUCTANCE = 1e-30  # henries; a coupling cannot take 0
 _BIN_TOLERANCE = 1e-9  # ngspice's own
 # Of the two numbers that ngspice gives for a parameter, the "internal" one counts the lines of the deck.
 _DECK_LINE = re.compile(
@@ -50,8 +54,18 @@ class LibraryDevice:
     """The model's equations, such as `BSIM4`."""
     polarity_source: str = "the model"
     """Empty while only a simulation can tell."""
+    fixed_sizes: tuple[Size, ...] = ()
+    """The only ones that it comes in, if it has no range."""
+    drain_rating: float = 0.0
+    """In volts, where it is above the supply."""
+    drain_source: Origin = BLIND_GUESS
     temperatures: tuple[float, ...] = ()
-    """The least and the greatest at which it is to be checked, where it states them."""
+    """Those at which it is to be checked, or the ends of their range. Without any, the usual ones."""
+    temperature_source: Origin = BLIND_GUESS
+    given: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """The library's parameters that the user set."""
+    statistics_switches: tuple[str, ...] = ()
+    """The library's parameters that have to be 1 for its random draws to act, and are 0."""
     unused: tuple[str, ...] = ()
     """The instance parameters that one of our cards says it passes over."""
     parameters: Mapping[str, float | None] = field(default_factory=dict, repr=False)
@@ -92,6 +106,8 @@ class LibraryDevice:
 
     @property
     def size_range(self) -> str:
+        if self.fixed_sizes:
+            return f"W/L = {listed((f'{w * 1e6:.4g}/{l * 1e6:.4g}' for w, l in self.fixed_sizes), 4)} µm"
         spans = [
             f"{a.upper()} = {span[0] * 1e6:.4g} to {span[1] * 1e6:.4g} µm" for a, span in (("w", self.w), ("l", self.l))
         ]
@@ -113,6 +129,25 @@ class LibraryDevice:
             w, l = (min(max(size, low), high) for size, (low, high) in ((w, self.w), (l, self.l)))
         near = (-_BIN_TOLERANCE, 0, _BIN_TOLERANCE)
         return not self.bins or any(self.bin_at(w + dw, l + dl) for dw in near for dl in near)
+
+    def in_brief(self) -> "LibraryDevice":
+        """Without the library's text, which is too much to send from one process to another."""
+        return replace(self, spice=replace(self.spice, definitions=""), statements=(), settings=(), subcircuit=None)
+
+    def with_statistics_on(self) -> "LibraryDevice":
+        """For `at_random` and `at_one_sigma`."""
+        switched = with_values(self.statements, dict.fromkeys(self.statistics_switches, 1))
+        return replace(self, statements=tuple(switched))
+
+    def without_inductance(self) -> "LibraryDevice":
+        """With each inductor shorted. A bond wire adds -L·g² to a capacitance that is read from an admittance."""
+        if not any(s.keyword[0] == "l" for s in self.statements):
+            return self
+        shorted = tuple(
+            replace(s, text=f"{s.keyword} {' '.join(s.words[:2])} {_NO_INDUCTANCE}") if s.keyword[0] == "l" else s
+            for s in self.statements
+        )
+        return replace(self, statements=shorted, spice=self._with(without_draws(shorted)))
 
     def at_random(self) -> SpiceDevice:
         """With the library's random draws left to the simulator."""

@@ -7,17 +7,21 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from mosverify.errors import InputError, unknown
+from mosverify.sizes import Size
 from mosverify.spice import netlist, placement
 from mosverify.spice.channel import compiled_module, mosfets
 from mosverify.spice.compiled import MissingModules, providers
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Description, Span
 from mosverify.spice.draws import without_draws
+from mosverify.spice.expressions import number
+from mosverify.spice.foreign import on_verilog_a
 from mosverify.spice.library import Library, is_pattern, is_statistical, speed
 from mosverify.spice.loaded import FIXED_SIZE, LibraryDevice
 from mosverify.spice.netlist import Subcircuit
+from mosverify.spice.parameters import switches_for_statistics, with_given
 from mosverify.spice.subset import needed
-from mosverify.spice.supply import BLIND_GUESS, Origin
+from mosverify.spice.supply import BLIND_GUESS, Origin, infer_drain_rating
 from mosverify.spice.text import Reader, Statement, for_simulator
 
 _ANY_SIZE = (1e-6, 1e-6)  # stands for the size of a device that has none
@@ -63,7 +67,8 @@ class Loader:
         if main.size_source.guessed or None in spans.values():
             spans = {"w": main.w, "l": main.l}
         devices = [each if each.bins or main.bins else replace(each, **spans) for each in devices]  # type: ignore[arg-type]
-        return [replace(each, vdd=main.vdd, vdd_source=main.vdd_source) for each in devices]
+        shared = ("vdd", "vdd_source", "drain_rating", "drain_source", "temperatures", "temperature_source")
+        return [replace(each, **{name: getattr(main, name) for name in shared}) for each in devices]
 
     def devices(self, library: Library, names: Sequence[str]) -> list[LibraryDevice]:
         """Several devices of one corner. They share `spice.definitions` and `spice.osdi`, so one deck can hold them."""
@@ -76,19 +81,22 @@ class Loader:
 
     def scope(self, library: Library, sections: Sequence[str]) -> Subcircuit:
         """Its includes, and then these sections, or the whole file."""
-        key = (library.file, *library.includes, None, *sections)
+        key = (library.file, library.includes, library.osdi, tuple(library.params.items()), tuple(sections))
         if key not in self._scopes:
             statements = [statement for path in library.includes for statement in self.reader.read(Path(path))]
             for section in sections or [None]:  # type: ignore[list-item]
                 statements += self.reader.read(Path(library.file), section)
-            self._scopes[key] = netlist.build(statements)
+            statements = with_given(statements, library.params, Path(library.file)) if library.params else statements
+            self._scopes[key] = netlist.build(on_verilog_a(statements, library))
         return self._scopes[key]
 
     def _corners(self, library: Library) -> dict[str, Subcircuit]:
         sections = list(dict.fromkeys(section.lower() for section in library.sections))
+        if library.corners:
+            return {name: self.scope(replace(library, file=file), sections) for name, file in library.corners.items()}
         if len(sections) < 2:
             return {"".join(sections): self.scope(library, sections)}
-        alone = {section: self.scope(replace(library, includes=()), [section]) for section in sections}
+        alone = {section: self.scope(replace(library, includes=(), params={}), [section]) for section in sections}
         corners = _corner_names(alone, library.device.lower())
         return {c: self.scope(library, [s for s in sections if s == c or s not in corners]) for c in corners}
 
@@ -101,7 +109,7 @@ class Loader:
         statements = needed(top, [name.lower() for name in names])
         options = netlist.options(top)
         descriptions = [Description(top, name.lower(), options.get("scale", 1.0), library) for name in names]
-        families = [description.channel.family() if description.channel else "" for description in descriptions]
+        families = [description.family for description in descriptions]
         modules = {s: module for s in statements if s.keyword == ".model" and (module := compiled_module(s))}
         compiled = providers(library, set(modules.values()))
         # A model that no size uses is left out if its module is missing.
@@ -112,14 +120,20 @@ class Loader:
         statements = [statement for statement in statements if statement not in missing]
         lines = [f".option {name}={value!r}" for name, value in options.items()] + without_draws(statements)
         osdi = tuple(sorted(set(compiled.values())))
-        shared = SpiceDevice(for_simulator("\n".join(lines)), "", osdi=osdi, hspice=library.compat == "hspice")
-        settings = tuple(s for s in top.active(top.values()) if s.keyword in (".temp", ".option"))
+        shared = SpiceDevice(for_simulator("\n".join(lines)), "", osdi=osdi, compat=library.compat)
+        settings = tuple(s for s in top.active(top.globals) if s.keyword in (".temp", ".option"))
+        to_switch = switches_for_statistics(statements, [*library.params, *self._set_by_sections(Path(library.file))])
         devices = []
         for name, described, family in zip(names, descriptions, families, strict=True):
             spice = placement.placed(described, shared, compiled)
             polarity = described.channel and described.channel.polarity()
             vdd, vdd_source = _supply(described, spice)
-            w, l, size_source = _sizes(described, spice)
+            drain_rating, drain_source = _drain_rating(described, vdd)
+            if drain_rating and described.scope and "l" in placement.unused(described.scope):
+                spice = spice.without("l")  # a drain-extended device comes in one length
+            fixed_sizes = described.fixed_sizes() if {"w", "l"} <= {*(spice.takes or ())} else ()
+            w, l, size_source = _sizes(described, spice, fixed_sizes)
+            temperatures, temperature_source = described.temperatures(options.get("tnom"))
             declared = placement.declared(described.scope) if described.scope else ()
             device = LibraryDevice(
                 name=replace(library, device=name).label,
@@ -136,7 +150,13 @@ class Loader:
                 size_source=size_source,
                 family=family,
                 polarity_source="the model" if polarity else "",
-                temperatures=described.fitted.physical_temps if described.fitted else (),
+                fixed_sizes=fixed_sizes,
+                drain_rating=drain_rating,
+                drain_source=drain_source,
+                temperatures=temperatures,
+                temperature_source=temperature_source,
+                given=library.params,
+                statistics_switches=to_switch,
                 unused=described.header.unused,
                 parameters={each: described.default(each) for each in declared},
                 switches=_switches(described, missing),
@@ -146,6 +166,11 @@ class Loader:
             )
             devices.append(device)
         return devices
+
+    def _set_by_sections(self, path: Path) -> set[str]:
+        """The parameters that some section of the file gives a value other than 0."""
+        lines = [statement for statement in self.reader.in_sections(path) if statement.keyword == ".param"]
+        return {name for line in lines for name, text in line.assignments if number(text) != 0}
 
     def _not_found(self, library: Library, name: str, section: str, devices: list[str]) -> str:
         where = f"section {section} of {library.file}" if section else str(library.file)
@@ -166,7 +191,11 @@ def _common(spans: list[Span]) -> Span | None:
     return (low, high) if low <= high else None
 
 
-def _sizes(described: Description, spice: SpiceDevice) -> tuple[Span, Span, Origin]:
+def _sizes(described: Description, spice: SpiceDevice, fixed: Sequence[Size]) -> tuple[Span, Span, Origin]:
+    if fixed:
+        widths, lengths = zip(*fixed, strict=True)
+        source = Origin("the list", given=True) if described.library.sizes else Origin("the bins")
+        return (min(widths), max(widths)), (min(lengths), max(lengths)), source
     (w, w_source), (l, l_source) = (
         described.span(axis) if axis in (spice.takes or ()) else (_ANY_SIZE, FIXED_SIZE) for axis in "wl"
     )
@@ -185,6 +214,14 @@ def _supply(described: Description, spice: SpiceDevice) -> tuple[float, Origin]:
     return 0.8 if spice.fin and source == BLIND_GUESS else volts, source
 
 
+def _drain_rating(described: Description, vdd: float) -> tuple[float, Origin]:
+    """0 where it is no higher than the supply."""
+    if given := described.library.vds_max:
+        return given if given > vdd else 0.0, Origin("--vds-max", given=True)
+    inferred = None if described.fitted else infer_drain_rating(described.name, described.channel, vdd)
+    return inferred or (0.0, BLIND_GUESS)
+
+
 def _switches(described: Description, missing: Mapping[Statement, str]) -> dict[str, str]:
     """Each with the missing Verilog-A module that its other setting needs, if any."""
     switches = {}
@@ -199,7 +236,7 @@ def _corner_names(alone: Mapping[str, Subcircuit], device: str) -> list[str]:
     defining = [section for section, top in alone.items() if top.defines(device)]
     if len(defining) > 1:
         return defining
-    names = {section: top.values().texts.keys() for section, top in alone.items()}
+    names = {section: top.globals.texts.keys() for section, top in alone.items()}
     rivals = [(a, b) for a, b in itertools.permutations(alone, 2) if names[a] & names[b]]
     for a, b in rivals:
         if a in defining and speed(a) and speed(b) and speed(a) != speed(b):

@@ -85,6 +85,20 @@ class Subcircuit:
                 levels.append((not taken and value != 0, taken or bool(value)))
         return live
 
+    @cached_property
+    def globals(self) -> Values:
+        """Of the top level, where nothing is given."""
+        return self.values()
+
+    @cached_property
+    def definitions(self) -> dict[str, list[Statement]]:
+        """The statements that define each parameter and function."""
+        by_name = defaultdict(list)
+        for statement in self.statements:
+            for name in statement.functions + (list(statement.parameters) if statement.keyword == ".param" else []):
+                by_name[name].append(statement)
+        return dict(by_name)
+
     def values(self, outer: Values | None = None, given: dict[str, float] | None = None) -> Values:
         def with_parameters(statements: list[Statement]) -> Values:
             texts: dict[str, str | float] = dict(self.header.parameters) if self.header else {}
@@ -167,7 +181,7 @@ def _match_blocks(statement: Statement, opened: list[Statement]) -> None:
 
 def options(top: Subcircuit) -> dict[str, float]:
     """The options that belong to the models."""
-    stated, values = {}, top.values()
+    stated, values = {}, top.globals
     for statement in top.active(values):
         for name, text in statement.assignments if statement.keyword == ".option" else ():
             value = values.get(text if text.startswith(("'", "{")) else text.partition(" ")[0])

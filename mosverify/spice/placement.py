@@ -72,12 +72,16 @@ def placed(description: Description, shared: SpiceDevice, compiled: dict[str, Pa
     elif module := compiled_module(description.top.models[description.name][0]):
         names = names_in(compiled[module], [*INSTANCE_PARAMETERS, "nfin"]) if module in compiled else []
         by_fins = "nfin" in names
+        names = [name for name in names if not by_fins or name in ("nf", "nfin")]  # it has no planar layout
         # A one-letter name may be stored as the end of a longer one.
         device = replace(device, letter="n", takes=tuple(dict.fromkeys(["w", "l", "m", *names])))
     else:
-        family, by_fins = description.channel.family() if description.channel else "", False
-        takes = _BY_FAMILY.get(family, _OF_EVERY_LEVEL)
+        family, by_fins = description.family, False
+        on_the_card = {"w", "l"} <= description.top.models[description.name][0].parameters.keys()
+        takes = ("m",) if on_the_card and not description.library.sizes else _BY_FAMILY.get(family, _OF_EVERY_LEVEL)
         device = replace(device, letter="m", pins="dgs" if family == "VDMOS" else "dgsb", takes=takes)
+    if description.library.sizes == ():
+        return device.without("w", "l", "nf", "nfin", device.fingers)
     if not by_fins:
         return device
     height, thickness = (description.channel and description.channel.number(name) for name in ("hfin", "tfin"))

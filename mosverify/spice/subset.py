@@ -1,15 +1,18 @@
 """The part of a library that a device needs, checked for the faults that ngspice would misread."""
 
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from mosverify.spice.expressions import MAX_NESTING, nesting
 from mosverify.spice.netlist import CONDITIONALS, MAX_SUBCIRCUIT_DEPTH, NAME, Subcircuit, is_element
 from mosverify.spice.text import Statement, Undefined
 
 _BUILT_IN_NAMES = {"temper", "temp", "hertz", "time", "pi", "e", "true", "false", "scale", "m", "tnom"}
+_BUILT_IN_NAMES |= {"vt", "gmin"}  # in PSpice mode
 _BAD_NUMBER = re.compile(r"[-+]?\d+(,|\.\d*\.)\d")
 _VARIABLE = re.compile(r"\b[vi] ?\([^()]*\)|(?<![\w.])([a-z_]\w*)\b(?! ?\()")
 
@@ -24,8 +27,8 @@ def needed(top: Subcircuit, devices: Iterable[str]) -> list[Statement]:
             kept.update(top.models[name])
     _reach_global_nodes(top, kept)
     kept.update(s for s in top.statements if s.keyword in CONDITIONALS)
-    _reach_parameters(top, kept)
-    reached = list(_flatten(top, kept))
+    parameters = _reach_parameters(top, kept)
+    reached = [_only(parameters[s], s) if s in parameters else s for s in _flatten(top, {*kept, *parameters})]
     for line, fault in top.faults.items():
         if any(statement.path == line.path for statement in reached):
             raise fault
@@ -79,21 +82,44 @@ def _reach_global_nodes(top: Subcircuit, kept: set[Statement | Subcircuit]) -> N
                 _reach_from(element, top, kept, ())
 
 
-def _defined(statement: Statement) -> list[str]:
-    return statement.functions + (list(statement.parameters) if statement.keyword == ".param" else [])
+def _reach_parameters(top: Subcircuit, kept: set[Statement | Subcircuit]) -> dict[Statement, set[str]]:
+    """The library's `.param` and `.func` statements that are read, each with those of its names that are."""
+    waiting, seen, reached = [s.text for s in _flatten(top, kept)], set[str](), defaultdict(set)
+    while waiting and top.definitions:
+        names = (top.definitions.keys() & _names(waiting.pop())) - seen
+        seen |= names
+        for name in names:
+            for statement in top.definitions[name]:
+                reached[statement].add(name)
+                waiting.append(statement.parameters[name] if _is_divisible(statement) else statement.text)
+    return reached
 
 
-def _reach_parameters(top: Subcircuit, kept: set[Statement | Subcircuit]) -> None:
-    definitions = defaultdict(list)
-    for statement in top.statements:
-        for name in _defined(statement):
-            definitions[name].append(statement)
-    waiting = list(_flatten(top, kept))
-    while waiting and definitions:
-        for name in definitions.keys() & NAME.findall(waiting.pop().text):
-            fresh = [statement for statement in definitions.pop(name) if statement not in kept]
-            kept.update(fresh)
-            waiting += fresh
+@lru_cache(maxsize=4096)
+def _is_divisible(statement: Statement) -> bool:
+    """Whether it sets several parameters, each once, and defines no function."""
+    pairs = statement.assignments if statement.keyword == ".param" and not statement.functions else []
+    return len(pairs) == len(statement.parameters) > 1
+
+
+def _only(names: set[str], statement: Statement) -> Statement:
+    """One statement may set thousands of parameters, and ngspice's time grows with the square of their number."""
+    if not _is_divisible(statement) or len(names) == len(statement.parameters):
+        return statement
+    texts = {name: statement.parameters[name] for name in sorted(names, key=_places(statement).__getitem__)}
+    if len(texts) == 1 and any(statement.as_read(text) != text for text in texts.values()):
+        texts["mosverify_other"] = "0"  # ngspice cuts a value short only where the statement sets several
+    return replace(statement, text=" ".join([".param", *(f"{name}={text}" for name, text in texts.items())]))
+
+
+@lru_cache(maxsize=4096)
+def _places(statement: Statement) -> dict[str, int]:
+    return {name: i for i, name in enumerate(statement.parameters)}
+
+
+@lru_cache(maxsize=4096)  # many devices and corners share a statement
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(map(sys.intern, set(NAME.findall(text))))
 
 
 def _flatten(scope: Subcircuit, kept: set[Statement | Subcircuit]) -> Iterator[Statement]:
@@ -106,6 +132,7 @@ def _flatten(scope: Subcircuit, kept: set[Statement | Subcircuit]) -> Iterator[S
             yield replace(item.header, text=".ends")
 
 
+@lru_cache(maxsize=4096)
 def _check_text(statement: Statement) -> None:
     if odd := re.search(r"[^ -_a-~]", statement.text):
         raise statement.error(f"the character {odd[0]!r} has no meaning in SPICE. Remove it.")
@@ -132,7 +159,13 @@ def _check_defined(statements: list[Statement]) -> None:
         if statement.keyword in (".param", ".subckt") or statement.keyword[0] == "x":
             known.update(word for name in statement.parameters for word in NAME.findall(name))
     for statement in statements:
-        for _, text in statement.assignments if statement.keyword != ".func" else ():
-            if text[0] in "'{" or statement.keyword == ".param":
-                for name in sorted(set(_VARIABLE.findall(text)) - known - {""}) if text[0] != '"' else ():
-                    raise Undefined(statement, "parameter", name)
+        for name in (name for name in _variables(statement) if name not in known):
+            raise Undefined(statement, "parameter", name)
+
+
+@lru_cache(maxsize=4096)
+def _variables(statement: Statement) -> tuple[str, ...]:
+    """The names that its expressions read."""
+    texts = [text for _, text in statement.assignments if statement.keyword != ".func"]
+    formulas = [text for text in texts if text[0] in "'{" or (statement.keyword == ".param" and text[0] != '"')]
+    return tuple(dict.fromkeys(sys.intern(name) for text in formulas for name in _VARIABLE.findall(text) if name))

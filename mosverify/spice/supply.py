@@ -1,4 +1,4 @@
-"""The supply of a library's device, from the first source that gives a credible one."""
+"""The supply and the drain's rating of a library's device, each from the first source that gives a credible one."""
 
 import math
 import re
@@ -11,6 +11,9 @@ _USUAL_SUPPLY = ((1.9e-9, 1.0), (3.2e-9, 1.2), (4.8e-9, 1.8), (6.4e-9, 2.5), (9.
 _THICK_OXIDE_FIELD = 5.5e8  # V/m: a name that implies more states the drain's rating, not the gate's
 _BREAKDOWN_FIELD = 1.2e9
 _LEAST_OF_USUAL = 0.45
+_POWER_OXIDE = 30e-9  # from here a high threshold means a part for 10 V
+_RATINGS = re.compile(r"(?:(?<![a-z0-9])|(?<=\dd))(\d{1,3})[vp](\d\d?)(?![a-z0-9])|(?<![\d.])(\d{2,3})v(?![a-z0-9])")
+"""As in `g5v0d16v0`, `20v0`, `10p0` and `nld40v`."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,21 @@ def infer_supply(name: str, channel: InnerTransistor | None) -> tuple[float, Ori
         return volts, Origin("the device's name")
     if channel and (stated := abs(channel.number("vdd") or 0)):
         return stated, Origin("the model's VDD")
-    if oxide:
+    if oxide and (oxide < _POWER_OXIDE or threshold <= 2):
         return _usual_supply(oxide), Origin("the oxide thickness", guessed=True)
     if threshold > 1.2:
         return 10.0 if threshold > 2 else 5.0, Origin("the threshold", guessed=True)
     return 3.3, BLIND_GUESS
+
+
+def infer_drain_rating(name: str, channel: InnerTransistor | None, vdd: float) -> tuple[float, Origin] | None:
+    """None unless it is well above the gate's supply."""
+    named = [float(f"{volts}.{tenths}" if volts else whole) for volts, tenths, whole in _RATINGS.findall(name)]
+    stated = abs(channel.number("vds") or 0) if channel else 0.0  # a VDMOS card has it
+    for volts, source in ((stated, "the model's VDS"), (max(named, default=0.0), "the device's name")):
+        if volts > 1.5 * vdd:
+            return volts, Origin(source)
+    return None
 
 
 def _usual_supply(oxide: float) -> float:

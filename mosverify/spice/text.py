@@ -4,9 +4,9 @@ import itertools
 import os
 import re
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 from mosverify.errors import InputError, at_line, unknown
@@ -49,21 +49,35 @@ class Statement:
 
     @cached_property
     def words(self) -> list[str]:
-        """What stands between the keyword and the first assignment."""
+        """What stands between the keyword and the first assignment, and a subcircuit's name after the last."""
         head = self.text[: first.start()] if (first := _ASSIGNED.search(self.text)) else self.text
+        head += self._late_name
         return [word for word in re.split(r"[ (),]+", head)[1:] if word and word != "params:"]
 
     @cached_property
     def assignments(self) -> list[tuple[str, str]]:
-        parts = _ASSIGNED.split(self.text)
+        parts = _ASSIGNED.split(self.text.removesuffix(self._late_name))
         values = [value.strip(" ,") for value in parts[2::2]]
         if values and values[-1].endswith(")") and values[-1].count(")") > values[-1].count("("):
             values[-1] = values[-1][:-1].strip()  # `.model n nmos (level=1)`
         return list(zip(map(sys.intern, parts[1::2]), map(sys.intern, values), strict=True))  # bins repeat most of them
 
+    @property
+    def _late_name(self) -> str:
+        """Some simulators take `x1 d g s b w=1 nfet`. ngspice does not, and should be the one to say so."""
+        late = self.text[:1] == "x" and re.search(r"= ?(?:\{[^{}]*\}|'[^']*'|[\w.]+)( [a-z_][\w.]*)$", self.text)
+        return late[1] if late else ""
+
     @cached_property
     def parameters(self) -> dict[str, str]:
         return dict(self.assignments)
+
+    def setting(self, values: Mapping[str, str | None]) -> "Statement":
+        """With these parameters changed, added, or for None left out."""
+        head = self.text[: first.start()] if (first := _ASSIGNED.search(self.text)) else self.text
+        given = {name: self.as_read(text) for name, text in self.assignments} | dict(values)
+        words = [head.strip(" ()"), *(f"{name}={text}" for name, text in given.items() if text is not None)]
+        return replace(self, text=" ".join(words))
 
     def as_read(self, value: str) -> str:
         """Where a `.param` sets several names, ngspice ends each value at its first space outside brackets."""
@@ -114,6 +128,7 @@ class Undefined(InputError):
 
     def __init__(self, statement: Statement, kind: str, name: str) -> None:
         remedy = "Add the file that defines it with --include, or its --section."
+        remedy += f" Or give it a value with --param {name}=VALUE." if kind == "parameter" else ""
         super().__init__(*statement.error(f'the {kind} "{name}" is not defined. {remedy}', name).args)
         self.name = name
 
@@ -135,6 +150,7 @@ class Reader:
 
     def __init__(self) -> None:
         self._files: dict[Path, _Source] = {}
+        self._real, self._located = cache(real_path), cache(_locate)  # many sections include the same files
 
     def sections(self, path: Path) -> list[str]:
         return list(self._file(path).sections)
@@ -145,6 +161,10 @@ class Reader:
         calls = (s.arguments for lines in sections.values() for s in lines if s.keyword == ".lib")
         inner = {arguments[1].lower() for arguments in calls if Path(arguments[0]).name == path.name}
         return [name for name in sections if name not in inner]
+
+    def in_sections(self, path: Path) -> list[Statement]:
+        """The statements that stand in the file's own sections. Includes are not followed."""
+        return [statement for lines in self._file(path).sections.values() for statement in lines]
 
     def read(self, path: Path, section: str | None = None) -> list[Statement]:
         """What `.include path`, or `.lib path section`, gives a simulator."""
@@ -157,7 +177,7 @@ class Reader:
         return expanded
 
     def _file(self, path: Path) -> _Source:
-        key = Path(os.path.realpath(path))
+        key = self._real(path)
         if key not in self._files:
             self._files[key] = _split_sections(statements(read_text(path), path))
         return self._files[key]
@@ -165,7 +185,7 @@ class Reader:
     def _expand(
         self, path: Path, section: str | None, caller: Statement | None, chain: tuple[tuple[Path, str], ...]
     ) -> Iterator[Statement]:
-        key = Path(os.path.realpath(path)), (section or "").lower()
+        key = self._real(path), (section or "").lower()
         if caller and key in chain:
             what = f"section {section} of {path.name}" if section else path.name
             raise caller.error(f"{what} includes itself. Break the loop.")
@@ -182,16 +202,21 @@ class Reader:
             yield statement
             if statement.arguments:
                 inner = statement.arguments[1] if statement.keyword == ".lib" else None
-                folders = [path.parent, *(outer.parent for outer, _ in chain), Path()]
-                yield from self._expand(_locate(statement, folders), inner, statement, (*chain, key))
+                folders = (path.parent, *(outer.parent for outer, _ in chain), Path())
+                yield from self._expand(self._located(statement, folders), inner, statement, (*chain, key))
 
 
-def _locate(statement: Statement, folders: list[Path]) -> Path:
+def real_path(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _locate(statement: Statement, folders: tuple[Path, ...]) -> Path:
     written = os.path.expandvars(os.path.expanduser(statement.arguments[0]))  # noqa: PTH111 (Path's can raise)
     for name in dict.fromkeys([written, written.replace("\\", "/")]):
         for folder in folders:
             if os.path.isfile(folder / name):  # noqa: PTH113 (Path's raises on a name that is too long)
-                return folder / name
+                plain = Path(os.path.normpath(folder / name))
+                return plain if real_path(plain) == real_path(folder / name) else folder / name
     raise statement.error(f'the included file "{written}" is not in {folders[0]}. Correct the path.')
 
 

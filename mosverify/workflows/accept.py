@@ -40,6 +40,7 @@ def accept(
     seed: int = 1,
     min_yield: float | None = None,
     scheduler: str | None = None,
+    params: Mapping[str, float] | None = None,
 ) -> Result[Acceptance]:
     """Simulate a library's wafer-acceptance figures, and hold them against their targets.
 
@@ -49,7 +50,7 @@ def accept(
         A TOML file of sizes and targets, or the name of a bundled example: "mosis_c5" or "mosis_018".
     out : path, optional
         The folder for `report.html`, `result.json` and, with `samples`, `samples.csv`.
-    file, n, p, sections, includes, osdi, compat : optional
+    file, n, p, sections, includes, osdi, compat, params : optional
         The library, its n- and p-channel device, and how it loads. Each replaces its entry in `[library]`.
     progress : callable, optional
         Called with a line of text, the number of parts done and the total.
@@ -106,7 +107,7 @@ def accept(
     )
     library = Library(
         file or path.parent / str(in_spec.file), next(iter(names.values())), sections or in_spec.sections,
-        includes, osdi, compat or in_spec.compat, wanted.vdd,  # type: ignore[arg-type]
+        includes, osdi, compat or in_spec.compat, wanted.vdd, params=params or in_spec.params,  # type: ignore[arg-type]
     )  # fmt: skip
     devices = _checked(dict(zip(names, load_devices(library, list(names.values())), strict=True)), wanted, path)
     if sampling and not any(device.is_random for device in devices.values()):

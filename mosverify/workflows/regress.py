@@ -1,8 +1,9 @@
 """`regress`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from mosverify.errors import InputError
@@ -31,6 +32,13 @@ class Regression:
     baseline_simulator: str
     notes: tuple[str, ...]
     work: Work
+
+
+@dataclass
+class _OfOneDevice:
+    drifts: list[Drift] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unproven: dict[str, str] = field(default_factory=dict)
 
 
 def regress(
@@ -84,30 +92,11 @@ def regress(
     records, simulator = baselines.read(Path(baseline))
     loader, runner = Loader(), Runner(scheduler, cache, progress)
     listed = libraries(library, loader)
-    notes: list[str] = []
-    unproven: dict[str, str] = {}
-
-    def compare(corners: list[LibraryDevice]) -> list[Drift]:
-        alone = len(corners) == 1 and sum(each.label == corners[0].name for each in listed) == 1
-        olds = [drift.counterpart(device, records, alone) for device in corners]
-        pairs = [(device, old) for device, old in zip(corners, olds, strict=True) if old]
-        news = record([(device, old.grids, old.spreads) for device, old in pairs], runner)
-        drifts = []
-        for (device, old), new in zip(pairs, news, strict=True):
-            if device.section != old.section:
-                notes.append(f"{device.label} was compared with {old.label}.")
-            if (least := min(l for _, l in old.grids["dc"].sizes)) > 2 * device.l[0]:
-                why = f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm."
-                unproven[f"the shortest {device.name}"] = why
-            dropped = dropped_parameters(device.family, scheduler, cache) if old.parameters != new.parameters else ()
-            drifts.append(drift.compare(device, old, new, tolerance, dropped))
-        added = [device for device, old in zip(corners, olds, strict=True) if not old]
-        return drifts + [
-            Drift.not_compared(d.name, d.section, "It is not in the baseline. Take that again.") for d in added
-        ]
-
-    compared, unchecked = on_each(listed, loader, compare, progress)
-    drifts = [each for part in compared for each in part]
+    labels = Counter(each.label for each in listed)
+    compared, unchecked = on_each(listed, loader, partial(_compare, records, labels, tolerance), runner)
+    drifts = [each for part in compared for each in part.drifts]
+    notes = [note for part in compared for note in part.notes]
+    unproven = {what: why for part in compared for what, why in part.unproven.items()}
     if not any(each.before for each in drifts):
         held = ", ".join(each.label for each in records[:12])
         raise InputError(f"{baseline} does not hold {drifts[0].label}. It holds {held}.")
@@ -124,6 +113,42 @@ def regress(
     outcome = Regression(tuple(drifts), tolerance, simulator, (*notes, *check.remarks), runner.work)
     files = {"summary.md": pages.summary(drifts, notes, page.title, Verdict([check]))}
     return conclude("regress", outcome, [check], page, out, files)
+
+
+def _compare(
+    records: Sequence[Record], labels: Counter[str], tolerance: float, corners: list[LibraryDevice], runner: Runner
+) -> _OfOneDevice:
+    """`labels` counts the listed devices of each name. The draws are switched on as they were for the baseline."""
+    alone = len(corners) == 1 and labels[corners[0].name] == 1
+    olds = [drift.counterpart(device, records, alone) for device in corners]
+    pairs = [(device, old) for device, old in zip(corners, olds, strict=True) if old]
+    plans = [(replace(device, statistics_switches=old.switched_on), old.grids, old.spreads) for device, old in pairs]
+    outcome = _OfOneDevice()
+    for (device, old), new in zip(pairs, record(plans, runner), strict=True):
+        if device.section != old.section:
+            outcome.notes.append(f"{device.label} was compared with {old.label}.")
+        outcome.unproven |= _not_in_baseline(device, old)
+        changed = old.parameters != new.parameters
+        dropped = dropped_parameters(device.family, runner.scheduler, runner.cache) if changed else ()
+        outcome.drifts.append(drift.compare(device, old, new, tolerance, dropped))
+    for device in (device for device, old in zip(corners, olds, strict=True) if not old):
+        why = "It is not in the baseline. Take that again."
+        outcome.drifts.append(Drift.not_compared(device.name, device.section, why))
+    return outcome
+
+
+def _not_in_baseline(device: LibraryDevice, old: Record) -> dict[str, str]:
+    """What a baseline that was taken today would hold, and this one does not."""
+    gaps, dc = {}, old.grids["dc"]
+    if (least := min(l for _, l in dc.sizes)) > 2 * device.l[0]:
+        gaps[f"the shortest {device.name}"] = (
+            f"The baseline of {device.label} has no length below {least * 1e6:.3g} µm."
+        )
+    if (most := dc.volts[:, 0].max()) < 0.99 * device.drain_rating:
+        gaps[f"{device.name} above {most:g} V"] = "The baseline does not reach the drain's rating. Take it again."
+    for name in (name for name in device.statistics_switches if name not in old.switched_on):
+        gaps[f"the statistics behind {name}"] = "The baseline was taken with that switch off. Take it again."
+    return gaps
 
 
 def _gone(records: Sequence[Record], drifts: Sequence[Drift], library: Libraries) -> list[Drift]:

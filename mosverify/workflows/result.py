@@ -17,11 +17,11 @@ import numpy as np
 import pydantic
 
 from mosverify import __version__
-from mosverify.errors import InputError, listed, unknown
+from mosverify.errors import InputError, counted, listed, unknown
 from mosverify.files import publish
 from mosverify.report import junit
 from mosverify.report.document import Report
-from mosverify.report.html import page
+from mosverify.report.html import packed_plots, page, page_of
 from mosverify.verdict import Check, Verdict
 
 if TYPE_CHECKING:
@@ -133,6 +133,11 @@ def conclude(
     files: Mapping[str, str | bytes] | None = None,
 ) -> Result[Data]:
     """Every command ends here. With a folder, it saves `files`, the report, `result.json` and `junit.xml` together."""
+    plots, faults = ({}, {}) if out is None else packed_plots(report)
+    if faults:
+        causes = [f"{listed(n for n in faults if faults[n] == why)}: {why}" for why in dict.fromkeys(faults.values())]
+        text = f"{counted(len(faults), 'plot')} could not be drawn."
+        checks = [*checks, Check("Plots", False, text, len(plots), len(plots), "plots", left_out=causes)]
     verdict = Verdict(checks)
     report = dataclasses.replace(report, head=verdict)
     if out is None:
@@ -142,7 +147,7 @@ def conclude(
     content["verdict_checks"] = jsonable(checks)
     everything = {
         **(files or {}),
-        "report.html": page(report),
+        "report.html": page_of(report, plots),
         "result.json": json.dumps(content, indent=1) + "\n",
         "junit.xml": junit.xml(command, verdict),
     }

@@ -1,16 +1,16 @@
 """`snapshot`."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mosverify.errors import InputError
+from mosverify.errors import InputError, listed
 from mosverify.files import publish, read_text
-from mosverify.instance import Instance
 from mosverify.progress import Progress, quiet
-from mosverify.qa.grid import unsolved
-from mosverify.qa.listing import UncheckedDevice, ignored_check, missing_corners, on_each
+from mosverify.qa.grid import layout_text, unsolved
+from mosverify.qa.listing import UncheckedDevice, by_cause, devices_not_chosen, ignored_check, missing_corners, on_each
 from mosverify.qa.regression import baseline as baselines
 from mosverify.qa.regression.snapshot import MUST_SOLVE, Record, plan, record
 from mosverify.qa.rules.statistical import sigma_text
@@ -86,21 +86,24 @@ def snapshot(
         raise InputError(f"{path} exists and is not a snapshot, so it is not overwritten. Choose another --baseline.")
     loader, runner = Loader(), Runner(scheduler, cache, progress)
 
-    def take(corners: list[LibraryDevice]) -> list[tuple[LibraryDevice, Record]]:
-        return list(zip(corners, record([(device, plan(device), ()) for device in corners], runner), strict=True))
-
-    listed = libraries(library, loader)
-    taken, unchecked = on_each(listed, loader, take, progress)
+    chosen = libraries(library, loader)
+    taken, unchecked = on_each(chosen, loader, _take, runner)
     pairs = [pair for each in taken for pair in each]
-    records, labels = [each for _, each in pairs], [device.label.lower() for device, _ in pairs]
-    for label in (label for label in labels if labels.count(label) > 1):
+    records = [each for _, each in pairs]
+    for label in (label for label, count in Counter(each.label.lower() for each in records).items() if count > 1):
         raise InputError(f"{label} is listed twice. A baseline holds each device and section once: give one a tag.")
     written = publish(path.parent, {path.name: baselines.to_json(records, runner.work.simulator)})
     outcome = Snapshot(path, tuple(map(_recorded, records)), runner.work, tuple(unchecked))
-    checks = [_judged(outcome, records), *missing_corners(listed, [(each.device, each.section) for each in records])]
+    checks = [_judged(outcome, records), *missing_corners(chosen, [(each.device, each.section) for each in records])]
+    checks += devices_not_chosen(library, loader)
     checks += ignored_check({name for each in records for name in each.ignored}, required=False)
     result = conclude("snapshot", outcome, checks, _report(outcome, pairs), out)
     return replace(result, files=(*written, *result.files))
+
+
+def _take(corners: list[LibraryDevice], runner: Runner) -> list[tuple[LibraryDevice, Record]]:
+    records = record([(device, plan(device), ()) for device in corners], runner)
+    return [(device.in_brief(), each) for device, each in zip(corners, records, strict=True)]
 
 
 def _recorded(taken: Record) -> Recorded:
@@ -114,8 +117,8 @@ def _judged(outcome: Snapshot, records: Sequence[Record]) -> Check:
     if missing := sum(each.missing for each in outcome.devices):
         text += f" {missing} points have no solution: `check` says where."
     if outcome.unchecked:
-        text += f" It lacks {', '.join(each.device for each in outcome.unchecked)}."
-    left_out = [f"{each.device} could not be run, and is not recorded: {each.reason}" for each in outcome.unchecked]
+        text += f" It lacks {listed(each.device for each in outcome.unchecked)}."
+    left_out = by_cause(outcome.unchecked, "could not be run, and is not recorded")
     unproven = {}
     if others := sum(int(unsolved(x).sum()) for each in records for x in each.values.values()) - missing:
         unproven[f"{others} points of layout, noise or sigma"] = "They have no solution, and are recorded so."
@@ -133,7 +136,7 @@ def _report(outcome: Snapshot, pairs: Sequence[tuple[LibraryDevice, Record]]) ->
     blocks: list[Block] = [Table(f"Recorded in {outcome.work.simulator}", columns, rows)]
     if rows := [
         (
-            d.name, d.section, f"{d.size_label(s.instance.w, s.instance.l)} {Instance(s.instance.layout).line()}",
+            d.name, d.section, f"{d.size_label(s.instance.w, s.instance.l)} {layout_text(s.instance)}",
             s.quantity, sigma_text(s.mismatch, s.quantity), sigma_text(s.total, s.quantity),
         )
         for d, taken in pairs

@@ -117,7 +117,7 @@ def test_fingers_with_too_little_capacitance_are_excused_under_a_switch():
     ("changes", "blames_the_bin"),
     [
         ({}, True),
-        ({"spice": {"hspice": True}}, False),
+        ({"spice": {"compat": "hspice"}}, False),
         ({"settings": tuple(statements(".option wnflag = 1 noacct", Path("a.lib")))}, False),
         ({"settings": tuple(statements(".option wnflag=1\n.option wnflag=0", Path("a.lib")))}, True),
         ({"spice": {"definitions": ".param my_wnflag=1"}}, True),

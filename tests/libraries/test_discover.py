@@ -10,7 +10,7 @@ from support import SHARED, needs_ngspice, needs_osdi, needs_shared, run
 
 from mosverify.errors import InputError
 from mosverify.files import publish
-from mosverify.qa.discovery import choose_sections
+from mosverify.qa.discovery.inventory import choose_sections
 from mosverify.spice.device_list import libraries
 from mosverify.workflows import Library, check, discover, regress, snapshot
 

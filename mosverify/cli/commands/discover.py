@@ -6,7 +6,16 @@ import typer
 from mosverify.cli.options import Out
 
 
-def discover(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A PDK, as it ships.")], out: Out) -> None:
+def discover(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A PDK, as it ships.")],
+    out: Out,
+    devices: Annotated[
+        list[str] | None, typer.Option("--device", metavar="PATTERN", help="Only these MOSFETs. Repeatable.")
+    ] = None,
+    osdi: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Verilog-A, or a compiled model, that the PDK lacks.")
+    ] = None,
+) -> None:
     """Find a PDK's MOSFETs, and list them for `check`, `snapshot` and `regress`.
 
     Example:
@@ -16,5 +25,5 @@ def discover(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A PDK, 
     from mosverify.workflows.discover import discover
 
     with progress_bar() as progress:
-        result = discover(folder, out, progress=progress)
+        result = discover(folder, out, devices=devices or (), osdi=osdi or (), progress=progress)
     show(result)

@@ -55,7 +55,7 @@ def extract(
     from mosverify.cli.printing import progress_bar, show
 
     source: Any = data or []
-    if library or device or size or loading["sections"] or loading["includes"]:
+    if library or device or size or loading["sections"] or loading["includes"] or loading["params"]:
         if data or not (library and device):
             raise typer.BadParameter("Give either DATA, or both --lib and --device.")
         sizes = list(map(o.width_and_length, size or ()))

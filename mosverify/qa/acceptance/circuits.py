@@ -51,7 +51,7 @@ class CircuitBench:
 
     def deck(self, template: str, analysis: Analysis, **context: Any) -> Deck:
         text = fill(template, n=self.n, p=self.p, vdd=self.vdd, temp=self.temp, **context)
-        return Deck(text, [analysis], self.n.osdi, self.n.hspice)
+        return Deck(text, [analysis], self.n.osdi, self.n.compat)
 
 
 @dataclass(frozen=True)

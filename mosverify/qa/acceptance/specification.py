@@ -10,6 +10,7 @@ from mosverify.data.monitors import ACCEPTANCE_UNITS
 from mosverify.errors import unknown
 from mosverify.files import Strict, read_toml, validate
 from mosverify.qa.acceptance import circuits
+from mosverify.spice.library import Compat
 
 FORMAT = 1
 
@@ -47,7 +48,8 @@ class Source(Strict):
     sections: list[str] = []
     includes: list[str] = []
     osdi: list[str] = []
-    compat: Literal["hspice"] | None = None
+    compat: Compat | None = None
+    params: dict[str, float] = {}
 
 
 class Sizes(Strict):

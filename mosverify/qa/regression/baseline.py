@@ -1,4 +1,4 @@
-"""The file that `snapshot` writes. Format 2 added `more` and `spreads` to each entry."""
+"""The file that `snapshot` writes. Format 2 added `more` and `spreads` to each entry, and format 3 `switched_on`."""
 
 import base64
 import json
@@ -19,7 +19,7 @@ from mosverify.qa.regression.snapshot import GATE_STEPS, Parameters, Record
 from mosverify.qa.statistics.spreads import Spread
 from mosverify.transistor import TERMINALS, Polarity
 
-FORMAT = 2
+FORMAT = 3
 _DRIVEN = {"ac": TERMINALS, "layout-cv": "dgs"}
 _More = Literal["one-sigma", "noise", "layout", "layout-cv"]
 
@@ -47,6 +47,7 @@ class _Entry(Strict):
     section: str
     polarity: Polarity
     vdd: pydantic.PositiveFloat
+    switched_on: tuple[str, ...] = ()
     spreads: list[_Spread] = []
     sizes: list[tuple[pydantic.PositiveFloat, pydantic.PositiveFloat]] = pydantic.Field(min_length=1)
     dc: _Sweep
@@ -56,7 +57,7 @@ class _Entry(Strict):
 
 
 class _SnapshotFile(Strict):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     kind: Literal["snapshot"]
     mosverify: str
     simulator: str
@@ -86,7 +87,7 @@ def _entry(r: Record) -> _Entry:
     return _Entry.model_validate(
         {"device": r.device, "section": r.section, "polarity": r.polarity, "vdd": r.vdd, "spreads": spreads}
         | {"sizes": r.grids["dc"].sizes, "dc": sweeps.pop("dc"), "ac": sweeps.pop("ac"), "more": sweeps}
-        | {"parameters": _pack(json.dumps(r.parameters).encode())}
+        | {"parameters": _pack(json.dumps(r.parameters).encode()), "switched_on": r.switched_on}
     )
 
 
@@ -127,7 +128,8 @@ def _record(entry: _Entry, path: Path) -> Record:
         for s in entry.spreads
     )
     parameters = pydantic.TypeAdapter(Parameters).validate_json(_unpack(entry.parameters))
-    return Record(entry.device, entry.section, entry.polarity, entry.vdd, grids, values, parameters, spreads)
+    facts = entry.device, entry.section, entry.polarity, entry.vdd
+    return Record(*facts, grids, values, parameters, spreads, switched_on=entry.switched_on)
 
 
 def _number(stored: float | None) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mosverify.instance import Instance
-from mosverify.qa.grid import Grid, nearest_to_room
+from mosverify.qa.grid import Grid, layout_text, nearest_to_room
 from mosverify.qa.regression.snapshot import GATE_STEPS, MUST_SOLVE, SETTINGS, Parameters, Record
 from mosverify.qa.rules.statistical import sigma_text
 from mosverify.quantities import merit
@@ -66,7 +66,7 @@ class SigmaMove:
 
     def __str__(self) -> str:
         first, second = (sigma_text(x, self.quantity) for x in (self.before, self.after))
-        place = " ".join([self.size, Instance(self.layout).line()]).strip()
+        place = " ".join([self.size, layout_text(Instance(self.layout))]).strip()
         return f"{self.kind} sigma of {self.quantity}{place and f' at {place}'}: {first} → {second}"
 
 
@@ -276,6 +276,8 @@ def _as_in_format_1(parameters: Parameters, old: Parameters, is_random: bool) ->
 def _changes(device: LibraryDevice, before: Parameters, after: Parameters) -> Iterator[Change]:
     for owner in before | after:
         old, new = before.get(owner, {}), after.get(owner, {})
+        if owner == ".param":  # one that is no longer read shows in the line that read it
+            old = {name: text for name, text in old.items() if name in new}
         if old == new:
             continue
         if not (old and new):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.files import read_bytes
-from mosverify.qa.grid import Grid, biases, nearest_to_room, sample_sizes, sized, temperatures_of
+from mosverify.qa.grid import Grid, biases, nearest_to_room, placed, sample_sizes, sized, temperatures_of
 from mosverify.qa.rules import layout
 from mosverify.qa.running import Runner, require_an_answer
 from mosverify.qa.statistics import spreads
@@ -45,6 +45,8 @@ class Record:
     spreads: tuple[Spread, ...] = ()
     ignored: frozenset[str] = frozenset()
     """Parameters that ngspice does not know. They are not stored."""
+    switched_on: tuple[str, ...] = ()
+    """The library's parameters that were set to 1 where its draws were not at their centres."""
 
     @property
     def label(self) -> str:
@@ -66,15 +68,19 @@ def plan(device: LibraryDevice) -> dict[str, Grid]:
         biases(vd=vdd * np.array([0.15, 0.3, 0.6]), vg=[[vdd / 2], [vdd]]),
         biases(vs=vdd / 2, vg=vdd),
     ]
+    if device.drain_rating:
+        dc.append(
+            biases(vd=[(vdd + device.drain_rating) / 2, device.drain_rating], vg=vdd * np.array([[0], [0.5], [1]]))
+        )
     ac = [
         biases(vg=vdd * np.array([-1, -0.4, 0, 0.2, 0.35, 0.6, 1]), vd=LINEAR_VDS),
         biases(vg=[vdd, vdd / 2], vd=vdd, vb=[0, -vdd / 2]),
     ]
-    noisy = sized(sample_sizes(device, of_many=(0,)))
+    noisy = placed(device, sample_sizes(device, of_many=(0,)))
     noisy += (noisy[0] | {"m": layout.MULTIPLIER},)
     varied = [pair.changed for pair in layout.pairs(device)]
     if device.takes("sa"):
-        varied.append(instances[0] | _STRESS)
+        varied.append(noisy[0] | _STRESS)
     return {
         "dc": Grid(instances, temps, np.vstack(dc)),
         "ac": Grid(instances, room, np.vstack(ac), TERMINALS),
@@ -112,6 +118,7 @@ def record(plans: Sequence[tuple[LibraryDevice, dict[str, Grid], Sequence[Spread
             parameters=_parameters(device),
             spreads=tuple(sampled.spreads),
             ignored=frozenset(name.lower() for each in by_grid.values() for name in each.ignored),
+            switched_on=device.statistics_switches,
         )
         for (device, grids, _), by_grid, sampled in zip(plans, readings, samples, strict=True)
     ]
@@ -157,6 +164,6 @@ def _parameters(device: LibraryDevice) -> Parameters:
     if device.spice.osdi:
         digests = sorted(hashlib.sha256(read_bytes(path)).hexdigest()[:16] for path in device.spice.osdi)
         parameters["compiled models"] = {"SHA-256": " ".join(digests)}
-    parameters[".option"] = {"scale": repr(device.spice.unit), "compat": "hspice" if device.spice.hspice else "none"}
+    parameters[".option"] = {"scale": repr(device.spice.unit), "compat": device.spice.compat or "none"}
     parameters[SETTINGS] = {s.text: "present" for s in device.settings if "temp" in (s.keyword[1:], *s.parameters)}
     return parameters

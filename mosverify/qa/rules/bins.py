@@ -8,13 +8,12 @@ import numpy as np
 from mosverify.qa.grid import INSET
 from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.qa.rules.survey import Survey, shown, unit_of
-from mosverify.transistor import Array, Indices
-
-_ONE_SIZE = 0.15  # a bin narrower than this fraction of its size stands for one size
+from mosverify.spice.devices import is_one_size
+from mosverify.transistor import Array, Indices, Mask
 
 
 def coverage(s: Survey) -> Iterator[Finding]:
-    """A gap is a cell that no bin holds, with bins on both sides. So an L-shaped range has none."""
+    """A gap is a cell that no bin holds, with ranges on both sides. So an L-shaped range has none."""
     bins = s.device.bins
     if not bins:
         return
@@ -24,10 +23,12 @@ def coverage(s: Survey) -> Iterator[Finding]:
     holds = {a: (spans[a][:, :1] <= middles[a]) & (middles[a] <= spans[a][:, 1:]) for a in "wl"}
     count = holds["w"].T.astype(int) @ holds["l"].astype(int)
     enclosed = np.zeros(count.shape, bool)
-    for along in (0, 1):
-        before = np.cumsum(count, axis=along)
-        enclosed |= (before > 0) & (before < count.sum(axis=along, keepdims=True))
-    if all(high - low < _ONE_SIZE * high for each in bins for low, high in (each.w, each.l)):
+    for along, axis in enumerate("wl"):
+        ranges = ~_single_sizes(spans[axis])
+        held = holds["w"][ranges].T.astype(int) @ holds["l"][ranges].astype(int)
+        before = np.cumsum(held, axis=along)
+        enclosed |= (before > 0) & (before < held.sum(axis=along, keepdims=True))
+    if all(each.is_narrow for each in bins):
         enclosed[:] = False  # the device comes in a few fixed sizes
     else:
         s.judged.add("bin-gap")
@@ -40,6 +41,13 @@ def coverage(s: Survey) -> Iterator[Finding]:
         if s.breaks(rule, nanometres := min(w1 - w0, l1 - l0) * 1e9):
             size = float(middles["w"][i]), float(middles["l"][j])
             yield s.finding(rule, nanometres, names or cell, text, size, evidence=bins)
+
+
+def _single_sizes(spans: Array) -> Mask:
+    """Which of the bins' spans of W, or of L, are narrow and border on no other: a size that the device comes in."""
+    low, high = spans.T
+    borders = np.isin(low, high) | np.isin(high, low)
+    return np.array([is_one_size(span) for span in spans.tolist()]) & ~borders
 
 
 def jumps(s: Survey) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ from mosverify.qa.rules.measures import over_thermal_limit, wrong_way
 from mosverify.qa.rules.survey import FLOOR, GUMMEL_VOLTS, Survey, shown
 from mosverify.transistor import Array
 
+_SWEPT = {"gm": (1, "Vgs", "Vds"), "gds": (0, "Vds", "Vgs")}  # the terminal, its voltage, and the one that is held
 _SIGNAL = 0.1  # volts at which a jump in the second derivative is weighed against the first
 _KNEE = 0.2  # volts: below this Vds, a healthy curve in weak inversion bends too sharply for the steps
 
@@ -40,29 +41,56 @@ def kinks(y: Array) -> Array:
 
 
 def slopes(s: Survey) -> Iterator[Finding]:
-    for name, source, swept, along, other in (("gm", "transfer", 1, "Vgs", "Vds"), ("gds", "output", 0, "Vds", "Vgs")):
-        grid = s.readings[source].grid
-        x, held, channel, clean = _family(s.readings[source], swept)
-        slope, middles = np.diff(channel) / np.diff(x), (x[1:] + x[:-1]) / 2
-        peak = np.fmax.accumulate(clean, axis=-1)
-        fall = np.where(peak > 100 * FLOOR, wrong_way(f"{name}-sign", peak, channel), np.nan)
-        for i, t, c, k in s.over(f"{name}-sign", fall):
-            top = int(np.nanargmax(clean[i, t, c, :k]))
-            text = (
-                f"{name} is negative: at {other} = {held[c]:g} V the current falls by {fall[i, t, c, k]:.2g} % "
-                f"between {along} = {x[top]:.3g} and {x[k]:.3g} V."
-            )
-            curves = Curves(f"{along} (V)", x, "Id (A)", {f"{other} = {held[c]:g} V": channel[i, t, c]}, x[top])
-            yield s.finding(f"{name}-sign", fall[i, t, c, k], name, text, grid.sizes[i], grid.temps[t], curves)
-        judged = (np.nan_to_num(clean[..., -1:]) > 1000 * FLOOR) & (middles > (_KNEE if name == "gds" else -np.inf))
-        sharpness = np.where(judged, kinks(slope), np.nan)
-        for i, t, c, k in s.over(f"{name}-kink", sharpness):
-            text = (
-                f"{name} has a kink of {sharpness[i, t, c, k]:.0f} % of its peak "
-                f"at {along} = {middles[k]:.3g} V, {other} = {held[c]:g} V."
-            )
-            curves = Curves(f"{along} (V)", middles, f"{name} (S)", {name: slope[i, t, c]}, middles[k])
-            yield s.finding(f"{name}-kink", sharpness[i, t, c, k], name, text, grid.sizes[i], grid.temps[t], curves)
+    for name, source in (("gm", "transfer"), ("gds", "output")):
+        yield from _slope_sign(s, name, source)
+        yield from _slope_kinks(s, name, source)
+
+
+def up_to_the_rating(s: Survey) -> Iterator[Finding]:
+    """From the supply to the drain's rating. The first curve is that of the device when off, and the last fully on."""
+    if "rated" not in s.readings:
+        return
+    yield from _slope_sign(s, "gds", "rated")
+    grid = s.readings["rated"].grid
+    vds, gates, channel, _ = _family(s.readings["rated"], swept=0)
+    off, on = s.readings["rated"].values[:, :, : len(vds), 0], channel[:, :, -1, 0]
+    for i, t in s.over("breakdown", share := np.where(on > FLOOR, 100 * (off[..., -1] - off[..., 0]) / on, np.nan)):
+        text = (
+            f"with Vgs = {gates[0]:g} V, {shown(off[i, t, -1], 'I')} flows at the drain's rating of {vds[-1]:g} V, "
+            f"and {shown(off[i, t, 0], 'I')} at {vds[0]:g} V."
+        )
+        curves = Curves("Vds (V)", vds, "Id (A)", {"Id": abs(off[i, t])}, log="y")
+        yield s.finding("breakdown", share[i, t], "Ioff", text, grid.sizes[i], grid.temps[t], curves)
+
+
+def _slope_sign(s: Survey, name: str, source: str) -> Iterator[Finding]:
+    grid, (swept, along, other) = s.readings[source].grid, _SWEPT[name]
+    x, held, channel, clean = _family(s.readings[source], swept)
+    peak = np.fmax.accumulate(clean, axis=-1)
+    fall = np.where(peak > 100 * FLOOR, wrong_way(f"{name}-sign", peak, channel), np.nan)
+    for i, t, c, k in s.over(f"{name}-sign", fall):
+        top = int(np.nanargmax(clean[i, t, c, :k]))
+        text = (
+            f"{name} is negative: at {other} = {held[c]:g} V the current falls by {fall[i, t, c, k]:.2g} % "
+            f"between {along} = {x[top]:.3g} and {x[k]:.3g} V."
+        )
+        curves = Curves(f"{along} (V)", x, "Id (A)", {f"{other} = {held[c]:g} V": channel[i, t, c]}, x[top])
+        yield s.finding(f"{name}-sign", fall[i, t, c, k], name, text, grid.sizes[i], grid.temps[t], curves)
+
+
+def _slope_kinks(s: Survey, name: str, source: str) -> Iterator[Finding]:
+    grid, (swept, along, other) = s.readings[source].grid, _SWEPT[name]
+    x, held, channel, clean = _family(s.readings[source], swept)
+    slope, middles = np.diff(channel) / np.diff(x), (x[1:] + x[:-1]) / 2
+    judged = (np.nan_to_num(clean[..., -1:]) > 1000 * FLOOR) & (middles > (_KNEE if name == "gds" else -np.inf))
+    sharpness = np.where(judged, kinks(slope), np.nan)
+    for i, t, c, k in s.over(f"{name}-kink", sharpness):
+        text = (
+            f"{name} has a kink of {sharpness[i, t, c, k]:.0f} % of its peak "
+            f"at {along} = {middles[k]:.3g} V, {other} = {held[c]:g} V."
+        )
+        curves = Curves(f"{along} (V)", middles, f"{name} (S)", {name: slope[i, t, c]}, middles[k])
+        yield s.finding(f"{name}-kink", sharpness[i, t, c, k], name, text, grid.sizes[i], grid.temps[t], curves)
 
 
 def efficiency(s: Survey) -> Iterator[Finding]:
@@ -152,4 +180,9 @@ def symmetry(s: Survey) -> Iterator[Finding]:
             f"and {shown(reverse[i, t, k], 'I')} with drain and source exchanged."
         )
         curves = Curves("Vds (V)", vds, "Id (A)", {"forward": forward[i, t], "exchanged": reverse[i, t]}, vds[k])
-        yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, grid.sizes[i], grid.temps[t], curves)
+        where = grid.sizes[i], grid.temps[t], curves
+        if s.device.takes("w") or s.device.takes("l"):
+            yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, *where)
+        else:
+            text += " Lowered to a note, since a part of one size has its own layout of drain and source."
+            yield s.finding("gummel-symmetry", skew[i, t, k], "Id", text, *where, severity="note")

@@ -1,5 +1,6 @@
 """Rules on what designers put on an instance line: multipliers, fingers, junction sizes and switches."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -7,8 +8,18 @@ import numpy as np
 
 from mosverify.instance import Instance
 from mosverify.qa.figures_of_merit import figure_biases, figures_of
-from mosverify.qa.grid import Grid, biases, bins_of, extreme_sizes, inside, nearest_to_room, sized, whole_fins
-from mosverify.qa.rules.findings import Curves, Finding
+from mosverify.qa.grid import (
+    Grid,
+    biases,
+    bins_of,
+    extreme_sizes,
+    inside,
+    junctions,
+    nearest_to_room,
+    placed,
+    whole_fins,
+)
+from mosverify.qa.rules.findings import Curves, Finding, Severity
 from mosverify.qa.rules.survey import FLOOR, Survey, shown, unit_of
 from mosverify.quantities.merit import LINEAR_VDS
 from mosverify.sizes import rounded
@@ -17,7 +28,6 @@ from mosverify.spice.expressions import number
 from mosverify.spice.loaded import LibraryDevice
 
 MULTIPLIER = 3
-_DIFFUSION = 0.5e-6  # the length of the junctions that are given
 _JUNCTIONS = {"ad": "Cdd", "pd": "Cdd", "as": "Css", "ps": "Css"}
 _LEAST = {"I": FLOOR, "C": 1e-19}
 _NO_EFFECT = 1e-7
@@ -34,31 +44,42 @@ class Pair:
 
 def pairs(device: LibraryDevice) -> list[Pair]:
     """A subcircuit may have a line of its own for given junctions, and for each setting of a switch."""
-    extremes = sized(extreme_sizes(device))
+    extremes = placed(device, extreme_sizes(device))
     least = extremes[0]
     flips = {name: 1 - (device.parameters[name] or 0) for name, missing in device.switches.items() if not missing}
-    sides = {"ad": least.w * _DIFFUSION, "pd": 2 * (least.w + _DIFFUSION)}
-    junctions = {name: sides[name[0] + "d"] for name in _JUNCTIONS if device.takes(name)}
-    contexts = [least | flip | given for flip in [{}, *({n: x} for n, x in flips.items())] for given in ({}, junctions)]
+    given = {name: x for name, x in junctions(device, least.w).items() if device.takes(name) and not device.spice.fin}
+    plain = Instance(w=least.w, l=least.l) if _tests_its_junctions(device) else least
+    settings = [{}, *({name: x} for name, x in flips.items())]
+    contexts = [one | setting for setting in settings for one in (plain, least | given)]
     counts = ["m", "mult"] if "mult" in device.parameters else ["m"]
     chosen = [Pair(name, one, one | {name: MULTIPLIER}) for name in counts for one in (*extremes, *contexts)]
     chosen += [Pair(name, least, least | {name: x}) for name, x in flips.items()]
     if device.parameters:
-        chosen += [Pair(name, least | junctions, least | junctions | {name: 2 * x}) for name, x in junctions.items()]
-    if device.takes("nf") and (device.parameters or device.bins):
+        chosen += [Pair(name, least | given, least | given | {name: 2 * x}) for name, x in given.items()]
+    if device.takes("nf") and (device.parameters or device.bins) and not device.fixed_sizes:
         fingered = [(one, 4) for one in _finger_sizes(device)] + [(one, count) for one in contexts for count in (3, 4)]
         for one, count in fingered:
             whole = {name: rounded(one[name] * count, 9) for name in ("w", *_JUNCTIONS) if name in one}
             if device.spice.fin or (whole["w"] <= device.w[1] and device.covers(whole["w"], one.l)):
-                chosen.append(Pair("nf", one, one | whole | {"nf": count}))
+                chosen.append(Pair("nf", one, one | whole | {"nf": count * _default_fingers(device)}))
     return list(dict.fromkeys(chosen))
+
+
+def _default_fingers(device: LibraryDevice) -> float:
+    return device.parameters.get(device.spice.fingers) or 1
+
+
+def _tests_its_junctions(device: LibraryDevice) -> bool:
+    """Whether it may do something else for an instance that gives none."""
+    choices = (s.text for s in device.statements if s.keyword in (".if", ".elseif") or "?" in s.text)
+    return any(re.search(r"\b(ad|as|pd|ps) ?([<>]|[=!]=)", text) for text in choices)
 
 
 def _finger_sizes(device: LibraryDevice) -> tuple[Instance, ...]:
     """The middle width of each bin at the least length, and a long device."""
     shortest = [each for each in bins_of(device) if each.l[0] == device.l[0]]
     sizes = {(whole_fins(device, inside(each.w, device.w)[1]), device.l[0]) for each in shortest}
-    return sized(sorted(sizes | {*extreme_sizes(device)}))
+    return placed(device, sorted(sizes | {*extreme_sizes(device)}))
 
 
 def plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
@@ -103,7 +124,7 @@ def instance_parameters(s: Survey) -> Iterator[Finding]:
         elif pair.name == "nf":
             yield from _fingers(s, pair, one, many)
             unsplit = figures.get(pair.changed | {"nf": 1})
-            matters = departure(one["Idlin"], many["Idlin"], pair.changed.nf, FLOOR) > 0.1
+            matters = departure(one["Idlin"], many["Idlin"], pair.changed.w / pair.plain.w, FLOOR) > 0.1
             if (
                 unsplit
                 and matters
@@ -112,7 +133,7 @@ def instance_parameters(s: Survey) -> Iterator[Finding]:
                 idle.setdefault(s.device.spice.fingers, "it changes no current and no capacitance")
         elif pair.name not in _JUNCTIONS:
             change = departure(one["Idsat"], many["Idsat"], 1, FLOOR)
-            text = f"{_set(pair)} moves Idsat from {shown(one['Idsat'], 'I')} to {shown(many['Idsat'], 'I')}."
+            text = f"{_set(s.device, pair)} moves Idsat from {shown(one['Idsat'], 'I')} to {shown(many['Idsat'], 'I')}."
             yield from _finding(s, "switch", change, pair, "Idsat", text, one["Idsat"], many["Idsat"])
         elif all(_same(one[name], many[name]) for name in ("Cdd", "Css")):
             if abs(one["Cdd"]) > _LEAST["C"]:
@@ -129,13 +150,23 @@ def _multiplied(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, fl
     rule = "multiplier" if pair.name == "m" else "mult-parameter"
     for name in ("Idlin", "Cgg", "Cdd"):
         if s.breaks(rule, error := departure(one[name], many[name], MULTIPLIER, _LEAST[name[0]])):
-            text = f"{_set(pair)} multiplies {name} by {many[name] / one[name]:.4g}."
-            yield from _finding(s, rule, error, pair, name, text, MULTIPLIER * one[name], many[name])
+            text = f"{_set(s.device, pair)} multiplies {name} by {many[name] / one[name]:.4g}."
+            by_the_simulator = pair.name == "m" and _copies_a_current(s.device) and "m" not in s.device.parameters
+            if by_the_simulator:
+                text += " The part declares no m, and ngspice multiplies a current-controlled source twice."
+            severity: Severity | None = "warning" if by_the_simulator else None
+            yield from _finding(s, rule, error, pair, name, text, MULTIPLIER * one[name], many[name], severity)
+
+
+def _copies_a_current(device: LibraryDevice) -> bool:
+    return any(
+        s.keyword[0] in "fh" or (s.keyword[0] in "beg" and re.search(r"\bi ?\(", s.text)) for s in device.statements
+    )
 
 
 def _fingers(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, float]) -> Iterator[Finding]:
-    device, count, wide = s.device, pair.changed.nf, pair.changed
-    whole = f"W = {wide.w * 1e6:.4g} µm with {_set(pair)}"
+    device, count, wide = s.device, pair.changed.w / pair.plain.w, pair.changed
+    whole = f"W = {wide.w * 1e6:.4g} µm with {_set(s.device, pair)}"
     # A switch such as rfmode may add the capacitance of wiring, which fingers share.
     for name in ("Idlin", "Idsat") if pair.plain.keys() & device.switches.keys() else ("Idlin", "Idsat", "Cgg"):
         text = (
@@ -161,7 +192,7 @@ def _fingers(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, float
 def _bins_by_finger(device: LibraryDevice) -> bool:
     """Whether ngspice chooses a bin by the width of one finger."""
     given = [line.parameters["wnflag"] for line in device.settings if "wnflag" in line.parameters]
-    return device.spice.hspice or (bool(given) and number(given[-1].partition(" ")[0]) != 0)
+    return device.spice.compat == "hspice" or (bool(given) and number(given[-1].partition(" ")[0]) != 0)
 
 
 def _idle_parameters(s: Survey, without_effect: dict[str, str]) -> Iterator[Finding]:
@@ -169,7 +200,8 @@ def _idle_parameters(s: Survey, without_effect: dict[str, str]) -> Iterator[Find
     scope = s.device.subcircuit
     if scope and scope.header:
         s.judged.add("unused-parameter")
-        unread = [name for name in placement.unused(scope) if name not in ("w", "l", "m", "mult")]
+        of_other_rules = [name for name in ("w", "l", "m", "mult") if s.device.takes(name)]
+        unread = [name for name in placement.unused(scope) if name not in of_other_rules]
         declared = s.device.unused
         for name, why in (without_effect | dict.fromkeys(unread, "no line reads it")).items():
             if s.breaks("unused-parameter", 1):
@@ -187,15 +219,23 @@ def _same(a: float, b: float) -> bool:
     return abs(a - b) <= _NO_EFFECT * abs(a)
 
 
-def _set(pair: Pair) -> str:
+def _set(device: LibraryDevice, pair: Pair) -> str:
     """The changed parameter, and the switches under which it was changed."""
     beside = [f"{name} = {x:g}" for name, x in pair.plain.layout.items() if name not in _JUNCTIONS]
-    beside += ["junction sizes given"] if "ad" in pair.plain else []
+    beside += ["junction sizes given"] if "ad" in pair.plain and _tests_its_junctions(device) else []
     return f"{pair.name} = {pair.changed.value(pair.name):g}" + (f" ({', '.join(beside)})" if beside else "")
 
 
 def _finding(
-    s: Survey, rule: str, magnitude: float, pair: Pair, quantity: str, text: str, expected: float, simulated: float
+    s: Survey,
+    rule: str,
+    magnitude: float,
+    pair: Pair,
+    quantity: str,
+    text: str,
+    expected: float,
+    simulated: float,
+    severity: Severity | None = None,
 ) -> Iterator[Finding]:
     if s.breaks(rule, magnitude):
         one = _figures(s)[pair.plain][quantity]
@@ -206,4 +246,4 @@ def _finding(
         lines = {"simulated": np.array([one, simulated]), "expected": np.array([one, expected])}
         curves = Curves(pair.name, x, f"{quantity} ({unit_of(quantity)})", lines)
         size, (temp,) = (pair.plain.w, pair.plain.l), s.readings["layout"].grid.temps
-        yield s.finding(rule, magnitude, quantity, text, size, temp, curves)
+        yield s.finding(rule, magnitude, quantity, text, size, temp, curves, severity)

@@ -25,6 +25,7 @@ def check_card(card: Card, temperatures: Sequence[float] | None = None) -> list[
     """What `check` finds in the card's `.lib` over the sizes, supply and temperatures of its header, errors first.
 
     The rules on how a simulator reads the file (unknown parameters, multipliers, layout) are left to `verify`.
+    Noise and fT are not judged, and the instances have no junctions.
     """
     limits = card.valid_range().rounded()
     bins = tuple(

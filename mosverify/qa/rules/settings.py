@@ -1,8 +1,8 @@
 """The TOML file of limits and waivers."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -13,6 +13,7 @@ from mosverify.files import Strict, read_toml, validate
 from mosverify.qa.grid import INSET, TEMPERATURES
 from mosverify.qa.rules.findings import Finding
 from mosverify.qa.rules.table import RULES, Rule
+from mosverify.spice.library import matches
 
 
 def _known_rule(name: str) -> str:
@@ -33,6 +34,9 @@ def _sizes_in_metres(sizes: tuple[float, float]) -> tuple[float, float]:
 
 _RuleName = Annotated[str, pydantic.AfterValidator(_known_rule)]
 _Range = Annotated[tuple[float, float], pydantic.BeforeValidator(_as_range), pydantic.AfterValidator(_sizes_in_metres)]
+_Names = Annotated[
+    tuple[str, ...], pydantic.BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+]
 _Limit = Annotated[float, pydantic.Field(ge=0, allow_inf_nan=True)]
 Temperatures = Annotated[
     tuple[Annotated[float, pydantic.Field(gt=-273, le=1000)], ...],
@@ -52,18 +56,29 @@ class Waiver(Strict):
     rule: _RuleName
     reason: Annotated[str, pydantic.StringConstraints(strip_whitespace=True, min_length=1)]
     device: str = "*"
-    section: str = "*"
-    quantity: str = "*"
-    bin: str = "*"
+    section: _Names = ("*",)
+    quantity: _Names = ("*",)
+    bin: _Names = ("*",)
     w: _Range | None = None
     l: _Range | None = None
+    up_to: _Limit | None = None
+    """The greatest magnitude, in the rule's unit."""
+
+    def is_for(self, device: str, section: str | None = None) -> bool:
+        return matches(device, [self.device]) and (section is None or matches(section, self.section))
 
     def covers(self, finding: Finding) -> bool:
-        names = ("rule", "device", "section", "quantity", "bin")
         slack = 1.01 * INSET  # a waiver for a size on an edge means the sizes simulated beside it
-        return all(fnmatchcase(getattr(finding, n).lower(), getattr(self, n).lower()) for n in names) and all(
-            span is None or (size is not None and span[0] - slack <= size <= span[1] + slack)
-            for span, size in ((self.w, finding.w), (self.l, finding.l))
+        return (
+            finding.rule == self.rule
+            and matches(finding.bin, self.bin)
+            and matches(finding.quantity, self.quantity)
+            and self.is_for(finding.device, finding.section)
+            and (self.up_to is None or finding.magnitude <= self.up_to)
+            and all(
+                span is None or (size is not None and span[0] - slack <= size <= span[1] + slack)
+                for span, size in ((self.w, finding.w), (self.l, finding.l))
+            )
         )
 
 
@@ -97,15 +112,19 @@ class Settings(Strict):
     def waive(self, findings: Iterable[Finding], checked: list[tuple[str, str]]) -> Iterator[Finding]:
         """Mark what is waived. A waiver for a device and section that were `checked` must match something."""
         unused = set(range(len(self.waivers)))
+
+        @functools.cache
+        def candidates(rule: str, device: str) -> list[int]:
+            return [i for i, waiver in enumerate(self.waivers) if waiver.rule == rule and waiver.is_for(device)]
+
         for finding in findings:
-            matching = [i for i, waiver in enumerate(self.waivers) if waiver.covers(finding)]
+            matching = [i for i in candidates(finding.rule, finding.device) if self.waivers[i].covers(finding)]
             unused.difference_update(matching)
             yield replace(finding, waiver=self.waivers[matching[0]].reason) if matching else finding
         rule = self.rules()["stale-waiver"]
         for i in sorted(unused) if rule.warning < 1 else ():
             waiver = self.waivers[i]
             message = f'Waiver {i + 1} of {waiver.rule} ("{waiver.reason}") matches no finding. Remove it.'
-            patterns = waiver.device.lower(), waiver.section.lower()
-            if any(all(map(fnmatchcase, (device.lower(), section), patterns)) for device, section in checked):
+            if any(waiver.is_for(device, section) for device, section in checked):
                 severity: Literal["error", "warning"] = "error" if rule.error < 1 else "warning"
                 yield Finding("stale-waiver", severity, message, 1, rule.unit, quantity=f"waiver {i + 1}")

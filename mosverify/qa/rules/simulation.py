@@ -1,13 +1,13 @@
 """Rules on what the simulator makes of the library."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from mosverify.instance import Instance
-from mosverify.qa.grid import unsolved
+from mosverify.qa.grid import layout_text, unsolved
 from mosverify.qa.rules.findings import Curves, Finding, Severity
 from mosverify.qa.rules.survey import Survey
+from mosverify.spice.expressions import Values
 from mosverify.spice.netlist import CONDITIONALS
 from mosverify.spice.text import Statement
 
@@ -27,10 +27,11 @@ def convergence(s: Survey) -> Iterator[Finding]:
     for readings in s.readings.values():
         grid = readings.grid
         missing = unsolved(readings.values)
+        analysis = "noise" if grid.frequencies else "AC" if grid.driven else "DC"
         for i, t in s.over("convergence", missing.sum(axis=2)):
-            first, layout = missing[i, t].argmax(), Instance(grid.instances[i].layout).line()
+            first, layout = missing[i, t].argmax(), layout_text(grid.instances[i])
             text = (
-                f"no {'AC' if grid.driven else 'DC'} solution at {missing[i, t].sum()} of {len(grid.volts)} biases"
+                f"no {analysis} solution at {missing[i, t].sum()} of {len(grid.volts)} biases"
                 f"{layout and f' with {layout}'}, first at {grid.describe(first)}."
                 f"{readings.complaint and f' ngspice says: {readings.complaint}'}"
             )
@@ -47,6 +48,20 @@ def ignored_parameters(s: Survey) -> Iterator[Finding]:
         if s.breaks("ignored-parameter", count := len(lines) or 1):
             text = f'ngspice does not know the parameter "{name}", and ignores it.{where} {_REMEDY}'
             yield s.finding("ignored-parameter", count, name, text)
+
+
+def dropped_parameters(s: Survey, dropped: Collection[str]) -> Iterator[Finding]:
+    """`dropped` are those of the device's model that this ngspice accepts and leaves without effect."""
+    top = Values({n: text for line in s.device.statements if line.keyword == ".param" for n, text in line.assignments})
+    models = [line for line in s.device.statements if line.keyword == ".model"]
+    used = {name: m for m in reversed(models) for name in dropped if top.get(m.parameters.get(name, "0")) != 0}
+    if used and s.breaks("dropped-parameter", len(used)):
+        first = min(used)
+        text = (
+            f"this ngspice accepts {', '.join(sorted(used)).upper()} ({used[first].place_of(first)}) and drops "
+            "the effect on the mobility. With sa, sb or well distances, other simulators give other currents."
+        )
+        yield s.finding("dropped-parameter", len(used), "stress", text)
 
 
 def repeats(s: Survey) -> Iterator[Finding]:

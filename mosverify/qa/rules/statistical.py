@@ -5,15 +5,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mosverify.instance import Instance
+from mosverify.errors import listed
+from mosverify.qa.grid import layout_text
 from mosverify.qa.rules.findings import Curves, Finding, Severity
 from mosverify.qa.rules.survey import FLOOR, Survey, shown
-from mosverify.qa.statistics.spreads import MANY, DeviceSamples, Spread, instances
+from mosverify.qa.statistics.spreads import LEAST_AREA_RATIO, MANY, DeviceSamples, Spread, instances
 from mosverify.spice.library import is_mismatch, is_statistical, speed
 from mosverify.spice.loaded import LibraryDevice
+from mosverify.spice.parameters import gates_of_draws, idle_draws
 from mosverify.spice.placement import COUNTS
 
-_LEAST_AREA_RATIO = 4
 _LEAST_VTH_SIGMA = 1e-4  # volts
 _LIKE_PELGROM = 30  # %: a spread that falls with the area so closely was meant as mismatch
 
@@ -32,7 +33,7 @@ def unsolved_runs(s: Survey, samples: DeviceSamples) -> Iterator[Finding]:
     """The rule `convergence`, on the Monte Carlo runs."""
     for instance, points in samples.unsolved.items():
         if s.breaks("convergence", points):
-            layout = Instance(instance.layout).line()
+            layout = layout_text(instance)
             text = f"no DC solution at {points} points of the Monte Carlo runs{layout and f' with {layout}'}."
             text += samples.complaint and f" ngspice says: {samples.complaint}"
             yield s.finding("convergence", points, "Id", text, (instance.w, instance.l))
@@ -43,7 +44,10 @@ def mismatch(s: Survey, samples: DeviceSamples) -> Iterator[Finding]:
     spreads = samples.spreads
     varies = any(each.total > 0 for each in spreads)
     if is_statistical(s.device.section) and (varies or not samples.unsolved) and s.breaks("sigma-none", not varies):
-        yield s.finding("sigma-none", 1, "Id", "no random draw reaches the device: every run gives the same.")
+        text = "no random draw reaches the device: every run gives the same."
+        if off := [name for name, value in gates_of_draws(s.device.statements).items() if value == 0]:
+            text += f" Its draws are multiplied by {listed(off, 4)}, at 0. If that is a switch, set it with --param."
+        yield s.finding("sigma-none", 1, "Id", text)
     if not varies:
         return
     quantity = _varying_quantity(spreads)
@@ -54,9 +58,31 @@ def mismatch(s: Survey, samples: DeviceSamples) -> Iterator[Finding]:
         yield from _shared(s, small, large, area_ratio)
     elif small.mismatch > 0:
         s.judged.add("sigma-shared")
-        if area_ratio >= _LEAST_AREA_RATIO:
+        if area_ratio >= LEAST_AREA_RATIO:
             yield from _averaging(s, "sigma-area", small, large, area_ratio)
         yield from _averaging(s, "sigma-multiplier", small, multiplied, MANY)
+
+
+def random_corner(s: Survey, samples: DeviceSamples) -> Iterator[Finding]:
+    """It is not judged where the draws were switched on for this run."""
+    device = s.device
+    if is_statistical(device.section) or not speed(device.section) or device.statistics_switches:
+        return
+    varies = any(each.total > 0 for each in samples.spreads)
+    gates = gates_of_draws(device.statements) if varies else {}
+    if not gates.keys() & device.given.keys() and s.breaks("random-corner", varies):
+        on = [name for name, value in gates.items() if value == 1]
+        text = "this corner draws at random, so two runs of one circuit differ."
+        yield s.finding("random-corner", 1, "Id", text + (f" It depends on {listed(on, 4)}." if on else ""))
+
+
+def unused_draws(s: Survey) -> Iterator[Finding]:
+    if s.device.is_random:
+        s.judged.add("unused-draw")
+        for name, line in idle_draws(s.device.statements).items():
+            if s.breaks("unused-draw", 1):
+                text = f"{name} is drawn at {line.place_of(name)}, and reaches no element or model."
+                yield s.finding("unused-draw", 1, name, text)
 
 
 def _varying_quantity(spreads: Sequence[Spread]) -> str:
@@ -68,7 +94,7 @@ def _varying_quantity(spreads: Sequence[Spread]) -> str:
 
 def _shared(s: Survey, small: Spread, large: Spread, area_ratio: float) -> Iterator[Finding]:
     """All instances of a run are alike. That is right for the process, but not for what is meant as mismatch."""
-    by_area = area_ratio >= _LEAST_AREA_RATIO and small.total > 0
+    by_area = area_ratio >= LEAST_AREA_RATIO and small.total > 0
     by_area = by_area and off_pelgrom(small.total, large.total, area_ratio) < _LIKE_PELGROM
     if s.breaks("sigma-shared", by_area or is_mismatch(s.device.section)):
         text = (
@@ -131,3 +157,6 @@ def centre(s: Survey, corner: Survey) -> Iterator[Finding]:
             yield s.finding(
                 "statistical-centre", shift[i, t], quantity, text, grid.sizes[here[i]], grid.temps[t], curves
             )
+
+
+OF_SAMPLES = unsolved_runs, mismatch, random_corner

@@ -16,8 +16,8 @@ from mosverify.qa.grid import (
     extreme_sizes,
     lattice,
     nearest_to_room,
+    placed,
     sample_sizes,
-    sized,
 )
 from mosverify.qa.rules.excuses import excusing_word
 from mosverify.qa.rules.findings import Curves, Finding, Severity
@@ -44,6 +44,7 @@ CYCLE_STEPS = 16
 _REVERSED = np.array([0.1, 0.3, 0.6, 1])
 _CV_STEP = 0.02  # volts
 _MAX_STEPS = 2000
+_RATED_STEPS = 45  # from the supply to the drain's rating
 
 
 def transfer_drains(vdd: float) -> Array:
@@ -54,13 +55,13 @@ def transfer_drains(vdd: float) -> Array:
 def figures_grid(device: LibraryDevice, temps: Sequence[float]) -> Grid:
     vdd = device.vdd
     volts = np.vstack([figure_biases(vdd), biases(vg=vdd, vd=vdd, vb=-_BACK * vdd)])
-    return Grid(sized(lattice(device)), temps, volts)
+    return Grid(placed(device, lattice(device)), temps, volts)
 
 
 def physical_plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Grid]:
     """Figures of merit at many sizes, whole curves at a few in each bin, and C-V curves at the extremes."""
     vdd, room, figures = device.vdd, nearest_to_room(temps), figures_grid(device, temps)
-    chosen, extremes = sized(sample_sizes(device, of_many=(0,))), sized(extreme_sizes(device))
+    chosen, extremes = placed(device, sample_sizes(device, of_many=(0,))), placed(device, extreme_sizes(device))
     gate, drain = _steps(TRANSFER_START * vdd, vdd, GATE_STEP), _steps(DRAIN_STEP, vdd, DRAIN_STEP)
     grids = {
         "figures": figures,
@@ -73,8 +74,11 @@ def physical_plan(device: LibraryDevice, temps: Sequence[float]) -> dict[str, Gr
         "cycle": Grid(extremes, room, _cycle(vdd), "gd"),
     }
     if device.bins:
-        at_edges = sized(lattice(device, middles=False)) if len(device.bins) > FEW_BINS else figures.instances
+        at_edges = placed(device, lattice(device, middles=False)) if len(device.bins) > FEW_BINS else figures.instances
         grids["cgg"] = Grid(at_edges, room, biases(vg=vdd, vd=LINEAR_VDS), "g")
+    if device.drain_rating:
+        gates = vdd * np.array([TRANSFER_START, *OUTPUT_GATES])[:, None]
+        grids["rated"] = Grid(chosen, temps, biases(vd=np.linspace(vdd, device.drain_rating, _RATED_STEPS), vg=gates))
     if device.has_bulk:
         grids["body"] = Grid(chosen, temps, np.vstack([figure_biases(vdd, share * vdd) for share in BODY_SHARES]))
         grids["forward"] = Grid(chosen, temps, biases(vg=vdd, vd=vdd * _REVERSED))
@@ -188,9 +192,11 @@ def shown(value: float, quantity: str) -> str:
     """A figure of merit or a capacitance, as engineers write it."""
     if quantity == "Vth":
         return f"{value:.3f} V"
+    if not np.isfinite(value):
+        return "not a number"
     step = int(np.clip(np.floor(np.log10(abs(value) or 1) / 3), -6, 0))
     return f"{value / 1e3**step:.4g} {('a', 'f', 'p', 'n', 'µ', 'm', '')[step + 6]}{unit_of(quantity)}"
 
 
 def unit_of(quantity: str) -> str:
-    return {"V": "V", "I": "A", "C": "F"}[quantity[0]]
+    return {"V": "V", "I": "A", "C": "F", "f": "Hz"}[quantity[0]]

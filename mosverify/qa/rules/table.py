@@ -19,7 +19,7 @@ class Rule:
 OF_THE_WHOLE_DEVICE = {
     "weak-inversion", "gummel-symmetry", "gummel-smoothness", "charge-cycle", "multiplier", "mult-parameter",
     "gm-peak", "gate-leakage", "fingers", "finger-vth", "junction-side", "switch", "statistical-centre", "sigma-area",
-    "sigma-multiplier", "sigma-shared",
+    "sigma-multiplier", "sigma-shared", "random-corner", "noise-gm", "flicker-area",
 }  # fmt: skip
 """These break through a model's equations or its subcircuit, so one finding stands for all bins."""
 
@@ -34,15 +34,20 @@ OF_A_FAMILY = {
 }
 """Every card of these models breaks the rule, whatever its parameters. So a warning is only a note there."""
 
+NOISE_BY_GM = (*_MEYER, "BSIM1", "BSIM2", "bsim1")
+"""Their thermal noise is 8/3 kT·gm, which is nothing at Vds = 0."""
+
 RULES = {
-    "not-run": Rule("The device can be read and simulated.", "devices", 0, 0),
+    "not-run": Rule("The device can be read, simulated and judged.", "devices", 0, 0),
     "convergence": Rule("Every point has a solution.", "points", 0, 0),
     "ignored-parameter": Rule("The simulator knows every parameter.", "lines", 0, 0),
+    "dropped-parameter": Rule("The simulator uses every parameter that it accepts.", "parameters", 0, NEVER),
     "defined-twice": Rule("No model, and no parameter of one, has two definitions.", "definitions", 1, NEVER),
     "unreadable-line": Rule("Every line of the library is SPICE that ngspice reads to its end.", "lines", 0, NEVER),
     "circuit-setting": Rule("No .temp or .option of the library changes the user's circuit.", "settings", 0, NEVER),
     "switching": Rule("The device turns on: the channel's off-current is a small fraction of Idsat.", "%", 30, 90),
     "gate-leakage": Rule("The gate's current is a small fraction of Idsat.", "%", 10, NEVER),
+    "breakdown": Rule("When off, the device holds its drain's rating.", "%", 1, 10),
     "gm-peak": Rule("gm peaks below the supply, so that there is a Vth to judge.", "curves", 0, NEVER),
     "normally-on": Rule("A long device is off at Vgs = 0.", "%", 0.1, NEVER),
     "bin-gap": Rule("Every size between two bins has a bin.", "nm", 1.01, 1.01),
@@ -76,6 +81,10 @@ RULES = {
     "capacitance-kink": Rule("The gate's capacitances are smooth.", "%", 10, NEVER),
     "charge-sum": Rule("The charges of the four terminals add up to zero.", "%", 0.1, 5),
     "charge-cycle": Rule("Charges return to their values after a cycle of bias.", "%", 1, NEVER),
+    "thermal-noise": Rule("At Vds = 0, the noise is 4kT·gds.", "times", 2, 10),
+    "noise-gm": Rule("In saturation, the noise is from 0.5 × 4kT·gm to 3 × 4kT·gds at Vds = 0.", "times", 1.5, 10),
+    "flicker-area": Rule("The 1/f noise at the gate falls as 1/area.", "times", 3, 10),
+    "ft-trend": Rule("fT rises as L falls.", "%", 2, 20),
     "multiplier": Rule("m = 3 gives three times the current and capacitance.", "%", 0.1, 1),
     "mult-parameter": Rule("A subcircuit's own parameter mult multiplies too.", "%", 0.1, NEVER),
     "fingers": Rule("Four fingers give the current and capacitance of four devices.", "%", 15, 40),
@@ -88,5 +97,7 @@ RULES = {
     "sigma-multiplier": Rule("Mismatch falls as 1/√m.", "%", 60, 180),
     "sigma-shared": Rule("Each instance draws its own mismatch.", "sections", 0, 0),
     "sigma-none": Rule("A statistical section varies the device.", "sections", 0, NEVER),
+    "random-corner": Rule("A corner draws nothing at random.", "sections", 0, NEVER),
+    "unused-draw": Rule("Every random draw of a subcircuit has an effect.", "draws", 0, NEVER),
     "stale-waiver": Rule("Every waiver matches a finding.", "waivers", 0, NEVER),
 }

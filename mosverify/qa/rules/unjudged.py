@@ -10,6 +10,7 @@ from mosverify.qa.rules.table import RULES
 from mosverify.qa.statistics.spreads import DeviceSamples
 
 _ALWAYS_JUDGED = {"not-run", "ignored-parameter", "defined-twice", "unreadable-line", "circuit-setting"}
+_ALWAYS_JUDGED |= {"dropped-parameter"}
 """These read the library's text, or what ngspice says of it."""
 _NO_CURRENT = "no current that is large enough to judge"
 _USUAL_REASONS = {
@@ -26,6 +27,11 @@ _USUAL_REASONS = {
     "corner-skew": "needs sections named like sf or fs, and ss or ff",
     "gm-id-limit": "no subthreshold current",
     "gm-id-hump": "no subthreshold current",
+    "breakdown": "no drain rating above the supply",
+    "noise-gm": "1/f noise hides the thermal noise, or gm is too small",
+    "flicker-area": "needs 1/f noise, and sizes whose areas differ four times",
+    "ft-trend": "needs a gate capacitance at two lengths",
+    "random-corner": "needs a section named like tt, with the statistics as the library ships them",
     "mult-parameter": "no such parameter",
     "fingers": "no fingers",
     "finger-vth": "no fingers",
@@ -61,7 +67,7 @@ def _lacks(surveys: Sequence[Survey], samples: Sequence[DeviceSamples]) -> Itera
     if device.w[0] == device.w[1]:
         yield "one width", ["width-trend", "vth-wide"]
     if device.l[0] == device.l[1]:
-        yield "one length", ["length-trend"]
+        yield "one length", ["length-trend", "ft-trend"]
     if len(surveys[0].readings["figures"].grid.temps) < 2:
         yield "one temperature", ["temperature-vth", "temperature-on", "temperature-off"]
     if not device.has_bulk:
@@ -74,4 +80,4 @@ def _lacks(surveys: Sequence[Survey], samples: Sequence[DeviceSamples]) -> Itera
     if any(each.unsolved for each in samples):
         yield "Monte Carlo runs have no solution", ["sigma-area", "sigma-multiplier", "sigma-shared", "sigma-none"]
     if not any(each.spreads for each in samples):
-        yield "nothing is drawn at random", ["sigma-area", "sigma-multiplier", "sigma-shared"]
+        yield "nothing is drawn at random", ["sigma-area", "sigma-multiplier", "sigma-shared", "unused-draw"]

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from mosverify.errors import counted
+from mosverify.qa.listing import by_cause
 from mosverify.qa.rules.checking import LibraryCheck
 from mosverify.verdict import Case, Check
 
@@ -18,7 +19,7 @@ def judged(outcome: LibraryCheck) -> Check:
         text += f" {len(outcome.waived)} more waived."
     if outcome.unchecked:
         text += f" {counted(len(outcome.unchecked), 'device')} could not be run."
-    left_out = [f"{each.device} could not be run: {each.reason}" for each in outcome.unchecked]
+    left_out = by_cause(outcome.unchecked)
     if outcome.not_run:
         left_out.append(f"{len(outcome.not_run)} of the {len(outcome.rules)} rules had nothing to judge.")
     unproven = {}

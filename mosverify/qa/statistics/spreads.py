@@ -8,7 +8,7 @@ import numpy as np
 
 from mosverify.instance import Instance
 from mosverify.qa.figures_of_merit import figure_biases, figures_of
-from mosverify.qa.grid import lattice, nearest_to_room, temperatures_of
+from mosverify.qa.grid import lattice, nearest_to_room, placed, temperatures_of
 from mosverify.qa.running import Runner, with_bins_near
 from mosverify.qa.statistics.monte_carlo import Runs
 from mosverify.qa.statistics.transistors import Probed, transistor_runs
@@ -19,6 +19,8 @@ from mosverify.transistor import Array, sign
 
 MANY = 16
 """The large device has about this many times the area of the small one, and the multiplied one this `m`."""
+LEAST_AREA_RATIO = 4
+"""From which a law of the area can be told from other effects of size."""
 _CLEAR_OF_EDGES = 1e-6  # the W and L from which a planar device's edge effects are small
 _NOISE = 1e-6  # the solver's own, in volts and as a fraction
 
@@ -63,7 +65,7 @@ class _Batch:
         return sorted(list(self.instances) * self.copies, key=lambda each: (each.w, each.l))
 
     def job(self) -> Runs:
-        spice = self.device.at_random()
+        spice = self.device.with_statistics_on().at_random()
         volts = sign(self.device.polarity) * figure_biases(self.device.vdd)[:, [0, 1, 3]] + 0.0
         probed = [Probed(spice, instance, volts, with_source=True) for instance in self.lanes()]
         (room,) = nearest_to_room(temperatures_of(self.device))
@@ -81,8 +83,8 @@ def instances(device: LibraryDevice) -> tuple[Instance, Instance, Instance]:
     sizes, side = lattice(device), math.sqrt(MANY)
     clear = np.maximum(2 * np.min(sizes, axis=0), 0 if device.spice.fin else _CLEAR_OF_EDGES)
     w, l = nearest_size(sizes, tuple(np.minimum(clear, np.max(sizes, axis=0) / side)))
-    large_w, large_l = nearest_size(sizes, (side * w, side * l))
-    return Instance(w=w, l=l), Instance(w=large_w, l=large_l), Instance(w=w, l=l, m=MANY)
+    small, large = placed(device, [(w, l), nearest_size(sizes, (side * w, side * l))])
+    return small, large, small | {"m": MANY}
 
 
 def sample_devices(

@@ -57,7 +57,7 @@ def transistor_runs(
     if gates := [f"vg{i}#branch" for i, each in enumerate(probed) if each.with_capacitance]:
         analyses.append(Analysis(f"ac lin 1 {AC_FREQUENCY} {AC_FREQUENCY}", gates))
     return Runs(
-        deck=Deck(text, analyses, device.osdi, device.hspice),
+        deck=Deck(text, analyses, device.osdi, device.compat),
         seeds=seeds,
         read=partial(_row, probed, steps),
         columns=sum(each.columns for each in probed),
