@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tarfile
-import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,26 +54,25 @@ def released(commit: str = FIRST_RELEASE) -> Path:
 
 
 def timed(*arguments: object, source: Path = ROOT) -> Cost:
-    """Run mosverify as a user would, in a process of its own. `source=released()` runs that release."""
-    with tempfile.TemporaryFile() as log:
-        start, peak, before = time.perf_counter(), 0, os.times()
-        process = psutil.Popen(
-            [sys.executable, "-P", "-m", "mosverify", *map(str, arguments)],
-            stdout=subprocess.DEVNULL,
-            stderr=log,
-            env=os.environ | {"PYTHONPATH": str(source)},
-        )
-        while process.poll() is None:
-            if time.perf_counter() - start > TIME_LIMIT:
-                process.terminate()
-            try:
-                peak = max(peak, sum(p.memory_full_info().pss for p in (process, *process.children(recursive=True))))
-            except psutil.Error:
-                continue  # a worker ended while it was counted
-            with contextlib.suppress(psutil.TimeoutExpired):
-                process.wait(0.2)
-        log.seek(0)
-        sys.stderr.write(log.read().decode())
+    """Run mosverify as a user would, in a process of its own. `source=released()` runs that release.
+
+    Its progress and its errors are shown.
+    """
+    start, peak, before = time.perf_counter(), 0, os.times()
+    process = psutil.Popen(
+        [sys.executable, "-P", "-m", "mosverify", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": str(source)},
+    )
+    while process.poll() is None:
+        if time.perf_counter() - start > TIME_LIMIT:
+            process.terminate()
+        try:
+            peak = max(peak, sum(p.memory_full_info().pss for p in (process, *process.children(recursive=True))))
+        except psutil.Error:
+            continue  # a worker ended while it was counted
+        with contextlib.suppress(psutil.TimeoutExpired):
+            process.wait(0.2)
     cpu = sum(os.times()[2:4]) - sum(before[2:4])
     return Cost(process.returncode, time.perf_counter() - start, peak / 2**20, cpu)
 
