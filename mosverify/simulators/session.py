@@ -31,6 +31,7 @@ INSTALL_HINT = "Run scripts/setup.sh, or install the packages ngspice and libngs
 _START_LIMIT = 60.0
 _IDLE_SECONDS = 30.0
 _MAX_LOADS = 500  # ngspice leaks memory with each circuit
+_LINGERING = "scale scalm cshunt_value"  # options that ngspice would keep for the next circuit
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class _Session:
     def unload(self) -> bool:
         """False if what the last circuit left behind has crashed the process."""
         with contextlib.suppress(SimulatorError):
-            self.tell(*["destroy all", "remcirc"] * bool(self.circuit))
+            self.tell(*["destroy all", "remcirc", f"unset {_LINGERING}"] * bool(self.circuit))
         self.circuit = ""
         return self.close.alive
 

@@ -23,12 +23,14 @@ _SMALLEST, _LARGEST = 5e-9, 100e-6  # the second is where an open-ended bin is t
 _UNSTATED = (2e-6, 20e-6)
 _STATED_RANGE = r"(?i)\b{axis} *[=:] *\(? *(\d*\.?\d+) *(?:[uµ]m?)? *(?:-|to|\.\.+) *(\d*\.?\d+) *\)? *[uµ]m"
 _TYPE_WORD = re.compile(r"(?<![a-z])([np])[-_ ]?(?:mos|fet|ch|type)")
-_ONE_SIZE = 0.15  # a bin narrower than this fraction of its size stands for one size
+_ONE_SIZE = 12e-9  # metres: a bin for one size reaches about 5 nm to either side of it
 _COLDEST_USUAL = -60.0  # °C: a card with a lower TNOM was fitted for that temperature
 
 
 def is_one_size(span: Span) -> bool:
-    return span[1] - span[0] < _ONE_SIZE * span[1]
+    """Under 3 % of the size always is, and over 15 % never."""
+    low, high = span
+    return high - low < min(max(_ONE_SIZE, 0.03 * high), 0.15 * high)
 
 
 @dataclass(frozen=True)

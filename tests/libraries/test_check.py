@@ -91,11 +91,13 @@ DEFECTS = {
     ),
     "stray capacitors": (device(extra="c1 g d -20f\nc2 g 0 5f"), {"capacitance-sign": "error", "charge-sum": "error"}),
 }
-# These have their defects in test_layout.py, test_statistics.py, test_field.py and test_discover.py.
+# These have their defects in test_layout.py, test_statistics.py, test_field.py, test_discover.py,
+# test_small_signal.py and test_pdk_cases.py.
 ELSEWHERE = {
     "fingers", "finger-vth", "junction-side", "unused-parameter", "switch", "statistical-centre", "sigma-area",
     "sigma-multiplier", "sigma-shared", "sigma-none", "circuit-setting", "gm-peak", "gate-leakage", "vth-wide",
-    "not-run", "unreadable-line",
+    "not-run", "unreadable-line", "thermal-noise", "noise-gm", "flicker-area", "ft-trend", "breakdown",
+    "dropped-parameter", "random-corner", "unused-draw",
 }  # fmt: skip
 
 

@@ -77,18 +77,12 @@ def test_a_pdk_with_two_libraries_test_benches_and_other_tools(tmp_path):
     assert facts == {
         "nfet_01v2": ("n", 1.2, ""),
         "pfet_01v2": ("p", 1.2, ""),
+        "esd_nfet": ("n", 1.2, ""),
         "nfet_01v2 [libs.tech/combined/top.lib.spice]": ("n", 1.2, ""),
         "power": ("p", 10, ""),
         "unused": ("n", 1.2, ""),
     }
-    assert {
-        "moscap",
-        "varactor",
-        "esd_nfet",
-        "clamp",
-        "inverter",
-        "libs.tech/models.scs",
-    } <= result.data.passed_over.keys()
+    assert {"moscap", "varactor", "clamp", "inverter", "libs.tech/models.scs"} <= result.data.passed_over.keys()
     listed = entries(tmp_path / "out")["pfet_01v2"]
     assert (listed["sections"], listed["compat"]) == (["tt", "ss", "ff", "tt_mm"], "hspice")
     assert "vdd = 10.0  # A GUESS by the threshold" in (tmp_path / "out" / "devices.toml").read_text()

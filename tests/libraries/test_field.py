@@ -100,7 +100,7 @@ def test_spectre_syntax_is_named(sections):
 
 
 def test_level_72_is_named():
-    with pytest.raises(InputError, match=r"line 2: level 72 is BSIM-CMG.*Verilog-A.*fins"):
+    with pytest.raises(InputError, match=r"line 2: level 72 is BSIM-CMG.*Verilog-A with --osdi"):
         check(case(11))
 
 
@@ -128,7 +128,7 @@ def test_a_guessed_least_size_is_said_to_be_one():
     guessed, given = check(case(16)), check(case(16, least_size=(90e-9, 45e-9)))
     assert guessed.passed and guessed.data.coverage[0].size_source == "a guess by the oxide thickness"
     assert "--least-size" in guessed.report.summary[-1]
-    assert found(given)["body-vth"].severity == "error" and not isinstance(given.report.summary[-1], str)
+    assert found(given)["body-vth"].severity == "error" and "--least-size" not in str(given.report.summary)
 
 
 def test_a_value_that_ngspice_cuts_short_is_run_so_and_named(tmp_path):

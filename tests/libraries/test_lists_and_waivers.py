@@ -109,23 +109,24 @@ def test_waivers_accept_today_s_errors_and_no_others(tmp_path):
 
 def test_devices_that_fail_alike_are_named_together_and_the_rest_is_checked(tmp_path):
     broken = "".join(f".subckt {name} d g s b w=1u l=1u\nm1 d g s b bad w=w l=l\n.ends\n" for name in "abcde")
-    path = listed(tmp_path, device(size=IGNORES_M) + broken + model("bad", pclm=-1))
+    path = listed(tmp_path, device(size=IGNORES_M) + broken + model("bad", ndep=-1))
     result = check(path, tmp_path / "qa")
     assert errors(result) == {("dut", "multiplier"), *((name, "not-run") for name in "abcde")}
-    (sentence,) = [each for each in result.checks[0].left_out if "could not be run" in each]
-    assert sentence.startswith("a, b, c, d") and "Pclm = -1 is not positive" in sentence
+    (sentence,) = [each for each in result.verdict.checks[0].left_out if "could not be run" in each]
+    assert sentence.startswith("a, b, c, d") and "Ndep = -1 is not positive" in sentence
 
 
 def test_a_rule_that_fails_costs_only_its_own_findings(tmp_path, monkeypatch):
     monkeypatch.setattr(checking, "PHYSICAL", (lambda survey: 1 / 0, *checking.PHYSICAL))
     result = check(library(tmp_path, device(size=IGNORES_M)))
-    assert errors(result) == {("dut", "multiplier"), ("dut", "not-run")} and "ZeroDivisionError" in str(result.data)
+    assert errors(result) == {("dut", "multiplier"), ("dut", "not-run")}
+    assert any("ZeroDivisionError" in each.message for each in result.data.findings)
 
 
 def test_a_plot_that_fails_costs_only_itself_and_the_pass(tmp_path, monkeypatch):
     monkeypatch.setattr(pages, "_panels", lambda finding: 1 / 0)
     result = check(library(tmp_path, device()), tmp_path / "qa")
-    assert not result.passed and [each.name for each in result.checks if not each.passed] == ["Plots"]
+    assert not result.passed and [each.name for each in result.verdict.checks if not each.passed] == ["Plots"]
     assert (tmp_path / "qa" / "report.html").exists() and (tmp_path / "qa" / "result.json").exists()
 
 

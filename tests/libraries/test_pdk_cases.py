@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from planted import two_bins
 from support import needs_ngspice, needs_osdi, run
 
 from mosverify.qa.grid import placed
@@ -57,7 +58,7 @@ def test_statistics_behind_a_switch_are_found_and_run(tmp_path):
     assert run("regress", tmp_path / "old/devices.toml", *baseline, "-o", tmp_path / "r").returncode == 0
     assert run("regress", tmp_path / "new/devices.toml", *baseline, "-o", tmp_path / "r").returncode == 1
     old, new = (check(tmp_path / version / "devices.toml") for version in ("old", "new"))
-    assert not of(old, "error") and set(of(new, "error")) == {"sigma-area"}
+    assert not of(old, "error") and set(of(new, "error")) == {"sigma-area", "sigma-multiplier"}
     assert new.data.coverage[0].switched_on == ("use_mismatch",)
 
 
@@ -100,6 +101,17 @@ def test_the_mode_comes_from_the_test_benches(tmp_path):
     assert entries(tmp_path)[0]["compat"] == "hspice"
 
 
+@pytest.mark.parametrize("option", ["scale=1e-6", "cshunt=1p"])
+def test_one_library_s_options_do_not_reach_the_next(tmp_path, option):
+    def findings(number, text):
+        (tmp_path / f"{number}.lib").write_text(text)
+        result = check(Library(tmp_path / f"{number}.lib", "dut", compat="hspice", vdd=1.2))
+        return {each.rule for each in result.data.findings}
+
+    findings(1, f".option {option}\n.model dut nmos level=54 version=4.8 vth0=0.4\n")
+    assert findings(2, two_bins()) == {"gummel-smoothness"}
+
+
 def test_a_device_that_many_files_reach_is_listed_once(tmp_path):
     devices = {each.device: each for each in discover(case(11), tmp_path).data.devices}
     assert len(devices) == 2 and sorted(devices["nhv_5v0"].corners) == ["ff", "ss", "tt"]
@@ -137,7 +149,7 @@ def test_a_capacitance_that_is_not_a_number(tmp_path):
 @pytest.mark.parametrize("number", [22, 23])
 def test_a_tiny_current_and_a_package_s_inductance_are_no_faults(number, tmp_path):
     result = checked(number, tmp_path)
-    assert not of(result, "error") and all(each.passed is not False for each in result.checks)
+    assert not of(result, "error") and all(each.passed is not False for each in result.verdict.checks)
     assert (tmp_path / "qa" / "report.html").exists()
 
 

@@ -77,10 +77,10 @@ def subcircuits(file):
     return pins
 
 
-@pytest.mark.parametrize(("model_set", "count"), [("models", 117), ("combined_models", 125)])
+@pytest.mark.parametrize(("model_set", "count"), [("models", 121), ("combined_models", 121)])
 def test_sky130_has_each_mosfet_once_in_each_set_of_models(tree, listed, model_set, count):
     defined = subcircuits(tree("sky130") / model_set / "sky130.lib.spice")
-    expected = sorted(name for name in defined if "fet" in name and not name.endswith("_base"))
+    expected = sorted(name for name in defined if "fet" in name and "diode" not in name and not name.endswith("_base"))
     of_the_set = [each for each in entries(listed("sky130")) if Path(each["file"]).parent.name == model_set]
     assert sorted(each["devices"][0] for each in of_the_set) == expected
     assert len(expected) == count

@@ -81,7 +81,7 @@ def test_a_corner_that_the_baseline_lacks_fails(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 3', "Upgrade mosverify"),
+        ('"format": 1', '"format": 4', "Upgrade mosverify"),
         ('"values":"/', '"values":"A', "damaged"),
         (r"\]\}\n$", "", "whole"),
     ],

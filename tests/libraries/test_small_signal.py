@@ -42,7 +42,7 @@ def test_thermal_noise_that_is_off_by_a_factor(tmp_path, factor, severity):
 
 @needs_ngspice
 def test_noise_in_saturation_alone(tmp_path):
-    in_saturation = device(tnoimod=1, tnoia=1e9)
+    in_saturation = device(tnoimod=1, tnoia=1e10)
     rules = findings(tmp_path, in_saturation)
     assert rules["noise-gm"].severity == "error" and "thermal-noise" not in rules
 
@@ -51,7 +51,7 @@ def test_noise_in_saturation_alone(tmp_path):
 def test_flicker_noise_that_does_not_fall_with_area(tmp_path):
     traps = {name: f"{{{x}*w*l*1e12}}" for name, x in (("noia", 6e41), ("noib", 3e26), ("noic", 9e9))}
     finding = findings(tmp_path, device(models=" ", extra=model("core", **traps)))["flicker-area"]
-    assert finding.severity == "error" and finding.magnitude == pytest.approx(16, rel=0.3)
+    assert finding.severity == "error" and finding.magnitude == pytest.approx(18.9, rel=0.2)  # their areas
 
 
 @needs_ngspice
@@ -61,8 +61,8 @@ def test_ft_that_falls_with_l(tmp_path):
 
 @needs_ngspice
 def test_a_junction_that_breaks_down_below_the_drain_s_rating(tmp_path):
-    clamped = library(tmp_path, device(extra="d1 b d clamp\n.model clamp d bv=2 rs=100"))
-    rules = [{each.rule for each in check(replace(clamped, vds_max=volts)).data.findings} for volts in (1.7, 3)]
+    clamped = library(tmp_path, device(extra="d1 b d clamp\n.model clamp d bv=2.5 rs=100"))
+    rules = [{each.rule for each in check(replace(clamped, vds_max=volts)).data.findings} for volts in (1.7, 3.5)]
     assert ["breakdown" in each for each in rules] == [False, True]
 
 

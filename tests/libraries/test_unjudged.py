@@ -22,7 +22,7 @@ def test_a_healthy_device_is_judged_on_all_that_it_has(tmp_path):
     assert not_run(tmp_path, two_bins()).keys() == {
         "vth-wide", "temperature-on", "corner-order", "corner-same", "corner-skew", "mult-parameter", "fingers",
         "finger-vth", "junction-side", "switch", "statistical-centre", "sigma-area", "sigma-multiplier",
-        "sigma-shared", "sigma-none", "stale-waiver",
+        "sigma-shared", "sigma-none", "stale-waiver", "breakdown", "random-corner", "unused-draw",
     }  # fmt: skip
 
 

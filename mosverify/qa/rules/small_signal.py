@@ -67,6 +67,11 @@ def _four_kt(s: Survey) -> float:
     return 4 * K_OVER_Q * CHARGE * (s.readings["resistor"].grid.temps[0] + ZERO_CELSIUS)
 
 
+def _shot_noise(s: Survey, source: str) -> Array:
+    """2qI of the gate's and the bulk's current at the first bias. Any part of it may reach the drain."""
+    return 2 * CHARGE * np.abs(s.readings[source].values[:, 0, 0, 1::2]).sum(axis=1)
+
+
 def times_off(ratio: Array) -> Array:
     """By what factor a ratio is above 1, or below it. That of nothing at all is a million."""
     return np.maximum(ratio, 1 / np.maximum(ratio, _SILENT))
@@ -80,16 +85,20 @@ def _too_quiet(s: Survey, ratio: float) -> Severity | None:
 def at_equilibrium(s: Survey) -> Iterator[Finding]:
     """Nyquist's law: at Vds = 0 the channel is a resistor, with S = 4kT·gds."""
     grid, noise = s.readings["resistor"].grid, s.readings["resistor-noise"].values[:, 0, 0, 0]
-    expected = _four_kt(s) * _slopes(s, "resistor")[:, 0]
-    for (i,) in s.over("thermal-noise", factor := times_off(ratio := noise / expected)):
+    gds = _slopes(s, "resistor")[:, 0]
+    nyquist, order = _four_kt(s) * gds, np.argsort(gds)
+    ratio = noise / np.clip(noise, nyquist, nyquist + _shot_noise(s, "resistor"))
+    for (i,) in s.over("thermal-noise", factor := times_off(ratio)):
         text = (
             f"at Vgs = {s.device.vdd:g} V, Vds = 0 the noise is {noise[i]:.3g} A²/Hz, "
-            f"which is {ratio[i]:.3g} times 4kT·gds."
+            f"which is {noise[i] / nyquist[i]:.3g} times 4kT·gds."
         )
         severity = _too_quiet(s, ratio[i])
         if ratio[i] < 1 and s.device.family in NOISE_BY_GM:
             severity, text = "note", f"{text} That comes from the equations of {s.device.family}."
-        yield s.finding("thermal-noise", factor[i], "Sid", text, grid.sizes[i], grid.temps[0], severity=severity)
+        lines = {"simulated": noise[order], "4kT·gds": nyquist[order]}
+        curves = Curves("gds of each size (S)", gds[order], "Sid (A²/Hz)", lines, gds[i], log="xy")
+        yield s.finding("thermal-noise", factor[i], "Sid", text, grid.sizes[i], grid.temps[0], curves, severity)
 
 
 def split_noise(spectra: Array) -> tuple[Array, Array]:
@@ -111,7 +120,8 @@ def split_noise(spectra: Array) -> tuple[Array, Array]:
 def in_saturation(s: Survey) -> Iterator[Finding]:
     grid, spectra = s.readings["amplifier"].grid, s.readings["amplifier-noise"].values[:, 0, 0]
     (gm, gds0), (_, thermal) = _slopes(s, "amplifier").T, split_noise(spectra)
-    least, most = _four_kt(s) * LEAST_GAMMA * gm, _four_kt(s) * MOST_GAMMA * np.fmax(gm, gds0)
+    least = _four_kt(s) * LEAST_GAMMA * gm
+    most = _four_kt(s) * MOST_GAMMA * np.fmax(gm, gds0) + _shot_noise(s, "amplifier")
     ratio = thermal / np.clip(thermal, least, most)
     for (i,) in s.over("noise-gm", factor := times_off(ratio)):
         bound = f"at least {LEAST_GAMMA:g}" if ratio[i] < 1 else f"at most {most[i] / _four_kt(s) / gm[i]:.3g}"
