@@ -12,14 +12,12 @@ from numpy.typing import ArrayLike
 from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.instance import Instance
 from mosverify.sizes import Size, log_spaced, middle, nearest_size, rounded, size_grid
-from mosverify.spice.devices import Bin, Span
+from mosverify.spice.devices import INSET, Bin, Span
 from mosverify.spice.loaded import LibraryDevice
 from mosverify.transistor import Array, Points, sign
 
 TEMPERATURES = (-40.0, 27.0, 125.0)
 FEW_BINS = 32
-INSET = 2e-9
-"""How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
 LATTICE_STEPS = 9
 """The widths, and the lengths, in the `lattice` of a device without bins."""
 JUNCTIONS = ("ad", "as", "pd", "ps")

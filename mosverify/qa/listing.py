@@ -43,7 +43,10 @@ def by_cause(unchecked: Iterable[UncheckedDevice], verb: str = "could not be run
     groups = defaultdict(list)
     for each in unchecked:
         groups[each.cause or each.reason].append(each)
-    return [f"{listed(each.device for each in group)} {verb}: {group[0].reason}" for group in groups.values()]
+    return [
+        f"{listed(each.device for each in group)} {verb}: {group[0].reason.removesuffix('.')}."
+        for group in groups.values()
+    ]
 
 
 def on_each(

@@ -12,7 +12,7 @@ from mosverify.simulators.session import borrowed
 from mosverify.spice.library import Compat
 
 _FATAL = re.compile(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)")
-_USUAL = re.compile(r"\s*(Note: .*ompatibility mode|Circuit: |Doing analysis at|No. of Data Rows)")
+_USUAL = re.compile(r"\s*(Note: .*ompatibility mode|Circuit: |Doing analysis at|No. of Data Rows|Using \w+ .*Solver)")
 _IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
 
 

@@ -1,5 +1,6 @@
 """The transistor inside a subcircuit, and which of a library's definitions are MOSFETs."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ from mosverify.spice.expressions import Values
 from mosverify.spice.foreign import ForeignLevel
 from mosverify.spice.library import Compat
 from mosverify.spice.netlist import MAX_SUBCIRCUIT_DEPTH, Subcircuit, is_element
+from mosverify.spice.pins import are_named, wiring
 from mosverify.spice.text import Statement
 from mosverify.transistor import Polarity
 
@@ -25,10 +27,6 @@ _FAMILIES = {
     58: "BSIM-SOI", 60: "SOI3", 68: "HiSIM", 73: "HiSIM-HV",
 }  # fmt: skip
 _PSPICE_FAMILIES = {7: "BSIM3", 8: "BSIM4"}
-_PIN_NAMES = {
-    "d": "d drain", "g": "g gate", "s": "s source", "b": "b bulk body", "t": "t dt tj tc th temp tcase tnode",
-}  # fmt: skip
-_ROLES = {name: role for role, names in _PIN_NAMES.items() for name in names.split()}
 _OXIDES = {"l": 50, "w": 200}  # thicknesses in the shortest channel, and in a narrow one
 _OFFSETS = {"l": ("lint", "dlc", "ld", "lap"), "w": ("wint", "dwc", "wd", "wot")}
 
@@ -101,18 +99,35 @@ class Contents:
         self.models: set[Statement] = set()
         self.links: list[set[str]] = []
         """The pairs of nodes that a resistor or a source joins."""
+        self.has_sources = False
+        """Behavioural ones, which may stand for a channel."""
+        self.lacks_a_model = False
         transistors = list(self._walk(scope, values, dict(zip(self.pins, self.pins, strict=True)), 0))
-        self.channels = [
-            each for each in transistors if len(set(each.nodes)) == 3
-        ]  # the others are capacitors or clamps
-        gate = self.pins[max(wiring(self.pins).find("g"), 0)]
-        self.channels.sort(key=lambda each: gate not in self.joined_to(each.nodes[1]))
+        # Those with two terminals joined are capacitors or clamps.
+        self.channels = [each for each in transistors if len(set(each.nodes)) == 3]
+        self.traced = self._traced()
+        """The order of a part's three pins, if its one transistor shows it."""
+        self.wiring = wiring(self.pins, self.traced or "dgs")
+        gate = self.pins[max(self.wiring.find("g"), 0)]
+        self.channels.sort(key=lambda each: gate not in self.steps_from(each.nodes[1]))
 
-    def joined_to(self, node: str) -> set[str]:
-        reached = {node}
-        while more := {other for link in self.links if link & reached for other in link} - reached:
-            reached |= more
-        return reached
+    def steps_from(self, node: str) -> dict[str, int]:
+        """The nodes that are joined to this one, each with the least number of links between the two."""
+        steps = {node: 0}
+        while more := {other for link in self.links if link & steps.keys() for other in link} - steps.keys():
+            steps |= dict.fromkeys(more, max(steps.values()) + 1)
+        return steps
+
+    def _traced(self) -> str:
+        if len(self.pins) != 3 or len(self.channels) != 1:
+            return ""
+        steps = dict(zip("dgs", map(self.steps_from, self.channels[0].nodes), strict=True))
+        costs = {
+            "".join(order): sum(steps[end].get(pin, math.inf) for end, pin in zip(order, self.pins, strict=True))
+            for order in itertools.permutations("dgs")
+        }
+        nearest = min(costs, key=costs.__getitem__)
+        return nearest if costs[nearest] < math.inf else ""
 
     def _walk(
         self, scope: Subcircuit, values: Values, outside: Mapping[str, str], depth: int
@@ -132,19 +147,10 @@ class Contents:
                 self.links.append({outside.get(word, f"{id(outside)}.{word}") for word in element.words[:2]})
             models = [model for model in scope.models_of(element) if model not in unread]
             self.models.update(models)
+            self.has_sources |= element.keyword[0] in "bg"
+            self.lacks_a_model |= element.keyword[0] == "m" and not models
             if models and element.keyword[0] in "mn" and len(nodes) >= 3 and is_mos_model(models[0]):
                 yield InnerTransistor(element, models, values, tuple(nodes[:3]))
-
-
-def wiring(pins: list[str]) -> str:
-    """The terminal of each pin: by their names where those tell, and otherwise in the order d g s b.
-
-    A further pin, such as a substrate, is tied to the bulk. One for the temperature (`t`) is left open.
-    """
-    roles = [_ROLES.get(pin, "") for pin in pins]
-    if all(roles.count(role) == 1 for role in "dgs") and roles[1] != "g":
-        return "".join(role or "b" for role in roles)
-    return "dgs"[: len(pins)] + "".join("t" if role == "t" else "b" for role in roles[3:])
 
 
 def why_not_a_mosfet(scope: Subcircuit, outer: Values) -> str:
@@ -154,14 +160,20 @@ def why_not_a_mosfet(scope: Subcircuit, outer: Values) -> str:
     if not 3 <= len(pins) <= 6:
         return f"it has {len(pins)} pins"
     values = scope.values(outer)
-    contents = Contents(scope, values)
-    named = {_ROLES.get(pin) for pin in pins} >= set("dgs")
+    contents, named = Contents(scope, values), are_named(pins)
     if not contents.channels:
-        behavioural = any(s.keyword[0] in "bg" for s in scope.statements) or scope.has_conditions
-        return "" if named and behavioural and {"w", "l"} <= values.texts.keys() else "it holds no transistor"
-    drain, gate, source = (contents.joined_to(node) for node in contents.channels[0].nodes)
+        chooses_by_size = scope.has_conditions and {"w", "l"} <= values.texts.keys()
+        if named and (contents.has_sources or contents.lacks_a_model or chooses_by_size):
+            return ""
+        return "its transistor's model is not defined" if contents.lacks_a_model else "it holds no transistor"
+    if named or contents.traced:
+        return ""
+    gates = {pin for each in contents.channels for pin in pins if pin in contents.steps_from(each.nodes[1])}
+    drain, gate, source = (contents.steps_from(node).keys() for node in contents.channels[0].nodes)
+    if len(pins) == 6 and gates - gate:
+        return "it holds several transistors. Wrap each in a subcircuit with the pins d g s"
     wired = pins[1] in gate and (pins[0] in drain | source or pins[2] in drain | source)
-    if named or (wired and len({each.polarity() for each in contents.channels}) == 1):
+    if wired and len({each.polarity() for each in contents.channels}) == 1:
         return ""
     return "it is a circuit, or its pins are not drain, gate and source"
 

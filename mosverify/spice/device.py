@@ -1,10 +1,12 @@
 """A device as a simulator is told about it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mosverify.instance import Instance
 from mosverify.spice.library import Compat
+from mosverify.spice.pins import CASE, CASE_NODE
 from mosverify.transistor import TERMINALS
 
 
@@ -43,5 +45,10 @@ class SpiceDevice:
 
     def element(self, label: object, instance: Instance) -> str:
         """The line of one instance, on the nodes `d`, `g`, `s` and `b`, each followed by `label`."""
-        nodes = " ".join(f"{pin}{label}" + (f"_{i}" if pin == "t" else "") for i, pin in enumerate(self.pins))
+        return self.element_on([f"{terminal}{label}" for terminal in TERMINALS], label, instance)
+
+    def element_on(self, terminals: Sequence[str], label: object, instance: Instance) -> str:
+        """The same on these nodes of drain, gate, source and bulk."""
+        by_role = dict(zip(TERMINALS, terminals, strict=False)) | {CASE: CASE_NODE}
+        nodes = " ".join(by_role.get(pin, f"open{label}_{i}") for i, pin in enumerate(self.pins))
         return f"{self.letter}{label} {nodes} {self.name} {self.written(instance).line(self.unit)}"

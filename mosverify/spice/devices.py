@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from mosverify.errors import InputError
 from mosverify.sizes import Size, rounded
@@ -19,6 +20,9 @@ Span = tuple[float, float]
 
 MAX_CELLS = 10_000
 FITTED_RANGE = Origin("the card's fitted range")
+INSET = 2e-9
+"""How far a size keeps from a bin's edge: ngspice matches bins with a tolerance of 1 nm."""
+_BINS, _LIMITS = Origin("the bins"), Origin("the model's limits")
 _SMALLEST, _LARGEST = 5e-9, 100e-6  # the second is where an open-ended bin is taken to end
 _UNSTATED = (2e-6, 20e-6)
 _STATED_RANGE = r"(?i)\b{axis} *[=:] *\(? *(\d*\.?\d+) *(?:[uµ]m?)? *(?:-|to|\.\.+) *(\d*\.?\d+) *\)? *[uµ]m"
@@ -76,13 +80,25 @@ class Description:
     def family(self) -> str:
         return self.channel.family(self.library.compat) if self.channel else ""
 
+    @cached_property
+    def wiring(self) -> str:
+        """The terminal of each pin of a subcircuit. A bare model has none."""
+        return Contents(self.scope, self.scope.values(self.globals)).wiring if self.scope else ""
+
     def span(self, axis: str) -> tuple[Span, Origin]:
         """The least and the greatest `w` or `l`, and where the least comes from."""
-        if not self.bins:
-            return self._stated_span(axis)
-        spans = [getattr(each, axis) for each in self.bins]
-        source = self._stated_span(axis)[1] if self.open_ended else Origin("the bins")
-        return (min(low for low, _ in spans), max(high for _, high in spans)), source
+        if self.bins:
+            spans = [getattr(each, axis) for each in self.bins]
+            low, high = min(low for low, _ in spans), max(high for _, high in spans)
+            source = self._stated_span(axis)[1] if self.open_ended else _BINS
+        else:
+            (low, high), source = self._stated_span(axis)
+        if self.scope and self.library.compat == "hspice" and source in (_BINS, _LIMITS):
+            # In this mode ngspice refuses a size on a model's upper limit, and through rounding some on its lower.
+            inset = min(INSET, (high - low) / 4)
+            is_drawn = low == rounded(low, 2)  # and not a margin beside a drawn size, as 0.895 µm is
+            low, high = low if is_drawn else _tidy(low + inset), high if self.bins else _tidy(high - inset)
+        return (low, high), source
 
     def supply(self) -> tuple[float, Origin]:
         if self.library.vdd:
@@ -168,7 +184,7 @@ class Description:
             return low, high, FITTED_RANGE
         low, high = ((self.channel and self.channel.number(axis + end)) or 0.0 for end in ("min", "max"))
         if low >= _SMALLEST:
-            return low, high, Origin("the model's limits")
+            return low, high, _LIMITS
         for line in [*(self.channel.models[:1] if self.channel else ()), self.scope and self.scope.header]:
             if line and (stated := self._range_in(line.comment, axis)):
                 low, high = (_tidy(float(microns) * 1e-6) for microns in stated.groups())

@@ -1,4 +1,4 @@
-"""Levels of other simulators that ngspice lacks, and how their cards run on the model's Verilog-A."""
+"""Cards of other simulators: levels that ngspice lacks, which run on their Verilog-A, and derived models."""
 
 import re
 from collections.abc import Sequence
@@ -45,6 +45,20 @@ class ForeignLevel(InputError):
             cause = f"ngspice has no MOSFET of level {level}{title}. Use the library's version for ngspice."
         super().__init__(*model.error(cause).args)
         self.cause, self.modules = cause, [foreign.module] if foreign.module else []
+
+
+def with_ancestors(statements: Sequence[Statement]) -> list[Statement]:
+    """With each `.model child ako:parent (changes)` written out. The parent has to stand before it."""
+    models: dict[str, Statement] = {}
+    written = list(statements)
+    for i, model in ((i, s) for i, s in enumerate(statements) if s.keyword == ".model" and s.text.count(" ") > 1):
+        _, name, rest = model.text.split(" ", 2)
+        derived = re.match(r"ako: ?([^ (]+)", rest)
+        if derived and derived[1] in models:
+            inherited = models[derived[1]].setting(model.parameters).text.split(" ", 2)[2]
+            written[i] = replace(model, text=f".model {name} {inherited}")
+        models[name] = written[i]
+    return written
 
 
 def on_verilog_a(statements: Sequence[Statement], library: Library) -> Sequence[Statement]:

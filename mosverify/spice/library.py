@@ -1,6 +1,7 @@
 """Where a device is to be found: the LIBRARY of the command line."""
 
 import math
+import operator
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,9 +19,11 @@ Compat = Literal["hspice", "pspice", "ltspice"]
 MODES: dict[Compat, str] = {"hspice": "hs", "pspice": "ps", "ltspice": "lt"}
 """The dialects that ngspice can read, each with its letters in `ngbehavior`."""
 _SPEEDS = {
-    "slow": r"ss+|slow|wc|worst|ws", "typical": r"tt+|typ(ical)?|nom(inal)?|tm", "fast": r"ff+|fast|bc|best|wp",
+    "slow": r"ss+|slow|wcs?|worst|ws|snsp",
+    "typical": r"tt+|typ(ical)?|nom(inal)?|tm|nn|tntp",
+    "fast": r"ff+|fast|bcs?|best|wp|fnfp",
     "skewed": r"sf|fs|snfp|fnsp|wo|wz",
-}  # fmt: skip
+}
 _Path = str | os.PathLike[str]
 
 
@@ -119,6 +122,8 @@ class Library:
             raise InputError("The greatest width and length must be from 5 nm to 10 mm, and in metres.")
         if not all(5e-9 <= w <= 100 and 5e-9 <= l <= 1e-2 for w, l in self.sizes or ()):
             raise InputError("Fixed sizes must be in metres, with a length from 5 nm to 10 mm.")
+        if self.least_size and self.greatest_size and any(map(operator.gt, self.least_size, self.greatest_size)):
+            raise InputError("The least width and length must not be above the greatest.")
         if self.sizes is not None and (self.least_size or self.greatest_size):
             raise InputError(f"{self.device} has fixed sizes. Leave out its least and its greatest size.")
 

@@ -17,7 +17,7 @@ from mosverify.spice.netlist import Subcircuit
 from mosverify.spice.parameters import with_values
 from mosverify.spice.supply import BLIND_GUESS, Origin
 from mosverify.spice.text import Statement, for_simulator
-from mosverify.transistor import Array, Polarity, size_label
+from mosverify.transistor import Array, Polarity
 
 FIXED_SIZE = Origin("fixed")
 """Of a device that takes neither W nor L."""
@@ -100,9 +100,11 @@ class LibraryDevice:
         return f"{self.name} does not take {', '.join(missing)}, and was simulated without." if missing else ""
 
     def size_label(self, w: float, l: float) -> str:
+        """With the digits that tell on which side of a bin's edge it is."""
+        width, length = f"{w * 1e6:.6g}", f"{l * 1e6:.6g} µm"
         if self.spice.fin:
-            return f"nfin = {round(w / self.spice.fin)}, L = {l * 1e6:.4g} µm"
-        return size_label(w, l) if self.takes("w") else f"L = {l * 1e6:.4g} µm" if self.takes("l") else ""
+            return f"nfin = {round(w / self.spice.fin)}, L = {length}"
+        return f"W/L = {width}/{length}" if self.takes("w") else f"L = {length}" if self.takes("l") else ""
 
     @property
     def size_range(self) -> str:
@@ -171,8 +173,8 @@ class LibraryDevice:
 
     def explain(self, said: str) -> str:
         """What ngspice said of a deck, with the library's files and lines in the place of the deck's."""
-        if not re.search(r"(?i)error|fatal|could not|fail|singular|warning|too small|abort", said):
-            return ""  # only its usual lines
+        if not re.search(r"(?i)error|fatal|could not|fail|singular|timestep too small|abort", said):
+            return ""  # only its usual lines and warnings
         first = 3 + self.spice.definitions.count("\n") - len(self.statements)  # a deck starts with its title
         named = re.findall(r"(?i)parameter [(\[](\w+)[)\]]|Fatal: (\w+) =", said)
         word = "".join(named[0]).lower() if named else ""

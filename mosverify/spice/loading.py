@@ -15,11 +15,12 @@ from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Description, Span
 from mosverify.spice.draws import without_draws
 from mosverify.spice.expressions import number
-from mosverify.spice.foreign import on_verilog_a
+from mosverify.spice.foreign import on_verilog_a, with_ancestors
 from mosverify.spice.library import Library, is_pattern, is_statistical, speed
 from mosverify.spice.loaded import FIXED_SIZE, LibraryDevice
 from mosverify.spice.netlist import Subcircuit
 from mosverify.spice.parameters import switches_for_statistics, with_given
+from mosverify.spice.pins import CASE, CASE_SOURCE
 from mosverify.spice.subset import needed
 from mosverify.spice.supply import BLIND_GUESS, Origin, infer_drain_rating
 from mosverify.spice.text import Reader, Statement, for_simulator
@@ -87,7 +88,7 @@ class Loader:
             for section in sections or [None]:  # type: ignore[list-item]
                 statements += self.reader.read(Path(library.file), section)
             statements = with_given(statements, library.params, Path(library.file)) if library.params else statements
-            self._scopes[key] = netlist.build(on_verilog_a(statements, library))
+            self._scopes[key] = netlist.build(on_verilog_a(with_ancestors(statements), library))
         return self._scopes[key]
 
     def _corners(self, library: Library) -> dict[str, Subcircuit]:
@@ -118,7 +119,9 @@ class Loader:
         if to_run and live & missing.keys():
             raise MissingModules(library, missing, live)
         statements = [statement for statement in statements if statement not in missing]
-        lines = [f".option {name}={value!r}" for name, value in options.items()] + without_draws(statements)
+        lines = [f".option {name}={value!r}" for name, value in options.items()]
+        lines += [CASE_SOURCE] if any(CASE in each.wiring for each in descriptions) else []
+        lines += without_draws(statements)
         osdi = tuple(sorted(set(compiled.values())))
         shared = SpiceDevice(for_simulator("\n".join(lines)), "", osdi=osdi, compat=library.compat)
         settings = tuple(s for s in top.active(top.globals) if s.keyword in (".temp", ".option"))
@@ -211,7 +214,11 @@ def _sizes(described: Description, spice: SpiceDevice, fixed: Sequence[Size]) ->
 
 def _supply(described: Description, spice: SpiceDevice) -> tuple[float, Origin]:
     volts, source = described.supply()
-    return 0.8 if spice.fin and source == BLIND_GUESS else volts, source
+    if source == BLIND_GUESS and spice.fin:
+        return 0.8, source
+    if source == BLIND_GUESS and not described.channel and "b" not in spice.pins:
+        return 5.0, source  # a vendor's part, made of behavioural sources
+    return volts, source
 
 
 def _drain_rating(described: Description, vdd: float) -> tuple[float, Origin]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mosverify.instance import INSTANCE_PARAMETERS
-from mosverify.spice.channel import compiled_module, wiring
+from mosverify.spice.channel import compiled_module
 from mosverify.spice.compiled import names_in
 from mosverify.spice.device import SpiceDevice
 from mosverify.spice.devices import Description
@@ -65,10 +65,10 @@ def placed(description: Description, shared: SpiceDevice, compiled: dict[str, Pa
                 f"{description.name} has {len(pins)} pins. Wrap it in a subcircuit with the pins d g s b."
             )
         by_fins = "nfin" in names and ("w" not in names or "w" in unused(description.scope))
-        if len(pins) > 3 and not by_fins and not {"w", "l"} & {*names} and not description.channel:
+        if "b" in description.wiring and not by_fins and not {"w", "l"} & {*names} and not description.channel:
             raise header.error(f"{description.name} has no parameters w and l. Wrap it in a subcircuit that has.")
         fingers = next((name for name in _FINGERS if name in names), "nf")
-        device = replace(device, pins=wiring(pins), takes=tuple(dict.fromkeys([*names, "m"])), fingers=fingers)
+        device = replace(device, pins=description.wiring, takes=tuple(dict.fromkeys([*names, "m"])), fingers=fingers)
     elif module := compiled_module(description.top.models[description.name][0]):
         names = names_in(compiled[module], [*INSTANCE_PARAMETERS, "nfin"]) if module in compiled else []
         by_fins = "nfin" in names

@@ -12,6 +12,8 @@ _THICK_OXIDE_FIELD = 5.5e8  # V/m: a name that implies more states the drain's r
 _BREAKDOWN_FIELD = 1.2e9
 _LEAST_OF_USUAL = 0.45
 _POWER_OXIDE = 30e-9  # from here a high threshold means a part for 10 V
+_SUPPLY = re.compile(r"(?:(?<!\d)(?:\d\d?v\d\d?|\dp\d)|(?<![^_])\d\d?p\d\d?)(?![\du])")
+"""A longer form with `p` has to start a word, since `27p06` within one is a part's current and drain rating."""
 _RATINGS = re.compile(r"(?:(?<![a-z0-9])|(?<=\dd))(\d{1,3})[vp](\d\d?)(?![a-z0-9])|(?<![\d.])(\d{2,3})v(?![a-z0-9])")
 """As in `g5v0d16v0`, `20v0`, `10p0` and `nld40v`."""
 
@@ -38,7 +40,8 @@ BLIND_GUESS = Origin("", guessed=True)
 def infer_supply(name: str, channel: InnerTransistor | None) -> tuple[float, Origin]:
     oxide = channel.oxide() if channel else None
     threshold = abs(channel.number("vto", "vth0") or 0) if channel else 0.0
-    if volts := _in_name(name, oxide, threshold):
+    is_part_number = channel and channel.models[0].words[1].startswith("vdmos")
+    if not is_part_number and (volts := _in_name(name, oxide, threshold)):
         return volts, Origin("the device's name")
     if channel and (stated := abs(channel.number("vdd") or 0)):
         return stated, Origin("the model's VDD")
@@ -65,10 +68,10 @@ def _usual_supply(oxide: float) -> float:
 
 def _in_name(name: str, oxide: float | None, threshold: float) -> float | None:
     """Such as `01v8` or `3p3`. The second form may as well be the process's least length, in µm."""
-    match = re.search(r"(?<!\d)(\d\d?)([vp])(\d\d?)(?![\du])", name)
+    match = _SUPPLY.search(name)
     if not match:
         return None
-    volts, says_volts = float(f"{match[1]}.{match[3]}"), match[2] == "v"
+    volts, says_volts = float(re.sub("[vp]", ".", match[0])), "v" in match[0]
     least, most = max(0.5, 1.2 * threshold), math.inf
     if oxide:
         most = min(max(6.5, _THICK_OXIDE_FIELD * oxide), _BREAKDOWN_FIELD * oxide)

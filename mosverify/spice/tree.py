@@ -11,6 +11,7 @@ from mosverify.errors import InputError
 from mosverify.files import read_text
 from mosverify.spice.channel import is_mos_model
 from mosverify.spice.library import MODES, Compat
+from mosverify.spice.pins import are_named
 from mosverify.spice.text import Statement, real_path, spectre_line
 
 MAX_FILES = 200_000
@@ -75,6 +76,9 @@ class PdkFolder:
         self.paths, self.spectre = paths, list[Path]()
         self.files = {real_path(path): file for path in paths if _may_be_spice(path) and (file := self._look(path))}
         self.passed_over = {self.name(path): "it is Spectre syntax, which is not read" for path in self.spectre}
+        benches = (file for file in self.files.values() if file.has_mosfet and file.is_bench and not file.has_sections)
+        why = "it runs an analysis, and so is taken as a test bench. To check its device, name the file and --device"
+        self.passed_over |= {self.name(file.path): why for file in benches}
 
     def libraries(self) -> list[SpiceFile]:
         """The files that a designer's deck would name, to get MOSFETs. Those with sections come first."""
@@ -139,7 +143,7 @@ class PdkFolder:
                 names.add(re.sub(r"\.\d+$", "", first.lower()))
                 model = Statement(f".model x {' '.join(rest.split())}", path, 0)
                 is_mos = len(model.words) < 2 or is_mos_model(model)
-                kinds |= {"mosfet"} if (is_mos if keyword == "model" else re.match(r"d\s+g\s+s\b", rest)) else set()
+                kinds |= {"mosfet"} if (is_mos if keyword == "model" else are_named(rest.split())) else set()
         is_bench = bool(kinds & {"control", "tran", "dc", "ac", "op"})
         return SpiceFile(path, frozenset(includes), frozenset(names), "lib" in kinds, "mosfet" in kinds, is_bench)
 

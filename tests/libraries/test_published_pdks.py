@@ -113,8 +113,14 @@ def test_ihp_s_low_voltage_nmos_passes(listed, tmp_path):
     assert not checked(tmp_path, listed("ihp"), "--device", "sg13_lv_nmos", *CORNERS)["error"]
 
 
-def test_sky130_s_native_device_passes(listed, tmp_path):
-    assert not checked(tmp_path, listed("sky130"), "--device", NATIVE, *CORNERS)["error"]
+def test_sky130_s_native_device_has_the_faults_that_plain_ngspice_shows(listed, tmp_path):
+    assert {"bin-jump-vth", "convergence"} <= checked(tmp_path, listed("sky130"), "--device", NATIVE, *CORNERS)["error"]
+    messages = (tmp_path / "result.json").read_text()
+    assert "Vth jumps from -0.203 V to -0.118 V" in messages and "no noise solution" in messages
+
+
+def test_sky130_s_esd_devices_are_not_run_on_the_limits_of_their_models(listed, tmp_path):
+    assert not checked(tmp_path, listed("sky130"), "--device", "*nfet_01v8_esd", "--section", "tt")["error"]
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mosverify.errors import InputError
+from mosverify.errors import InputError, listed
 from mosverify.progress import Progress
 from mosverify.qa.grid import FEW_BINS
 from mosverify.spice.channel import mosfets, why_not_a_mosfet
@@ -67,7 +67,8 @@ def choose_sections(sections: Sequence[str]) -> tuple[list[str], list[str]]:
             words = [word for word in re.findall("[a-z]+", name) if speed(word)]
             corners.setdefault(words[0] if kind == "skewed" else kind, name)
     plain = [name for name in sections if name in corners.values()]
-    plain = plain or [name for name in sections if not is_statistical(name)][:_MAX_UNNAMED]
+    if corners.keys() <= {"typical"}:  # the others may be its corners, as `min` and `max` are
+        plain += [name for name in sections if not (is_statistical(name) or speed(name))][:_MAX_UNNAMED]
     return plain, [name for name in sections if name in varied.values()]
 
 
@@ -145,6 +146,7 @@ class Inventory:
         if not contents.mosfets:
             yield from _unreadable(contents)
         compat, why_compat = self._compat(contents)
+        unlisted: dict[str, None] = {}
         for name in contents.mosfets:
             defining = [s for s in sections if s in contents.scopes and contents.scopes[s].defines(name)]
             # A corner that cannot be read stays in the list, so that it does not pass unseen.
@@ -156,7 +158,11 @@ class Inventory:
             candidate = Candidate(Library(path, name, corners, compat=compat), varied, why=why)
             if rest := [section for section in defining if section not in (*corners, *varied)]:
                 candidate.remarks.append(f"Other sections that define it: {', '.join(rest)}.")
+            unlisted |= dict.fromkeys(rest)
             yield candidate
+        if unlisted:
+            why_not = f"one section is listed for each corner. Add others to the list: {listed(unlisted, 60)}"
+            self.passed_over[f"further sections of {self.tree.name(path)}"] = why_not
 
     def _by_files(self, files: list[_Contents], known: set[str]) -> Iterator[Candidate]:
         """`known` are the names that the libraries with sections define."""

@@ -27,6 +27,7 @@ SETTINGS = "the circuit's settings"
 _KEPT_BITS = np.uint32(0xFFFFFFE0)  # 18 bits of mantissa: 4e-6
 _NOISE_FREQUENCIES = (10.0, 1e8)  # flicker noise rules at the first, and thermal noise at the second
 _JUNCTIONS = {"ad": 1e-12, "as": 1e-12, "pd": 4e-6, "ps": 4e-6}
+_BODY_DIODE = 0.6  # volts forward; without a series resistance, more would overflow
 _STRESS = {"sa": 0.5e-6, "sb": 0.8e-6}
 _WITH_JUNCTIONS = ("dc", "ac", "one-sigma")
 
@@ -66,7 +67,7 @@ def plan(device: LibraryDevice) -> dict[str, Grid]:
         biases(vg=vdd * np.linspace(-0.1, 1, GATE_STEPS), vd=[[LINEAR_VDS], [vdd]]),
         biases(vg=vdd * np.array([0.25, 0.5, 0.75, 1]), vd=[[LINEAR_VDS], [vdd]], vb=-vdd / 2),
         biases(vd=vdd * np.array([0.15, 0.3, 0.6]), vg=[[vdd / 2], [vdd]]),
-        biases(vs=vdd / 2, vg=vdd),
+        biases(vs=vdd / 2 if device.has_bulk else min(vdd / 2, _BODY_DIODE), vg=vdd),
     ]
     if device.drain_rating:
         dc.append(

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mosverify.qa.grid import INSET
 from mosverify.qa.rules.findings import Curves, Finding
 from mosverify.qa.rules.survey import Survey, shown, unit_of
-from mosverify.spice.devices import is_one_size
+from mosverify.spice.devices import INSET, is_one_size
 from mosverify.transistor import Array, Indices, Mask
 
 

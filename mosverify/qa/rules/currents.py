@@ -101,7 +101,10 @@ def efficiency(s: Survey) -> Iterator[Finding]:
     temps = np.array(grid.temps)[:, None, None]
     thermal = 1 / (SPICE_K_OVER_Q * (temps + ZERO_CELSIUS))
     abrupt = _starts_abruptly(channel)
-    gradual = np.where(abrupt[..., None], np.nan, clean)  # a square law has an infinite gm/Id at threshold
+    # The four currents add up to 0. What is left is an error of the solution, as ngspice's BSIM3 3.1 has when hot.
+    error = abs(s.readings["transfer"].values.sum(axis=-1)).reshape(channel.shape)
+    is_clear = (clean > 100 * error) & ~abrupt[..., None]  # a square law has an infinite gm/Id at threshold
+    gradual = np.where(is_clear, clean, np.nan)
     ratio = np.diff(np.log(gradual)) / np.diff(x)
 
     def evidence(i: int, t: int, c: int, k: int) -> Curves:

@@ -77,7 +77,7 @@ def _tests_its_junctions(device: LibraryDevice) -> bool:
 
 def _finger_sizes(device: LibraryDevice) -> tuple[Instance, ...]:
     """The middle width of each bin at the least length, and a long device."""
-    shortest = [each for each in bins_of(device) if each.l[0] == device.l[0]]
+    shortest = [each for each in bins_of(device) if each.l[0] <= device.l[0]]
     sizes = {(whole_fins(device, inside(each.w, device.w)[1]), device.l[0]) for each in shortest}
     return placed(device, sorted(sizes | {*extreme_sizes(device)}))
 
@@ -151,11 +151,18 @@ def _multiplied(s: Survey, pair: Pair, one: dict[str, float], many: dict[str, fl
     for name in ("Idlin", "Cgg", "Cdd"):
         if s.breaks(rule, error := departure(one[name], many[name], MULTIPLIER, _LEAST[name[0]])):
             text = f"{_set(s.device, pair)} multiplies {name} by {many[name] / one[name]:.4g}."
-            by_the_simulator = pair.name == "m" and _copies_a_current(s.device) and "m" not in s.device.parameters
-            if by_the_simulator:
-                text += " The part declares no m, and ngspice multiplies a current-controlled source twice."
-            severity: Severity | None = "warning" if by_the_simulator else None
+            excuse = _why_m_may_fail(s.device) if pair.name == "m" else ""
+            text += excuse
+            severity: Severity | None = "warning" if excuse else None
             yield from _finding(s, rule, error, pair, name, text, MULTIPLIER * one[name], many[name], severity)
+
+
+def _why_m_may_fail(device: LibraryDevice) -> str:
+    if "m" in device.parameters or not device.subcircuit:
+        return ""
+    if _copies_a_current(device):
+        return " The part declares no m, and ngspice multiplies a current-controlled source twice."
+    return "" if device.takes("w") or device.has_bulk else " It is a packaged part, and declares no m."
 
 
 def _copies_a_current(device: LibraryDevice) -> bool:

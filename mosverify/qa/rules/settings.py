@@ -10,9 +10,10 @@ import pydantic
 
 from mosverify.errors import InputError, unknown
 from mosverify.files import Strict, read_toml, validate
-from mosverify.qa.grid import INSET, TEMPERATURES
+from mosverify.qa.grid import TEMPERATURES
 from mosverify.qa.rules.findings import Finding
 from mosverify.qa.rules.table import RULES, Rule
+from mosverify.spice.devices import INSET
 from mosverify.spice.library import matches
 
 

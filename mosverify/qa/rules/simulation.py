@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from mosverify.instance import Instance
 from mosverify.qa.grid import layout_text, unsolved
 from mosverify.qa.rules.findings import Curves, Finding, Severity
 from mosverify.qa.rules.survey import Survey
@@ -29,6 +30,10 @@ def convergence(s: Survey) -> Iterator[Finding]:
         missing = unsolved(readings.values)
         analysis = "noise" if grid.frequencies else "AC" if grid.driven else "DC"
         for i, t in s.over("convergence", missing.sum(axis=2)):
+            if _is_refused_m(s, grid.instances[i]):
+                text = "ngspice cannot run it with m. The part declares no m, so place several instances."
+                yield s.finding("multiplier", 100, "m", text, severity="warning")
+                continue
             first, layout = missing[i, t].argmax(), layout_text(grid.instances[i])
             text = (
                 f"no {analysis} solution at {missing[i, t].sum()} of {len(grid.volts)} biases"
@@ -39,6 +44,11 @@ def convergence(s: Survey) -> Iterator[Finding]:
                 "Bias point", np.arange(len(grid.volts), dtype=float), "Solved", {"": 1.0 - missing[i, t]}, first
             )
             yield s.finding("convergence", missing[i, t].sum(), "Id", text, grid.sizes[i], grid.temps[t], curves)
+
+
+def _is_refused_m(s: Survey, unsolved_instance: Instance) -> bool:
+    """If it has no solution without m either, that is a finding of its own."""
+    return "m" in unsolved_instance and bool(s.device.subcircuit) and "m" not in s.device.parameters
 
 
 def ignored_parameters(s: Survey) -> Iterator[Finding]:

@@ -135,8 +135,10 @@ def in_saturation(s: Survey) -> Iterator[Finding]:
             "most": np.full_like(spectra[i], most[i]),
         }
         curves = Curves("Frequency (Hz)", np.array(FREQUENCIES), "Sid (A²/Hz)", lines, log="xy")
-        where = grid.sizes[i], grid.temps[0], curves
-        yield s.finding("noise-gm", factor[i], "Sid", text, *where, severity=_too_quiet(s, ratio[i]))
+        severity = _too_quiet(s, ratio[i])
+        if ratio[i] > 1 and not s.device.takes("w"):
+            severity, text = "note", f"{text} A part of one size adds the noise of its resistors, such as the gate's."
+        yield s.finding("noise-gm", factor[i], "Sid", text, grid.sizes[i], grid.temps[0], curves, severity)
 
 
 def flicker_with_area(s: Survey) -> Iterator[Finding]:

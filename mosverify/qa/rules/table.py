@@ -82,7 +82,7 @@ RULES = {
     "charge-sum": Rule("The charges of the four terminals add up to zero.", "%", 0.1, 5),
     "charge-cycle": Rule("Charges return to their values after a cycle of bias.", "%", 1, NEVER),
     "thermal-noise": Rule("At Vds = 0, the noise is 4kT·gds.", "times", 2, 10),
-    "noise-gm": Rule("In saturation, the noise is from 0.5 × 4kT·gm to 3 × 4kT·gds at Vds = 0.", "times", 1.5, 10),
+    "noise-gm": Rule("In saturation, the noise is from 0.5 × 4kT·gm to 3 × 4kT·gds at Vds = 0.", "times", 2, 10),
     "flicker-area": Rule("The 1/f noise at the gate falls as 1/area.", "times", 3, 10),
     "ft-trend": Rule("fT rises as L falls.", "%", 2, 20),
     "multiplier": Rule("m = 3 gives three times the current and capacitance.", "%", 0.1, 1),

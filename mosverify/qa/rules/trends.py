@@ -172,7 +172,16 @@ def with_temperature(s: Survey) -> Iterator[Finding]:
             y, temps = f[quantity][i], np.array(grid.temps)
             text = _moves(s.named(quantity), y[t : t + 2], [f"{temp:g} °C" for temp in temps[t : t + 2]])
             curves = Curves("Temperature (°C)", temps, f"{quantity} ({unit_of(quantity)})", {quantity: y}, temps[t + 1])
-            yield s.finding(rule, wrong[i, t], quantity, text, grid.sizes[i], temps[t + 1], curves)
+            where = grid.sizes[i], temps[t + 1], curves
+            if quantity == "Vth" and _has_a_constant_threshold(s):
+                text += " The card has no TCVTH, so this comes from its series resistance."
+                yield s.finding(rule, wrong[i, t], quantity, text, *where, severity="note")
+            else:
+                yield s.finding(rule, wrong[i, t], quantity, text, *where)
+
+
+def _has_a_constant_threshold(s: Survey) -> bool:
+    return s.device.family == "VDMOS" and not any("tcvth" in line.parameters for line in s.device.statements)
 
 
 def with_body_bias(s: Survey) -> Iterator[Finding]:
