@@ -53,6 +53,18 @@ def test_a_deck_leaves_nothing_behind_for_the_next():
 
 
 @needs_osdi
+@pytest.mark.parametrize("version", ["4.5", "4.8"])
+def test_bsim4_checks_its_parameters_whatever_ran_before(version):
+    def run(dvt1):
+        text = f"t\n.model n nmos level=54 version={version} dvt1={dvt1}\nm1 d d 0 0 n w=1u l=1u\nvd d 0 1\n.end\n"
+        return Deck(text, [Analysis("op"), Analysis("op")], reuse=True).run()
+
+    run(1)
+    for _ in range(2):
+        with pytest.raises(SimulatorError, match="Dvt1 = -1 is negative"):
+            run(-1)
+
+
 def test_two_compiled_models_of_one_name_are_kept_apart():
     text = "Sample\nv1 a 0 1\nn1 a 0 one\n.model one mosverify_sample\n.end\n"
     for siemens in (1, 2, 1):

@@ -12,6 +12,7 @@ from mosverify.simulators.session import borrowed
 from mosverify.spice.library import Compat
 
 _FATAL = re.compile(r"(?i)^\s*(fatal\b|error\b|.*circuit not parsed|.*cannot recover)")
+_FATAL_PARAMETER = re.compile(r"detected during \S+ parameter checking")
 _USUAL = re.compile(r"\s*(Note: .*ompatibility mode|Circuit: |Doing analysis at|No. of Data Rows|Using \w+ .*Solver)")
 _IGNORED = re.compile(r"(?i)(?:unrecognized|unknown) parameter \(([^)]*)\)")
 
@@ -68,6 +69,8 @@ class Deck:
             if not (refused := any(map(_FATAL.match, log))):
                 more, vectors = session.ask(self.analyses, time_limit())
                 log = log + more
+                if refused := any(map(_FATAL_PARAMETER.search, more)):  # later analyses would run unchecked
+                    session.unload()
             if any("cannot recover" in line for line in log):
                 session.close()
         output = Output(vectors, log)

@@ -32,6 +32,14 @@ _START_LIMIT = 60.0
 _IDLE_SECONDS = 30.0
 _MAX_LOADS = 500  # ngspice leaks memory with each circuit
 _LINGERING = "scale scalm cshunt_value"  # options that ngspice would keep for the next circuit
+_OTHER_BSIM4 = """BSIM4 4.5 and 4.8 skip their checks of a model that is named like the last one that they checked
+.model mosverify_a nmos level=54 version=4.5
+.model mosverify_b nmos level=54 version=4.8
+ma d d 0 0 mosverify_a w=1u l=1u
+mb d d 0 0 mosverify_b w=1u l=1u
+vd d 0 0
+.end
+"""
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class _Session:
         self.compat: Compat | None = None
         self.circuit, self.load_log, self.loads, self.last_used = "", list[str](), 0, time.monotonic()
         self.directory = Path(tempfile.mkdtemp(prefix="mosverify-"))
+        (self.directory / "other.cir").write_text(_OTHER_BSIM4)
         # HOME points here so that no personal .spiceinit changes a result.
         environment = os.environ | dict.fromkeys(("HOME", "USERPROFILE"), str(self.directory))
         environment |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -80,7 +89,8 @@ class _Session:
     def unload(self) -> bool:
         """False if what the last circuit left behind has crashed the process."""
         with contextlib.suppress(SimulatorError):
-            self.tell(*["destroy all", "remcirc", f"unset {_LINGERING}"] * bool(self.circuit))
+            if self.circuit:
+                self.tell("remcirc", f"unset {_LINGERING}", "source other.cir", "op", "destroy all", "remcirc")
         self.circuit = ""
         return self.close.alive
 

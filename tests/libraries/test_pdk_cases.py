@@ -59,7 +59,9 @@ def test_statistics_behind_a_switch_are_found_and_run(tmp_path):
     assert run("regress", tmp_path / "new/devices.toml", *baseline, "-o", tmp_path / "r").returncode == 1
     old, new = (check(tmp_path / version / "devices.toml") for version in ("old", "new"))
     assert not of(old, "error") and set(of(new, "error")) == {"sigma-area", "sigma-multiplier"}
-    assert new.data.coverage[0].switched_on == ("use_mismatch",)
+    assert entries(tmp_path / "new")[0]["params"] == {"use_mismatch": 1}
+    by_hand = check(Library(case(2) / "new/kit.lib", "nch_1v8", ["typical"], [case(2) / "new/switches.inc"]))
+    assert by_hand.data.coverage[0].switched_on == ("use_mismatch",) and "sigma-area" in of(by_hand, "error")
 
 
 def test_a_library_without_a_suffix_is_found(tmp_path):

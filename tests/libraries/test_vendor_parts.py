@@ -71,7 +71,7 @@ def test_pins_are_wired_in_any_order(saved, tmp_path):
 
 
 def test_a_part_with_a_case_is_held_at_the_temperature(saved):
-    heated = ".SUBCKT part d g s Tj Tc\nB1 d s I=V(d,s)*V(g,s)*V(Tj)/100\nB2 0 Tj I=V(d,s)\nRth Tj Tc 2\n.ENDS\n"
+    heated = ".SUBCKT part d g s Tj Tc\nB1 d s I=V(d,s)*max(V(g,s),0)*V(Tj)/100\nB2 0 Tj I=V(d,s)\nRth Tj Tc 2\n.ENDS\n"
     assert [current(saved(heated), temp) for temp in (27, 100)] == pytest.approx([1.35, 5])
 
 
@@ -113,7 +113,7 @@ def test_a_body_diode_without_resistance_can_be_recorded(saved, tmp_path):
 
 def test_a_vdmos_s_threshold_is_judged_only_where_the_card_moves_it(saved):
     assert severities(saved(f".model part {VDMOS}\n"))["temperature-vth"] == "note"
-    assert severities(saved(f".model part {VDMOS[:-1]} tcvth=-0.005)\n"))["temperature-vth"] == "error"
+    assert severities(saved(f".model part {VDMOS[:-1]} tcvth=0.005)\n"))["temperature-vth"] == "error"
 
 
 def test_an_inexact_solution_is_no_steep_swing(saved):
