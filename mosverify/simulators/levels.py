@@ -93,7 +93,8 @@ class _InNgspice(Evaluator):
         self.model.log = spice.log
         try:
             return read(spice, self.quantity, self.points)
-        except SimulatorError:  # trial values can crash or hang ngspice
+        except SimulatorError as error:  # ngspice can refuse trial values, or crash or hang on them
+            self.model.log.append(error.cause)
             self._circuits.pop(frozenset(values), None)
             return np.full(len(self.points), np.nan)
 

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Literal
 
 from mosverify.errors import InputError, unknown
-from mosverify.sizes import Size
 
 MAX_SUPPLY = 1000.0
 MAX_DRAIN_RATING = 10_000.0
@@ -87,7 +86,7 @@ class Library:
     params: Mapping[str, float] = field(default_factory=dict, hash=False)
     vds_max: float | None = None
     temperatures: Sequence[float] = ()
-    sizes: Sequence[Size] | None = None
+    sizes: Sequence[tuple[float, float]] | None = None
     corners: Mapping[str, _Path] = field(default_factory=dict, hash=False)
 
     @property

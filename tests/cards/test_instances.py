@@ -261,7 +261,7 @@ def test_ngspice_reads_the_layout_of_other_spice_dialects_alike(dialect, model):
         complete(model),
         Points.of(w=8e-6, l=1e-6, vg=1, vd=1, vb=-0.5, nf=[4, 5], ad=2e-12, sa=4e-7, sd=3e-7),
     )
-    spice = Ngspice(SpiceDevice(dialects.subcircuit(known, dialect), "known", hspice=True), TIGHT_OPTIONS)
+    spice = Ngspice(SpiceDevice(dialects.subcircuit(known, dialect), "known", compat="hspice"), TIGHT_OPTIONS)
     np.testing.assert_allclose(spice.currents(points)[:, 0], known.currents(points)[:, 0], rtol=1e-6)
     np.testing.assert_allclose(spice.capacitances(points)[:, 3, 3], known.capacitances(points)[:, 3, 3], rtol=1e-6)
 

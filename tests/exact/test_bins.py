@@ -34,8 +34,9 @@ def test_what_is_no_gap():
     assert not coverage() and not coverage(a=(1, 2, 1, 2), b=(2, 3, 1, 2), c=(1, 2, 2, 3))
     assert not coverage(a=(1, 2, 2, 3), b=(2, 3, 1, 2), c=(2, 3, 2, 3))
     assert not coverage(a=(1, 2, 1, 2), b=(2.001, 3, 1, 2))  # within the simulator's tolerance
-    assert not coverage(a=(0.86, 1, 0.86, 1), b=(1.9, 2, 0.86, 1))  # two fixed sizes
-    assert coverage(a=(0.84, 1, 0.86, 1), b=(1.9, 2, 0.86, 1))
+    assert not coverage(a=(0.975, 1, 0.145, 0.155), b=(1.95, 2, 0.145, 0.155))  # two fixed sizes
+    assert coverage(a=(0.96, 1, 0.145, 0.155), b=(1.9, 2, 0.145, 0.155))
+    assert coverage(a=(1, 9, 0.6, 0.65), b=(1, 9, 0.7, 50))
 
 
 def jumps(model, axis="w", sizes=(1, 1.998, 2.002, 4), **options):

@@ -17,7 +17,7 @@ from mosverify.spice.devices import Bin
 from mosverify.spice.netlist import build
 from mosverify.spice.text import statements
 
-JUNCTIONS = {"ad": 0.5e-12, "as": 0.5e-12, "pd": 3e-6, "ps": 3e-6}
+JUNCTIONS = {"ad": 1e-12, "as": 1e-12, "pd": 4e-6, "ps": 4e-6}
 
 
 def subcircuit(*names, text=None, spice=None, **changes):
@@ -53,12 +53,16 @@ def findings(device, limits=None, vth=lambda p: 0.475, **faults):
 
 def test_each_parameter_is_changed_under_each_setting():
     device = subcircuit("nf", "rf", "nqs", *JUNCTIONS, w=(1e-6, 16e-6), switches={"rf": "", "nqs": "psp"})
-    least, wide = Instance(w=1e-6, l=1e-6), Instance(w=16e-6, l=1e-6)
+    asks_for_junctions = replace(device, statements=tuple(statements(".if (ad > 0)", Path("a.lib"))))
+    least, wide = Instance(w=1e-6, l=1e-6), Instance(w=16e-6, l=1e-6, ad=16e-12, pd=34e-6, ps=34e-6) | {"as": 16e-12}
     settings = [least, least | JUNCTIONS, least | {"rf": 1}, least | {"rf": 1} | JUNCTIONS]
-    expected = [("m", one, one | {"m": 3}) for one in (*settings, wide)] + [("rf", least, settings[2])]
+    expected = [("m", one, one | {"m": 3}) for one in (*settings, wide)] + [("rf", settings[1], settings[3])]
     expected += [(name, settings[1], settings[1] | {name: 2 * x}) for name, x in JUNCTIONS.items()]
-    for one, nf in [*((one, nf) for one in settings for nf in (3, 4)), (least | {"w": 4e-6}, 4)]:
+    finger = Instance(w=4e-6, l=1e-6, ad=4e-12, pd=10e-6, ps=10e-6) | {"as": 4e-12}
+    for one, nf in [*((one, nf) for one in settings for nf in (3, 4)), (finger, 4)]:
         expected.append(("nf", one, one | {"nf": nf} | {n: nf * x for n, x in one.items() if n not in ("l", "rf")}))
+    assert all("ad" in pair.plain for pair in layout.pairs(device))
+    device = asks_for_junctions
     assert sorted((pair.name, pair.plain.line(), pair.changed.line()) for pair in layout.pairs(device)) == sorted(
         (name, one.line(), many.line()) for name, one, many in expected
     )
@@ -91,8 +95,8 @@ def test_a_multiplier_that_does_not_multiply():
     expect_plot(gate, [1, 3], [[1e-15, 2.4e-15], [1e-15, 3e-15]], None)
     assert drain.quantity == "Cdd"
     last = findings(subcircuit("mult", "ad"), count=lambda p: p.column("m"))[-1]
-    expect(last, "mult-parameter", 200 / 3, "Cdd", "mult = 3 (junction sizes given) multiplies Cdd by 1.", (1, 1, 27))
-    expect_plot(last, [1, 3], [[6e-16, 6e-16], [6e-16, 18e-16]], None)
+    expect(last, "mult-parameter", 200 / 3, "Cdd", "mult = 3 multiplies Cdd by 1.", (4, 1, 27))
+    expect_plot(last, [1, 3], [[44e-16, 44e-16], [44e-16, 132e-16]], None)
 
 
 @pytest.mark.parametrize(("scale", "judged"), [(2e-4, ["Idlin", "Cgg"]), (2e-6, ["Idlin"]), (1e-6, [])])
@@ -159,8 +163,8 @@ def test_a_switch_that_moves_the_current():
 def test_a_junction_on_the_wrong_side():
     shared = {"dd": lambda p: 3e-3 * given(p, "ad"), "ss": lambda p: 1e-3 * given(p, "ad")}
     (finding,) = findings(subcircuit("ad"), **shared)
-    expect(finding, "junction-side", 25, "Css", "doubling ad adds 1.5 fF to Cdd and 500 aF to Css.", (1, 1, 27))
-    expect_plot(finding, [0.5e-12, 1e-12], [[5e-16, 10e-16], [5e-16, 5e-16]], None)
+    expect(finding, "junction-side", 25, "Css", "doubling ad adds 3 fF to Cdd and 1 fF to Css.", (1, 1, 27))
+    expect_plot(finding, [1e-12, 2e-12], [[1e-15, 2e-15], [1e-15, 1e-15]], None)
     assert [layout.other_side(*added) for added in ((-1, 0), (-1, 1), (3, -1), (0, 2))] == near([100, 100, 25, 100])
 
 

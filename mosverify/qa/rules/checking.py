@@ -91,7 +91,7 @@ class LibraryCheck:
 
 
 @dataclass(frozen=True)
-class _OfOneDevice:
+class _CheckedDevice:
     findings: list[Finding]
     coverage: list[Coverage]
     not_run: dict[str, str]
@@ -120,7 +120,7 @@ def check_devices(libraries: Sequence[Library], loader: Loader, settings: Settin
     )
 
 
-def _check(settings: Settings, corners: list[LibraryDevice], runner: Runner) -> _OfOneDevice:
+def _check(settings: Settings, corners: list[LibraryDevice], runner: Runner) -> _CheckedDevice:
     """A statistical section is compared with its corner, which stands for it under the physical rules."""
     corners = [device.without_inductance() for device in corners]
     if "temperatures" in settings.model_fields_set:
@@ -144,7 +144,7 @@ def _check(settings: Settings, corners: list[LibraryDevice], runner: Runner) -> 
     findings += _guarded(surveys[0], [lambda _: trends.with_corner(surveys)])
     not_run = not_judged(surveys, samples, has_waivers=bool(settings.waivers))
     other_points = [look + sampled.points for look, sampled in zip(first_looks, samples, strict=True)]
-    return _OfOneDevice(findings, list(map(_coverage, surveys, other_points)), not_run)
+    return _CheckedDevice(findings, list(map(_coverage, surveys, other_points)), not_run)
 
 
 def _surveys(
