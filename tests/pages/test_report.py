@@ -112,6 +112,8 @@ def test_check_and_regress_lead_from_a_finding_to_its_plot(browser, tmp_path):
     with watched(browser) as tab:
         for command in ("check", "regress"):
             tab.goto((tmp_path / command / "report.html").as_uri())
+            for folded in tab.locator("summary").all():
+                folded.click()
             link = tab.locator("a[data-plot]:visible").last
             link.click()
             place = tab.locator(f"figure[data-plot='{link.get_attribute('data-plot')}']")
