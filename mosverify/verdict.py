@@ -62,7 +62,7 @@ class Check:
     @property
     def heading(self) -> str:
         result = self.result if self.passed else self.result.upper()
-        return f"{self.name} ({result})" + (f" on {self.coverage}" if self.total > 1 else "")
+        return f"{self.name} ({result})" + (f", covering {self.coverage}" if self.total > 1 else "")
 
     @property
     def remarks(self) -> list[str]:

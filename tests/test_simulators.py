@@ -65,6 +65,15 @@ def test_bsim4_checks_its_parameters_whatever_ran_before(version):
             run(-1)
 
 
+def test_bsim4_limits_its_parameters_at_every_temperature():
+    def currents(a2):
+        card = f".model core nmos level=54 version=4.5 a2={a2}"
+        text = f".subckt n d g s b w=1u l=1u\nm1 d g s b core w=w l=l\n{card}\n.ends"
+        return Ngspice(SpiceDevice(text, "n")).currents(Points.of(w=1e-6, l=1e-6, vg=3, vd=3, temp=[27, 125]))[:, 0]
+
+    assert currents(1.5) == pytest.approx(currents(1), rel=1e-9)
+
+
 def test_two_compiled_models_of_one_name_are_kept_apart():
     text = "Sample\nv1 a 0 1\nn1 a 0 one\n.model one mosverify_sample\n.end\n"
     for siemens in (1, 2, 1):

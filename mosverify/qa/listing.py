@@ -93,7 +93,7 @@ def missing_corners(libraries: Iterable[Library], simulated: Iterable[tuple[str,
 def devices_not_chosen(source: Libraries, loader: Loader) -> list[Check]:
     names = without_a_chosen_corner(source, loader)
     why = f"These devices have none of the chosen corners, and were not simulated: {listed(names)}."
-    return [Check.not_run("Other devices", why, len(names), "devices")] if names else []
+    return [Check.not_run("The rest of the list", why, len(names), "devices")] if names else []
 
 
 def ignored_check(ignored: Collection[str], required: bool = True) -> list[Check]:

@@ -87,27 +87,31 @@ class Job:
         shape = (len(self.frequencies),) if self.frequencies else (4, len(self.driven)) if self.driven else (4,)
         values = np.full((len(self.points), *shape), np.nan)
 
-        def attempt(at: Indices) -> Indices:
-            """Returns the points that are still without an answer."""
+        def attempt(at: Indices) -> list[Indices]:
+            """Returns all points of the sizes that lack some answer. Beside a failure, the others can be wrong."""
             spice.log.clear()
             try:
                 values[at] = self._ask(spice, self.points[at])
             except DeckRefused as refusal:
                 complaints.append(refusal.cause)
             left = at[~np.isfinite(values[at]).reshape(len(at), -1).all(axis=1)]
+            if not len(left):
+                return []
             values[left] = np.nan
-            if len(left) and not complaints:
+            if not complaints:
                 complaints.append(last_words(spice.log))
-            return left
+            return [size for size in self._by_size(at) if np.isnan(values[size]).any()]
 
         def narrow(sizes: list[Indices]) -> None:
             for half in (sizes[: len(sizes) // 2], sizes[len(sizes) // 2 :]) if len(sizes) > 1 else ():
-                narrow(self._by_size(attempt(np.concatenate(half))))
+                narrow(attempt(np.concatenate(half)))
 
-        failed = self._by_size(attempt(np.arange(len(self.points))))
+        failed = attempt(np.arange(len(self.points)))
         # If sizes from all over the range fail alone, the fault is the device's, and halving would only take long.
-        samples = failed[:: len(failed) // 8 + 1]
-        if len(failed) <= 8 or any(len(attempt(at)) < len(at) for at in samples) or np.isfinite(values).any():
+        for sample in failed[:: len(failed) // 8 + 1] if len(failed) > 8 else ():
+            if np.isnan(values).all():
+                attempt(sample)
+        if len(failed) <= 8 or np.isfinite(values).any():
             narrow(failed)
         return Answer(values, tuple(sorted(spice.ignored)), complaints[0] if np.isnan(values).any() else "")
 

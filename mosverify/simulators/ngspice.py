@@ -117,9 +117,7 @@ class Ngspice:
         for (temperature,), group in points.groups("temp"):
             for at in np.split(group, range(NOISE_LANES, len(group), NOISE_LANES)):
                 instances = [(points.instance(i), volts) for i, volts in zip(at, points[at].voltages(), strict=True)]
-                if len(at) == 1:
-                    instances *= 2  # ngspice skips its check of a model whose name it has just seen
-                text = self._text("small_signal.cir.j2", instances=instances, temperature=temperature)
+                text = self._text("small_signal.cir.j2", instances=self._not_alone(instances), temperature=temperature)
                 runs = [[f"noise v(out{i}) vg{i} {_at(f)}"] for i in range(len(at)) for f in frequencies]
                 roots = [table[0, 0] if table.size else np.nan for table in self._measure(text, runs, meter)]
                 result[at] = np.reshape(roots, (len(at), -1)) ** 2
@@ -144,10 +142,18 @@ class Ngspice:
                 lanes += [_Lane(points.instance(indices[0]), drives, terminal) for terminal in driven or [""]]
             leaps = abs(np.diff(voltages[schedule], axis=1, prepend=0)).max(axis=(0, 2)) > _LEAP
             pace = [] if self.device.osdi else [("leaps", np.cumsum(leaps))]
-            text = self._text("sweep.cir.j2", lanes=lanes, tables=[*tables.nodes(), *pace], paced=bool(pace))
+            nodes = [*tables.nodes(), *pace]
+            text = self._text("sweep.cir.j2", lanes=self._not_alone(lanes), tables=nodes, paced=bool(pace))
             meters = [f"v{t}{lane}#branch" for lane in range(len(lanes)) for t in TERMINALS]
             circuits.append(SweepCircuit(text, schedule, temperatures, meters))
         return circuits
+
+    def _not_alone(self, instances: list[Any]) -> list[Any]:
+        """BSIM4 neither checks nor limits the parameters of the model that it checked last.
+
+        A subcircuit's own model is named after its instance, so with a twin every analysis is like the first.
+        """
+        return instances * 2 if len(instances) == 1 and self.device.letter == "x" else instances
 
     def _text(self, template: str, **context: Any) -> str:
         return fill(template, device=self.device, options=self.options, **context)

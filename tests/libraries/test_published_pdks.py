@@ -10,8 +10,14 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, needs_osdi, run
+
+from mosverify.qa.rules.survey import figures_grid
+from mosverify.qa.running import Runner, by_bins
+from mosverify.simulators.library import load_device
+from mosverify.spice.library import Library
 
 pytestmark = needs_osdi
 CORNERS = ("--section", "tt", "--section", "ss", "--section", "ff")
@@ -99,6 +105,7 @@ def test_sky130_s_facts(listed):
 def test_gf180mcu_and_ihp_have_each_mosfet_once(listed):
     both_types = [f"{kind}mos_{name}" for kind in "np" for name in ("3p3", "3p3_sab", "6p0", "6p0_sab", "10p0_asym")]
     assert sorted(each["devices"][0] for each in entries(listed("gf180mcu"))) == sorted([*both_types, "nmos_6p0_nat"])
+    assert {each["compat"] for each in entries(listed("gf180mcu"))} == {"hspice"}
     ihp = [f"sg13_{supply}_{kind}mos" for supply in ("hv", "lv") for kind in "np"]
     assert sorted(each["devices"][0] for each in entries(listed("ihp"))) == ihp
 
@@ -121,6 +128,16 @@ def test_sky130_s_native_device_has_the_faults_that_plain_ngspice_shows(listed, 
 
 def test_sky130_s_esd_devices_are_not_run_on_the_limits_of_their_models(listed, tmp_path):
     assert not checked(tmp_path, listed("sky130"), "--device", "*nfet_01v8_esd", "--section", "tt")["error"]
+
+
+def test_a_size_without_a_solution_spoils_no_other_in_its_deck(tree):
+    file = tree("sky130") / "combined_models" / "sky130.lib.spice"
+    device = load_device(Library(file, "sky130_fd_pr__pfet_01v8_hvt", ["ss"], compat="hspice"))
+    size, parts = (0.742e-6, 1.998e-6), by_bins(device, figures_grid(device, [-40, 27, 125]))
+    (grid,) = [grid for _, _, grid in parts if size in grid.sizes]
+    values = Runner().run([(device, {"part": grid})])[0]["part"].values
+    assert np.isnan(values).any()
+    assert values[grid.sizes.index(size), -1, -4, 0] == pytest.approx(6.675e-6, rel=1e-3)  # Idmid in plain ngspice
 
 
 @contextlib.contextmanager

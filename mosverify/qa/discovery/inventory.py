@@ -100,7 +100,7 @@ class Inventory:
                 self._pass_over(file.path, "a library with sections defines all that it does")
             else:
                 others.append(self._read(file))
-        return candidates + list(self._by_files(others, known))
+        return _in_one_mode(candidates + list(self._by_files(others, known)))
 
     def _read(self, file: SpiceFile) -> _Contents:
         scopes, unreadable = dict[str, Subcircuit](), dict[str, str]()
@@ -238,6 +238,16 @@ def with_tags(candidates: Sequence[Candidate], tree: PdkFolder) -> list[Candidat
             each.library = replace(each.library, tag=tree.name(Path(each.library.file)))
         seen.add(each.library.device)
     return list(candidates)
+
+
+def _in_one_mode(candidates: list[Candidate]) -> list[Candidate]:
+    """The libraries of one folder meet in a designer's deck, and that has one mode."""
+    with_a_mode = {Path(each.library.file).parent: each for each in candidates if each.library.compat}
+    for each in candidates:
+        if not each.library.compat and (other := with_a_mode.get(Path(each.library.file).parent)):
+            each.library = replace(each.library, compat=other.library.compat)
+            each.why["compat"] = f"A GUESS: that of {Path(other.library.file).name}, which lies beside it"
+    return candidates
 
 
 def _definition(top: Subcircuit, name: str) -> Definition:
