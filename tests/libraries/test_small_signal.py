@@ -21,6 +21,7 @@ def test_thermal_and_flicker_noise_are_told_apart(exponent):
     assert split_noise(spectrum) == pytest.approx((3e-18, 2e-22), rel=1e-3, abs=0)
 
 
+@np.errstate(invalid="ignore")  # as around every rule
 def test_noise_that_is_hidden_or_absent_is_not_a_number():
     assert np.isnan(split_noise(np.full(4, 1e-22))[0])
     assert np.isnan(split_noise(1e-10 / np.array(FREQUENCIES) + 1e-24)[1])
