@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +122,7 @@ def _diode(turn: float, volts: Array) -> Array:
     return turn * soft / _JUNCTION_OHMS
 
 
+@cache
 def _default_card(polarity: Polarity, vdd: float) -> Card:
     model = find_model("mm9")
     values = model.defaults(polarity)
