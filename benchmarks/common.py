@@ -18,8 +18,8 @@ from lay_out import LAID_OUT
 from mosverify.cards.bins import Edges
 from mosverify.catalog import find_model
 from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import locate, read_recipe
-from mosverify.extract.task.state import Overrides
 from mosverify.files import cache_directory
 
 FIRST_RELEASE = "0f1d291"

@@ -5,9 +5,9 @@ from dataclasses import replace
 from mosverify.cards.bins import Edges
 from mosverify.data.screening.screen import screen
 from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.parasitics import completed
 from mosverify.extract.task.recipe import locate, read_recipe
-from mosverify.extract.task.state import Overrides
 from mosverify.progress import quiet
 
 PSP = {"TR": 27, "TOXO": 2.4e-9, "TOXOVO": 2.4e-9, "VFBO": -0.85, "NSUBO": 5e23, "LOV": 2e-8, "NOVO": 4e25}

@@ -11,8 +11,8 @@ from mosverify.data.readers import mdm_writer
 from mosverify.data.screening.screen import screen
 from mosverify.data.simulated import bias_plan, blank_devices, replay
 from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import locate, read_recipe
-from mosverify.extract.task.state import Overrides
 from mosverify.files import publish
 from mosverify.progress import quiet
 from mosverify.transistor import Points

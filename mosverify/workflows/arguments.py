@@ -3,7 +3,7 @@
 from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen
 from mosverify.errors import InputError, InstrumentError, MosverifyError, SetupError, SimulatorError
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.spice.library import Library
 from mosverify.transistor import Points
 

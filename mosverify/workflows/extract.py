@@ -23,8 +23,8 @@ from mosverify.data.screening.screen import Screen, Screening
 from mosverify.errors import InputError, SimulatorError
 from mosverify.extract.engine.checkpoints import Checkpoints
 from mosverify.extract.engine.fitting import Fit, Method
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import locate, read_recipe
-from mosverify.extract.task.state import Overrides
 from mosverify.files import read_bytes, validate
 from mosverify.models.base import Model, Values
 from mosverify.osdi.compiler import can_compile

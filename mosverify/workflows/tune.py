@@ -17,8 +17,9 @@ from mosverify.data.device import ReadOptions
 from mosverify.data.screening.screen import Screen, Screening, matches
 from mosverify.errors import InputError
 from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import FORMAT, SHIPPED, Recipe, locate, read_recipe
-from mosverify.extract.task.state import FitTask, Overrides
+from mosverify.extract.task.state import FitTask
 from mosverify.files import publish, read_bytes
 from mosverify.models.base import Compiled
 from mosverify.report.curves import representatives

@@ -17,7 +17,7 @@ from mosverify.data.device import Curve
 from mosverify.data.readers.load import load
 from mosverify.data.screening.screen import screen
 from mosverify.errors import InputError
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.models.base import Evaluator
 from mosverify.quantities.readings import capacitance
 from mosverify.transistor import Points, sign

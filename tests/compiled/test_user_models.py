@@ -15,7 +15,7 @@ from support import needs_osdi, run
 from mosverify.cards.card import Card
 from mosverify.catalog import find_model, load_card
 from mosverify.errors import InputError
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.models.base import Evaluator
 from mosverify.transistor import Points
 from mosverify.verify.crosscheck import crosscheck

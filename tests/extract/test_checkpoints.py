@@ -16,8 +16,8 @@ from mosverify.data.capacitors import Capacitor
 from mosverify.data.screening.screen import screen
 from mosverify.extract.engine.checkpoints import Checkpoints
 from mosverify.extract.engine.fitting import Method
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import locate, read_recipe
-from mosverify.extract.task.state import Overrides
 from mosverify.transistor import Points
 
 

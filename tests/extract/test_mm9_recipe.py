@@ -9,7 +9,7 @@ from mosverify.data.readers.load import load
 from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InputError
 from mosverify.extract.engine.checkpoints import Checkpoints
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.verify.score import score, summarise
 
 

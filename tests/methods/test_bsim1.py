@@ -20,8 +20,8 @@ from mosverify.extract.engine.fitting import Method
 from mosverify.extract.estimates.bsim1_checks import RANGES, Rejected, check_ranges
 from mosverify.extract.estimates.bsim1_device import Transfer, electrical_parameters
 from mosverify.extract.estimates.bsim1_process import develop
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import locate, read_recipe
-from mosverify.extract.task.state import Overrides
 from mosverify.models.bsim1 import MODEL
 from mosverify.progress import quiet
 from mosverify.transistor import Points

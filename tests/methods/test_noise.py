@@ -12,7 +12,7 @@ from mosverify.data.readers.spectra import read_spectra
 from mosverify.errors import InputError
 from mosverify.extract.noise.flicker import fit_flicker
 from mosverify.extract.noise.spectra import one_over_f
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.transistor import Points, sign
 from mosverify.workflows.extract import extract
 from mosverify.workflows.supplements import read_noise, supplement

@@ -8,7 +8,7 @@ from support import SHARED, needs_ngspice, needs_shared, run
 
 from mosverify.errors import InputError
 from mosverify.extract.estimates.square_law_study import PARAMETERS, study
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.report import square_law
 from mosverify.report.document import Plot
 

@@ -13,7 +13,7 @@ from mosverify.cards.card import Card
 from mosverify.catalog import find_model, load_card
 from mosverify.data.readers.spectra import read_spectra
 from mosverify.extract.noise.flicker import fit_flicker
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.transistor import Points, sign
 
 FREQUENCIES = np.geomspace(3, 1e6, 34)

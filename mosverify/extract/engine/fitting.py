@@ -19,8 +19,9 @@ from mosverify.extract.engine.checkpoints import Checkpoints
 from mosverify.extract.engine.held_out import folds, without
 from mosverify.extract.solver.solution import Solution
 from mosverify.extract.task.facts import gather
+from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import Recipe
-from mosverify.extract.task.state import FitTask, Overrides, State
+from mosverify.extract.task.state import FitTask, State
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.models.base import Model, Values
 from mosverify.progress import Progress, quiet

@@ -15,7 +15,7 @@ from mosverify.constants import CHARGE, OXIDE_PERMITTIVITY
 from mosverify.data.readers.spectra import Spectrum
 from mosverify.extract.noise.spectra import SpectrumFit, frequency_exponent, spectrum_fits, with_flicker
 from mosverify.extract.solver.solution import Solution, Variable, solve
-from mosverify.extract.task.state import Overrides
+from mosverify.extract.task.overrides import Overrides
 from mosverify.models.base import Evaluator, Values
 from mosverify.transistor import Array, Mask, Points
 
