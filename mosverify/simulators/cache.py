@@ -14,7 +14,7 @@ from mosverify.simulators.jobs import Answer
 MAX_BYTES = 2**30
 _PRUNE_SHARE = 0.02  # of `MAX_BYTES`, stored between two prunings: each one looks at every file
 
-_stored_bytes = math.inf
+_stored_bytes = math.inf  # since the last pruning; what earlier runs stored is unknown, so the first one always looks
 
 
 def fetch(key: str) -> Answer | None:

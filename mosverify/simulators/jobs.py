@@ -19,6 +19,7 @@ _PIECE_COST = 150_000  # DC points: a second or two of work
 _AC_COST = 15  # of one AC point for one driven terminal, in DC points
 _NOISE_COST = 300
 _SIZE_COST = 100
+_SAMPLES = 8  # sizes that are tried alone, where a whole deck fails
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,15 @@ class Job:
             for half in (sizes[: len(sizes) // 2], sizes[len(sizes) // 2 :]) if len(sizes) > 1 else ():
                 narrow(attempt(np.concatenate(half)))
 
+        def some_size_runs(sizes: list[Indices]) -> bool:
+            """If sizes from all over the range fail alone, the fault is the device's, and halving only takes long."""
+            for sample in sizes[:: len(sizes) // _SAMPLES + 1]:
+                if np.isnan(values).all():
+                    attempt(sample)
+            return bool(np.isfinite(values).any())
+
         failed = attempt(np.arange(len(self.points)))
-        # If sizes from all over the range fail alone, the fault is the device's, and halving would only take long.
-        for sample in failed[:: len(failed) // 8 + 1] if len(failed) > 8 else ():
-            if np.isnan(values).all():
-                attempt(sample)
-        if len(failed) <= 8 or np.isfinite(values).any():
+        if len(failed) <= _SAMPLES or some_size_runs(failed):
             narrow(failed)
         return Answer(values, tuple(sorted(spice.ignored)), complaints[0] if np.isnan(values).any() else "")
 
