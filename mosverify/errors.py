@@ -22,6 +22,19 @@ class InputError(MosverifyError):
     """A file or an argument cannot be used. The message says where, what, and what to do."""
 
 
+class FileError(InputError):
+    """The `problem` stands apart from its `place`, so that one that many files share can be said once."""
+
+    def __init__(self, place: Path | str, problem: str, blanks: Iterable[str] = ()) -> None:
+        super().__init__(f"{place}: {problem}")
+        self.place, self.problem = str(place), problem
+        self.blanks = tuple(blanks)
+        """The columns of a manifest that could mend it."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return FileError, (self.place, self.problem, self.blanks), vars(self)
+
+
 class SetupError(MosverifyError):
     """A simulator, compiler or optional package is missing."""
 
@@ -34,8 +47,8 @@ class InstrumentError(MosverifyError):
     """An analyzer or a prober refused a command, fell silent, or answered nonsense."""
 
 
-def at_line(path: Path | str, line: int, message: str) -> InputError:
-    return InputError(f"{path}, line {line}: {message}")
+def at_line(path: Path | str, line: int, message: str, blanks: Iterable[str] = ()) -> FileError:
+    return FileError(f"{path}, line {line}", message, blanks)
 
 
 def own_fault(error: Exception) -> str:

@@ -132,6 +132,12 @@ class Points:
         return f"{size_label(self.w[index], self.l[index])}{layout}, {self.temp[index]:g} °C, {bias}"
 
 
+def without_bulk(points: Points, polarity: Polarity) -> Points:
+    """A model stands for a three-terminal device if its bulk follows whichever of drain and source acts as source."""
+    follow = np.minimum if polarity == "n" else np.maximum
+    return points.having(vb=follow(points.vd, points.vs))
+
+
 def size_label(w: float, l: float) -> str:
     return f"W/L = {w * 1e6:.4g}/{l * 1e6:.4g} µm"
 

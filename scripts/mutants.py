@@ -34,7 +34,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 RECORD = ROOT / ".mutants_cache" / "outcomes.json"
 MODULES = """
-    quantities/merit quantities/readings quantities/rows quantities/table data/sweeps data/capacitors
+    quantities/merit quantities/readings quantities/rows quantities/table data/sweeps data/figures data/capacitors
     data/monitors verify/parasitics verify/score verify/verdict
     qa/rules/bins qa/rules/charges qa/rules/currents qa/rules/findings qa/rules/layout qa/rules/table
     qa/rules/simulation qa/rules/statistical qa/rules/survey qa/rules/trends qa/rules/settings

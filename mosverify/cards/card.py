@@ -21,12 +21,13 @@ from mosverify.models.junction_sizes import JUNCTION_SIZES, filled, with_junctio
 from mosverify.models.left_out import instance_defaults
 from mosverify.models.traced import TracedModel
 from mosverify.spice.card_header import FittedRange
-from mosverify.transistor import Array, Indices, Points, Polarity, size_label
+from mosverify.transistor import TERMINALS, Array, Indices, Points, Polarity, sign, size_label, without_bulk
 
-FORMAT = 2
-"""It adds junctions and instance parameters. A card without them is still written in format 1."""
+FORMAT = 3
+"""2 adds junctions and instance parameters, and 3 a card of three terminals. A file gets the lowest that holds it."""
 
 _SPICE_WORDS = ("min", "max", "abs", "int", "pi", "temp", "temper", "time", "hertz")  # no subcircuit can take these
+_DRAIN, _SOURCE, _BULK = map(TERMINALS.index, "dsb")
 _MAX_OPTIONAL = 6  # each parameter that must stay off the instance line doubles the lines of a card
 
 
@@ -52,7 +53,7 @@ class _Bins(Edges):
 
 
 class _ParameterFile(Strict):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     name: str
     model: str
     polarity: Polarity
@@ -60,6 +61,7 @@ class _ParameterFile(Strict):
     bins: _Bins | None = None
     diffusion_length: Annotated[pydantic.StrictFloat, pydantic.Field(gt=0, lt=1e-3)] | None = None
     extra_parameters: tuple[str, ...] = ()
+    terminals: Literal[3, 4] = 4
     provenance: Provenance = Provenance()
 
 
@@ -79,9 +81,19 @@ class Card:
     """Metres. With it, junction sizes that an instance leaves out follow from `w` and `nf`."""
     extra_parameters: tuple[str, ...] = ()
     """Instance parameters of PSP or BSIM4 that the subcircuit takes beside the usual ones, such as `nrd`."""
+    terminals: int = 4
+    """With 3, the model's bulk follows whichever of drain and source acts as source, and its current joins pin s."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
+
+    @property
+    def pins(self) -> str:
+        return TERMINALS[: self.terminals]
+
+    def bare(self) -> "Card":
+        """As its `.model` line alone behaves, without what the subcircuit adds."""
+        return replace(self, diffusion_length=None, terminals=4)
 
     def pieces(self) -> list["Card"]:
         """A plain card for each bin, or this card if it has none."""
@@ -141,6 +153,7 @@ class Card:
 
     def placed(self, points: Points) -> Points:
         """With what the subcircuit of a plain card fills in."""
+        points = points if self.terminals == 4 else without_bulk(points, self.polarity)
         stressed = not points.layout.keys().isdisjoint(("sa", "sb", "sd"))
         return filled(with_junction_sizes(points, self.diffusion_length), self.reference_layout() if stressed else {})
 
@@ -152,10 +165,21 @@ class Card:
         return np.concatenate(answers)[np.argsort(np.concatenate(indices))]
 
     def currents(self, points: Points) -> Array:
-        return self.ask(self.model.currents, points)
+        return self._at_pins(self.ask(self.model.currents, points))
 
     def capacitances(self, points: Points) -> Array:
-        return self.ask(self.model.capacitances, points)
+        matrices = self._at_pins(self.ask(self.model.capacitances, points))
+        if self.terminals == 3:
+            followed = np.where(sign(self.polarity) * (points.vd - points.vs) < 0, _DRAIN, _SOURCE)
+            matrices[np.arange(len(points)), :, followed] += matrices[:, :, _BULK]
+            matrices[:, :, _BULK] = 0
+        return matrices
+
+    def _at_pins(self, by_terminal: Array) -> Array:
+        if self.terminals == 3:
+            by_terminal[:, _SOURCE] += by_terminal[:, _BULK]
+            by_terminal[:, _BULK] = 0
+        return by_terminal
 
     def drain_noise(self, points: Points, frequency: float) -> Array:
         """A²/Hz, with every terminal at AC ground. NaN if the model has no noise."""
@@ -205,7 +229,9 @@ class Card:
         content |= {key: value for key, value in added.items() if value}
         names = {name for piece in self.pieces() for name in piece.values}
         if any(added.values()) or (isinstance(self.model, TracedModel) and names & diodes.PARAMETERS.keys()):
-            content["format"] = FORMAT
+            content["format"] = 2
+        if self.terminals == 3:
+            content |= {"format": 3, "terminals": 3}
         if provenance := self.provenance.model_dump(exclude_defaults=True):
             content["provenance"] = provenance
         return json.dumps(content, indent=1) + "\n"
@@ -245,7 +271,7 @@ def read_card(path: Path, find_model: Callable[[str, Path], Model]) -> Card:
     values = model.defaults(stored.polarity) | checked_values(model, stored.parameters, path)
     card = Card(stored.name, model, stored.polarity, values, stored.provenance)
     extras = tuple(dict.fromkeys(name.lower() for name in stored.extra_parameters))
-    card = replace(card, diffusion_length=stored.diffusion_length, extra_parameters=extras)
+    card = replace(card, diffusion_length=stored.diffusion_length, extra_parameters=extras, terminals=stored.terminals)
     if stored.bins is None:
         return card
     edges, sets = Edges(l=stored.bins.l, w=stored.bins.w), stored.bins.parameters

@@ -85,6 +85,8 @@ def subcircuit(card: Card, dialect: str, additions: Additions = NOTHING) -> str:
         raise NoSuchCard(f"{dialect} has no {card.model.title} with ngspice's parameters. Use the ngspice dialect.")
     if card.bins and (dialect == "gnucap" or (dialect == "xyce" and not native)):
         raise NoSuchCard(f"{dialect} cannot choose among bins of {card.model.title}. Extract a card without bins.")
+    if card.terminals == 3 and dialect in ("gnucap", "vacask"):
+        raise NoSuchCard(f"A card of three terminals needs a behavioural source, so there is none for {dialect}.")
     syntax = _SYNTAX[dialect]
     if dialect == "vacask":
         syntax = replace(syntax, multiplier=render.osdi_multiplier(card, syntax.multiplier))

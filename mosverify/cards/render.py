@@ -7,7 +7,7 @@ from typing import Any
 
 from mosverify.cards import generated, instance_line
 from mosverify.cards.card import Card
-from mosverify.cards.heading import heading
+from mosverify.cards.heading import bare_heading, heading
 from mosverify.cards.instance_line import Diode, Syntax
 from mosverify.cards.templating import fill
 from mosverify.files import read_bytes
@@ -107,6 +107,14 @@ def portable_subcircuit(card: Card, additions: Additions = NOTHING, unit: float 
     return _scale(unit) + _subcircuit("portable.lib.j2", card, Syntax(unit=unit), additions, **equations)
 
 
+def bare_model(card: Card) -> str | None:
+    """`NAME_model.lib`: one `.model` line, for a model that SPICE has built in. Bins need a subcircuit to choose."""
+    if not isinstance(card.model.form, BuiltIn) or card.bins:
+        return None
+    kind, parameters = model_line(card)
+    return fill("model.lib.j2", card=card, heading=bare_heading(card), kind=kind, parameters=parameters)
+
+
 def _scale(unit: float) -> str:
     """The card sets it itself, as a foundry's library does: without it, a built-in model would be metres wide."""
     return "" if unit == 1 else f"* Lengths in the whole deck are in units of {unit:g} m\n.option scale={unit!r}\n\n"
@@ -143,6 +151,7 @@ def files(card: Card, osdi: bool = True, unit: float = 1.0) -> dict[str, str | b
         f"{name}.va": verilog_a(card),
         f"{name}.osdi": compiled and read_bytes(compiled),
         f"{name}_portable.lib": portable,
+        f"{name}_model.lib": bare_model(card),
         f"{name}_tb.cir": bench,
     }
     return {file: content for file, content in contents.items() if content}

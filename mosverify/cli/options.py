@@ -82,16 +82,24 @@ def reading_options(
         str | None, typer.Option(metavar="n|p", help="Which devices the files hold, or which to take.")
     ] = None,
     terminals: Annotated[
-        str | None, typer.Option(metavar="d=3,g=2,s=4,b=1", help="Names for numbered channels.")
+        str | None, typer.Option(metavar="d=3,g=2,s=4,b=1", help="Names for numbered channels; or 3 for no bulk.")
     ] = None,
     manifest: Annotated[Path | None, typer.Option(metavar="CSV", help="Sizes and temperatures by file.")] = None,
     columns: Annotated[
         str | None, typer.Option(metavar="vg,id", help="The columns of files without usable headings.")
     ] = None,
+    names: Annotated[
+        str | None, typer.Option(metavar="PATTERN", help="Facts in file names, like W{w:um}_L{l:um}.")
+    ] = None,
+    leave_out: Annotated[
+        list[str] | None,
+        typer.Option(metavar="POINTS", help='Points not to use, like "t4*,idvd,vg=3", "vd>40" or "reverse".'),
+    ] = None,
 ) -> "ReadOptions":
     from mosverify.data.device import ReadOptions
 
-    return ReadOptions(w, l, temp, cast(Any, polarity and polarity.lower()), terminals, manifest, columns)
+    kind = cast(Any, polarity and polarity.lower())
+    return ReadOptions(w, l, temp, kind, terminals, manifest, columns, names, tuple(leave_out or ()))
 
 
 def screening_options(

@@ -1,14 +1,19 @@
 """Measured curves, and the devices that they belong to."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from mosverify.data.tally import Tally
 from mosverify.instance import Instance
-from mosverify.transistor import Array, Mask, Points, Polarity, size_label
+from mosverify.transistor import Array, Mask, Points, Polarity, sign, size_label, without_bulk
 
 VOLTAGES = ("vd", "vg", "vs", "vb")
 CURRENTS = ("id", "ig", "is", "ib")
@@ -18,6 +23,9 @@ JUNCTION_READINGS = ("cjd", "cjs", "ijd", "ijs")
 READINGS = ("id", *GATE_READINGS, *JUNCTION_READINGS)
 STATUS_LETTERS = "LVXFCTN"
 """An analyzer's verdicts on a reading, the gravest first. N is normal; C and T are compliance, here and elsewhere."""
+
+MOST_FORWARD_BIAS = 0.65
+"""Volts on the bulk. Beyond it the junctions carry the current."""
 
 Kind = Literal["iv", "cv", "junction"]
 
@@ -37,12 +45,40 @@ class Curve:
     """Points that the instrument itself marked as bad."""
     status: dict[str, str] = field(default_factory=dict)
     """The instrument's letter for each point of a current, where it was kept. N is normal."""
+    bulk_given: bool = True
+    """False where the file says nothing of a bulk, and `vb` only repeats `vs`."""
 
     def __len__(self) -> int:
         return len(self.columns["vd"])
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
+
+    def part(self, wanted: Mask) -> "Curve":
+        columns = {name: column[wanted] for name, column in self.columns.items()}
+        status = {name: "".join(compress(letters, wanted)) for name, letters in self.status.items()}
+        flagged = None if self.flagged is None else self.flagged[wanted]
+        return replace(self, columns=columns, status=status, flagged=flagged)
+
+    @property
+    def swept_volts(self) -> Array:
+        return self[self.swept if self.swept in self.columns else "vg"]
+
+    @property
+    def label(self) -> str:
+        """Such as "the Vd sweep at Vg = 2 V in t4.csv"."""
+        held = [name for name in ("vd", "vg", "vb") if name != self.swept and (name != "vb" or self[name].any())]
+        biases = ", ".join(f"{name.capitalize()} = {self[name][0] + 0.0:g} V" for name in held)
+        return f"the {self.swept.capitalize()} sweep at {biases} in {self.source.name}"
+
+    @property
+    def way_back(self) -> Mask:
+        """The points of a double sweep that are reached against the direction of its first step."""
+        steps = np.sign(np.diff(self.swept_volts))
+        first = next(iter(steps[steps != 0]), 0)
+        # A point that repeats the one before it belongs with those after it.
+        steps = np.where(steps == 0, np.append(steps[1:], 0), steps)
+        return np.append(False, steps * first < 0)
 
     @property
     def reading(self) -> str:
@@ -57,6 +93,11 @@ class Curve:
 
 def kind_of(reading: str) -> Kind:
     return "junction" if reading in JUNCTION_READINGS else "cv" if reading in GATE_READINGS else "iv"
+
+
+def is_named(pattern: str, *names: str) -> bool:
+    """`*` and `?` are wildcards."""
+    return any(name == pattern or fnmatchcase(name, pattern) for name in names)
 
 
 def flagged_by(status: dict[str, str]) -> Mask | None:
@@ -79,6 +120,8 @@ class Device:
     """The oxide thickness, where a file states it."""
     pair: str = ""
     """The name of the matched pair that it belongs to."""
+    terminals: int = 4
+    """3 where its owner says that it has no bulk."""
 
     @property
     def w(self) -> float:
@@ -93,6 +136,29 @@ class Device:
         return self.instance.m
 
     @property
+    def is_sized(self) -> bool:
+        return self.w > 0 and self.l > 0
+
+    @property
+    def squares(self) -> float:
+        """W/L, or 1 without a size."""
+        return self.w / self.l if self.is_sized else 1.0
+
+    @cached_property
+    def has_bulk(self) -> bool:
+        """False if its owner says so; or if no file names a bulk, and no diode shows where the drain is reversed."""
+        curves = self.of_kind("iv")
+        if self.terminals == 3 or not curves or any(curve.bulk_given for curve in curves):
+            return self.terminals != 3
+        vd, vg, vs, current = (np.concatenate([c[name] for c in curves]) for name in ("vd", "vg", "vs", "id"))
+        reverse = sign(self.polarity or "n") * (vs - vd)
+        if reverse.max() <= MOST_FORWARD_BIAS:
+            return True
+        furthest = reverse > 0.99 * reverse.max()
+        sizes = abs(current[furthest])
+        return bool(np.ptp(vg[furthest]) > 0 and sizes.min() > 0.5 * sizes.max())  # a diode ignores the gate
+
+    @property
     def structure_label(self) -> str:
         """The same at every temperature."""
         wafer = f" wafer {self.wafer}" if self.wafer else ""
@@ -105,7 +171,7 @@ class Device:
 
     @property
     def size(self) -> str:
-        return size_label(self.w, self.l)
+        return size_label(self.w, self.l) if self.is_sized else "no size given"
 
     def of_kind(self, kind: Kind) -> list[Curve]:
         return [curve for curve in self.curves if curve.kind == kind]
@@ -124,7 +190,8 @@ class Device:
     def points(self, curves: list[Curve]) -> Points:
         """Of one of the `m` devices in parallel."""
         bias = {name: np.concatenate([curve[name] for curve in curves]) for name in VOLTAGES}
-        return Points.of(**{"w": self.w, "l": self.l, **(self.instance | {"m": 1})}, temp=self.temp, **bias)
+        points = Points.of(**{"w": self.w, "l": self.l, **(self.instance | {"m": 1})}, temp=self.temp, **bias)
+        return points if self.has_bulk else without_bulk(points, self.polarity or "n")
 
 
 @dataclass(frozen=True)
@@ -140,11 +207,16 @@ class ReadOptions:
     polarity : "n" or "p", optional
         Which devices to take. It also says that data with positive signs is of a pMOS.
     terminals : str, optional
-        Names for numbered channels, such as "d=3,g=2,s=4,b=1".
+        Names for numbered channels, such as "d=3,g=2,s=4,b=1". "3", alone or among them, says that the devices have
+        no bulk, so that their card has the pins d, g and s.
     manifest : Path, optional
         A table of sizes, layout, temperatures and fixed voltages, by file.
     columns : str, optional
         The columns of files without usable headings, in order, such as "vg,id".
+    names : str, optional
+        A pattern that takes facts from the names of files, such as "W{w:um}_L{l:um}".
+    leave_out : list of str
+        Points not to use. Each text has conditions that all must hold, such as "t4*,idvd,vg=3", "vd>40" or "reverse".
 
     Examples
     --------
@@ -159,6 +231,8 @@ class ReadOptions:
     terminals: str | None = None
     manifest: Path | None = None
     columns: str | None = None
+    names: str | None = None
+    leave_out: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -167,3 +241,9 @@ class Dataset:
     files: tuple[Path, ...]
     notes: tuple[str, ...] = ()
     """What was assumed or passed over while reading."""
+    readings: Tally = field(default_factory=Tally)
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes and, where files were read, the count of their readings."""
+        return [*self.notes, self.readings.text] if self.files else list(self.notes)

@@ -8,8 +8,9 @@ import numpy as np
 
 from mosverify.constants import OXIDE_PERMITTIVITY, ROOM_TEMPERATURE
 from mosverify.data.device import Curve, Device
+from mosverify.data.figures import figures
 from mosverify.data.simulated import replay
-from mosverify.data.sweeps import Sweeps, figures
+from mosverify.data.sweeps import Sweeps
 from mosverify.transistor import Array, Polarity, Transistor, sign
 
 MONITORS = ("Vth", "Idlin", "Idsat")

@@ -56,7 +56,9 @@ def replay(transistor: Transistor, devices: Sequence[Device]) -> list[Device]:
 
     def answered(curve: Curve, m: float) -> Curve:
         columns = dict(zip(("id", "ig", "is", "ib"), m * next(answers).T, strict=True))
-        return Curve("iv", curve.swept, {name: curve[name] for name in VOLTAGES} | columns, SOURCE)
+        return Curve(
+            "iv", curve.swept, {name: curve[name] for name in VOLTAGES} | columns, SOURCE, bulk_given=curve.bulk_given
+        )
 
     return [
         replace(d, curves=tuple(answered(c, d.m) for c in of_device))

@@ -7,19 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
+from mosverify.data.device import MOST_FORWARD_BIAS as MOST_FORWARD_BIAS
 from mosverify.data.device import Curve, Device
 from mosverify.quantities import merit
 from mosverify.quantities.table import MIN_VDS as MIN_VDS
 from mosverify.transistor import Array, Indices, Mask, Points, sign
 
-MOST_FORWARD_BIAS = 0.65
-"""Volts on the bulk. Beyond it the junctions carry the current."""
+NOISE_MARGIN = 8.0
+"""A current is trusted from so many times the noise."""
 WIRING_CURRENT = 1e-2
 """Amperes. From here, an ohm of probes and wiring takes 10 mV off the bias."""
 
-_GM_NOISE = 0.02
 _LEAST_ON_OFF = 20.0  # a dead device's noise spans less
-_SURFACE_POTENTIAL = 0.7
 _TYPICAL_SUPPLY_SHARE = 0.8
 
 
@@ -42,10 +41,7 @@ class Sweeps:
     @classmethod
     def of(cls, device: Device) -> "Sweeps":
         curves, polarity = device.of_kind("iv"), sign(device.polarity or "n")
-        # A sweep that goes out and back counts once.
-        rows = [
-            np.unique(polarity * c[c.swept if c.swept in c.columns else "vg"], return_index=True)[1] for c in curves
-        ]
+        rows = [_one_way(curve, polarity) for curve in curves]
         starts = np.cumsum([0, *map(len, curves)])
         p = device.points(curves)[np.concatenate([start + row for start, row in zip(starts, rows, strict=False)])]
         direction = np.where(polarity * (p.vd - p.vs) >= 0, polarity, -polarity)
@@ -104,7 +100,7 @@ class Sweeps:
 
     @property
     def _usual_on_current(self) -> float:
-        return 10 * merit.THRESHOLD_CURRENT * self.device.w / self.device.l
+        return 10 * merit.THRESHOLD_CURRENT * self.device.squares
 
     @cached_property
     def _linear_current(self) -> Array:
@@ -129,6 +125,17 @@ class Sweeps:
         if not switches or held_back or top >= 1.5 * self._usual_on_current:
             return 1.0
         return 0.1 * top / self._usual_on_current
+
+    def before_the_rise(self, at: Indices) -> Indices:
+        """The start of a gate sweep, up to where its current begins to rise without fail."""
+        current = self.current[at]
+        if len(at) < 2:
+            return at[:0]
+        steps, least = np.diff(current), max(abs(current[0]), resolution(current))
+        repeats = (steps == 0) & (current[1:] <= 10 * least)  # higher up, a meter has run out of digits
+        is_low = np.maximum.accumulate(current)[1:] < 0.02 * current.max()
+        stalls = ((steps < 0) | repeats | (current[1:] <= 0)) & is_low
+        return at[: np.flatnonzero(stalls)[-1] + 2] if stalls.any() else at[:0]
 
     def sweeping(self, voltage: str) -> Mask:
         return np.array([curve.swept == voltage for curve in self.curves])[self.curve]
@@ -160,80 +167,19 @@ class Sweeps:
         return math.nan
 
 
-@dataclass(frozen=True)
-class Figures:
-    """Of one finger, as magnitudes; the thresholds are those of the equivalent n-channel device."""
-
-    vth: float
-    vth_constant_current: float
-    swing: float
-    gm: float
-    gain: float
-    """Peak gm over Vds, in A/V²."""
-    gamma: float
-    idlin: float
-    idsat: float
-    ioff: float
-    early_voltages: tuple[tuple[float, float], ...]
-    """(Vgs, VA) of each output curve without body bias."""
-
-    @property
-    def early_voltage(self) -> float:
-        return float(np.median([va for _, va in self.early_voltages])) if self.early_voltages else math.nan
+def _one_way(curve: Curve, polarity: float) -> Indices:
+    """The rows of a sweep in rising order, each voltage once. The way back only serves beyond the way out."""
+    volts = polarity * curve.swept_volts
+    highest, lowest = np.maximum.accumulate(volts)[:-1], np.minimum.accumulate(volts)[:-1]
+    is_new = np.append(True, (volts[1:] > highest) | (volts[1:] < lowest))
+    rows = np.flatnonzero(is_new | ~curve.way_back)
+    return rows[np.unique(volts[rows], return_index=True)[1]]
 
 
-def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
-    """The definitions behind `inspect`, `corners` and `accept`. `floor` is the noise, for the swing."""
-    vds = s.linear_vds
-    linear = {vsb: at for (vsb, bias), at in s.transfers.items() if bias == vds}
-    at = next(iter(linear.values()), np.zeros(0, int))
-    vgs, current = s.vgs[at], s.current[at]
-    gm = merit.peak_transconductance(*_calmed(vgs, current))[1]
-    thresholds = {v: merit.extrapolated_threshold(*_calmed(s.vgs[i], s.current[i]), vds) for v, i in linear.items()}
-    vth = next(iter(thresholds.values()), math.nan)
-    weak = (current > floor) & ~s.on[at]
-    outputs = [i for _, i in s.each("vd") if abs(s.vsb[i]).max() < 1e-3 and s.on[i[-1]]]
-    saturated = [i[s.vds[i] >= max(s.vgs[i[-1]] - vth, 0.5 * s.vds[i].max())] for i in outputs]
-    early = sorted((float(s.vgs[i[0]]), merit.early_voltage(s.vds[i], s.current[i])) for i in saturated if len(i))
-    return Figures(
-        vth=vth,
-        vth_constant_current=merit.constant_current_threshold(vgs, current, s.device.w, s.device.l),
-        swing=merit.subthreshold_swing(vgs[weak], current[weak]),
-        gm=gm,
-        gain=gm / vds,
-        gamma=body_factor(thresholds),
-        idlin=s.current_at(vdd, vds),
-        idsat=s.current_at(vdd, vdd),
-        ioff=s.current_at(0, vdd),
-        early_voltages=tuple(pair for pair in early if not math.isnan(pair[1])),
-    )
-
-
-def _calmed(vgs: Array, current: Array) -> tuple[Array, Array]:
-    """A running mean over as many points as it takes for noise not to pass for the peak of gm."""
-    if len(vgs) < 20 or not (step := np.median(np.diff(current[len(vgs) // 2 :]))) > 0:
-        return vgs, current
-    noise = np.median(abs(np.diff(current[len(vgs) // 2 :], 4))) / 5.6  # of one reading, were it normal
-    width = int(min(noise / step / _GM_NOISE, len(vgs) // 8))
-    if width < 2:
-        return vgs, current
-    return np.convolve(vgs, np.ones(width) / width, "valid"), np.convolve(current, np.ones(width) / width, "valid")
-
-
-def body_factor(thresholds: dict[float, float]) -> float:
-    """The slope of Vth against sqrt(φ + Vsb)."""
-    known = {vsb: vth for vsb, vth in thresholds.items() if vsb >= 0 and not math.isnan(vth)}
-    if len(known) < 2:
-        return math.nan
-    return float(np.polyfit(np.sqrt(_SURFACE_POTENTIAL + np.array(list(known))), list(known.values()), 1)[0])
-
-
-def hysteresis(curve: Curve) -> float:
-    """The RMS difference of a sweep's way back from its way out, over its peak current. Without a way back it is 0."""
-    volts, current = curve[curve.swept if curve.swept in curve.columns else "vg"], curve["id"]
-    _, first, place = np.unique(volts, return_index=True, return_inverse=True)
-    gaps = np.delete(current - current[first][place], first)
-    return float(np.sqrt(np.mean(gaps**2)) / abs(current).max()) if gaps.any() else 0.0
+def resolution(readings: Array) -> float:
+    """A meter's last digit, where some readings of exactly 0 show that it matters. Otherwise 0."""
+    sizes = abs(readings)
+    return float(sizes[sizes > 0].min()) if sizes.any() and not sizes.all() else 0.0
 
 
 def supply(all_sweeps: Sequence[Sweeps]) -> float:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 
 from mosverify.data.device import Device
+from mosverify.data.figures import figures
 from mosverify.data.readers import mdm_writer
-from mosverify.data.sweeps import Sweeps, figures
+from mosverify.data.sweeps import Sweeps
 from mosverify.errors import InstrumentError
 from mosverify.measure import biases
 from mosverify.measure.bench import Bench

@@ -109,11 +109,13 @@ def constant_current_threshold(vgs: Array, current: Array, w: float, l: float) -
 
 
 def subthreshold_swing(vgs: Array, current: Array) -> float:
-    """Volts per decade over the steepest two steps. Pass only points above the noise."""
-    if len(vgs) < 3:
-        return math.nan
-    steepest = np.max(np.log10(current[2:] / current[:-2]) / (vgs[2:] - vgs[:-2]))
-    return float(1 / steepest) if steepest > 0 else math.nan
+    """Volts per decade, over the steepest decade, or two steps if those are more. Pass only points above the noise."""
+    decades, starts = np.log10(current), np.arange(len(vgs))
+    ends = np.maximum(np.searchsorted(np.maximum.accumulate(decades), decades + 1 - 1e-9), starts + 2)
+    starts, ends = starts[ends < len(vgs)], ends[ends < len(vgs)]
+    rises = decades[ends] - decades[starts]
+    swings = (vgs[ends] - vgs[starts])[rises > 0.999] / rises[rises > 0.999]
+    return float(swings.min()) if len(swings) else math.nan
 
 
 def early_voltage(vds: Array, current: Array) -> float:

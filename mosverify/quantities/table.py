@@ -13,6 +13,7 @@ MIN_VDS = 0.04
 LEAKAGE_FLOOR = 1e-11
 """Amperes. The least leakage or junction current that is scored."""
 _GATE_DIODE_ON = 0.151  # V; the gate of a test structure often has a protection diode to the bulk
+_GIDL_RISE = 1.5
 
 Group = Literal["channel", "leakage", "gate capacitance", "junction"]
 
@@ -55,7 +56,16 @@ def _off(s: BiasTable) -> Mask:
 def _drain_to_bulk(s: BiasTable) -> Mask:
     elsewhere = s.column("id") + s.column("is") + s.column("ig")
     to_bulk = s.direction * np.where(np.isnan(elsewhere), -s.column("ib"), elsewhere)
-    return _off(s) & _gate_diode_off(s) & (to_bulk > 0.5 * abs(s.current))
+    return _off(s) & _gate_diode_off(s) & (to_bulk > 0.5 * abs(s.current)) & ~(np.isnan(elsewhere) & _is_flat(s))
+
+
+def _is_flat(s: BiasTable) -> Mask:
+    """The gate sweeps whose off-current does not grow as the gate falls: that is the junction's leakage, not GIDL."""
+    flat = np.zeros(len(s.vgs), bool)
+    for curve in np.unique(s.curve[s.sweeping("vg")]):
+        current = abs(s.current[s.curve == curve])
+        flat[s.curve == curve] = current[0] < _GIDL_RISE * current.min()
+    return flat
 
 
 @dataclass(frozen=True)

@@ -169,6 +169,8 @@ def measured_curves(screening: Screening, prefix: str = "") -> list[Block]:
         caption = f"{s.label}, {s.device.size}" + ("" if s.kept else f": left out, {s.reason}")
         playback = Playback(s.sweeps, usable=s.usable if s.kept else None)
         plots.append(Plot(f"{prefix}curves-{number}", caption, partial(device_figure, playback)))
+    if not all(s.device.is_sized for s in order):
+        return [Gallery(plots)]
     devices, thresholds = [s.device for s in order], [s.figures.vth if s.kept else np.nan for s in order]
     return [size_map(f"{prefix}map", devices, thresholds, "Vth (V)", [plot.name for plot in plots]), Gallery(plots)]
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from mosverify.cards.card import Card
 from mosverify.constants import ROOM_TEMPERATURE
+from mosverify.data.figures import Figures, figures
 from mosverify.data.screening.screen import Specimen
 from mosverify.data.simulated import replay
-from mosverify.data.sweeps import Figures, Sweeps, figures
+from mosverify.data.sweeps import Sweeps
 from mosverify.instance import Instance
 from mosverify.models.traced import TracedModel
 from mosverify.report.panels import Dots, Drawn, Panel, Polyline

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from mosverify.cards.card import Card
+from mosverify.data.figures import Figures, figures
 from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.data.simulated import replay
-from mosverify.data.sweeps import Figures, Sweeps, figures
+from mosverify.data.sweeps import Sweeps
 from mosverify.report.document import Block, Plot
 from mosverify.report.panels import Dots, Drawn, Panel, Polyline
 from mosverify.sizes import log_spaced

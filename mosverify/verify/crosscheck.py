@@ -86,9 +86,9 @@ def spice_device(card: Card) -> SpiceDevice:
     """The rendered card, ready for ngspice. Without OSDI or a compiler it is the portable one."""
     portable = None if abilities().osdi and can_compile() else render.portable_subcircuit(card)
     if portable:
-        return SpiceDevice(portable, card.name)
+        return SpiceDevice(portable, card.name, pins=card.pins)
     osdi = render.osdi_file(card)
-    return SpiceDevice(render.subcircuit(card), card.name, osdi=(osdi,) if osdi else ())
+    return SpiceDevice(render.subcircuit(card), card.name, osdi=(osdi,) if osdi else (), pins=card.pins)
 
 
 def crosscheck(
@@ -169,11 +169,16 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
         cause = "This ngspice has no OSDI" if can_compile() else "OpenVAF is not installed"
         unproven["the compiled card"] = f"{cause}, so only the portable card's DC currents were verified."
     elif portable and not copy:
-        spice = Ngspice(SpiceDevice(portable, card.name), TIGHT_OPTIONS)
+        spice = Ngspice(SpiceDevice(portable, card.name, pins=card.pins), TIGHT_OPTIONS)
         checks.append(agreement.currents(points, expected, spice.currents(points), "ngspice, portable card"))
         checks += [
             comparisons.currents(card, spice, _hottest(p), "ngspice, portable card, with layout") for p in placed
         ]
+    if not copy and (bare := render.bare_model(card)):
+        spice = Ngspice(SpiceDevice(bare, card.name, letter="m"), TIGHT_OPTIONS)
+        checks.append(comparisons.currents(card.bare(), spice, few, "ngspice, bare .model"))
+        checks += comparisons.capacitances(card.bare(), spice, few[::3], "ngspice, bare .model")
+        run.ignored |= spice.ignored
     return run
 
 

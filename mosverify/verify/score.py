@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mosverify.data.capacitors import Capacitor
-from mosverify.data.screening.bad_points import limited
+from mosverify.data.screening.bad_points import not_of_the_channel
 from mosverify.data.screening.screen import Screen
 from mosverify.data.sweeps import WIRING_CURRENT, Sweeps
 from mosverify.quantities.readings import read
@@ -72,8 +72,8 @@ def score(transistor: Transistor, measured: Sequence[Sweeps], floor: float | Non
 
 
 def screened(raw: DeviceScore, user: Screen) -> DeviceScore:
-    """Without the points in compliance, where the model is not to blame."""
-    if user.all_points or not raw.ran or not (bad := limited(raw.sweeps)).any():
+    """Without the points in compliance, hum or leakage, where the model is not to blame."""
+    if user.all_points or not raw.ran or not (bad := not_of_the_channel(raw.sweeps)).any():
         return raw
     return replace(raw, errors=_errors(raw.sweeps, raw.simulated, user.floor, bad))
 

@@ -33,8 +33,11 @@ def unproven(screening: Screening) -> dict[str, str]:
     if hottest - coldest < _LEAST_TEMPERATURE_SPAN:
         at = f"{coldest:g}" if coldest == hottest else f"{coldest:g} to {hottest:g}"
         reasons["temperature"] = f"All the data is at {at} °C. Measure some devices at a second temperature."
-    if np.ptp(np.concatenate([s.sweeps.vsb[s.usable] for s in kept]) if kept else 0) < _LEAST_BODY_SPAN:
-        reasons["body bias"] = "The data has one body bias. If the device has a bulk, sweep the gate at a second."
+    body_biases = [s.sweeps.vsb[s.usable] for s in kept if s.device.has_bulk]
+    if body_biases and np.ptp(np.concatenate(body_biases)) < _LEAST_BODY_SPAN:
+        reasons["body bias"] = (
+            "The data has one body bias. Sweep the gate at a second or, if there is no bulk, pass --terminals 3."
+        )
     return reasons
 
 

@@ -22,7 +22,7 @@ from mosverify.verify.accuracy import accuracy, check_limit
 from mosverify.verify.parasitics import Parasitics, score_parasitics
 from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-from mosverify.workflows.sources import Data, read_data, screen_for
+from mosverify.workflows.sources import Data, data_checks, read_data, screen_for
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def compare(
     check_limit(max_error)
     corners = load_corners(library)
     typical = loading.typical(corners)
-    dataset, user = read_data(data, reading, die), screening or Screen()
+    dataset, user = read_data(data, reading, die, out), screening or Screen()
     user.check(dataset.devices)
 
     progress(f"Simulating {typical.label}", 0, 1)
@@ -135,10 +135,11 @@ def compare(
     )
     stated = [d.instance for d in dataset.devices if d.polarity in (typical.polarity, None)]
     lacking = typical.lacks(sorted({name for instance in stated for name in instance.layout} - {"m"}))
-    report = _report(outcome, everything, group, typical, [*dataset.notes, *group.notes, *filter(None, [lacking])])
+    report = _report(outcome, everything, group, typical, [*dataset.remarks, *group.notes, *filter(None, [lacking])])
     checks = [
         _simulation(outcome, scored.complaint),
         accuracy("Fit", list(usable.values()), len(devices), max_error),
+        *data_checks(dataset, [group]),
         *ignored_check(outcome.ignored),
         *missing_corners([library], [(corner.name, corner.section) for corner in corners]),
     ]

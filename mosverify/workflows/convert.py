@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mosverify.data.device import Device, ReadOptions
 from mosverify.data.readers import load, tidy
+from mosverify.data.tally import Tally
 from mosverify.workflows.result import PathLike
 
 
@@ -18,10 +19,12 @@ class Conversion:
     """A size or temperature that nothing gives is NaN."""
     notes: tuple[str, ...]
     """What was assumed or passed over."""
+    readings: Tally = field(default_factory=Tally)
+    """How many were `used` of the `total` in the files, and why the others were `left_out`."""
 
     def __repr__(self) -> str:
         points = sum(len(curve) for device in self.devices for curve in device.curves)
-        return "\n".join([f"{len(self.devices)} devices with {points} points.", *self.notes])
+        return "\n".join([f"{len(self.devices)} devices with {points} points.", self.readings.text, *self.notes])
 
     def to_csv(self) -> str:
         """Tidy CSV: one row a point, with `vd,vg,vs,vb,id` and whatever else is known, in SI units and °C."""
@@ -41,7 +44,7 @@ def convert(data: PathLike | Sequence[PathLike], *, reading: ReadOptions | None 
     Returns
     -------
     Conversion
-        The `devices` with their curves, the `notes` on what was assumed, and `to_csv()`.
+        The `devices` with their curves, the `notes` on what was assumed, the count of `readings`, and `to_csv()`.
 
     Raises
     ------
@@ -55,4 +58,4 @@ def convert(data: PathLike | Sequence[PathLike], *, reading: ReadOptions | None 
     """
     paths = [data] if isinstance(data, str | os.PathLike) else data
     dataset = load.read([Path(path) for path in paths], reading)
-    return Conversion(dataset.devices, dataset.notes)
+    return Conversion(dataset.devices, dataset.notes, dataset.readings)

@@ -13,7 +13,7 @@ from mosverify.cards.card import Card
 from mosverify.cards.instance_line import check_scale
 from mosverify.cards.kit import LIBRARY, START_UP_FILES, Kit
 from mosverify.catalog import load_card
-from mosverify.data.device import ReadOptions
+from mosverify.data.device import Dataset, ReadOptions
 from mosverify.data.screening.screen import Screen
 from mosverify.errors import InputError, unknown
 from mosverify.extract.corners import variation
@@ -33,7 +33,7 @@ from mosverify.verify import corners as checking
 from mosverify.verify import spread
 from mosverify.verify.corners import CardCorners, Corners
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-from mosverify.workflows.sources import Data, read_data, screen_for
+from mosverify.workflows.sources import Data, data_checks, read_data, screen_for
 
 
 def corners(
@@ -120,7 +120,9 @@ def corners(
     stated = variation.stated_coefficients(avt, abeta, len(cards))[:: 1 if cards[0] is given[0] else -1]
     also = _other_dialects([dialect] if isinstance(dialect, str) else dialect)
     check_scale(scale)
-    devices = read_data(data, reading, die).devices if data or not (limits or stated[0] != (None, None)) else ()
+    needs_data = data or not (limits or stated[0] != (None, None))
+    dataset = read_data(data, reading, die, out) if needs_data else Dataset((), ())
+    devices = dataset.devices
     (screening or Screen()).check(devices)
     groups = [screen_for(card, card.polarity, devices, screening) if devices else None for card in cards]
     variations = variation.find_variation(groups, stated)
@@ -160,7 +162,8 @@ def corners(
         monte_carlo,
         notes,
     )
-    return conclude("corners", outcome, checking.judged(outcome), report(outcome), out, files)
+    checks = [*checking.judged(outcome), *data_checks(dataset, filter(None, groups))]
+    return conclude("corners", outcome, checks, report(outcome), out, files)
 
 
 def _n_first(cards: Sequence[Card]) -> list[Card]:

@@ -1,13 +1,14 @@
 """`inspect`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from mosverify.data.capacitors import oxide_thickness
 from mosverify.data.device import ReadOptions
 from mosverify.data.monitors import ACCEPTANCE_UNITS, acceptance, monitor_devices
 from mosverify.data.screening.screen import Screen, Screening
+from mosverify.data.tally import Tally
 from mosverify.errors import counted
 from mosverify.report import scaling
 from mosverify.report import screening as pages
@@ -15,7 +16,7 @@ from mosverify.report.curves import capacitor_figure, measured_curves
 from mosverify.report.document import Block, Plot, Report, Section, Table
 from mosverify.verdict import Check
 from mosverify.workflows.result import PathLike, Result, check_folder, conclude
-from mosverify.workflows.sources import Data, check_oxide, read_data, screen_each
+from mosverify.workflows.sources import Data, check_oxide, data_checks, read_data, screen_each
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Inspection:
     acceptance: dict[str, dict[str, float]]
     """For each group, the transistor figures of `accept`."""
     notes: tuple[str, ...]
+    readings: Tally = field(default_factory=Tally)
+    """How many were `used` of the `total` in the files."""
 
 
 def inspect(
@@ -63,7 +66,7 @@ def inspect(
     Raises
     ------
     InputError
-        If a file cannot be read, or nothing gives a transistor's size.
+        If a file cannot be read. For a folder, `out` then gets a draft manifest.
 
     Examples
     --------
@@ -72,7 +75,7 @@ def inspect(
     """
     check_folder(out)
     check_oxide(tox)
-    dataset = read_data(data, reading, die)
+    dataset = read_data(data, reading, die, out, needs_sizes=False)
     named = screen_each(dataset, reading, screening, tox)
     groups = list(named.values())
     summary: list[Block] = []
@@ -89,8 +92,9 @@ def inspect(
         sections.append(Section(f"Curves of {kind} devices", _plots(group, prefix)))
         sections.append(Section(f"Screening of {kind} devices", pages.details(group, prefix)))
     title = "Preview of simulated data" if groups[0].simulated else "Data preview"
-    report = Report(title, [*summary, *dataset.notes], sections)
-    return conclude("inspect", Inspection(groups, figures, dataset.notes), [_judged(groups)], report, out)
+    report = Report(title, [*summary, *dataset.remarks], sections)
+    checks = [_judged(groups), *data_checks(dataset, groups)]
+    return conclude("inspect", Inspection(groups, figures, dataset.notes, dataset.readings), checks, report, out)
 
 
 def _judged(groups: Sequence[Screening]) -> Check:
@@ -105,17 +109,18 @@ def _judged(groups: Sequence[Screening]) -> Check:
 
 
 def _acceptance(group: Screening, tox: float | None) -> dict[str, float]:
-    if not group.kept:
+    sized = [s.sweeps for s in group.kept if s.device.is_sized]
+    if not sized:
         return {}
-    chosen = monitor_devices([s.sweeps for s in group.kept])
+    chosen = monitor_devices(sized)
     return acceptance(*chosen, group.vdd, tox or oxide_thickness(group.capacitors))
 
 
 def _plots(group: Screening, prefix: str) -> list[Block]:
-    shown = group.kept or list(group.specimens)
+    shown = [s for s in group.kept or group.specimens if s.device.is_sized]
     blocks = measured_curves(group, prefix)
     for axis in "lw":
-        if scaling.series(scaling.sizes_of(shown), axis):
+        if shown and scaling.series(scaling.sizes_of(shown), axis):
             draw = partial(scaling.trend_figure, shown, group.vdd, axis)
             blocks.append(Plot(f"{prefix}figures-{axis}", f"Figures against 1/{axis.upper()}.", draw, 4))
     if group.capacitors:

@@ -71,7 +71,7 @@ def render(params: PathLike, out: PathLike, *, dialect: str = "ngspice", scale: 
 
 def left_over(out: PathLike | None, names: Sequence[str], files: Container[str]) -> list[str]:
     """A note on an earlier card's files that the new ones will not replace. They may be the user's, so they stay."""
-    usual = [name + ending for name in names for ending in ("_portable.lib", ".osdi")]
+    usual = [name + ending for name in names for ending in ("_portable.lib", "_model.lib", ".osdi")]
     if stale := [file for file in usual if out is not None and file not in files and Path(out, file).exists()]:
         return [f"Left in the folder by an earlier card, and not part of this one: {', '.join(stale)}."]
     return []

@@ -1,7 +1,7 @@
 """Where curves come from: files, or a library device that is swept as a lab would."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from mosverify.constants import ROOM_TEMPERATURE
 from mosverify.data.device import Curve, Dataset, Device, ReadOptions
 from mosverify.data.monitors import monitors
 from mosverify.data.readers.load import load
+from mosverify.data.readers.refusal import Refusal
 from mosverify.data.screening.device_types import by_type
 from mosverify.data.screening.screen import Screen, Screening, polarities, screen
 from mosverify.data.simulated import around, bias_plan, blank_devices, replay
@@ -20,6 +21,7 @@ from mosverify.simulators.ngspice import Ngspice, ignored_text
 from mosverify.sizes import Size, log_spaced, size_grid
 from mosverify.spice.library import Library
 from mosverify.transistor import Points, Polarity, Transistor
+from mosverify.verdict import Check
 from mosverify.workflows.result import PathLike
 
 _LARGE = 20e-6
@@ -56,7 +58,14 @@ class Simulated:
 Data = PathLike | Sequence[PathLike] | Simulated
 
 
-def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -> Dataset:
+def read_data(
+    data: Data,
+    options: ReadOptions | None,
+    die: str | None = None,
+    out: PathLike | None = None,
+    needs_sizes: bool = True,
+) -> Dataset:
+    """If a folder or several files are refused, `out` gets a draft manifest."""
     if isinstance(data, Simulated):
         if die is not None:
             raise InputError("A library device has no dies. Leave out --die.")
@@ -64,7 +73,10 @@ def read_data(data: Data, options: ReadOptions | None, die: str | None = None) -
     paths = [data] if isinstance(data, str | os.PathLike) else data
     if not paths:
         raise InputError("There is no data. Name measurement files or folders, or a library device with --lib.")
-    dataset = load([Path(path) for path in paths], options)
+    try:
+        dataset = load([Path(path) for path in paths], options, needs_sizes)
+    except Refusal as refusal:
+        raise (refusal if out is None else refusal.with_draft_in(Path(out))) from None
     if die is None:
         return dataset
     dies = by_die(dataset.devices)
@@ -119,6 +131,11 @@ def _each_type(pooled: Screening, devices: Sequence[Device]) -> dict[str, Screen
     if len(families) == 1:
         return dict.fromkeys(families, pooled)
     return {kind: screen([*family, *others], pooled.polarity, pooled.user) for kind, family in families.items()}
+
+
+def data_checks(dataset: Dataset, groups: Iterable[Screening]) -> list[Check]:
+    """There are some only where the files or the measurements give cause for a warning."""
+    return [*dataset.readings.checks(), *(check for group in groups for check in group.warnings)]
 
 
 def check_oxide(tox: float | None) -> None:

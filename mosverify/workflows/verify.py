@@ -56,6 +56,8 @@ def verify(
     check_folder(out)
     fitted = load_card(Path(params))
     copy = None if card is None else _read_copy(fitted, Path(card))
+    if copy and copy.letter != "x":
+        fitted = fitted.bare()
     outcome = crosscheck(fitted, copy, simulators=[simulators] if isinstance(simulators, str) else simulators)
     sections = [Section("Program against SPICE", pages.details(outcome))]
     report = Report(f"Verification of {fitted.name}", pages.summary(outcome), sections)
@@ -68,6 +70,7 @@ def verify(
 def _read_copy(card: Card, file: Path) -> SpiceDevice:
     """With the compiled model that lies beside it, if there is one: that is what its users will load."""
     fresh, beside = spice_device(card), file.with_name(f"{card.name}.osdi")
-    text = load_device(Library(file, card.name, osdi=fresh.osdi)).spice.definitions
+    loaded = load_device(Library(file, card.name, osdi=fresh.osdi)).spice
+    text = loaded.definitions
     osdi = (beside,) if fresh.osdi and beside.is_file() else fresh.osdi
-    return SpiceDevice(text, card.name, osdi=osdi, unit=written.scale(text))
+    return SpiceDevice(text, card.name, loaded.letter, osdi, written.scale(text), pins=loaded.pins)

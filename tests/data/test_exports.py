@@ -317,7 +317,7 @@ def test_a_folder_with_a_manifest(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(CLEAN)
     (tmp_path / "README.txt").write_text("Measured on a Monday.\n")
-    with pytest.raises(InputError, match=r"die1.t4_idvd\.csv, .*die2.t4_idvd\.csv give no channel width\. Pass --w"):
+    with pytest.raises(InputError, match=r"3 files \(.*die1.t4_idvd\.csv; .*\): it gives no channel width\. Pass --w"):
         load([tmp_path])
     (tmp_path / "manifest.csv").write_text("File;W (µm);L\nt4_*;2,5;180n\nlost.csv;1;1u\n", "cp1252")
     dataset = load([tmp_path])

@@ -120,7 +120,7 @@ def test_a_file_cut_anywhere_is_refused(tmp_path):
 
 def test_a_missing_size_is_named(tmp_path):
     (tmp_path / "t.mdm").write_text(TEXT.replace("MAIN.W", "OTHER"))
-    with pytest.raises(InputError, match=r"t\.mdm gives no channel width\. Pass --w"):
+    with pytest.raises(InputError, match=r"t\.mdm: it gives no channel width\. Pass --w"):
         load([tmp_path])
 
 

@@ -6,13 +6,16 @@ import pytest
 import synthetic
 from support import SHARED, needs_shared
 
+from mosverify import workflows
 from mosverify.data.device import Dataset
+from mosverify.data.figures import figures
+from mosverify.data.readers import tidy
 from mosverify.data.readers.load import load
 from mosverify.data.screening import peers
 from mosverify.data.screening.bad_devices import Defect
 from mosverify.data.screening.device_types import by_type
 from mosverify.data.screening.screen import Screen, screen
-from mosverify.data.sweeps import Sweeps, figures
+from mosverify.data.sweeps import Sweeps
 from mosverify.report.document import Plot
 from mosverify.report.screening import details
 from mosverify.workflows.sources import screen_each
@@ -89,15 +92,43 @@ def test_a_noisy_clamp_is_left_out_whole():
     assert specimen.sweeps.current[specimen.usable].max() < 0.995e-4
 
 
-def test_hysteresis_is_noted():
+@pytest.mark.parametrize(
+    ("polarity", "shift", "status"),
+    [("n", 0, "PASSED"), ("n", 0.03, "PASSED"), ("n", -0.2, "WARNING"), ("p", -0.2, "WARNING")],
+)
+def test_hysteresis_is_a_shift_of_vth(tmp_path, polarity, shift, status):
+    card = synthetic.mm9(polarity)
+    (device,) = synthetic.devices(card, [(10, 10)])
+
+    def double(curve):
+        back = curve.columns | {"id": card.currents(device.points([curve]).having(vg=curve["vg"] - shift))[:, 0]}
+        return replace(curve, columns={name: np.append(x, back[name][::-1]) for name, x in curve.columns.items()})
+
+    (tmp_path / "t.csv").write_text(tidy.to_csv([replace(device, curves=tuple(map(double, device.curves)))]))
+    result = workflows.inspect(tmp_path / "t.csv")
+    (group,) = result.data.groups
+    assert group.kept[0].hysteresis == pytest.approx(shift if polarity == "n" else -shift, abs=0.002)
+    said = result.verdict.text if status == "WARNING" else str(group.notes)
+    assert result.verdict.status == status and (f"shifted by {shift:+.1g}"[:12] in said) == bool(shift)
+
+
+def test_a_probe_that_makes_contact_within_a_drain_sweep_is_unsteady():
     (device,) = synthetic.devices(synthetic.mm9(), [(10, 10)])
+    late = synthetic.with_current(device, lambda c: c["id"] * np.where((c.swept == "vd") & (c["vd"] < 0.5), 0.2, 1))
+    assert "unsteady contact" in screen([late]).specimens[0].reason
 
-    def double(curve, gain):
-        back = {name: column[::-1] * (gain if name == "id" else 1) for name, column in curve.columns.items()}
-        return replace(curve, columns={name: np.append(column, back[name]) for name, column in curve.columns.items()})
 
-    notes = [screen([replace(device, curves=tuple(double(c, gain) for c in device.curves))]).notes for gain in (1, 0.9)]
-    assert notes[0] == () and "Of a double sweep only the" in notes[1][0]
+def test_a_reversed_drain_that_opens_a_diode_shows_a_bulk(tmp_path):
+    rows = [f"{vd},{vg},{1e-5 * vg * vd - 0.01 * (vd < -0.7)}" for vg in (1, 2, 3) for vd in np.arange(-4, 9) / 4]
+    (tmp_path / "t_w1u_l1u.csv").write_text("\n".join(["Vd,Vg,Id", *rows, ""]))
+    assert load([tmp_path]).devices[0].has_bulk
+
+
+def test_a_sweep_that_ends_in_weak_inversion_has_a_swing_and_no_vth():
+    (device,) = synthetic.devices(synthetic.mm9(), [(10, 10)], steps=200)
+    cut = replace(device, curves=tuple(c.part(c["vg"] < 0.55) for c in device.curves if c.swept == "vg"))
+    found = figures(Sweeps.of(cut), 3.3, 1e-11)
+    assert np.isnan(found.vth) and 0.06 < found.swing < 0.12
 
 
 def renamed(devices, prefix, gain=1):

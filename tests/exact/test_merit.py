@@ -8,7 +8,7 @@ from analytic import NAN, curve, measured, near
 from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
-from mosverify.data import sweeps
+from mosverify.data import figures, sweeps
 from mosverify.data.sweeps import Sweeps
 from mosverify.quantities import merit
 
@@ -170,7 +170,7 @@ def test_the_figures_of_a_device_are_those_of_one_finger(polarity, way):
         polarity=polarity,
         m=3,
     )
-    f = sweeps.figures(Sweeps.of(device), 2, floor=1e-14)
+    f = figures.figures(Sweeps.of(device), 2, floor=1e-14)
     assert [f.vth, f.vth_constant_current, f.swing, f.gm, f.gain, f.gamma] == near([0.5, 0.5, 0.1, 1e-4, 1e-3, 0.4])
     assert [f.idlin, f.idsat, f.ioff, f.early_voltage] == near([1.45e-4, 8.00001e-4, 1e-9, 20])
     assert np.array(f.early_voltages) == near([(0.8, 10), (1.2, 20), (1.9, 60)])
@@ -178,14 +178,14 @@ def test_the_figures_of_a_device_are_those_of_one_finger(polarity, way):
 
 def test_two_saturated_points_give_an_early_voltage_once_the_device_is_on():
     output = curve("vd", vd=[0, 0.5, 1, 2], vg=1, id=[0, 1e-6, 1.9e-6, 2.1e-6])
-    f = sweeps.figures(Sweeps.of(measured(curve("vg", vg=GATES, vd=0.1, id=straight(GATES, 0.1)), output)), 2)
+    f = figures.figures(Sweeps.of(measured(curve("vg", vg=GATES, vd=0.1, id=straight(GATES, 0.1)), output)), 2)
     assert [f.early_voltage, f.swing] == near([8.5, 0.1])
 
 
 def test_noise_does_not_pass_for_the_peak_of_gm():
     vgs = np.linspace(0, 2, 201)
     current = straight(vgs, 0.1) + 3e-7 * np.random.default_rng(0).normal(size=201)
-    f = sweeps.figures(Sweeps.of(measured(curve("vg", vg=vgs, vd=0.1, id=current))), 2, 1e-6)
+    f = figures.figures(Sweeps.of(measured(curve("vg", vg=vgs, vd=0.1, id=current))), 2, 1e-6)
     assert np.gradient(current, vgs).max() > 1.4e-4
     assert (f.gm, f.vth) == (near(1e-4, rel=0.07), near(0.5, abs=0.07))
     assert math.isnan(f.early_voltage) and math.isnan(f.gamma)
@@ -199,15 +199,15 @@ def test_the_running_mean_is_as_long_as_two_per_cent_of_noise_in_gm_takes(count,
     """The fourth difference of an alternating ripple is 16 times its height."""
     vgs = np.arange(float(count))
     current = 3 * (vgs + ripple * (-1) ** vgs * (vgs >= count // 2))
-    calm_vgs, calm = sweeps._calmed(vgs, current)
+    calm_vgs, calm = figures._calmed(vgs, current)
     assert calm_vgs == near(vgs[: count - width + 1] + (width - 1) / 2)
     assert calm[:3] == near(3 * calm_vgs[:3])
-    assert len(sweeps._calmed(vgs, 0 * vgs)[0]) == len(sweeps._calmed(vgs, -current)[0]) == count
+    assert len(figures._calmed(vgs, 0 * vgs)[0]) == len(figures._calmed(vgs, -current)[0]) == count
 
 
 def test_the_body_factor_takes_reverse_bias_only():
-    assert sweeps.body_factor({-0.3: 9, 0: 0.5 * math.sqrt(0.7), 0.3: 0.5, 1: NAN}) == near(0.5)
-    assert math.isnan(sweeps.body_factor({0: 0.5, 1: NAN}))
+    assert figures.body_factor({-0.3: 9, 0: 0.5 * math.sqrt(0.7), 0.3: 0.5, 1: NAN}) == near(0.5)
+    assert math.isnan(figures.body_factor({0: 0.5, 1: NAN}))
 
 
 def test_a_reversed_device_is_seen_from_its_lower_terminal():
@@ -248,11 +248,16 @@ def test_output_curves_alone_give_transfer_curves_and_currents():
     assert math.isnan(Sweeps.of(measured(curve("vg", vg=[1, 2], vd=1, id=1))).linear_vds)
 
 
-def test_hysteresis_is_the_rms_gap_over_the_peak():
-    assert sweeps.hysteresis(curve("vd", vd=[0, 1, 2, 3, 2, 1, 0], id=[0, -2, -4, -10, -7, -6, 0])) == near(
-        0.5 / 3**0.5
-    )
-    assert sweeps.hysteresis(curve("vg", vg=[0, 1, 2], id=[0, 1, 2])) == 0
+def test_hysteresis_is_the_gap_in_gate_voltage_between_both_ways():
+    out = np.linspace(0, 2, 21)
+
+    def shift(vth_back):
+        currents = [1e-4 * np.maximum(vgs - vth, 0) for vgs, vth in ((out, 0.5), (out[::-1], vth_back))]
+        double = curve("vg", vg=np.append(out, out[::-1]), vd=0.1, id=np.concatenate(currents))
+        return figures.hysteresis(Sweeps.of(measured(double)))
+
+    assert [shift(0.7), shift(0.4), shift(0.5)] == near([0.2, -0.1, 0])
+    assert math.isnan(figures.hysteresis(Sweeps.of(measured(curve("vg", vg=out, vd=0.1, id=1e-4 * out)))))
 
 
 @pytest.mark.parametrize(("held", "supply"), [(2.1234, 2.123), (2, 2), (1.9, 2.5)])

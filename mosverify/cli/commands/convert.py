@@ -21,8 +21,13 @@ def convert(
     """
     from mosverify import workflows
     from mosverify.cli.printing import printable
+    from mosverify.data.readers.refusal import Refusal
 
-    result = workflows.convert(files, reading=reading)
+    try:
+        result = workflows.convert(files, reading=reading)
+    except Refusal as refusal:
+        raise refusal.with_draft_in(Path()) from None
     for note in result.notes:
         print(printable(f"Note: {note}"), file=sys.stderr)
+    print(result.readings.text, file=sys.stderr)
     sys.stdout.buffer.write(result.to_csv().encode(errors="backslashreplace"))

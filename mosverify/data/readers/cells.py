@@ -1,5 +1,6 @@
 """Columns of cells as numbers."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -13,7 +14,40 @@ from mosverify.transistor import Array
 
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?![\deE])")
 _NO_READING = re.compile(r"nan|#?n/?a|#[a-z/0]+[!?]?|--+|\*\*+", re.I)
-_STATUS_MARK = re.compile(rf"^([{STATUS_LETTERS}]) ?(?=[-+ ]\d)")
+_STATUS_MARK = re.compile(rf"^([{STATUS_LETTERS}]) ?(?=[-+ ]\.?\d)")
+_LETTERS = frozenset(STATUS_LETTERS)
+
+
+def with_status_joined(row: Row, width: int) -> Row:
+    """Where status letters stand in cells without a heading, each goes before its number, as in "N 1.2e-3"."""
+    if len(filled := row.filled) <= width or sum(cell not in _LETTERS for cell in filled) != width:
+        return row
+    letter_follows, joined = filled[-1] in _LETTERS, list[str]()
+    for before, cell, after in zip(["", *filled], filled, [*filled[1:], ""], strict=False):
+        letter = after if letter_follows else before
+        if cell not in _LETTERS:
+            joined.append(f"{letter} {cell}" if letter in _LETTERS else cell)
+    return Row(row.line, joined)
+
+
+def with_constants_filled(rows: list[Row], candidates: Sequence[int], readings: Sequence[int]) -> list[Row]:
+    """A column that has a value only in its first row, or in the first of each sweep, holds that for the rows below."""
+    sparse = [
+        i
+        for i in candidates
+        if len(rows) > 2
+        and rows[0].cell(i)
+        and not any(row.cell(i) and below.cell(i) for row, below in itertools.pairwise(rows))
+    ]
+    if not sparse:
+        return rows
+    filled, latest = [], dict[int, str]()
+    for row in rows:
+        latest |= {i: row.cell(i) for i in sparse if row.cell(i)}
+        whole = len(row.cells) > max(readings)  # a row that was cut off must still be refused
+        width = max(len(row.cells), max(sparse) + 1)
+        filled.append(Row(row.line, [latest.get(i, row.cell(i)) for i in range(width)]) if whole else row)
+    return filled
 
 
 def check_shape(sheet: Sheet, header: Row, rows: Sequence[Row], used: Sequence[int]) -> None:
@@ -25,13 +59,17 @@ def check_shape(sheet: Sheet, header: Row, rows: Sequence[Row], used: Sequence[i
         )
         if row is rows[0] and len(row.cells) <= max(used) and len(rows[-1].cells) == len(row.cells) and len(rows) > 1:
             raise sheet.error(
-                header, f"{width} names stand above {len(row.cells)} columns. Name each once, or pass --columns."
+                header,
+                f"{width} names stand above {len(row.cells)} columns. Name each once, or pass --columns.",
+                ["columns"],
             )
         if len(row.cells) <= max(used) or (cut and before.cell(max(used)) and not row.cell(max(used))):
             raise sheet.error(row, f"{len(row.filled)} cells for {width} columns. Is the file truncated?")
         if len(row.cells) > width and any(map(_starts_with_digit, row.cells[width:])):
             raise sheet.error(
-                row, f"{len(row.cells)} cells for {width} columns. Name every column, and use decimal points."
+                row,
+                f"{len(row.cells)} cells for {width} columns. Name every column, and use decimal points.",
+                ["columns"],
             )
     _check_decimal_mark(sheet, rows, used)
 

@@ -1,4 +1,4 @@
-"""The numbers of one sweep of a table, with a voltage for every terminal."""
+"""The numbers of one sweep of a table, with a voltage for every terminal that anything speaks of."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -57,8 +57,7 @@ def sweep_columns(
     _check_voltages(
         table, [name for name in missing if name != "vs" or not relative or len(missing) == 4], channels, notes
     )
-    columns = curves.at_terminals(columns)
-    return dict.fromkeys(VOLTAGES, columns["vs"]) | columns
+    return curves.at_terminals(columns)
 
 
 def _from_remarks(table: SheetTable, channels: Mapping[str, str]) -> dict[str, Array]:
@@ -122,6 +121,7 @@ def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping
             f"nothing gives V{name[1]} (the columns are {headings.quoted(table.header.filled)}). "
             f'Add such a column, a line like "V{name[1]} = 0.1 V" above the table or a `{name}` column to the '
             f"manifest. If one of the columns is V{name[1]}, name them all, as in --columns vg,vd,id.",
+            [name],
         )
     headed = set(map(headings.key, table.header.cells))
     unplaced = [(name, words) for name, words in table.titles.unplaced.items() if headings.key(name) not in headed]

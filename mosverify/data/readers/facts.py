@@ -22,6 +22,7 @@ NAMES = (
     "wafer",
     "die_x",
     "die_y",
+    "terminals",
 )
 LARGEST = {name: 0.01**known.metres for name, known in INSTANCE_PARAMETERS.items() if known.metres}
 LARGEST |= {"w": 0.1, "pd": 1.0, "ps": 1.0}
@@ -29,7 +30,9 @@ LARGEST |= {"w": 0.1, "pd": 1.0, "ps": 1.0}
 _ZERO_IF_NOT_STATED = ("sa", "sb")
 
 _UNIT = r"(?: ?(?:[nuμm]?m\^?2|[nuμm]m?|[pf]|(?:°|deg)? ?(?:c|m?k|kelvin))(?!\w))?"
-_STATED = re.compile(rf"(?<![\w/])([a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS}){_UNIT})")
+_STATED = re.compile(
+    rf"(?<![\w/])((?:ch_|channel_|gate_)?[a-z]+(?: ?[(\[]\S{{1,5}}[)\]])?)\s*[=:]\s*((?>{DIGITS}){_UNIT})"
+)
 _MULTIPLIER = re.compile(r"\d ?[nuμ]m?[,;]? +m ?[=:]")  # right after a size; elsewhere m may be a slope
 _RATIO = re.compile(rf"\bw ?/ ?l\s*[=:]?\s*({DIGITS}) ?([nuμ]m?)? ?/ ?({DIGITS}) ?([nuμ]m?)\b")
 
@@ -55,6 +58,10 @@ def value(heading: headings.Heading, text: str) -> Any:
         if kind := short.get(text.lower()) or polarity(text):
             return kind
         raise ValueError(f'"{text}" is neither n nor p')
+    if heading.name == "terminals":
+        if count := headings.TERMINAL_COUNTS.get(headings.key(text.removesuffix(".0"))):
+            return count
+        raise ValueError(f'"{text}" is neither 3 nor 4')
     if heading.name in headings.TEXTS:
         return re.sub(r"^'(?=[-=+@'])", "", text)
     text = headings.plain(text)
@@ -66,14 +73,14 @@ def value(heading: headings.Heading, text: str) -> Any:
 
 
 def in_row(sheet: Sheet, row: Row, columns: Mapping[int, headings.Heading], lenient: bool = False) -> Facts:
-    """`lenient` lets a column named "type" hold something other than n and p."""
+    """`lenient` lets a column named "type" or "terminals" mean something else."""
     facts = {}
     for i, heading in columns.items():
         try:
             if row.cell(i):
                 facts[heading.name] = value(heading, row.cell(i))
         except ValueError as error:
-            if not (lenient and heading.name == "polarity"):
+            if not (lenient and heading.name in ("polarity", "terminals")):
                 raise sheet.error(row, f'{error}, in column "{heading.name}".') from None
     return facts
 
@@ -95,6 +102,10 @@ def stated(text: str) -> Facts:
     return {name: fact for name, fact in facts.items() if name not in LARGEST or 0 < fact < LARGEST[name]}
 
 
+def in_microns(sizes: Facts) -> str:
+    return f"{sizes['w'] * 1e6:g}/{sizes['l'] * 1e6:g} µm"
+
+
 def _is_stated(name: str, number: str, text: str) -> bool:
     if name == "m":
         return number.isdigit() and _MULTIPLIER.search(text) is not None
@@ -108,6 +119,7 @@ def of(device: Device) -> Facts:
     facts: Facts = {name: getattr(device, name) for name in ("temp", "polarity", "wafer", "tox", "pair")}
     facts |= {headings.parameter(name): x for name, x in device.instance.items()}
     facts |= {"device": device.name} | dict(zip(("die_x", "die_y"), device.die or (), strict=False))
+    facts |= {"terminals": 3} if device.terminals == 3 else {}
     return {name: fact for name, fact in facts.items() if fact not in (None, "") and fact == fact}
 
 
@@ -116,5 +128,5 @@ def device(facts: Mapping[str, Any], curves: tuple[Curve, ...]) -> Device:
     instance = Instance({name.removeprefix(headings.PARAMETER): x for name, x in given.items()})
     die = (int(facts.get("die_x", 0)), int(facts.get("die_y", 0))) if {"die_x", "die_y"} & set(facts) else None
     name, wafer, pair = (facts.get(text, "") for text in ("device", "wafer", "pair"))
-    temp = facts.get("temp", math.nan)
-    return Device(name, instance, temp, curves, facts.get("polarity"), die, wafer, facts.get("tox"), pair)
+    temp, terminals = facts.get("temp", math.nan), facts.get("terminals", 4)
+    return Device(name, instance, temp, curves, facts.get("polarity"), die, wafer, facts.get("tox"), pair, terminals)

@@ -10,10 +10,17 @@ from mosverify.data.readers.facts import Facts, polarity
 from mosverify.instance import INSTANCE_PARAMETERS
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
-_REGION = r"lin(?:ear)?|sat(?:urat(?:ion|ed))?|sub[_-]?(?:th|vt|threshold)|(?:low|high)[_-]?vds?|family|log|sweep"
-_SWEEP = (
-    rf"[_\- .]?{_START}((?:ids?[_-]?v[gd]s?|v[gd]s?[_-]?ids?|transfer|output)(?:{_REGION}|[_-]\d+mv)?|{_REGION}){_END}"
+_LEVEL = r"low?|hi(?:gh)?"
+_REGION = (
+    r"lin(?:ear)?|sat(?:urat(?:ion|ed))?|sub[_-]?(?:th|vt|threshold)|family|log|sweep"
+    rf"|(?:{_LEVEL})[_-]?vds?|vds?[_-]?(?:{_LEVEL}|lin|sat)|v[dgb]s?[_-]?(?:par(?:am)?|steps?)"
 )
+_SWEEP_NAMES = {"vg": r"ids?[_-]?vgs?|vgs?[_-]?ids?|transfer", "vd": r"ids?[_-]?vds?|vds?[_-]?ids?|output"}
+_SWEEP = (
+    rf"[_\- .]?{_START}((?:{'|'.join(_SWEEP_NAMES.values())})(?:{_REGION}|[_ -]-?\d+(?:[p.]\d+)?m?v)?|{_REGION}){_END}"
+)
+_BARE_SIZE = r"[=_ ]{0,3}(\d{1,4}(?:[p.]\d+)?)(?![p.]?\d|e-| ?[nuµμm]m?(?![a-z]))"
+_BARE_SIZES = {name: re.compile(rf"(?<![a-z]){name}{_BARE_SIZE}") for name in "wl"}
 _KELVIN = re.compile(
     rf"{_START}(?<![A-Z])(?<!\d[.,])T?=?([1-9]\d{{0,2}}(?:[p.]\d\d?)?m?K|(?:4|4[p.]2|77)k)(?![A-Za-z0-9Ω])"
 )
@@ -46,6 +53,19 @@ def facts(name: str) -> Facts:
         counts = _COUNT.findall(name.lower())
         stated |= {headings.parameter(count or "m"): float(x) for count, x in counts if int(x) or count == "rfmode"}
     return stated | _temperature(name, "l" in stated)
+
+
+def bare_sizes(text: str) -> Facts:
+    """`W40_L2.5` or `W = 4, L = 2`, taken as microns. One of the two alone is more likely a wafer or a lot."""
+    matches = {name: pattern.search(text.lower()) for name, pattern in _BARE_SIZES.items()}
+    sizes = {name: engineering(match[1].replace("p", ".") + "u") for name, match in matches.items() if match}
+    return sizes if len(sizes) == 2 and min(sizes.values()) > 0 else {}
+
+
+def swept_voltage(path: Path) -> str:
+    """`vg` or `vd`, where the name says which sweep the file holds."""
+    named = [name for name, words in _SWEEP_NAMES.items() if re.search(f"{_START}(?:{words})", path.stem, re.I)]
+    return named[0] if len(named) == 1 else ""
 
 
 def _temperature(name: str, sure: bool = True) -> Facts:

@@ -13,7 +13,8 @@ from mosverify.errors import InputError, listed
 from mosverify.instance import INSTANCE_PARAMETERS
 from mosverify.transistor import TERMINALS
 
-TEXTS = ("device", "wafer", "pair", "polarity", "status", "file")
+TEXTS = ("device", "wafer", "pair", "polarity", "status", "file", "terminals")
+TERMINAL_COUNTS = {"3": 3, "dgs": 3, "4": 4, "dgsb": 4}
 PARAMETER = "param."
 """Before the name of an instance parameter that is not in `INSTANCE_PARAMETERS`."""
 WELL_KNOWN = ("nfin", "rfmode", "ngcon", "nrd", "nrs", "sca", "scb", "scc")
@@ -29,8 +30,8 @@ _PAIRS = {
     if (_TERMINAL[first] == "s") != (_TERMINAL[second] == "s") and (len(first) == 1) == (len(second) == 1)
 }
 _OTHERS = {
-    "w": "w width wg wdrawn gatewidth channelwidth",
-    "l": "l length lg ldrawn gatelength channellength",
+    "w": "w width wg wdrawn gatewidth channelwidth chwidth wch",
+    "l": "l length lg ldrawn gatelength channellength chlength lch",
     "temp": "temp temperature",
     "m": "m mult multiplier",
     "nf": "nf fingers nfingers",
@@ -62,6 +63,13 @@ _BIAS = re.compile(
 _LONGEST_TITLE = 2000
 _MINUS_LETTER = re.compile(r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?)[mn](?=\d)", re.I)
 """As in "Vbm1V", for names that may hold no sign."""
+_OF_ANY_COLUMN = r"meas(?:ured)?|smu ?\d*|read|raw|avg|mean"
+_OF_A_VOLTAGE = r"set|forced?|applied|sweep|swept|src|prog"
+"""Words that a program adds to a column's name without changing what it means."""
+
+
+class Unwanted(str):
+    """The heading of a column that is passed over on purpose."""
 
 
 @dataclass(frozen=True)
@@ -107,13 +115,18 @@ def is_unit(text: str) -> bool:
     return re.fullmatch(_UNIT, plain(text).strip("()[] ")) is not None
 
 
-def parse_terminals(text: str | None) -> dict[str, str]:
-    """ "d=3,g=2" as the terminal of each channel."""
-    pairs = [[key(word) for word in part.split("=")] for part in text.split(",")] if text else []
+def parse_terminals(text: str | None) -> tuple[dict[str, str], int | None]:
+    """ "d=3,g=2" as the terminal of each channel; and the number of terminals, if a bare 3 or 4 gives it."""
+    parts = text.split(",") if text else []
+    counts = [TERMINAL_COUNTS[key(part)] for part in parts if "=" not in part and key(part) in TERMINAL_COUNTS]
+    pairs = [[key(word) for word in part.split("=")] for part in parts]
     channels = {channel(pair[1]): _TERMINAL.get(pair[0], "") for pair in pairs if len(pair) == 2 and pair[1]}
-    if len(set(channels.values()) & set(TERMINALS)) != len(pairs):
-        raise InputError(f'--terminals "{text}" cannot be read. Name each channel once, as in d=3,g=2,s=4,b=1.')
-    return channels
+    if len(set(channels.values()) & set(TERMINALS)) + len(counts[:1]) != len(pairs):
+        raise InputError(
+            f'--terminals "{text}" cannot be read. Name each channel once, as in d=3,g=2,s=4,b=1, '
+            "or give 3 for devices without a bulk."
+        )
+    return channels, next(iter(counts), None)
 
 
 def channel(word: str) -> str:
@@ -164,7 +177,7 @@ def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[s
 
 def parse(text: str, channels: Mapping[str, str]) -> Heading | None:
     """None for a column that we do not know, or whose unit we do not."""
-    return _parse(text, tuple(channels.items())) if len(text) <= 200 else None
+    return _parse(text, tuple(channels.items())) if len(text) <= 200 and not isinstance(text, Unwanted) else None
 
 
 @lru_cache(4096)
@@ -192,8 +205,12 @@ def parse_row(texts: Sequence[str], channels: Mapping[str, str]) -> dict[int, He
     """The known columns by their place. "|Id|", "-Vgs" or "Id_meas" serves where no plain one does."""
     known = {i: heading for i, text in enumerate(texts) if text and (heading := parse(text, channels))}
     taken = {terminal_name(heading.name) for heading in known.values()}
-    for i, text in enumerate(texts):
-        heading = None if i in known or not text else _roundabout(plain(text), channels)
+    others = {i: plain(text) for i, text in enumerate(texts) if i not in known and not isinstance(text, Unwanted)}
+    numbered = _numbered(others, channels, alone="id" not in taken)
+    known |= numbered
+    taken |= {terminal_name(heading.name) for heading in numbered.values()}
+    for i, text in others.items():
+        heading = None if i in known or not text else _roundabout(text, channels)
         if heading and heading.name[0] in "vi" and terminal_name(heading.name) not in taken:
             known[i] = heading
             if heading.step is None and not heading.bias:
@@ -201,13 +218,30 @@ def parse_row(texts: Sequence[str], channels: Mapping[str, str]) -> dict[int, He
     return dict(sorted(known.items()))
 
 
+def _numbered(texts: Mapping[int, str], channels: Mapping[str, str], alone: bool) -> dict[int, Heading]:
+    """ "ID2" and "VG2" as the columns of a second sweep. By itself, either may mean something else.
+
+    Currents that are `alone`, with no plain drain current beside them, need no such voltage.
+    """
+    found = {}
+    for i, text in texts.items():
+        match = re.fullmatch(r"([^\d]{2,20}?) ?(\d{1,3})([^\d]*)", text)
+        if match and (heading := parse(match[1] + match[3], channels)) and heading.name[0] in "vi":
+            found[i] = replace(heading, step=int(match[2]))
+    steps = {h.step for h in found.values() if h.is_reading}
+    if not alone:
+        steps &= {h.step for h in found.values() if h.name[0] == "v"}
+    return {i: heading for i, heading in found.items() if heading.step in steps}
+
+
 def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
     if text.startswith("-"):
         heading = parse(text[1:], channels)
         opposite = heading and {"vgs": "vsg", "vds": "vsd", "vbs": "vsb", "id": "isd"}.get(heading.name)
         return replace(heading, name=opposite) if heading and opposite else None
-    ending = "meas(?:ured)?" if text.startswith("i") else "meas(?:ured)?|set|forced?"
-    bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||[ _]?(?:{ending})(?![a-z])", r"\1\2", text)
+    words = _OF_ANY_COLUMN if text.startswith("i") else f"{_OF_ANY_COLUMN}|{_OF_A_VOLTAGE}"
+    added = rf"^(?:{_OF_ANY_COLUMN})[ _.:]+|[ _.]?(?:{words})(?![a-z])"
+    bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||{added}", r"\1\2", text)
     return parse(bare, channels) if bare != text else None
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from mosverify.data.curves import at_terminals, terminal_name
 from mosverify.data.device import CURRENTS, JUNCTION_READINGS, STATUS_LETTERS, VOLTAGES, Curve, Device, flagged_by
 from mosverify.data.numbers import file_number
-from mosverify.data.readers import facts, headings
+from mosverify.data.readers import accounting, facts, headings
 from mosverify.data.readers.mdm_header import SWEPT_FACTS, Header, Lines, device_facts, read_header
 from mosverify.data.readers.notes import Note, NoteKind
-from mosverify.data.readers.sheets import check_rows
+from mosverify.data.readers.sheets import check_rows, looks_numeric
 from mosverify.errors import at_line
 from mosverify.files import read_text
 from mosverify.transistor import Array
@@ -31,15 +31,14 @@ class _Block:
     columns: dict[str, Array]
     """The swept one first."""
     status: dict[str, str]
+    outputs: list[str]
+    """The columns of its table that are no input."""
+    numbers: int
 
 
 def is_mdm(path: Path) -> bool:
     if path.suffix.lower() in (".txt", ".dat", ""):
         return re.search(r"^\s*BEGIN_HEADER", read_text(path)[:5000], re.M | re.I) is not None
-    return is_named(path)
-
-
-def is_named(path: Path) -> bool:
     return path.suffix.lower() == ".mdm"
 
 
@@ -55,7 +54,8 @@ def read(path: Path, channels: Mapping[str, str], notes: list[Note]) -> list[Dev
         raise at_line(path, last, "no END_HEADER: the file is truncated or is not MDM. Copy it again.")
     header = read_header(path, lines[:end], channels)
     if header.two_port:
-        notes.append(Note(NoteKind.S_PARAMETERS, path))
+        count = sum(len(line.split()) for _, line in lines[end + 1 :] if looks_numeric(line.split()[0]))
+        notes.append(Note(NoteKind.S_PARAMETERS, path, numbers=count))
         return []
     blocks = _blocks(path, header, lines[end + 1 :], lines[end][0])
     points = sum(len(next(iter(block.columns.values()))) for block in blocks)
@@ -71,12 +71,20 @@ def read(path: Path, channels: Mapping[str, str], notes: list[Note]) -> list[Dev
         _complete(path, header, block)
         if known := _curves(path, header, block):
             curves.setdefault(_identity(header, block), []).extend(known)
+            notes += _unused_outputs(path, block, known)
             given = set(map(terminal_name, block.columns))
             if known[0].kind == "iv" and (assumed := [name.capitalize() for name in ("vs", "vb") if name not in given]):
                 notes.append(Note(NoteKind.NO_VOLTAGE, path, " and ".join(assumed)))
         else:
-            notes.append(Note(NoteKind.UNKNOWN_CURVE, path, headings.quoted(list(block.columns))))
+            notes.append(Note(NoteKind.UNKNOWN_CURVE, path, headings.quoted(list(block.columns)), block.numbers))
     return [facts.device(device_facts(path, header, dict(swept)), tuple(same)) for swept, same in curves.items()]
+
+
+def _unused_outputs(path: Path, block: _Block, curves: list[Curve]) -> list[Note]:
+    used = [column for curve in curves for column in curve.columns.values()]
+    columns = [(name, block.columns[name]) for name in block.outputs if name.upper() not in SWEPT_FACTS]
+    unused = [(name, column) for name, column in columns if not any(column is other for other in used)]
+    return accounting.unused_columns(str(path), unused, [curve[curve.reading] for curve in curves])
 
 
 def _identity(header: Header, block: _Block) -> tuple[tuple[str, float], ...]:
@@ -116,7 +124,8 @@ def _block(path: Path, header: Header, lines: Lines, end: int) -> _Block:
         table = np.empty((0, 0))
     if table.shape != (len(rows), len(names)) or not np.isfinite(table).all():
         table = np.array([_row(path, number, line.split(), names) for number, line in rows])
-    block = _Block(lines[titles][0], dict(zip(names, table.T, strict=True)), {})
+    outputs = [name for name in names[1:] if name not in header.inputs and name[0] != "v"]
+    block = _Block(lines[titles][0], dict(zip(names, table.T, strict=True)), {}, outputs, table.size)
     for number, line in lines[:titles]:
         words = line.split()
         if status := _STATUS.fullmatch(line):
@@ -210,7 +219,9 @@ def _currents(path: Path, header: Header, block: _Block, columns: dict[str, Arra
     limits = {f"i{name[1:2]}": source.compliance for name, source in header.inputs.items()}
     compliance = {name: abs(limit) for name, limit in limits.items() if limit and name in currents}
     swept = terminal_name(swept) if swept[0] == "v" and swept not in columns else swept
-    return Curve("iv", swept, voltages | currents, path, compliance, flagged_by(block.status), block.status)
+    return Curve(
+        "iv", swept, voltages | currents, path, compliance, flagged_by(block.status), block.status, "vb" in columns
+    )
 
 
 def _against_ground(path: Path, header: Header, block: _Block) -> dict[str, Array]:

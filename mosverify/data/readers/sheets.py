@@ -4,13 +4,13 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from mosverify.data.numbers import DIGITS
-from mosverify.errors import InputError, at_line
+from mosverify.errors import FileError, InputError, at_line
 from mosverify.files import MAX_FILE_BYTES, decode, read_bytes
 
 MAX_ROWS = 2_000_000
@@ -48,12 +48,18 @@ class Sheet:
     def place(self) -> str:
         return f'{self.path}, sheet "{self.name}"' if self.name else str(self.path)
 
-    def error(self, row: Row, message: str) -> InputError:
-        return at_line(self.place, row.line, message)
+    def error(self, row: Row, message: str, blanks: Iterable[str] = ()) -> FileError:
+        return at_line(self.place, row.line, message, blanks)
 
 
 def looks_numeric(cell: str) -> bool:
     return _LOOKS_NUMERIC.fullmatch(cell.replace("−", "-")) is not None
+
+
+def holds_numbers(row: Row) -> bool:
+    """Whether it looks like a row of data, in which a status letter may stand before each number."""
+    numbers = sum(map(looks_numeric, row.cells))
+    return numbers > 1 and 2 * numbers >= len(row.filled) and not any(cell.endswith(("=", ":")) for cell in row.cells)
 
 
 def is_remark(row: Row) -> bool:
@@ -64,22 +70,26 @@ def is_remark(row: Row) -> bool:
     )
 
 
-def read_sheets(path: Path) -> list[Sheet]:
-    """The content decides, not the name: many an `.xls` is text with tabs."""
+def read_sheets(path: Path, skip: int = 0, heading: str = "") -> list[Sheet]:
+    """The content decides, not the name: many an `.xls` is text with tabs.
+
+    The first `skip` lines have no say in what separates the cells. A known `heading` shows that by itself.
+    """
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(path, content)
     text = decode(content, path)
     check_rows(path, text.count("\n"))
     lines = text.split("\n")
-    separator = _separator(lines)
+    beside = heading and re.search(rf'(?im)^"?{heading}"? *([{_SEPARATORS}])', text[:10_000])
+    separator = beside[1] if beside else _separator(lines[skip:] or [""])
     rows = [row for row in _split(lines, separator) if any(row.cells)]
     return [Sheet(path, rows, separator=separator, open_line=len(lines) if lines[-1] else 0)]
 
 
 def check_rows(path: Path, count: int) -> None:
     if count > MAX_ROWS:
-        raise InputError(f"{path} is over the limit of {MAX_ROWS:,} rows for one file. Split it.")
+        raise FileError(path, f"it is over the limit of {MAX_ROWS:,} rows for one file. Split it.")
 
 
 def _separator(lines: list[str]) -> str:

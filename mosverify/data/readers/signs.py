@@ -7,12 +7,13 @@ import numpy as np
 from mosverify.data.device import CURRENTS, VOLTAGES, Curve, Device
 from mosverify.data.readers.facts import polarity
 from mosverify.data.readers.notes import Note, NoteKind
-from mosverify.errors import InputError
+from mosverify.errors import FileError
 from mosverify.transistor import Array, Polarity
 
 _CONDUCTING = 1e-7
 _JUNCTION_TURNS_ON = 0.9
 _LEAST_OFFSET = 0.3  # V
+_NO_BIAS = 0.01  # V
 
 
 def _all(device: Device, name: str) -> Array:
@@ -21,12 +22,21 @@ def _all(device: Device, name: str) -> Array:
 
 
 def apparent(device: Device) -> Polarity | None:
-    """An n-channel device has its drain above its source or, if it is driven both ways, its gate."""
+    """An n-channel device has its drain above its source. If it is driven both ways, its gate turns it on by rising."""
     if not device.of_kind("iv"):
         return None
+    current, vds, vgs = abs(_all(device, "id")) + 1e-30, _all(device, "vd"), _all(device, "vg")
+    if is_driven_both_ways(device) or abs(vds).max() <= _NO_BIAS:
+        drive = vgs - vgs.mean() if np.ptp(vgs) > _NO_BIAS else vgs
+        return "n" if np.sum(current * drive) >= 0 else "p"
+    return "n" if np.sum(current * vds) >= 0 else "p"
+
+
+def is_driven_both_ways(device: Device) -> bool:
+    if not device.of_kind("iv"):
+        return False
     vds = _all(device, "vd")
-    one_way = min(vds.max(), -vds.min()) < 0.01 < abs(vds).max()
-    return "n" if np.sum((abs(_all(device, "id")) + 1e-30) * (vds if one_way else _all(device, "vg"))) >= 0 else "p"
+    return bool(min(vds.max(), -vds.min()) >= _NO_BIAS)
 
 
 def corrected(device: Device, notes: list[Note]) -> Device:
@@ -40,16 +50,20 @@ def corrected(device: Device, notes: list[Note]) -> Device:
     conducts = abs(current).max() > _CONDUCTING
     if conducts and (offset := _source_offset(device)):
         source = float(device.of_kind("iv")[0]["vs"][0]) + offset
-        raise InputError(
-            f"{file}: the drain current vanishes at Vd = {source:g} V, so the source was there, and not at "
+        raise FileError(
+            file,
+            f"the drain current vanishes at Vd = {source:g} V, so the source was there, and not at "
             f"{source - offset:g} V. Unless the file itself states Vs, put it and the bulk in a manifest, "
-            f'as the lines "file,vs,vb" and "{file.name},{source:g},{source:g}", and pass that with --manifest.'
+            f'as the lines "file,vs,vb" and "{file.name},{source:g},{source:g}", and pass that with --manifest.',
+            ["vs", "vb"],
         )
     if device.polarity == "p" and looks == "n" and vds.min() > -0.01:
         if conducts and _falls_with_gate(device) and _all(device, "vg").min() >= 0:
-            raise InputError(
-                f"{file} is a pMOS that turns off as its gate rises from 0 V, so its source seems to be on the supply. "
-                "Give `vs` and `vb` in a manifest. If the source was at 0 V, give Vd its true sign."
+            raise FileError(
+                file,
+                "this pMOS turns off as its gate rises from 0 V, so its source seems to be on the supply. "
+                "Give `vs` and `vb` in a manifest. If the source was at 0 V, give Vd its true sign.",
+                ["vs", "vb"],
             )
         notes.append(Note(NoteKind.PMOS_NEGATED, file))
         device = _as_pmos(device)

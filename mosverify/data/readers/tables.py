@@ -7,17 +7,18 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from mosverify.data.curves import terminal_name
-from mosverify.data.readers import easyexpert, facts, headings
+from mosverify.data.readers import cells, easyexpert, facts, headings
 from mosverify.data.readers.headings import Heading
 from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.setups import Setup
 from mosverify.data.readers.sheets import Row, Sheet, is_remark, looks_numeric
-from mosverify.data.readers.titles import Titles, unclear
+from mosverify.data.readers.titles import BARE_SIZES, Titles, unclear
 
 Columns = dict[int, Heading]
 
 _MAX_TITLE_ROWS = 5000
 _WORD = re.compile(r"(?!nan|inf)[^\W\d_]{3}", re.I)
+_DEVICE_BELOW = re.compile(r"\W*device\W*", re.I)
 _KEYWORD = re.compile(r"\W*(table|data|columns?|names|fields|variables|header)?\W*", re.I)
 
 
@@ -48,7 +49,7 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
     footers: list[Titles] = []
     settings: list[Row] = []
     table, titles, at, tests = None, Titles(), 0, 0
-    while at < len(sheet.rows) and (table or tests or at < _MAX_TITLE_ROWS):
+    while at < len(sheet.rows) and (filled or table or tests or at < _MAX_TITLE_ROWS):
         row, at = sheet.rows[at], at + 1
         if table and _is_data(row, table, sheet.rows[at : at + 1]):
             if not table.rows:
@@ -59,17 +60,22 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
             table, titles, settings, tests = None, Titles(), [], tests + 1
         elif easyexpert.is_setting(row):
             settings.append(row)
-        elif not table and (row.cells[0] == "DataValue" or all(map(looks_numeric, row.filled))):
+        elif not table and (row.cells[0] == "DataValue" or _is_bare_data(row)):
             continue  # the numbers of a table that we cannot read
         elif header := _table_at(sheet, at - 1, titles, settings, channels, setup):
             continued = table and table.titles.ranges and replace(table, header=row, rows=[]) == header[0]
             table, at = table if continued else header[0], header[1]  # a long list repeats its header
+        elif table and _heads_other_table(row, sheet.rows[at : at + 3], table, channels):
+            table = None
         else:
-            place, text = f"{sheet.place}, line {row.line}", _title_text(row)
+            place, text = f"{sheet.place}, line {row.line}", title_text(row)
             if paired := _names_over_values(row, sheet.rows[at : at + 2], channels):
                 text, at = paired, at + 1
+            elif _DEVICE_BELOW.fullmatch(text) and at < len(sheet.rows) and unclear(title_text(sheet.rows[at])):
+                text = f"Device: {sheet.rows[at].cells[0]}"
             unused = unclear(text)
-            notes += [Note(NoteKind.UNCLEAR_TITLE, place, f'"{words}"') for words in unused.values()]
+            unsaid = unused.keys() - ({"w", "l"} if BARE_SIZES in Titles().after(text, channels).about else set())
+            notes += [Note(NoteKind.UNCLEAR_TITLE, place, f'"{unused[name]}"') for name in unused if name in unsaid]
             if footers:
                 footers[-1] = footers[-1].after(text, channels)
             # A size that is stated unclearly must not leave that of the table before it in force.
@@ -82,7 +88,37 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
                 notes.append(Note(NoteKind.TEXT_IN_TABLE, place))
     if tests > 1 and filled and not table:
         raise sheet.error(sheet.rows[-1], "the last test has no data that can be read. Is the file truncated?")
+    filled = list(map(_in_full, filled))
     return _with_footers(filled, footers, notes) if filled and table and not table.rows else filled
+
+
+def _in_full(table: SheetTable) -> SheetTable:
+    """With one cell under each heading in every row."""
+    rows, width = table.rows, len(table.header.filled)
+    if len(rows[0].filled) > width:
+        rows = [cells.with_status_joined(row, width) for row in rows]
+    readings = [i for i, heading in table.columns.items() if heading.is_reading]
+    held = [i for i, heading in table.columns.items() if heading.name[0] == "v" or facts.is_fact(heading.name)]
+    return replace(table, rows=cells.with_constants_filled(rows, held, readings))
+
+
+def _is_bare_data(row: Row) -> bool:
+    return looks_numeric(row.filled[0]) and all(looks_numeric(cell) or len(cell) == 1 for cell in row.filled)
+
+
+def _heads_other_table(row: Row, below: Sequence[Row], table: SheetTable, channels: Mapping[str, str]) -> bool:
+    """Such as "Vg, Ig" after a table of "Vg, Id". Its rows must not pass for more of the table before it."""
+    data = [other for other in below if _is_bare_data(other)]
+    if len(row.filled) < 2 or len(data) < 2 or is_remark(row) or any(map(looks_numeric, row.cells)):
+        return False
+    if below[0] not in data and not any(map(headings.is_unit, below[0].cells)):
+        return False
+    swept = any(h.name[0] == "v" and not h.bias for h in headings.parse_row(row.cells, channels).values())
+    # Between spaces, a remark may by chance have a word for each column.
+    may_be_remark = table.sheet.separator == " " and len(row.filled) == len(table.header.filled)
+    names_each = len(row.filled) == len(data[0].filled) and not (may_be_remark or re.search("[=:]", "".join(row.cells)))
+    is_title = re.search("[=:]", row.filled[0]) or all(map(headings.is_unit, row.filled))
+    return (swept or names_each) and not is_title
 
 
 def _with_footers(filled: list[SheetTable], footers: list[Titles], notes: list[Note]) -> list[SheetTable]:
@@ -111,17 +147,17 @@ def _is_data(row: Row, table: SheetTable, following: Sequence[Row]) -> bool:
     return not (labelled or ends) and any(looks_numeric(row.cell(i)) for i in numeric)
 
 
-def _title_text(row: Row) -> str:
+def title_text(row: Row) -> str:
     """With "=" between a name and its value, where they stand in cells of their own."""
-    cells = row.filled
+    words = row.filled
     if any(
-        cell.lower().strip("()") in ("to", "from", "step", "steps") for cell in cells
+        cell.lower().strip("()") in ("to", "from", "step", "steps") for cell in words
     ):  # a sentence that was cut into cells
-        return " ".join(cells)[:2000]
-    if len(cells) > 1 and looks_numeric(cells[1]) and not re.search(r"\d", cells[0]):
-        unit = len(cells) == 3 and headings.is_unit(cells[2])
-        return (f"{cells[0].rstrip(':= ')}=" + (" " if unit else ", ").join(cells[1:]))[:2000]
-    return re.sub(r", =,|(?<=[=:]),", lambda mark: "=" if "=" in mark[0] else "", ", ".join(cells)[:2000])
+        return " ".join(words)[:2000]
+    if len(words) > 1 and looks_numeric(words[1]) and not re.search(r"\d", words[0]):
+        unit = len(words) == 3 and headings.is_unit(words[2])
+        return (f"{words[0].rstrip(':= ')}=" + (" " if unit else ", ").join(words[1:]))[:2000]
+    return re.sub(r", =,|(?<=[=:]),", lambda mark: "=" if "=" in mark[0] else "", ", ".join(words)[:2000])
 
 
 def _names_over_values(names: Row, below: Sequence[Row], channels: Mapping[str, str]) -> str:
@@ -174,7 +210,7 @@ def _table_at(
     }
     for row in below[:depth]:
         if _is_title(row, names):
-            titles = titles.after(_title_text(row), channels)
+            titles = titles.after(title_text(row), channels)
     return SheetTable(sheet, titles, setup, header, columns), at + 1 + depth
 
 
@@ -263,7 +299,7 @@ def groups(table: SheetTable) -> list[Group]:
     if len(spare) not in (0, len(sweeps)) and not (len(spare) == 1 and not set(spare[0]) & set(sweeps[0])):
         twice = table.header.cells[next(iter(spare[-1].values()))]
         raise table.sheet.error(
-            table.header, f'it is not clear which current "{twice}" belongs to. Keep one such column.'
+            table.header, f'it is not clear which current "{twice}" belongs to. Keep one such column.', ["columns"]
         )
     result = []
     for turn, places in enumerate(sweeps):

@@ -104,15 +104,15 @@ def _column_name(name: str) -> str:
 
 
 def _columns(device: Device, curve: Curve, one_of_several: bool) -> dict[str, Any]:
-    table: dict[str, Any] = {name: map(_text, column.tolist()) for name, column in curve.columns.items()}
+    table: dict[str, Any] = {name: map(cell_text, column.tolist()) for name, column in curve.columns.items()}
     if curve.status:
         letters = zip(*curve.status.values(), strict=True)
         table["status"] = (min(point, key=STATUS_LETTERS.find) for point in letters)
     implied = ("tox",) if one_of_several else ("tox", "device", *(["polarity"] if curve.kind == "iv" else []))
-    return table | {name: repeat(_text(fact)) for name, fact in facts.of(device).items() if name not in implied}
+    return table | {name: repeat(cell_text(fact)) for name, fact in facts.of(device).items() if name not in implied}
 
 
-def _text(value: str | float) -> str:
+def cell_text(value: str | float) -> str:
     if not isinstance(value, str):
         return "" if value != value else repr(value + 0.0).removesuffix(".0")
     # A spreadsheet would run a name that starts like a formula.

@@ -9,6 +9,9 @@ from mosverify.data.numbers import DIGITS
 from mosverify.data.readers import facts, filenames, headings
 from mosverify.data.readers.setups import setting, sweep
 
+BARE_SIZES = "sizes without a unit"
+"""Among the facts of a title: a W and an L that serve only where nothing else gives any."""
+
 _CLAUSE = r"(?:^|[,;])\W{0,4}"
 _VOLTS = rf"((?>{DIGITS}) ?(?:m?v)?)"
 _NAME = r"(?<![a-z])([vu]_?[a-z\d]{1,9})\s*(?:\(v\))?\s*"
@@ -55,6 +58,8 @@ class Titles:
         text = _IN_WORDS.sub(lambda words: f";{headings.quantity(words[1], channels) or '?'}", _plain(text))
         sizes = {name: x for name, x in filenames.facts(label[1] if label else "").items() if name in facts.LARGEST}
         stated, ranges = sizes | facts.stated(text), _ranges(text, channels)
+        if {"w", "l"} <= unclear(text).keys() and (bare := filenames.bare_sizes(text)):
+            stated[BARE_SIZES] = bare
         bias = {name: volts for name, volts in headings.biases(text, channels).items() if name not in ranges}
         bias |= {name: volts[0] for name, volts in ranges.items() if len(volts) == 1}
         # A voltage that is stated in a form that we cannot read must not be taken as 0.

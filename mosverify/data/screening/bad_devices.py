@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosverify.data.sweeps import Figures, Sweeps
+from mosverify.data.figures import Figures
+from mosverify.data.screening.bad_points import noisy_sweeps
+from mosverify.data.sweeps import Sweeps
 from mosverify.quantities.merit import THRESHOLD_CURRENT
-from mosverify.transistor import Mask
+from mosverify.transistor import Array, Mask
 
+_JUMP = 2.0
+_S_SHAPE = 1.2
 _MAX_OFF_FRACTION = 0.02
 _BARRIER_LOWERING = 0.25  # V by which the full supply on the drain may lower a sound device's threshold
 
@@ -23,6 +27,7 @@ class Defect(Enum):
     SHORTED_CHANNEL = auto()
     FEW_POINTS = auto()
     UNSTEADY_CONTACT = auto()
+    NOISY = auto()
     NOT_TURNING_OFF = auto()
     OUTLIER = auto()
     DROPPED = auto()
@@ -38,7 +43,7 @@ class Rejection(NamedTuple):
 def broken(s: Sweeps, usable: Mask, floor: float) -> Rejection | None:
     """What a device's own curves show to be wrong with it. `floor` is the noise floor of the whole structure, in A."""
     peak, gate = float(abs(s.current).max()), float(np.nan_to_num(abs(s.column("ig"))).max())
-    weak = peak < THRESHOLD_CURRENT * s.device.w / s.device.l and not _switches(s, floor / s.device.m)
+    weak = peak < THRESHOLD_CURRENT * s.device.squares and not _switches(s, floor / s.device.m)
     dead = weak or peak * s.device.m < 3 * floor
     if gate > 0.3 * peak and gate * s.device.m > 1e-6:
         state = "dead, with a shorted gate" if dead else "shorted gate"
@@ -49,6 +54,8 @@ def broken(s: Sweeps, usable: Mask, floor: float) -> Rejection | None:
     if swings and max(swings) < 0.1:
         return Rejection(Defect.SHORTED_CHANNEL, "shorted: the gate does not control the drain current")
     if usable.sum() < 5:
+        if noisy := noisy_sweeps(s):
+            return Rejection(Defect.NOISY, f"hum or a loose probe: the current jumps about in {noisy[0][0].label}")
         return Rejection(Defect.FEW_POINTS, f"only {usable.sum()} usable points")
     return _unsteady(s, usable)
 
@@ -68,10 +75,10 @@ def _unsteady(s: Sweeps, usable: Mask) -> Rejection | None:
             best = np.maximum.accumulate(s.current[at])
             faulty = (s.current[at] < 0.6 * best) & (best > 0.2 * best[-1])
         elif curve.swept == "vd" and s.direction[at[0]] == s.direction[at[-1]]:
-            at = at[s.vds[at] <= 0.5 * s.vds[at].max()]
             conductance = s.current[at] / s.vds[at]
-            strong = s.current[at] > 0.05 * s.current.max()
-            faulty = strong & (conductance > 2 * np.minimum.accumulate(conductance))
+            early = (s.vds[at] <= 0.5 * s.vds[at].max()) & (s.current[at] > 0.05 * s.current.max())
+            has_jumped = np.maximum.accumulate(_jumps(s.vds[at], s.current[at]))
+            faulty = early & has_jumped & (conductance > 2 * np.minimum.accumulate(conductance))
         else:
             continue
         if faulty.any():
@@ -79,6 +86,24 @@ def _unsteady(s: Sweeps, usable: Mask) -> Rejection | None:
             bias = f"Vgs = {s.vgs[i]:g} V, Vds = {s.vds[i]:g} V, Vsb = {s.vsb[i]:g} V"
             return Rejection(Defect.UNSTEADY_CONTACT, f"unsteady contact: the current jumps near {bias}")
     return None
+
+
+def _jumps(vds: Array, current: Array) -> Mask:
+    """The points after a step that is far steeper than those on either side. A barrier at a contact opens smoothly."""
+    slopes = np.diff(current, prepend=0) / np.diff(vds, prepend=0)
+    beside = np.maximum(np.append(np.inf, slopes[:-1]), np.append(slopes[1:], np.inf))
+    return slopes > _JUMP * beside
+
+
+def has_contact_barrier(s: Sweeps, usable: Mask) -> bool:
+    """Whether most output curves start S-shaped: an ohmic device's Id/Vds only falls as Vds rises."""
+    rises = []
+    for _, at in s.each("vd"):
+        at = at[usable[at] & (s.direction[at] == s.direction[at[-1]])]
+        if len(at) >= 5 and s.on[at[-1]]:
+            conductance = (s.current[at] / s.vds[at])[: len(at) // 2]
+            rises.append(conductance.max() / conductance[0])
+    return bool(rises) and bool(np.median(rises) > _S_SHAPE)
 
 
 def not_turning_off(figures: Sequence[Figures], vdd: float) -> list[Rejection | None]:

@@ -5,31 +5,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mosverify.data.sweeps import MIN_VDS, MOST_FORWARD_BIAS, Sweeps
+from mosverify.data.device import Curve
+from mosverify.data.sweeps import MIN_VDS, MOST_FORWARD_BIAS, NOISE_MARGIN, Sweeps, resolution
 from mosverify.errors import listed
 from mosverify.transistor import Indices, Mask
 
 LEAST_FLOOR = 1e-11
 FORWARD_BULK = f"with the bulk forward biased by over {MOST_FORWARD_BIAS} V"
-_NOISE_MARGIN = 8.0
+NOISY = "in a noisy sweep"
 _LEAKAGE_FRACTION = 0.1
 _AT_LIMIT = 0.99
+_OFFSET_MARGIN = 5.0
+_NO_VDS = 1e-3  # V
+_NOISY_DROP = 0.05  # of a sweep's peak
+_NOISY_SHARE = 0.05  # of its steps
 
 
 def noise_floor(s: Sweeps) -> float:
     """The least trustworthy current of the whole structure; NaN if its linear sweeps never reach the noise."""
     linear = [at for (_, vds), at in s.transfers.items() if vds == s.linear_vds]
-    noise = np.concatenate([np.zeros(0), *(abs(s.current[_before_the_rise(s, at)]) for at in linear)])
-    return float(_NOISE_MARGIN * np.median(noise) * s.device.m) if len(noise) >= 4 else math.nan
-
-
-def _before_the_rise(s: Sweeps, at: Indices) -> Indices:
-    """The start of a gate sweep, up to where its current begins to rise without fail."""
-    current = s.current[at]
-    stalls = ((np.diff(current) <= 0) | (current[1:] <= 0)) & (
-        np.maximum.accumulate(current)[1:] < 0.02 * current.max()
-    )
-    return at[: np.flatnonzero(stalls)[-1] + 2] if stalls.any() else at[:0]
+    noise = np.concatenate([np.zeros(0), *(abs(s.current[s.before_the_rise(at)]) for at in linear)])
+    if len(noise) < 4:
+        return math.nan
+    return float(NOISE_MARGIN * max(np.median(noise), resolution(noise) / 4) * s.device.m)
 
 
 def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask]:
@@ -37,9 +35,11 @@ def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask
     masks = {
         "in compliance or flagged": limited(s) & (not all_points),
         FORWARD_BULK: (s.vsb < -MOST_FORWARD_BIAS) & (not all_points),
+        NOISY: _in_noisy_sweeps(s) & (not all_points),
         f"at Vds under {MIN_VDS * 1e3:g} mV": s.vds < min(MIN_VDS, s.linear_vds),
         "under the noise floor": s.current * s.device.m < floor,
         "leakage, not channel current": _leakage(s) & (not all_points),
+        "near the current that flows at Vds = 0": _near_offset(s) & (not all_points),
     }
     seen = np.zeros(len(s.current), bool)
     for reason, mask in masks.items():
@@ -60,6 +60,40 @@ def forward_bulk_notes(sweeps: Sequence[Sweeps]) -> list[str]:
     ]
 
 
+def not_of_the_channel(s: Sweeps) -> Mask:
+    """Points that the usual score takes, although no model of the channel is to blame for them."""
+    to_bulk = np.isnan(s.column("is")) & _goes_elsewhere(s) & ~s.on
+    return limited(s) | _in_noisy_sweeps(s) | _near_offset(s) | to_bulk
+
+
+def noisy_sweeps(s: Sweeps) -> list[tuple[Curve, Indices]]:
+    """Hum or a loose probe: the current is on, and yet it keeps falling by large steps. Each is judged by itself."""
+    noisy, floor = [], np.nan_to_num(noise_floor(s)) / s.device.m
+    for curve, at in s.each():
+        if len(at) < 8 or curve.swept not in ("vd", "vg") or not s.on[at].any():
+            continue
+        current = s.direction[at] * s.current[at] * s.direction[at[-1]]
+        drops = -np.diff(current) > max(_NOISY_DROP * abs(current).max(), floor)
+        zigzags = np.count_nonzero(drops[1:] & ~drops[:-1])
+        if drops.mean() >= _NOISY_SHARE and zigzags >= 3:
+            noisy.append((curve, at))
+    return noisy
+
+
+def _in_noisy_sweeps(s: Sweeps) -> Mask:
+    return np.isin(s.curve, [s.curve[at[0]] for _, at in noisy_sweeps(s)])
+
+
+def _near_offset(s: Sweeps) -> Mask:
+    """What flows at Vds = 0 is a leak or the meter's offset, and is also in the small currents of that sweep."""
+    near, floor = np.zeros(len(s.current), bool), np.fmax(noise_floor(s), LEAST_FLOOR) / s.device.m
+    for _, at in s.each("vd"):
+        offset = abs(s.current[at][s.vds[at] < _NO_VDS]).max(initial=0)
+        if offset > floor:
+            near[at] = abs(s.current[at]) < _OFFSET_MARGIN * offset
+    return near
+
+
 def limited(s: Sweeps) -> Mask:
     """Points at which the instrument, not the transistor, set the current."""
     at_limit = np.zeros(len(s.current), bool)
@@ -78,12 +112,16 @@ def limited(s: Sweeps) -> Mask:
 
 def _leakage(s: Sweeps) -> Mask:
     """Weak currents that do not reach the source, or that the gate does not control."""
-    drain, source = s.column("id"), s.column("is")
-    elsewhere = np.where(np.isnan(source), np.nan_to_num(s.column("ib")) / 3, drain + source)
-    leaks = abs(elsewhere) >= _LEAKAGE_FRACTION * abs(drain)
+    leaks = _goes_elsewhere(s)
     for _, at in s.each("vg"):
-        off = _before_the_rise(s, at)
+        off = s.before_the_rise(at)
         if len(off):
             leaks[off] = True
             leaks[at] |= s.current[at] < 3 * s.current[off[-1]]
     return leaks & ~s.on
+
+
+def _goes_elsewhere(s: Sweeps) -> Mask:
+    drain, source = s.column("id"), s.column("is")
+    elsewhere = np.where(np.isnan(source), np.nan_to_num(s.column("ib")) / 3, drain + source)
+    return abs(elsewhere) >= _LEAKAGE_FRACTION * abs(drain)

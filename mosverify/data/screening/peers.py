@@ -2,6 +2,7 @@
 
 import glob
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress, zip_longest
@@ -10,14 +11,16 @@ import numpy as np
 
 from mosverify.constants import OXIDE_PERMITTIVITY, ZERO_CELSIUS
 from mosverify.data.device import Device
+from mosverify.data.figures import Figures
 from mosverify.data.screening.bad_devices import Defect, Rejection, not_turning_off
-from mosverify.data.sweeps import Figures, Sweeps
+from mosverify.data.sweeps import Sweeps
 from mosverify.errors import listed
 from mosverify.transistor import Array, Mask
 
 _MAX_GAIN_RATIO = 1.6
 _MAX_THRESHOLD_SHIFT = 0.35
 _LEAST_PEERS = 6
+_LINEAR_VDS, _LINEAR_SHARE = 0.2, 0.05  # V, and of the supply: up to either, a gate sweep counts as linear
 _USUAL_OXIDE_FIELD = 4e8  # V/m at the supply
 _MOBILITY = {"n": (100, 900), "p": (30, 280)}  # cm²/Vs that a silicon surface channel can show at 27 °C
 _FAR_MORE_SIZES = 3
@@ -60,6 +63,8 @@ def compare(
     devices = [s.device for s in sweeps]
     rejections = not_turning_off(figures, vdd)
     threshold, gain = np.array([_threshold_and_gain(s) for s in sweeps]).T
+    unlike = ~_measured_alike(sweeps, vdd)
+    threshold[unlike] = gain[unlike] = np.nan
     mobility = gain * [_mobility_per_gain(s, vdd) for s in sweeps]
     notes = []
     for name, values, limit in (
@@ -94,6 +99,16 @@ def _outliers(name: str, values: Array, limit: float, devices: Sequence[Device],
     left_out = (group.members & (distances != 0) for group in (on_trend, *rivals) if group is not best)
     others = [_group(members, devices, mobility) for members in left_out if members.any()]
     return distances, _note(name, best, others, distances, why) if others else ""
+
+
+def _measured_alike(sweeps: Sequence[Sweeps], vdd: float) -> Mask:
+    """The most devices whose gate sweeps can be compared: all in the linear region, or else all at one Vds."""
+    kinds = [
+        (any(s.each("vg")), 0.0 if s.linear_vds <= max(_LINEAR_VDS, _LINEAR_SHARE * vdd) else s.linear_vds)
+        for s in sweeps
+    ]
+    usual = Counter(kinds).most_common(1)[0][0]
+    return np.array([kind == usual for kind in kinds])
 
 
 def _threshold_and_gain(s: Sweeps) -> tuple[float, float]:

@@ -3,23 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
-from functools import cached_property
 
 import numpy as np
 
 from mosverify.data import capacitors, junctions, leakage
 from mosverify.data.capacitors import Capacitor
-from mosverify.data.device import Device
+from mosverify.data.device import Device, is_named
+from mosverify.data.figures import figures, hysteresis
 from mosverify.data.junctions import Junction
-from mosverify.data.screening import bad_devices, bad_points, peers
+from mosverify.data.screening import bad_devices, bad_points, peers, remarks
 from mosverify.data.screening.bad_devices import Defect, Rejection
-from mosverify.data.sweeps import Figures, Sweeps, figures, hysteresis, supply
+from mosverify.data.screening.specimen import Specimen as Specimen
+from mosverify.data.sweeps import Sweeps, supply
 from mosverify.errors import InputError
 from mosverify.instance import Instance
-from mosverify.transistor import Mask, Polarity
-
-_HYSTERESIS = 0.005
+from mosverify.transistor import Polarity
+from mosverify.verdict import Check
 
 
 @dataclass(frozen=True)
@@ -59,38 +58,6 @@ class Screen:
                 raise InputError(f'No device matches "{pattern}". `mosverify inspect` lists their names.')
 
 
-@dataclass(frozen=True, eq=False)
-class Specimen:
-    """A transistor with its verdict."""
-
-    label: str
-    w: float
-    l: float
-    temp: float
-    m: float
-    figures: Figures
-    floor: float
-    points_left_out: dict[str, int]
-    sweeps: Sweeps = field(repr=False)
-    usable: Mask = field(repr=False)
-    reason: str | None = None
-    kept: bool = True
-    user_floor: float | None = field(default=None, repr=False)
-    leakage_floors: dict[str, float] = field(default_factory=dict, repr=False)
-    """The least trustworthy current of the whole structure, for each leakage quantity."""
-    defect: Defect | None = field(default=None, repr=False)
-    """What `reason` says, for code to decide by."""
-
-    @cached_property
-    def steady(self) -> Mask:
-        """The points at which the transistor, not the instrument, set the currents."""
-        return self.usable | ~bad_points.limited(self.sweeps)
-
-    @property
-    def device(self) -> Device:
-        return self.sweeps.device
-
-
 @dataclass(frozen=True)
 class SetAside:
     label: str
@@ -117,6 +84,11 @@ class Screening:
     @property
     def kept(self) -> list[Specimen]:
         return [specimen for specimen in self.specimens if specimen.kept]
+
+    @property
+    def warnings(self) -> list[Check]:
+        """On faults of the measurement that no fit can mend."""
+        return remarks.warnings(self.kept, self.vdd)
 
     @property
     def reasons(self) -> str:
@@ -157,11 +129,7 @@ def screen(devices: Sequence[Device], polarity: Polarity | None = None, user: Sc
         notes += bad_points.forward_bulk_notes([s.sweeps for s in specimens if s.kept])
     if others := len(devices) - len(chosen):
         notes.append(f"Devices of the other polarity were set aside: {others}.")
-    gap, label = max(((hysteresis(c), s.label) for s in specimens if s.kept for c in s.sweeps.curves), default=(0, ""))
-    if gap > _HYSTERESIS:
-        notes.append(
-            f"Of a double sweep only the forward sweep is used. In {label} the return is {gap:.1%} of the peak away."
-        )
+    notes += remarks.notes([s for s in specimens if s.kept], vdd)
     if any(leakage.gate_diode_conducts(s.sweeps, s.leakage_floors["ig"]) for s in specimens if s.kept):
         notes.append("The gates have a diode to the bulk. Where it conducts, gate and bulk currents are not used.")
     if ohms := [j.resistance for j in diodes if j.quantity == "jfwd" and j.resistance > 0]:
@@ -194,6 +162,8 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
     for s, noise, levels in zip(sweeps, floors, leakage.noise_levels(sweeps), strict=True):
         floor = user.floor or max(usual if math.isnan(noise) else float(noise), usual, bad_points.LEAST_FLOOR)
         left_out = bad_points.reasons(s, floor, user.all_points)
+        repeats = sum(map(len, s.curves)) - len(s.current)
+        counts = {reason: int(mask.sum()) for reason, mask in left_out.items()}
         usable = ~np.logical_or.reduce(list(left_out.values()))
         specimen = Specimen(
             label=s.device.label,
@@ -203,11 +173,12 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
             m=s.device.m,
             figures=figures(s, vdd, floor / s.device.m),
             floor=floor,
-            points_left_out={reason: int(mask.sum()) for reason, mask in left_out.items()},
+            points_left_out=counts | {"on the way back of a double sweep, or repeated": repeats},
             sweeps=s,
             usable=usable,
             user_floor=user.floor,
             leakage_floors=leakage.floors(levels, floor),
+            hysteresis=hysteresis(s),
         )
         specimens.append(_rejected(specimen, bad_devices.broken(s, usable, floor)))
     return specimens
@@ -215,7 +186,7 @@ def _specimens(sweeps: Sequence[Sweeps], vdd: float, user: Screen) -> list[Speci
 
 def _compared(specimens: list[Specimen], vdd: float, user: Screen) -> tuple[list[Specimen], list[str]]:
     """Add the verdicts that depend on the other working devices. One that the user drops is nobody's peer."""
-    working = [s for s in specimens if s.defect is None and not matches(s.device, user.drop)]
+    working = [s for s in specimens if s.defect is None and s.device.is_sized and not matches(s.device, user.drop)]
     rejections, notes = peers.compare([s.sweeps for s in working], [s.figures for s in working], vdd)
     by_specimen = dict(zip(working, rejections, strict=True))
     return [_overruled(_rejected(s, by_specimen.get(s)), user) for s in specimens], notes
@@ -234,4 +205,4 @@ def _overruled(specimen: Specimen, user: Screen) -> Specimen:
 
 
 def matches(device: Device, patterns: Sequence[str]) -> bool:
-    return any(name == p or fnmatchcase(name, p) for p in patterns for name in (device.name, device.label))
+    return any(is_named(pattern, device.name, device.label) for pattern in patterns)

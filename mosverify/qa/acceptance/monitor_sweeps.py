@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosverify.constants import OXIDE_PERMITTIVITY
+from mosverify.data.figures import body_factor
 from mosverify.data.monitors import ACCEPTANCE_UNITS, MonitorReadings
-from mosverify.data.sweeps import body_factor
 from mosverify.instance import Instance
 from mosverify.qa.acceptance.specification import Specification
 from mosverify.qa.statistics.monte_carlo import Sampling

@@ -43,7 +43,7 @@ def check_card(card: Card, temperatures: Sequence[float] | None = None) -> list[
         w=limits.w,
         l=limits.l,
         bins=bins,
-        spice=SpiceDevice("", card.name),
+        spice=SpiceDevice("", card.name, pins=card.pins),
         family=InnerTransistor(None, [model], Values({})).family(),
         temperatures=limits.physical_temps,
     )
