@@ -38,6 +38,24 @@ def write_export(file: Path, count: int, names: str = "Vg, Vd, Id") -> Path:
     return file
 
 
+def write_simulated(file: Path, count: int) -> Path:
+    """The same points as a simulator writes them, by the ending of the file's name."""
+    points = [(i / 100, j / 1000, 1e-9 * i * j) for j in range(200 * count) for i in range(101)]
+    records = [" ".join(f"{x:.8E}" for x in point) for point in points]
+    if file.suffix == ".plt":
+        names = '"gate OuterVoltage" "drain OuterVoltage" "drain TotalCurrent"'
+        file.write_text(
+            "\n".join([f"DF-ISE text\nInfo {{ type = xyplot datasets = [{names}] }}\nData {{", *records, "}"])
+        )
+    elif file.suffix == ".log":
+        file.write_text('f 2 "gate" "drain"\np 3 2 3 21\n' + "".join(f"d {record}\n" for record in records))
+    else:
+        header = f"Title: t\nPlotname: DC sweep\nFlags: real\nNo. Variables: 3\nNo. Points: {len(points)}\nVariables:\n"
+        header += "\t0\tv(g)\tvoltage\n\t1\tv(d)\tvoltage\n\t2\ti(vid)\tcurrent\nBinary:\n"
+        file.write_bytes(header.encode() + np.array(points).tobytes())
+    return file
+
+
 def row(title: str, one: Cost, ten: Cost) -> None:
     cells = " | ".join(f"{cost.cpu_seconds:.1f} s, {cost.megabytes:.0f} MB" for cost in (one, ten))
     print(
@@ -54,6 +72,10 @@ def main() -> None:
             one, ten = (timed("convert", write_export(Path(scratch, "t.csv"), count, names)) for count in (1, COPIES))
             assert one.status == ten.status == status
             row(f"`convert`, {title}", one, ten)
+        for name in ("t.plt", "t.log", "t.raw"):
+            one, ten = (timed("convert", write_simulated(Path(scratch, name), count)) for count in (1, COPIES))
+            assert one.status == ten.status == 0
+            row(f"`convert`, one `{name[1:]}` file", one, ten)
         folders = [Path(scratch, str(count)) for count in (1, COPIES)]
         for folder in folders:
             write_dies(folder, int(folder.name))

@@ -1,4 +1,4 @@
-"""Feed damaged tables, MDM files and SPICE text to the readers. Each must end in a result or a clear error.
+"""Feed damaged data files, manifests and SPICE text to the readers. Each must end in a result or a clear error.
 
     python scripts/fuzz.py --seconds 180
     python scripts/fuzz.py --seed 7 --cases 500 --keep failures
@@ -12,6 +12,7 @@ import random
 import re
 import resource
 import signal
+import struct
 import sys
 import tempfile
 import time
@@ -41,6 +42,7 @@ WORDS = (
     *("Vb = 0 to -1 in 0 steps", "Vg = 0 to 1e9 in 1e-9 step", "Vb = 0, -1", "Id (Vg=1V)", "Name", "Value", "TABLE"),
     *("BEGIN_DB", "END_DB", "END_HEADER", "ICCAP_VAR", "USER_INPUTS", "LIN", "LIST", "CON", "SYNC", "GROUND", "G", "D"),
     *("+", ".subckt", ".ends", ".param", ".model", ".lib", ".endl", ".if", ".else", ".endif", ".func", "**", "/0", "?"),
+    *("Values:", "Binary:", "Title:", "stepped", "complex", "fastaccess", "Data", "p", "d", "f", "Q", "{w:um}", "*"),
 )
 EASYEXPERT = """SetupTitle, IdVd
 TestParameter, Channel.Unit, SMU2:HR, SMU1:HR, SMU4:MP
@@ -64,6 +66,31 @@ DataValue, 1, 4e-5
 """
 WIDE = "W/L = 20/2 um, T = 85 C\nVd,Id (Vg=1V),Id (Vg=2V)\n0,0,0\n1,1e-5,4e-5\n2,1.1e-5,5e-5\n"
 DIODE = "vb,cjd,ijd,ad (um2),pd (um)\n-1,1e-12,-1e-13,100,40\n0,2e-12,0,100,40\n0.5,3e-12,1e-7,100,40\n"
+SILVACO = """v ATLAS
+f 3 "gate" "source" "drain"
+Q 900 0 "time"
+p 7 2 20 3 21 4 22 900
+d 0 0 0 0 0.1 1e-12 0
+d 1 0 0 -2e-6 0.1 2e-6 1
+d 2 0 0 -5e-6 0.1 5e-6 2
+"""
+RAW_HEADER = """Title: t
+Plotname: DC transfer characteristic
+Flags: real
+No. Variables: 3
+No. Points: 3
+Variables:
+\t0\tv(g)\tvoltage
+\t1\tv(d)\tvoltage
+\t2\ti(vd)\tcurrent
+"""
+RAW_POINTS = [(0, 0.1, -1e-12), (1, 0.1, -2e-6), (2, 0.1, -5e-6)]
+RAW_TEXT = RAW_HEADER + "Values:\n" + "".join("{}\t{}\n\t{}\n\t{}\n".format(i, *p) for i, p in enumerate(RAW_POINTS))
+RAW_BINARY = RAW_HEADER + "Binary:\n" + b"".join(struct.pack("3d", *point) for point in RAW_POINTS).decode("latin-1")
+MANIFEST = """file,w (um),vd,columns,skip,terminals,polarity
+W{w:um}_L{l:um}_{device}*,,0.1,"vg,id(mA)",1,3,n
+*.csv,2,,vg id,0,,
+"""
 SPICE = """* a library
 .option scale=1
 .param shift=0.01 tox='4e-9*(1+shift)'
@@ -96,6 +123,12 @@ def read_measurements(file: Path, chance: random.Random) -> None:
     screen(load.load([file], options).devices)
 
 
+def read_with_manifest(file: Path, _: random.Random) -> None:
+    data = file.with_name("W10_L2_t4.csv")
+    data.write_text("a title\n0,1e-9\n1,2e-6\n2,5e-6\n")
+    load.load([data], ReadOptions(manifest=file))
+
+
 def read_library(file: Path, chance: random.Random) -> None:
     loader = Loader()
     for library in loader.expand(Library(file, "*", chance.choice([(), (), (), ("tt",)]))):
@@ -106,10 +139,16 @@ def read_library(file: Path, chance: random.Random) -> None:
 def samples() -> dict[str, tuple[Callable[[Path, random.Random], None], list[str]]]:
     """By the ending of the file's name: how it is read, and sound texts to start from."""
     field = sorted(file for file in (TESTS / "data" / "field").rglob("*.*") if "expected" not in file.name)
+    labs = sorted((TESTS / "data" / "labs").glob("*/data/*"))
     tables = [file.read_text() for file in field if file.suffix != ".mdm"]
+    tables += [file.read_text() for file in labs if file.suffix in (".txt", ".dat") or file.stat().st_size < 1000]
     return {
         ".csv": (read_measurements, [*tables, *[EASYEXPERT, WIDE, DIODE] * 3]),
         ".mdm": (read_measurements, [file.read_text() for file in field if file.suffix == ".mdm"]),
+        ".plt": (read_measurements, [file.read_text() for file in labs if file.suffix == ".plt"]),
+        ".log": (read_measurements, [SILVACO]),
+        ".raw": (read_measurements, [RAW_TEXT, RAW_TEXT * 2, RAW_BINARY, RAW_BINARY * 2]),
+        ".manifest": (read_with_manifest, [MANIFEST]),
         ".lib": (read_library, [SPICE, SPICE, (TESTS / "stored" / "snapshot_1.lib").read_text()]),
     }
 
@@ -134,7 +173,8 @@ def damaged(text: str, others: list[str], chance: random.Random) -> bytes:
             case _:
                 parts[i] = chance.choice(WORDS)
         text = "".join(parts)
-    content = text.encode(chance.choice(["utf-8"] * 8 + ["utf-16", "cp1252", "cp932"]), "replace")
+    encoding = chance.choice(["utf-8"] * 8 + ["utf-16", "cp1252", "cp932"])
+    content = text.encode("latin-1" if "Binary:" in text else encoding, "replace")
     cut = chance.randrange(len(content) + 1)
     return content[:cut] + chance.randbytes(2) + content[cut:] if chance.random() < 0.05 else content
 

@@ -56,4 +56,5 @@ def test_a_second_value_of_an_option_is_refused(tmp_path):
 @pytest.mark.parametrize("command", ["compare", "convert", "corners", "extract", "inspect", "plot", "tune"])
 def test_every_command_that_reads_data_takes_every_reading_option(command):
     text = CliRunner().invoke(app, [command, "--help"]).output
-    assert [field.name for field in dataclasses.fields(ReadOptions) if f"--{field.name} " not in text] == []
+    flags = [f"--{field.name.replace('_', '-')} " for field in dataclasses.fields(ReadOptions)]
+    assert [flag for flag in flags if flag not in text] == []

@@ -22,7 +22,7 @@ def test_format_1_opens_whole_and_gives_the_square_law_of_each_bin():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 3', "Upgrade mosverify"),
+        ('"format": 1', '"format": 4', "Upgrade mosverify"),
         ('"KP"', '"KPP"', '"KPP" is not a known parameter'),
         ('"KP"', '"vto"', "gives VTO twice"),
         ("[2e-06]", "[2e-06, 5e-06]", "3 bins, but 2 have parameters"),

@@ -14,6 +14,7 @@ LEAKAGE_FLOOR = 1e-11
 """Amperes. The least leakage or junction current that is scored."""
 _GATE_DIODE_ON = 0.151  # V; the gate of a test structure often has a protection diode to the bulk
 _GIDL_RISE = 1.5
+_LEAST_OFF_POINTS = 6  # to tell a flat off-current
 
 Group = Literal["channel", "leakage", "gate capacitance", "junction"]
 
@@ -63,8 +64,8 @@ def _is_flat(s: BiasTable) -> Mask:
     """The gate sweeps whose off-current does not grow as the gate falls: that is the junction's leakage, not GIDL."""
     flat = np.zeros(len(s.vgs), bool)
     for curve in np.unique(s.curve[s.sweeping("vg")]):
-        current = abs(s.current[s.curve == curve])
-        flat[s.curve == curve] = current[0] < _GIDL_RISE * current.min()
+        current = abs(s.current[(s.curve == curve) & ~s.on])
+        flat[s.curve == curve] = len(current) >= _LEAST_OFF_POINTS and current[0] < _GIDL_RISE * current.min()
     return flat
 
 

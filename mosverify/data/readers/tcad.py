@@ -65,6 +65,8 @@ def silvaco(path: Path, channels: Mapping[str, str]) -> list[Sheet]:
             if len(words) != len(numbers):
                 raise at_line(path, line, f"{len(words)} numbers for {len(numbers)} columns. Is the file truncated?")
             rows.append(Row(line, words))
+    if not numbers:
+        raise at_line(path, header_line or len(lines), "no p line names the columns. Is the file damaged?")
     header = Row(header_line, _headings([names.get(number, f"quantity {number}") for number in numbers], channels))
     return [Sheet(path, [header, *rows], open_line=len(lines) if lines[-1] else 0)]
 
@@ -86,7 +88,7 @@ def _headings(names: Sequence[str], channels: Mapping[str, str]) -> list[str]:
         bare = re.sub(r"(?i)_?(contact|electrode|con)$", "", contact)
         terminal = headings.terminal(contact, channels) or headings.terminal(bare, channels)
         if not kind:
-            cells.append(headings.Unwanted(name))
+            cells.append(headings.Unwanted(name or "no name"))
         else:
             cells.append(kind + terminal if terminal else f"{kind.upper()}_{contact}")
     return cells
