@@ -57,6 +57,10 @@ class Strict(pydantic.BaseModel):
             name = key.lower() if isinstance(key, str) and key.lower() in cls.model_fields else key
             if name in cls.model_fields and isinstance(value, str):
                 value = _keywords(cls.model_fields[name].annotation).get(value.strip().lower(), value)
+            if name in cls.model_fields and isinstance(value, bool):
+                annotation = cls.model_fields[name].annotation
+                if annotation is float or float in get_args(annotation):
+                    raise ValueError(f"{name} is {str(value).lower()}, and must be a number")
             table[key if name in content or name in table else name] = value
         return table
 

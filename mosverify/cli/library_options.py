@@ -1,13 +1,16 @@
 """The options that name a device in a library, and those that say where its jobs run."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mosverify.cli.option_groups import OptionGroup
 from mosverify.cli.options import Vdd, number, numbers, width_and_length
 from mosverify.spice.library import Library
+
+if TYPE_CHECKING:
+    from mosverify.spice.device_list import Libraries
 
 Device = Annotated[str, typer.Option("--device", metavar="NAME", help="A subcircuit (d g s b) or a model.")]
 Baseline = Annotated[Path, typer.Option("--baseline", metavar="FILE", help="The snapshot file.")]
@@ -58,7 +61,7 @@ def listed_libraries(
     least_size: Annotated[
         str | None, typer.Option(metavar="W/L", help="Of a device without bins, like 0.2u/45n (inferred).")
     ] = None,
-) -> Any:
+) -> "Libraries":
     """With a list, `--device` and `--section` choose among its devices and corners."""
     if file.suffix.lower() == ".toml":
         from mosverify.spice.device_list import PartOfList

@@ -193,7 +193,7 @@ def _rules(check: LibraryCheck, by_rule: dict[str, list[Finding]]) -> Table:
 
 
 def _panels(finding: Finding) -> list[Panel]:
-    evidence, title = finding.evidence, finding.message.partition(": ")[0] if ": " in finding.message[:60] else ""
+    evidence, title = finding.evidence, finding.where
     assert finding.w and finding.l and evidence
     marks: list[Drawn]
     if isinstance(evidence, Curves):

@@ -63,6 +63,7 @@ def test_the_list_states_corners_that_are_files(tmp_path):
     [
         ('corners = { tt = "models.lib" }', "either file"),
         ("vds_max = 1", "below the supply"),
+        ("vds_max = true", "must be a number"),
         ("temperatures = [-300]", "above -273"),
         ("sizes = [[2, 1]]", "in metres"),
         ('compat = "spectre"', "hspice"),

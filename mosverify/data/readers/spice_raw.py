@@ -66,12 +66,12 @@ def _plots(path: Path) -> list[tuple[str, dict[str, Array]]]:
 
 def _safe_for_spicelib(content: bytes, wide: bool) -> bytes:
     """spicelib never returns from a text plot unless an empty line follows exactly the values that it promises."""
-    text = content.decode("utf-16-le" if wide else "latin-1", "replace")
-    if not re.search(r"(?im)^values:\r*$", text):
+    text = "\n".join(map(str.rstrip, content.decode("utf-16-le" if wide else "latin-1", "replace").split("\n")))
+    if not re.search(r"(?im)^values:$", text):
         return content
     plots = []
     for plot in re.split(r"(?m)^(?=Title:)", text)[1:]:
-        header, values = re.split(r"(?im)^values:\r*\n", plot)
+        header, values = re.split(r"(?im)^values:\n", plot)
         counts = dict(re.findall(r"(?m)^No\. (Variables|Points): *(\d+)\s*$", header))
         lines = [line for line in values.split("\n") if line.strip()]
         if len(lines) != int(counts["Variables"]) * int(counts["Points"]) or header.lower().count("no. points") > 1:

@@ -53,6 +53,8 @@ class Finding:
     waiver: str | None = None
     """The reason why it is accepted."""
     evidence: Curves | tuple[Bin, ...] | None = field(default=None, repr=False, compare=False)
+    where: str = field(default="", repr=False, compare=False)
+    """The size, temperature and corner in words, as a title for the evidence."""
 
 
 def grouped(findings: Iterable[Finding], rules: Mapping[str, Rule]) -> list[Finding]:

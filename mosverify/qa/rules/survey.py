@@ -185,6 +185,7 @@ class Survey:
             temp=temp,
             bin=device.bin_at(*size) if size else "",
             evidence=evidence,
+            where=where,
         )
 
 
