@@ -73,12 +73,14 @@ class Curve:
 
     @property
     def way_back(self) -> Mask:
-        """The points of a double sweep that are reached against the direction of its first step."""
-        steps = np.sign(np.diff(self.swept_volts))
-        first = next(iter(steps[steps != 0]), 0)
+        """The points of a double sweep that are reached against its direction, which is that of its first long run."""
+        volts = self.swept_volts
+        steps = np.sign(np.diff(volts))
         # A point that repeats the one before it belongs with those after it.
         steps = np.where(steps == 0, np.append(steps[1:], 0), steps)
-        return np.append(False, steps * first < 0)
+        runs = np.diff(volts[[0, *(np.flatnonzero(np.diff(steps)) + 1), -1]])
+        direction = next(iter(runs[abs(runs) >= 0.4 * np.ptp(volts)]), 0)
+        return np.append(False, steps * direction < 0)
 
     @property
     def reading(self) -> str:

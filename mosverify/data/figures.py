@@ -14,6 +14,8 @@ _GM_NOISE = 0.02
 _SURFACE_POTENTIAL = 0.7
 _ALWAYS_LINEAR = 0.3  # V of Vds
 _OFF_POINTS = 10  # before the rise, from which the leakage and the noise are taken
+_MANY_POINTS = 40
+_GLITCH = 0.03  # of the gate drive: a sound peak of gm gives a Vth no further above that of the lines
 _LEAST_SHIFT = 0.005  # V
 
 
@@ -45,7 +47,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     linear = {vsb: at for (vsb, bias), at in s.transfers.items() if bias == vds}
     at = next(iter(linear.values()), np.zeros(0, int))
     vgs, current = s.vgs[at], s.current[at]
-    gm = merit.peak_transconductance(*_calmed(vgs, current))[1]
+    gm = _tangent(vgs, current)[1]
     by_vsb = {vsb: _threshold_and_gain(s.vgs[i], s.current[i], vds) for vsb, i in linear.items()}
     thresholds = {vsb: threshold for vsb, (threshold, _) in by_vsb.items()}
     vth, gain = next(iter(by_vsb.values()), (math.nan, math.nan))
@@ -74,12 +76,35 @@ def _threshold_and_gain(vgs: Array, current: Array, vds: float) -> tuple[float, 
     if len(vgs) < 3:
         return math.nan, math.nan
     if vds > _ALWAYS_LINEAR:
-        vth, slope = merit.peak_transconductance(*_calmed(vgs, np.sqrt(np.maximum(current, 0))))
+        vth, slope = _tangent(vgs, np.sqrt(np.maximum(current, 0)))
         if vgs[-1] - vth < vds:
             return vth, 2 * slope**2
-    vgs, current = _calmed(vgs, current)
-    (vth,), (gain,) = merit.thresholds_and_gains(vgs, current[None], vds)
-    return float(vth), float(gain)
+    crossing, gm = _tangent(vgs, current)
+    return crossing - vds / 2, gm / vds
+
+
+def _tangent(vgs: Array, current: Array) -> tuple[float, float]:
+    """As `merit.peak_transconductance`, unless lines through many points show that peak to be a glitch."""
+    crossing, gm = merit.peak_transconductance(*_calmed(vgs, current))
+    lines = _lines_through_doublings(vgs, current) if len(vgs) >= _MANY_POINTS else []
+    if not lines:
+        return crossing, gm
+    steepest = max(slope for _, slope in lines)
+    sound = next(line for line in lines if line[1] >= 0.95 * steepest)  # the lowest is extrapolated least
+    return sound if crossing - sound[0] > _GLITCH * (vgs[-1] - sound[0]) else (crossing, gm)
+
+
+def _lines_through_doublings(vgs: Array, current: Array) -> list[tuple[float, float]]:
+    """The crossing and the slope of a straight line through each stretch in which the current doubles, lowest first."""
+    steady = np.median([current[:-2], current[1:-1], current[2:]], axis=0)  # without single stray readings
+    start = np.argmin(steady)
+    vgs, steady = vgs[1:-1][start:], steady[start:]
+    rising, lines = np.maximum.accumulate(steady), []
+    for top in rising[-1] * np.geomspace(0.05, 1, 14):
+        if (at := (rising >= top / 2) & (rising <= top)).sum() >= 3:
+            slope, intercept = np.polyfit(vgs[at], steady[at], 1)
+            lines += [(float(-intercept / slope), float(slope))] if slope > 0 else []
+    return lines
 
 
 def _swing(s: Sweeps, at: Indices, floor: float) -> float:
@@ -91,6 +116,7 @@ def _swing(s: Sweeps, at: Indices, floor: float) -> float:
         floor = max(NOISE_MARGIN * max(float(np.std(off)), resolution(current) / 2), abs(leakage) / 2)
     channel = current - leakage
     weak = (channel > floor) & ~s.on[at]
+    weak[: np.argmin(current) if len(at) else 0] = False  # GIDL, or the other branch of an ambipolar device
     return merit.subthreshold_swing(s.vgs[at][weak], channel[weak])
 
 
@@ -132,6 +158,8 @@ def _shift(curve: Curve, polarity: float) -> float:
     vgs, current = polarity * (curve["vg"] - curve["vs"]), abs(curve["id"])
     ways = [at[np.argsort(vgs[at])] for at in (np.flatnonzero(~curve.way_back), np.flatnonzero(curve.way_back))]
     low, high = max(current[at].min() for at in ways), min(current[at].max() for at in ways)
+    if high < 0.3 * current.max():  # a short ramp to the start of the sweep
+        return 0.0
     levels = low + np.linspace(0.03, 0.3, 10) * (high - low)
     out, back = (np.interp(levels, np.maximum.accumulate(current[at]), vgs[at]) for at in ways)
     shift = float(np.median(back - out))

@@ -59,7 +59,7 @@ def _condition(part: str, text: str) -> Condition:
     if word == "reverse":
         return lambda _, curve: curve.way_back
     if word == "forward":
-        return lambda _, curve: _way_out(curve)
+        return lambda _, curve: ~curve.way_back & curve.way_back.any()
     if match := _COMPARISON.fullmatch(word):
         try:
             return _comparison(match[1], match[2], engineering(match[3], "v"))
@@ -77,9 +77,3 @@ def _comparison(name: str, sign: str, limit: float) -> Condition:
         return np.asarray(_OPERATORS[sign](excess, 0))
 
     return holds
-
-
-def _way_out(curve: Curve) -> Mask:
-    """Of a double sweep. The point at which it turns also starts the way back, and stays."""
-    back = curve.way_back
-    return ~back & ~np.append(back[1:], False) & back.any()

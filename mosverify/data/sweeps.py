@@ -18,6 +18,7 @@ NOISE_MARGIN = 8.0
 WIRING_CURRENT = 1e-2
 """Amperes. From here, an ohm of probes and wiring takes 10 mV off the bias."""
 
+_LEAST_LINEAR_VDS = 9e-4  # V, where no gate sweep has more
 _LEAST_ON_OFF = 20.0  # a dead device's noise spans less
 _TYPICAL_SUPPLY_SHARE = 0.8
 
@@ -144,10 +145,11 @@ class Sweeps:
     def transfers(self) -> dict[tuple[float, float], Indices]:
         """Id against Vgs by rising (Vsb, Vds): the gate sweeps or, without any, cuts through the other curves."""
         by_bias: dict[tuple[float, float], Indices] = {}
-        candidates = [at for _, at in self.each("vg")] or [at for _, at in self.points.groups("vd", "vs", "vb")]
-        for at in candidates:
+        swept = [at for _, at in self.each("vg")]
+        least_vds = _LEAST_LINEAR_VDS if all(self.vds[at[0]] < MIN_VDS / 4 for at in swept) and swept else MIN_VDS / 4
+        for at in swept or [at for _, at in self.points.groups("vd", "vs", "vb")]:
             at = at[np.unique(self.vgs[at], return_index=True)[1]]
-            if len(at) >= 3 and self.vds[at[0]] >= MIN_VDS / 4:
+            if len(at) >= 3 and self.vds[at[0]] >= least_vds:
                 by_bias.setdefault((float(self.vsb[at[0]]), float(self.vds[at[0]])), at)
         return dict(sorted(by_bias.items(), key=lambda item: (abs(item[0][0]), item[0][1])))
 
@@ -170,9 +172,8 @@ class Sweeps:
 def _one_way(curve: Curve, polarity: float) -> Indices:
     """The rows of a sweep in rising order, each voltage once. The way back only serves beyond the way out."""
     volts = polarity * curve.swept_volts
-    highest, lowest = np.maximum.accumulate(volts)[:-1], np.minimum.accumulate(volts)[:-1]
-    is_new = np.append(True, (volts[1:] > highest) | (volts[1:] < lowest))
-    rows = np.flatnonzero(is_new | ~curve.way_back)
+    out = volts[~curve.way_back]
+    rows = np.flatnonzero(~curve.way_back | (volts > out.max()) | (volts < out.min()))
     return rows[np.unique(volts[rows], return_index=True)[1]]
 
 

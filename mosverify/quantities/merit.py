@@ -22,6 +22,7 @@ LOWEST_GATE = -0.2
 _KNEE = 0.04  # V; about the width over which the current turns from exponential to linear
 _FINE_STEP = 0.02  # V; a sweep this fine shows its own peak of gm
 _STILL_RISING = 1.005
+_BEND = 1.25
 
 
 def peak_transconductance(vgs: Array, current: Array) -> tuple[float, float]:
@@ -110,12 +111,20 @@ def constant_current_threshold(vgs: Array, current: Array, w: float, l: float) -
 
 def subthreshold_swing(vgs: Array, current: Array) -> float:
     """Volts per decade, over the steepest decade, or two steps if those are more. Pass only points above the noise."""
-    decades, starts = np.log10(current), np.arange(len(vgs))
-    ends = np.maximum(np.searchsorted(np.maximum.accumulate(decades), decades + 1 - 1e-9), starts + 2)
-    starts, ends = starts[ends < len(vgs)], ends[ends < len(vgs)]
-    rises = decades[ends] - decades[starts]
-    swings = (vgs[ends] - vgs[starts])[rises > 0.999] / rises[rises > 0.999]
-    return float(swings.min()) if len(swings) else math.nan
+    decades = np.log10(current)
+    ends = np.maximum(np.searchsorted(np.maximum.accumulate(decades), decades + 1 - 1e-9), np.arange(len(vgs)) + 2)
+    stretches = [(i, j) for i, j in enumerate(ends.tolist()) if j < len(vgs) and decades[j] - decades[i] > 0.999]
+    if not stretches:
+        return math.nan
+
+    def steepness(start: int, end: int) -> float:
+        return float((decades[end] - decades[start]) / (vgs[end] - vgs[start]))
+
+    start, end = max(stretches, key=lambda stretch: steepness(*stretch))
+    middle = (start + end) // 2
+    # A curve that is still getting steeper where it meets the noise has not shown its weak inversion.
+    bends = start == 0 and steepness(start, middle) > _BEND * steepness(middle, end)
+    return math.nan if bends else 1 / steepness(start, end)
 
 
 def early_voltage(vds: Array, current: Array) -> float:

@@ -117,7 +117,7 @@ def double_sweep():
     ("texts", "count", "kept"),
     [
         (["reverse"], 22, lambda vd, vg, i: i <= 12e-6 * vd),
-        (["a.csv, forward"], 22, lambda vd, vg, i: i >= 12e-6 * vd),
+        (["a.csv, forward"], 24, lambda vd, vg, i: i > 12e-6 * vd),
         (["a,idvg,vd=2"], 23, lambda vd, vg, i: vd == 1),
         (["a*,Vg>1,vgs<=1500mV"], 8, lambda vd, vg, i: not 1 < vg <= 1.5),
         (["a,vd=1", "a,vg=0"], 25, lambda vd, vg, i: vd == 2 and vg > 0),

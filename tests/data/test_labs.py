@@ -5,6 +5,7 @@ import io
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import needs_ngspice, run
 
@@ -129,3 +130,91 @@ def test_a_cause_that_many_files_share_is_said_once(tmp_path):
         (tmp_path / f"t{i}.csv").write_text("Vx,Vg,Id\n1,0,1e-9\n1,1,1e-6\n")
     done = run("convert", tmp_path, cwd=tmp_path)
     assert done.returncode == 2 and done.stderr.count("nothing gives Vd") == 1 and "99 files" in done.stderr
+
+
+ROWS = "0,1e-9,0,2e-9\n1,2e-6,1,4e-6\n2,5e-6,2,9e-6\n"
+PAIR = "0,1e-9\n1,2e-6\n2,5e-6\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "last"),
+    [
+        ("t_Vd1V5.csv", f"Vg,Id\n{PAIR}", {"vd": 1.5}),
+        ("t_W0.5mm_L1,5um_Vd1V.csv", f"Vg,Id\n{PAIR}", {"w": 5e-4, "l": 1.5e-6}),
+        ("t.csv", f"Vd = 1 V\nCurrent unit: nA\nVg,Id\n{PAIR}", {"id": 5e-15}),
+        ("t.csv", f"Vd = 1 V\nVg,Id\n{PAIR}Again, drain at 3 V\nVg,Id\n{PAIR}", {"vd": 3}),
+        ("t_Vd1V.lvm", "Y_Unit_Label,V,mA\nX0,0\nDelta_X,1\nEnd\nX_Value,Vg,Id\n,0,1\n,1,2\n,2,5\n", {"id": 5e-3}),
+        ("t.csv", f"Vd = 1 V\nT = 25 C,,T = 85 C\nVg,Id,Vg,Id\n{ROWS}", {"temp": 85, "id": 9e-6, "devices": 2}),
+        ("t.csv", "Vg = 1 V,,,Vg = 2 V\nVd,Id,,Vd,Id\n0,0,,0,0\n1,2e-6,,1,4e-6\n", {"vg": 2, "id": 4e-6}),
+        ("t.csv", f"Vd (V) [Vg=1V],Id (A) [Vg=1V],Vd (V) [Vg=2V],Id (A) [Vg=2V]\n{ROWS}", {"vg": 2, "id": 9e-6}),
+        ("t.csv", "Vg,0,1,2\nVd,1,1,1\nId (uA),0,2,5\n", {"vg": 2, "id": 5e-6}),
+        ("t.csv", f"vd,Id(M1)\nStep Information: Vg=900m  (Run: 1/1)\n{PAIR}", {"vg": 0.9, "id": 5e-6}),
+    ],
+)
+def test_other_layouts_of_labs(tmp_path, name, text, last):
+    (tmp_path / name).write_text(text)
+    found = workflows.convert(tmp_path)
+    row = list(csv.DictReader(io.StringIO(found.to_csv())))[-1] | {"devices": len(found.devices)}
+    assert {name: float(row[name]) for name in last} == pytest.approx(last)
+
+
+GATES = np.linspace(-10, 20, 301)
+
+
+def thin_film(vgs, vds=0.1, vth=2.0):
+    """A square law with a swing of 0.3 V a decade."""
+    source, drain = ((0.26 * np.logaddexp(0, (vgs - vth - v) / 0.26)) ** 2 for v in (0, vds))
+    return 1e-6 * (source - drain)
+
+
+def screened(folder, vgs, current, vds=0.1, **options):
+    rows = "".join(f"{vds},{vg:.4g},{i:.6g}\n" for vg, i in zip(vgs, current, strict=True))
+    (folder / "t.csv").write_text(f"Vd,Vg,Id\n{rows}")
+    ((specimen,),) = [g.specimens for g in workflows.inspect(folder, reading=ReadOptions(**options)).data.groups]
+    assert specimen.kept
+    return specimen
+
+
+@pytest.mark.parametrize("vds", [0.005, 0.1, 20])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda i: i,
+        lambda i: [float(f"{x:.3g}") for x in i],
+        lambda i: i * np.where(GATES > 10, 1.02, 1),
+        lambda i: i * np.where(GATES == 12, 1.04, 1),
+        lambda i: i * np.where(GATES == 12, 0, 1),
+        lambda i: i * np.where(GATES == 20, 0.3, 1),
+        lambda i: i * np.random.default_rng(0).normal(1, 0.02, len(i)),
+        lambda i: i + 0.3 * i[::-1] * (GATES < -2),
+    ],
+    ids=["clean", "three digits", "range change", "spike", "dropout", "unsettled", "noise", "ambipolar"],
+)
+def test_a_glitch_does_not_set_vth(tmp_path, vds, spoil):
+    specimen = screened(tmp_path, GATES, spoil(thin_film(GATES, vds)), vds)
+    assert specimen.figures.vth == pytest.approx(2, abs=0.2)  # of a gate drive of 18 V
+
+
+@pytest.mark.parametrize(("leave_out", "vth"), [([], 2), (["forward"], 3)])
+@pytest.mark.parametrize("start", [0, 100])
+def test_each_way_of_a_loop_has_its_own_vth(tmp_path, start, leave_out, vth):
+    vgs = np.concatenate([GATES[start:], GATES[::-1], GATES[1:start]])
+    rising = np.append(True, np.diff(vgs) > 0)
+    specimen = screened(tmp_path, vgs, thin_film(vgs, vth=np.where(rising, 2, 3)), leave_out=leave_out)
+    assert specimen.figures.vth == pytest.approx(vth, abs=0.1)
+
+
+def test_a_ramp_to_the_start_of_a_sweep_is_no_hysteresis(tmp_path):
+    vgs = np.append([0, -3, -7], GATES)
+    assert not screened(tmp_path, vgs, thin_film(vgs)).hysteresis > 0
+
+
+def test_a_swing_that_the_noise_hides_is_blank(tmp_path):
+    clean = screened(tmp_path, GATES, thin_film(GATES))
+    assert clean.figures.swing == pytest.approx(0.3, rel=0.04)  # at 10 pA, the least floor, it has begun to bend
+    assert np.isnan(screened(tmp_path, GATES, thin_film(GATES) + 2e-9 * np.sin(17 * GATES)).figures.swing)
+
+
+def test_without_a_bulk_the_gate_tells_the_type(tmp_path):
+    specimen = screened(tmp_path, -GATES, thin_film(GATES + 1, 1), vds=1, terminals="3")
+    assert specimen.device.polarity == "p" and specimen.figures.vth == pytest.approx(2, abs=0.1)

@@ -264,7 +264,7 @@ def test_the_set_up_of_a_refused_file_is_not_read_again_for_each_row(read, monke
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
 def test_a_short_fuzz_run_ends_in_results_and_clear_errors():
-    command = [sys.executable, ROOT / "scripts" / "fuzz.py", "--cases", "300"]
+    command = [sys.executable, ROOT / "scripts" / "fuzz.py", "--cases", "490"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert [line.split()[2] for line in done.stdout.splitlines()] == ["read", "refused"] * 3
+    assert [line.split()[2] for line in done.stdout.splitlines()] == ["read", "refused"] * 7

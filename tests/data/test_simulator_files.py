@@ -63,7 +63,7 @@ def victory():
 
 def ltspice(form):
     traces = ["v2\tvoltage", "V(d)\tvoltage", "V(g)\tvoltage", "Id(M1)\tdevice_current", "I(Vd)\tdevice_current"]
-    header = "Title: * t.asc\nDate: Mon\nPlotname: DC transfer characteristic\nFlags: real forward\n"
+    header = "Title: * t.asc\nDate: Mon\nPlotname: DC transfer characteristic\nFlags: real forward stepped\n"
     header += "No. Variables: 5\nNo. Points:            3\nOffset:   0.0\nCommand: Linear Technology LTspice XVII\n"
     header += "Variables:\n" + "".join(f"\t{i}\t{trace}\n" for i, trace in enumerate(traces))
     rows = [(vg, vd, vg, i, -i) for vd, vg, i in POINTS]

@@ -120,7 +120,8 @@ def _check_voltages(table: SheetTable, missing: Sequence[str], channels: Mapping
             table.header,
             f"nothing gives V{name[1]} (the columns are {headings.quoted(table.header.filled)}). "
             f'Add such a column, a line like "V{name[1]} = 0.1 V" above the table or a `{name}` column to the '
-            f"manifest. If one of the columns is V{name[1]}, name them all, as in --columns vg,vd,id.",
+            f"manifest. If one of the columns is V{name[1]}, name them all, as in --columns vg,vd,id, or name its "
+            f"channel, as in --terminals {name[1]}=NAME.",
             [name],
         )
     headed = set(map(headings.key, table.header.cells))

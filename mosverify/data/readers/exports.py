@@ -45,6 +45,7 @@ def read(path: Path, hints: Hints, notes: list[Note]) -> list[Device]:
             notes.append(Note(NoteKind.PER_MICRON, path))
     else:
         book = [replace(sheet, rows=easyexpert.tagged(sheet.rows)) for sheet in read_sheets(path, hints.skip)]
+        book = list(map(tables.upright, book))
     if not hints.skip:
         return _with_columns(path, book, hints, notes)
     book, titles = _skipped(book, hints, notes)
@@ -155,7 +156,8 @@ def _why_no_table(path: Path, sheets: Sequence[Sheet], channels: Mapping[str, st
             return NoTable(
                 place,
                 f"no column is a drain current in A, mA, µA, nA or pA (found: {columns}). "
-                "Name the columns Vd, Vg and Id, or give them in order, as in --columns vg,id.",
+                "Name the columns Vd, Vg and Id, or give them in order, as in --columns vg,id. "
+                "A simulator's contacts are named like --terminals g=top,d=right.",
                 [each for other in sheets for each in accounting.unread_rows(other, note=note)],
                 ["columns"],
             )

@@ -19,7 +19,7 @@ _SWEEP_NAMES = {"vg": r"ids?[_-]?vgs?|vgs?[_-]?ids?|transfer", "vd": r"ids?[_-]?
 _SWEEP = (
     rf"[_\- .]?{_START}((?:{'|'.join(_SWEEP_NAMES.values())})(?:{_REGION}|[_ -]-?\d+(?:[p.]\d+)?m?v)?|{_REGION}){_END}"
 )
-_BARE_SIZE = r"[=_ ]{0,3}(\d{1,4}(?:[p.]\d+)?)(?![p.]?\d|e-| ?[nuµμm]m?(?![a-z]))"
+_BARE_SIZE = r"[=_ ]{0,3}(\d{1,4}(?:[p.]\d+)?)(?![p.,]?\d|_\d+[nuµμm]|e-| ?[nuµμm]m?(?![a-z]))"
 _BARE_SIZES = {name: re.compile(rf"(?<![a-z]){name}{_BARE_SIZE}") for name in "wl"}
 _KELVIN = re.compile(
     rf"{_START}(?<![A-Z])(?<!\d[.,])T?=?([1-9]\d{{0,2}}(?:[p.]\d\d?)?m?K|(?:4|4[p.]2|77)k)(?![A-Za-z0-9Ω])"
@@ -29,14 +29,14 @@ _CELSIUS = re.compile(
     r"(\d{1,3}(?:[p.,]\d+)?)(°|deg)?C(?![A-Za-z0-9])"
 )
 _USUAL_BELOW_ZERO = (40, 55, 196, 269)
-_BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sub|sb)[=_]?[-mn]?\d+([p.]\d+)?(m?v)?{_END}"
+_BIAS = rf"[_\- .]?{_START}v(?:[dgb]s?|sub|sb)[=_]?[-mn]?\d+([pv.]\d+)?(m?v)?{_END}"
 _SIZES = "|".join(name for name, known in INSTANCE_PARAMETERS.items() if known.metres)
 _COUNTS = "|".join(
     name for name in (*INSTANCE_PARAMETERS, *headings.WELL_KNOWN) if name not in [*_SIZES.split("|"), "m"]
 )
-_AFTER_SIZE = rf"(?:{_START}|(?<=\d[uµn])|(?<=\d[uµn]m))"
+_AFTER_SIZE = rf"(?:{_START}|(?<=\d[uµn])|(?<=\d[uµnm]m))"
 _SIZE = re.compile(
-    rf"{_AFTER_SIZE}({_SIZES})[=_]?(\d{{1,6}})(?:[p.](\d+))?([uµμn])(?:m(2)?|(\d+))?(?=(?:{_SIZES}|{_COUNTS})\d|{_END})"
+    rf"{_AFTER_SIZE}({_SIZES})[=_]?(\d{{1,6}})(?:[p.,](\d+))?([uµμn]|m(?=m))(?:m(2)?|(\d+))?(?=(?:{_SIZES}|{_COUNTS})\d|{_END})"
 )
 _COUNT = re.compile(
     rf"(?:{_AFTER_SIZE}({_COUNTS})=?|(?:(?<=[un]_)|(?<=[un]m_)|(?<=nf\d_)|(?<=nf\d\d_))m)(\d{{1,6}})(?![p.]\d){_END}"

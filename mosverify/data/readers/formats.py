@@ -8,7 +8,7 @@ from mosverify.data.readers import spice_raw, tcad
 from mosverify.data.readers.sheets import Sheet
 from mosverify.errors import InputError
 
-SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods")
+SUFFIXES = (".mdm", ".csv", ".tsv", ".txt", ".dat", ".lvm", ".xls", ".xlsx", ".xlsm", ".ods")
 """Those that are read in a folder. A file that is named may have any."""
 SIMULATORS_SUFFIXES = (".plt", ".log", ".raw")
 """Many programs use these, so such a file in a folder is read only if it starts as a simulator's curves do."""

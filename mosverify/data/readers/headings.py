@@ -61,8 +61,12 @@ _BIAS = re.compile(
     r"(?![a-z]|\s*(?:to\b|\.\.|[:~–-]\s*-?\d|[,;/]\s*[-+]?\d))"  # a range or a list is no fixed bias
 )
 _LONGEST_TITLE = 2000
-_MINUS_LETTER = re.compile(r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?)[mn](?=\d)", re.I)
-"""As in "Vbm1V", for names that may hold no sign."""
+_BIAS_NAME = r"(?<![a-z])(v(?:[dgb]s?|sub|sb)[_=]?"
+_BIAS_SPELLINGS = (
+    (re.compile(rf"{_BIAS_NAME})[mn](?=\d)"), r"\1-"),  # Vbm1V, for names that may hold no sign
+    (re.compile(rf"{_BIAS_NAME}-?\d+)v(\d+)(?![\w.]*=)"), r"\1.\2v"),  # Vd1V5
+    (re.compile(r"(?<=\d)m(?= +\((?:run|step):)"), "mv"),  # LTspice's "Vg=900m (Run: 1/3)"
+)
 _OF_ANY_COLUMN = r"meas(?:ured)?|smu ?\d*|read|raw|avg|mean"
 _OF_A_VOLTAGE = r"set|forced?|applied|sweep|swept|src|prog"
 """Words that a program adds to a column's name without changing what it means."""
@@ -102,7 +106,7 @@ class Heading:
 
 
 def plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip()
+    return unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace(r"\g(m)", "μ").strip()  # Origin's µ
 
 
 @lru_cache(4096)
@@ -164,7 +168,9 @@ def biases(text: str, channels: Mapping[str, str]) -> dict[str, float]:
 
 
 def _without_biases(text: str, channels: Mapping[str, str]) -> tuple[str, dict[str, float]]:
-    voltages, text = {}, _MINUS_LETTER.sub(r"\1-", text)
+    voltages = {}
+    for pattern, replacement in _BIAS_SPELLINGS:
+        text = pattern.sub(replacement, text)
     for match in _BIAS.finditer(text):
         name = quantity(match["name"], channels) or "?"
         unmarked = not (match["unit"] or re.search("[=:]", match[0]))  # "vb0p5" shows neither its unit nor its sign
@@ -241,7 +247,7 @@ def _roundabout(text: str, channels: Mapping[str, str]) -> Heading | None:
         return replace(heading, name=opposite) if heading and opposite else None
     words = _OF_ANY_COLUMN if text.startswith("i") else f"{_OF_ANY_COLUMN}|{_OF_A_VOLTAGE}"
     added = rf"^(?:{_OF_ANY_COLUMN})[ _.:]+|[ _.]?(?:{words})(?![a-z])"
-    bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||{added}", r"\1\2", text)
+    bare = re.sub(rf"abs\((\w+)\)|\|(\w+)\||\(m\d+\)|{added}", r"\1\2", text)
     return parse(bare, channels) if bare != text else None
 
 

@@ -10,7 +10,7 @@ from mosverify.data.readers import facts, filenames, headings
 from mosverify.errors import FileError
 
 _FIELD = re.compile(r"\{([^{}:]*)(?::([^{}]*))?\}")
-_NUMBER = r"(?<!\d)[-+mn]?\d++(?:[p.,]\d++)?+(?:e-\d+)?"
+_NUMBER = r"(?<!\d)[-+mn]?\d++(?:[pv.,]\d++)?+(?:e-\d+)?"
 _TEXT = r"[^/]+"
 _MOST_OPEN_PARTS = 4  # texts and stars in one pattern: each multiplies the ways to try
 
@@ -30,7 +30,7 @@ class NamePattern:
             return cls(text)
         fields = tuple(map(_heading, parts[1::3], parts[2::3]))
         literals = [re.escape(part).replace(r"\*", "[^/]*").replace(r"\?", "[^/]") for part in parts[::3]]
-        groups = [f"({_TEXT if field.name in headings.TEXTS else _NUMBER})" for field in fields]
+        groups = list(map(_group, fields, parts[2::3]))
         expression = "".join(literal + group for literal, group in zip(literals, [*groups, ""], strict=True))
         if expression.count("[^/]") - text.count("?") > _MOST_OPEN_PARTS:
             raise ValueError(f"a pattern with {{}} may hold {_MOST_OPEN_PARTS} stars and texts at most")
@@ -78,6 +78,11 @@ def _heading(name: str, unit: str | None) -> headings.Heading:
     return heading
 
 
+def _group(field: headings.Heading, unit: str | None) -> str:
+    """The name may repeat a number's unit."""
+    return f"({_TEXT})" if field.name in headings.TEXTS else f"({_NUMBER})(?:{re.escape(unit or '')})?"
+
+
 def _as_number(text: str) -> str:
-    """Names write `m` for a minus and `p` for a decimal point."""
-    return re.sub("^[mn]", "-", text.lower()).replace("p", ".")
+    """Names write `m` for a minus and `p` or `V` for a decimal point."""
+    return re.sub("[pv]", ".", re.sub("^[mn]", "-", text.lower()))

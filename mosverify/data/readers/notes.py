@@ -24,7 +24,10 @@ class NoteKind(Enum):
     )
 
     # Signs and voltages
-    PMOS_NEGATED = "A pMOS was saved with positive signs, so its voltages and currents were negated", ""
+    PMOS_NEGATED = (
+        "A pMOS was saved with positive signs, so those voltages and currents were negated",
+        "If it has no bulk and its drain was truly positive, pass --terminals 3.",
+    )
     GATE_NEGATED = "A pMOS conducts more as its gate rises, so its gate voltages were negated", ""
     CURRENT_NEGATED = "The drain current ran against the drain voltage, so its sign was turned", ""
     OTHER_POLARITY = "A device is not biased as its stated type would be", "Check it."

@@ -26,9 +26,12 @@ def apparent(device: Device) -> Polarity | None:
     if not device.of_kind("iv"):
         return None
     current, vds, vgs = abs(_all(device, "id")) + 1e-30, _all(device, "vd"), _all(device, "vg")
-    if is_driven_both_ways(device) or abs(vds).max() <= _NO_BIAS:
-        drive = vgs - vgs.mean() if np.ptp(vgs) > _NO_BIAS else vgs
-        return "n" if np.sum(current * drive) >= 0 else "p"
+    drive = vgs - vgs.mean() if np.ptp(vgs) > _NO_BIAS else vgs
+    by_gate: Polarity = "n" if np.sum(current * drive) >= 0 else "p"
+    # Without a bulk, a small Vds of either sign does for a gate sweep.
+    either_sign = device.terminals == 3 and abs(vds).max() < np.ptp(vgs) / 4 and device.polarity in (None, by_gate)
+    if either_sign or is_driven_both_ways(device) or abs(vds).max() <= _NO_BIAS:
+        return by_gate
     return "n" if np.sum(current * vds) >= 0 else "p"
 
 

@@ -48,7 +48,7 @@ def _plots(path: Path) -> list[tuple[str, dict[str, Array]]]:
     try:
         with tempfile.TemporaryDirectory() as scratch:
             copy = Path(scratch, "copy.raw")
-            copy.write_bytes(_safe_for_spicelib(content, wide))
+            copy.write_bytes(_safe_for_spicelib(_as_one_run(content, wide), wide))
             plots = RawRead(copy, dialect=dialect, verbose=False).plots
             check_rows(path, sum(plot.nPoints for plot in plots))
             tables = []
@@ -62,6 +62,12 @@ def _plots(path: Path) -> list[tuple[str, dict[str, Array]]]:
     except Exception as error:  # spicelib lets through whatever a damaged file leads to
         cause = " ".join(str(error).split())[:100].replace(str(copy), path.name)
         raise FileError(path, f"this raw file is truncated or damaged ({cause}). Write it again.") from None
+
+
+def _as_one_run(content: bytes, wide: bool) -> bytes:
+    """For a stepped run spicelib wants LTspice's log. The traces show each step's voltages without it."""
+    flag, blank = (text.encode("utf-16-le" if wide else "ascii") for text in (" stepped", " " * 8))
+    return content[:5000].replace(flag, blank) + content[5000:]
 
 
 def _safe_for_spicelib(content: bytes, wide: bool) -> bytes:
@@ -102,8 +108,9 @@ def _meaning(trace: str, channels: Mapping[str, str]) -> tuple[int, str, int]:
     """Its rank among traces of one meaning, our name for it or nothing, and its sign."""
 
     def named(kind: str, word: str) -> str:
+        word = word if headings.terminal(word, channels) else word.removesuffix("1")
         quantity = headings.quantity(word, channels) or ""
-        terminal = headings.terminal(word, channels) or (terminal_name(quantity)[1:] if quantity else "")
+        terminal = headings.terminal(word, channels) or terminal_name(quantity or "?")[1:]
         return f"{kind}_{terminal}" if terminal in ("d", "g", "s", "b") else ""
 
     if match := _PIN_CURRENT.fullmatch(trace):

@@ -46,7 +46,7 @@ def devices_of(table: SheetTable, hints: Hints, notes: list[Note]) -> Iterator[D
     limits = {f"i{c.terminal(channels)}": abs(c.compliance) for c in table.setup.channels if c.compliance}
     groups, currents = tables.groups(table), []
     _check_groups(table, groups)
-    for group in groups:
+    for group, of_block in zip(groups, _block_facts(table, groups), strict=True):
         given, letters = sweep_columns(table, group, channels, fixed, notes), _status(table, group, notes)
         columns = dict.fromkeys(VOLTAGES, given["vs"]) | given
         currents += [columns["id"]] if "id" in columns else []
@@ -54,7 +54,7 @@ def devices_of(table: SheetTable, hints: Hints, notes: list[Note]) -> Iterator[D
             part = {name: column[rows] for name, column in columns.items()}
             status = [letters[i] for i in rows] if letters else []
             found = (replace(curve, bulk_given="vb" in given) for curve in _curves(part, status, limits, sheet.path))
-            yield facts.device(stated | in_columns, tuple(found))
+            yield facts.device(stated | of_block | in_columns, tuple(found))
     notes += accounting.unused_columns(sheet.place, _unused_columns(table, groups), currents)
 
 
@@ -71,6 +71,15 @@ def _stated(table: SheetTable, hints: Hints, notes: list[Note]) -> facts.Facts:
             notes.append(Note(NoteKind.SIZE_IN_MICRONS, table.sheet.place, facts.in_microns(bare)))
             stated |= bare
     return stated
+
+
+def _block_facts(table: SheetTable, groups: Sequence[Group]) -> list[facts.Facts]:
+    """For each sweep, what the title above its block of columns says."""
+    blocks = {first: stated for first, stated in table.blocks.items() if stated}
+    if len(blocks) == len(groups):
+        return list(blocks.values())
+    ends = [max(group.places.values()) for group in groups]
+    return [next((stated for first, stated in reversed(blocks.items()) if first <= end), {}) for end in ends]
 
 
 def _unused_columns(table: SheetTable, groups: Sequence[Group]) -> list[tuple[str, Array]]:
@@ -92,7 +101,7 @@ def _check_groups(table: SheetTable, groups: Sequence[Group]) -> None:
         raise table.sheet.error(table.header, _SIDE_BY_SIDE)
     voltages = {(*(i for name, i in g.places.items() if name[0] == "v"), *g.bias.items()) for g in groups}
     steps = max([setup.steps, *map(len, table.titles.ranges.values())])
-    if len(voltages) < len(groups) and steps < len(groups):
+    if len(voltages) < len(groups) and not any(table.blocks.values()) and steps < len(groups):
         raise table.sheet.error(
             table.header,
             'several columns hold a drain current at the same voltages. Keep one, or name them like "Id (Vg=1V)".',

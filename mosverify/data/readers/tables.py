@@ -31,6 +31,8 @@ class SheetTable:
     columns: Columns
     """Those that we know, by their place."""
     rows: list[Row] = field(default_factory=list)
+    blocks: dict[int, facts.Facts] = field(default_factory=dict)
+    """Where devices stand side by side, what the title of each says, by its first column."""
 
 
 @dataclass(frozen=True)
@@ -189,14 +191,15 @@ def _table_at(
     if any(h.is_reading and not h.bias for row in under for h in headings.parse_row(row.cells, names).values()):
         return None  # the true header is further down
     under = [_aligned(row, header) for row in under if not _is_title(row, names)]
-    under += [row for row in above if _has_units(row, header, names)]
+    labelled = [row for row in sheet.rows[max(at - 12, 0) : max(at - 2, 0)] if "unit" in row.cells[0].lower()]
+    under += [row for row in [*labelled[-1:], *above] if _has_units(row, header, names)]
     texts = _heading_texts(header, above[-1:], under, names)
     columns = headings.parse_row(texts, names)
     if any(h.is_reading for h in (*columns.values(), *headings.parse_row(header.cells, names).values())):
         _check_units(sheet, header, texts, columns, names)
     if not any(heading.is_reading for heading in columns.values()):
         return None
-    if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns:
+    if all(headings.biases(header.cells[i], names) for i in columns) and 0 in columns and columns[0].is_reading:
         return None  # a title such as "Vd = 0.1 V, Vb = 0 V"
     if unreadable := easyexpert.unreadable_voltage(settings, names):
         raise sheet.error(
@@ -211,7 +214,19 @@ def _table_at(
     for row in below[:depth]:
         if _is_title(row, names):
             titles = titles.after(title_text(row), channels)
-    return SheetTable(sheet, titles, setup, header, columns), at + 1 + depth
+    return SheetTable(sheet, titles, setup, header, columns, blocks=_block_titles(above, names)), at + 1 + depth
+
+
+def _block_titles(above: Sequence[Row], names: Mapping[str, str]) -> dict[int, facts.Facts]:
+    """From a row that states the same fact more than once, such as "L = 10 um, , L = 20 um"."""
+    blocks: dict[int, facts.Facts] = {}
+    for row in above:
+        titles = {i: Titles().after(cell, names) for i, cell in enumerate(row.cells) if "=" in cell or ":" in cell}
+        stated = {i: each.about | ({"device": each.label} if each.label else {}) for i, each in titles.items()}
+        counts = Counter(name for each in stated.values() for name in each)
+        for i, each in stated.items():
+            blocks.setdefault(i, {}).update({name: fact for name, fact in each.items() if counts[name] > 1})
+    return dict(sorted(blocks.items()))
 
 
 def _check_units(sheet: Sheet, header: Row, texts: Sequence[str], columns: Columns, names: Mapping[str, str]) -> None:
@@ -263,7 +278,7 @@ def _heading_texts(header: Row, above: Sequence[Row], below: Sequence[Row], name
             row = Row(row.line, ["", *(cell and f"{h.name}={cell}{h.unit}" for cell in row.cells[1:])])
         spread: Iterator[str] = accumulate(map(row.cell, range(len(texts))), lambda left, cell: cell or left)
         for i, cell in enumerate(spread):
-            if repeats and headings.biases(cell, names):
+            if repeats and texts[i] and headings.biases(cell, names):
                 texts[i] += " " + " ".join(f"{name}={v}" for name, v in headings.biases(cell, names).items())
             elif headings.biases(texts[i], names) and headings.parse(both := f"{cell} {texts[i]}", names):
                 texts[i] = texts[i] if headings.biases(cell, names) else both
@@ -277,6 +292,20 @@ def _heading_texts(header: Row, above: Sequence[Row], below: Sequence[Row], name
             ):
                 texts[i] += f" ({cell.strip('()[]')})"
     return texts
+
+
+def upright(sheet: Sheet) -> Sheet:
+    """Rows that each hold one quantity, with its heading in the first cell, as columns."""
+    lying = [row for row in sheet.rows if len(row.filled) > 3 and all(map(looks_numeric, row.filled[1:]))]
+    names = [heading.name for heading in headings.parse_row([row.cells[0] for row in lying[:1000]], {}).values()]
+    if "id" not in names or len(names) < 2 or len({len(row.cells) for row in lying}) > 1:
+        return sheet
+    columns = zip(*(row.cells for row in lying), strict=True)
+    titles = [row for row in sheet.rows if row.line < lying[0].line]
+    rest = [row for row in sheet.rows if row.line > lying[0].line and row not in lying[:1000]]
+    return (
+        sheet if rest else replace(sheet, rows=[*titles, *(Row(lying[0].line, list(c)) for c in columns)], open_line=0)
+    )
 
 
 def groups(table: SheetTable) -> list[Group]:

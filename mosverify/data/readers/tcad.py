@@ -85,7 +85,7 @@ def _headings(names: Sequence[str], channels: Mapping[str, str]) -> list[str]:
     for name in names:
         contact, _, quantity = re.sub(r"(?i)total current", "current", name).partition(" ")
         kind = _QUANTITIES.get(headings.key(quantity))
-        bare = re.sub(r"(?i)_?(contact|electrode|con)$", "", contact)
+        bare = re.sub(r"(?i)_?(contact|electrode|cont?)$", "", contact)
         terminal = headings.terminal(contact, channels) or headings.terminal(bare, channels)
         if not kind:
             cells.append(headings.Unwanted(name or "no name"))

@@ -30,11 +30,16 @@ _REWRITES = (
     (r"[,;] (?=[-+]?\d{1,4}(?:\.\d+)? ?(?:°|deg|[ck]\b|[nuμ]m))", " | "),  # "Vd = 1 V, 25 °C" is no list
     (r"\[(m?v)\]", r"(\1)"),
     (rf"(?<![\w/-])(v_?(?:[dgb]s?|s[dgb]?|bb|subs?|{_TERMINAL})(?: ?\(m?v\))?) (?=[-+]?\.?\d)", r"\1="),  # Vb -1
-    (rf"(?<![\w-])(?<!to )({_TERMINAL})(?: (?:bias|voltage) |[=: ]+(?=(?>{DIGITS}) ?m?v\b))(?=[-+]?\.?\d)", r"v\1="),
+    (
+        rf"(?<![\w-])(?<!to )({_TERMINAL})(?: (?:bias|voltage) |(?:[=: ]+| at )(?=(?>{DIGITS}) ?m?v\b))(?=[-+]?\.?\d)",
+        r"v\1=",
+    ),
     (rf"^(\W*(?:variable|var|param|parameter)\W+)t(?= ?= ?(?>{DIGITS})$)", r"\1temp"),  # a simulator's declaration
 )
 _LABEL = re.compile(r"^\W*(?:device(?: ?(?:id|name))?|dut|structure)\s*[=:,]\s*([^,;]+)", re.I)
-_CURRENT_UNIT = re.compile(rf"{_CLAUSE}(?:all |drain )?currents?(?: are| is)? in ([fpnuμm]a)\.?(?:$|[,;])")
+_CURRENT_UNIT = re.compile(
+    rf"{_CLAUSE}(?:all |drain )?currents?(?:(?: are| is)? in| units? ?[=:,]) ?([fpnuμm]a)\.?(?:$|[,;])"
+)
 _IN_WORDS = re.compile(rf"{_CLAUSE}([a-z][a-z -]{{2,24}}(?:voltage|bias))(?= ?[=:])")
 _CLAIM = re.compile(rf"(?<![\w/])(w|l|t|m|nf) ?[=:] ?(?>{DIGITS})(?! ?[^\W\d]+\b(?! ?[=:]))")
 

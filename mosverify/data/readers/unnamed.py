@@ -10,7 +10,8 @@ from mosverify.data.readers.sheets import Row, Sheet, holds_numbers, looks_numer
 
 _SKIPPED = ("", "-", "_", "skip")
 _LEAST_ROWS = 3
-_UNIT_AT_END = re.compile(r"(?:[(\[]([^()\[\]]{1,6})[)\]]|[/_ ]([fpnuµμmk][AVF]))$")
+_MAY_BE_UNIT = re.compile(r"^[^=]*(?:[avf]|amp\w*|volts?|[avf] ?/.*|10\^?-\d+|e-\d+)$", re.I)
+_UNIT_AT_END = re.compile(r"(?:[(\[]([^()\[\]]{1,12})[)\]]|[/_ ]([fpnuµμmk][AVF]))$")
 
 
 def parse_columns(text: str | None) -> list[str]:
@@ -81,7 +82,7 @@ def _with_unit(name: str, old: Sequence[str]) -> str:
     """A unit that is written for the column, whether we know it or not, is never dropped."""
     heading = headings.parse(name, {})
     ends = (match[1] or match[2] for text in old if (match := _UNIT_AT_END.search(text)))
-    units = [unit for unit in ends if not unit.isdigit()] + [
+    units = [unit for unit in ends if _MAY_BE_UNIT.search(unit)] + [
         text for text in reversed(old) if len(text) > 1 and headings.is_unit(text)
     ]
     return f"{name} ({units[0].strip('()[]')})" if units and heading and not heading.unit else name

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosverify.data.figures import Figures
 from mosverify.data.screening.bad_points import noisy_sweeps
-from mosverify.data.sweeps import Sweeps
+from mosverify.data.sweeps import NOISE_MARGIN, Sweeps
 from mosverify.quantities.merit import THRESHOLD_CURRENT
 from mosverify.transistor import Array, Mask
 
@@ -28,6 +28,7 @@ class Defect(Enum):
     FEW_POINTS = auto()
     UNSTEADY_CONTACT = auto()
     NOISY = auto()
+    OTHER_POLARITY = auto()
     NOT_TURNING_OFF = auto()
     OUTLIER = auto()
     DROPPED = auto()
@@ -57,12 +58,17 @@ def broken(s: Sweeps, usable: Mask, floor: float) -> Rejection | None:
         if noisy := noisy_sweeps(s):
             return Rejection(Defect.NOISY, f"hum or a loose probe: the current jumps about in {noisy[0][0].label}")
         return Rejection(Defect.FEW_POINTS, f"only {usable.sum()} usable points")
+    if s.transfers and all(s.current[at[0]] > 10 * abs(s.current[at[-1]]) for at in s.transfers.values()):
+        advice = "Check its polarity and the sign of Vd; if it has no bulk, pass --terminals 3"
+        return Rejection(Defect.OTHER_POLARITY, f"the gate turns it off where it should turn it on. {advice}")
     return _unsteady(s, usable)
 
 
 def _switches(s: Sweeps, floor: float) -> bool:
     """A low Vds or a low mobility gives little current, but the gate still raises it by decades."""
-    return any(s.current[at[-1]] > 100 * max(abs(s.current[at[0]]), floor) for at in s.transfers.values())
+    return any(
+        s.current[at[-1]] > 100 * max(abs(s.current[at[0]]), floor / NOISE_MARGIN) for at in s.transfers.values()
+    )
 
 
 def _unsteady(s: Sweeps, usable: Mask) -> Rejection | None:

@@ -12,9 +12,11 @@ from mosverify.transistor import Indices, Mask
 
 LEAST_FLOOR = 1e-11
 FORWARD_BULK = f"with the bulk forward biased by over {MOST_FORWARD_BIAS} V"
+AMBIPOLAR = "on the other branch of an ambipolar device"
 NOISY = "in a noisy sweep"
 _LEAKAGE_FRACTION = 0.1
 _AT_LIMIT = 0.99
+_AMBIPOLAR_SHARE = 0.01  # of the on-current; less is taken for GIDL
 _OFFSET_MARGIN = 5.0
 _NO_VDS = 1e-3  # V
 _NOISY_DROP = 0.05  # of a sweep's peak
@@ -36,6 +38,8 @@ def reasons(s: Sweeps, floor: float, all_points: bool = False) -> dict[str, Mask
         "in compliance or flagged": limited(s) & (not all_points),
         FORWARD_BULK: (s.vsb < -MOST_FORWARD_BIAS) & (not all_points),
         NOISY: _in_noisy_sweeps(s) & (not all_points),
+        AMBIPOLAR: _other_carriers(s) & (not all_points),
+        "a single stray reading": _strays(s) & (not all_points),
         f"at Vds under {MIN_VDS * 1e3:g} mV": s.vds < min(MIN_VDS, s.linear_vds),
         "under the noise floor": s.current * s.device.m < floor,
         "leakage, not channel current": _leakage(s) & (not all_points),
@@ -63,7 +67,7 @@ def forward_bulk_notes(sweeps: Sequence[Sweeps]) -> list[str]:
 def not_of_the_channel(s: Sweeps) -> Mask:
     """Points that the usual score takes, although no model of the channel is to blame for them."""
     to_bulk = np.isnan(s.column("is")) & _goes_elsewhere(s) & ~s.on
-    return limited(s) | _in_noisy_sweeps(s) | _near_offset(s) | to_bulk
+    return limited(s) | _in_noisy_sweeps(s) | _near_offset(s) | _other_carriers(s) | _strays(s) | to_bulk
 
 
 def noisy_sweeps(s: Sweeps) -> list[tuple[Curve, Indices]]:
@@ -82,6 +86,28 @@ def noisy_sweeps(s: Sweeps) -> list[tuple[Curve, Indices]]:
 
 def _in_noisy_sweeps(s: Sweeps) -> Mask:
     return np.isin(s.curve, [s.curve[at[0]] for _, at in noisy_sweeps(s)])
+
+
+def _other_carriers(s: Sweeps) -> Mask:
+    """A gate sweep that starts on, falls steadily to a minimum and then rises: the part before that minimum."""
+    before = np.zeros(len(s.current), bool)
+    for _, at in s.each("vg"):
+        current, lowest = s.current[at], int(np.argmin(s.current[at]))
+        falls = lowest >= 3 and np.all(current[:lowest] <= np.minimum.accumulate(current[:lowest]) + 0.1 * current[0])
+        if falls and current[0] > _AMBIPOLAR_SHARE * current[-1] and min(current[[0, -1]]) > 3 * abs(current[lowest]):
+            before[at[:lowest]] = s.on[at[[0, -1]]].any()
+    return before
+
+
+def _strays(s: Sweeps) -> Mask:
+    """In a gate sweep that is on, one reading far below its neighbours, as before a meter has settled."""
+    stray = np.zeros(len(s.current), bool)
+    for _, at in s.each("vg"):
+        current = s.current[at]
+        beside = np.minimum(np.append(0, current[:-1]), np.append(current[1:], np.inf))
+        low = (current < 0.6 * beside) & (beside > 0.2 * current.max()) & s.on[at].any()
+        stray[at] = low if low.sum() == 1 else False
+    return stray
 
 
 def _near_offset(s: Sweeps) -> Mask:

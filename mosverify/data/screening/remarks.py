@@ -22,6 +22,8 @@ def notes(kept: Sequence[Specimen], vdd: float) -> list[str]:
         texts.append(_hysteresis(shifted))
     if noisy := _noisy_sweeps(kept):
         texts.append(f"Left out, as the current jumps about with hum or a loose probe: {listed(noisy, 5, '; ')}.")
+    if names := [s.label for s in kept if s.points_left_out[bad_points.AMBIPOLAR]]:
+        texts.append(f"Ambipolar, so used only from the minimum of the current on: {listed(names, 3)}.")
     if names := [s.label for s in kept if bad_devices.has_contact_barrier(s.sweeps, s.usable)]:
         texts.append(
             f"The output curves of {listed(names, 3)} start S-shaped, as with a Schottky barrier at a contact. "
@@ -59,4 +61,6 @@ def _hysteresis(shifted: Sequence[Specimen]) -> str:
     worst = max(shifted, key=lambda s: abs(s.hysteresis))
     shift = sign(worst.device.polarity or "n") * worst.hysteresis
     others = f", the most of {len(shifted)} devices with hysteresis" if len(shifted) > 1 else ""
-    return f"On the way back of a gate sweep, Vth is shifted by {shift:+.3g} V in {worst.label}{others}."
+    return (
+        f"On the way back of a gate sweep, Vth is shifted by {shift:+.3g} V of gate voltage in {worst.label}{others}."
+    )
