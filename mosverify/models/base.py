@@ -17,9 +17,10 @@ Values = Mapping[str, float]
 
 NOISE_FREQUENCY = 1e3
 """Hz at which `eval` gives noise."""
+ALWAYS_RUNS = -100.0
+"""°C. Below it, only the classic models are sure to run."""
 
 _VOLTAGE_STEP = 1e-4
-_ALWAYS_RUNS = -100.0  # °C
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ class Model(ABC):
         least = max((self.parameters[name].low for name in names), default=-ZERO_CELSIUS)
         values = self.defaults("n") | dict.fromkeys(names, celsius)
         probe = Points.of(w=1e-5, l=1e-5, temp=celsius, vg=[0.2, 1.5], vd=1.0)
-        if celsius < _ALWAYS_RUNS and not (celsius >= least and np.isfinite(self.currents(values, "n", probe)).all()):
+        if celsius < ALWAYS_RUNS and not (celsius >= least and np.isfinite(self.currents(values, "n", probe)).all()):
             cause = f"takes no reference temperature below {least:g} °C" if celsius < least else "gives no currents"
             raise InputError(
                 f"{self.title} cannot be fitted at {celsius:g} °C ({celsius + ZERO_CELSIUS:.3g} K): it {cause}. "
@@ -142,6 +143,10 @@ class Model(ABC):
     def effective_size(self, values: Values, points: Points) -> tuple[Array, Array]:
         """Electrical width and length."""
         return points.w, points.l
+
+    def headroom(self, values: Values, points: Points) -> Array:
+        """Of each parameter that a simulator refuses at 0: the least share of it that scaling leaves at any point."""
+        return np.zeros(0)
 
     def card_values(self, values: Values, polarity: Polarity) -> dict[str, float]:
         """The parameters as the `.model` line spells them."""

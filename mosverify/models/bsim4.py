@@ -1,5 +1,6 @@
 """BSIM4.8. Its card is ngspice's own level 54, and it is fitted through a Verilog-A translation of that code."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -64,6 +65,29 @@ class Bsim4(CompiledModel):
         return parameters
 
     def refused(self, values: Values, points: Points) -> Mask:
+        scaled = self._scaled(values, points)
+        faults = {f"{name} is not above 0": scaled(name) <= 0 for name in _POSITIVE}
+        faults |= {f"{name} is negative": scaled(name) < 0 for name in _NOT_NEGATIVE}
+        rise = self._linear_rise(values, points)
+        faults["VSAT - AT (T/Tnom - 1) is not above 0"] = scaled("VSAT") - scaled("AT") * rise <= 0
+        faults["RDSW + PRT (T/Tnom - 1) is negative"] = scaled("RDSW") + scaled("PRT") * rise < 0
+        faults["A2 is not from 0.01 to 1"] = (scaled("A2") < 0.01) | (scaled("A2") > 1)
+        messages.extend(f"{fault} at some size." for fault, where in faults.items() if where.any())
+        return np.any(list(faults.values()), axis=0)
+
+    def headroom(self, values: Values, points: Points) -> Array:
+        scaled = self._scaled(values, points)
+        left = {name: scaled(name) for name in _POSITIVE}
+        left["VSAT"] = left["VSAT"] - scaled("AT") * self._linear_rise(values, points)
+        unscaled = {name: self.value(values, name) for name in left}
+        return np.array([left[name].min() / value if value > 0 else 1.0 for name, value in unscaled.items()])
+
+    def _linear_rise(self, values: Values, points: Points) -> Array:
+        """T/Tnom - 1, or 0 under the other temperature laws."""
+        return _rise(points.temp + ZERO_CELSIUS, self.value(values, "TNOM")) * (self.value(values, "TEMPMOD") == 0)
+
+    def _scaled(self, values: Values, points: Points) -> Callable[[str], Array]:
+        """It gives a parameter at each point, with its terms in 1/L, 1/W and 1/WL."""
         w, l = (
             size / (1e-6 if self.value(values, "BINUNIT") == 1 else 1) for size in self.effective_size(values, points)
         )
@@ -72,15 +96,7 @@ class Bsim4(CompiledModel):
             by_l, by_w, by_both = (values.get(prefix + name, 0.0) for prefix in "LWP")
             return self.value(values, name) + by_l / l + by_w / w + by_both / (l * w)
 
-        faults = {f"{name} is not above 0": scaled(name) <= 0 for name in _POSITIVE}
-        faults |= {f"{name} is negative": scaled(name) < 0 for name in _NOT_NEGATIVE}
-        if self.value(values, "TEMPMOD") == 0:
-            rise = _rise(points.temp + ZERO_CELSIUS, self.value(values, "TNOM"))
-            faults["VSAT - AT (T/Tnom - 1) is not above 0"] = scaled("VSAT") - scaled("AT") * rise <= 0
-            faults["RDSW + PRT (T/Tnom - 1) is negative"] = scaled("RDSW") + scaled("PRT") * rise < 0
-        faults["A2 is not from 0.01 to 1"] = (scaled("A2") < 0.01) | (scaled("A2") > 1)
-        messages.extend(f"{fault} at some size." for fault, where in faults.items() if where.any())
-        return np.any(list(faults.values()), axis=0)
+        return scaled
 
     def corrections(self, module_values: Values, kelvin: float) -> Values:
         """ngspice holds RDSWMIN + PRT (T/Tnom - 1) at 0 or above."""

@@ -53,6 +53,8 @@ def _ending(record: StepRecord) -> str:
 def _outcome(record: StepRecord) -> str:
     if record.skipped:
         return f"skipped: {record.skipped}"
+    if record.undone:
+        return f"undone: {record.undone}"
     return "; ".join(
         f"{name} {f'{record.before[name]:.3g} → ' if record.before.get(name, after) != after else ''}{after:.3g} "
         f"{QUANTITIES[name].unit}"

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from mosverify.extract.actions.offsets import offsets, scatter_of, weigh_structures_alike
+from mosverify.extract.actions.runnable import range_barrier
 from mosverify.extract.solver.objective import Objective, Problem, Variable
 from mosverify.extract.solver.scatter import ScatterObjective
 from mosverify.extract.solver.solution import Solution, minimise
@@ -17,9 +18,7 @@ NO_DATA = "no data for it"
 
 
 def card_comparison(job: FitTask, step: Step, samples: Sequence[Sample]) -> Residuals:
-    residuals = Residuals(
-        samples, step.targets, lambda quantity, points: job.model.evaluator(quantity, job.screening.polarity, points)
-    )
+    residuals = Residuals(samples, step.targets, job.evaluator)
     if step.scatter:
         weigh_structures_alike(residuals)
     return residuals
@@ -48,11 +47,12 @@ def card_objective(
 ) -> Objective:
     """`problem` begins with the residuals of the samples."""
     variables, regularization = card_variables(job, state, step), job.regularization(step, errors)
+    barrier = range_barrier(job, state.values)
     if not step.scatter:
-        return Objective(problem, state.values, variables, regularization)
+        return Objective(problem, state.values, variables, regularization, barrier)
     terms = set(step.size_terms) - {*job.overrides.free, *job.overrides.start} if job.start is None else ()
     scatter = offsets(job, step, samples, state.values)
-    return ScatterObjective(problem, state.values, variables, regularization, scatter, terms)
+    return ScatterObjective(problem, state.values, variables, regularization, scatter, terms, barrier)
 
 
 def fit_card(job: FitTask, state: State, step: Step, record: StepRecord) -> None:

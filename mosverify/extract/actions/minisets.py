@@ -11,8 +11,9 @@ from mosverify.cores import spread
 from mosverify.data.screening.screen import Specimen
 from mosverify.errors import InputError
 from mosverify.extract.actions.basic import NO_DATA, card_variables
-from mosverify.extract.solver.objective import Variable
-from mosverify.extract.solver.solution import Solution, solve
+from mosverify.extract.actions.runnable import range_barrier
+from mosverify.extract.solver.objective import Objective, Variable
+from mosverify.extract.solver.solution import Solution, minimise, solve
 from mosverify.extract.task.recipe import Step
 from mosverify.extract.task.samples import chosen, samples_of
 from mosverify.extract.task.state import FitTask, Miniset, State, StepRecord
@@ -146,6 +147,7 @@ def fit_rules(job: FitTask, state: State, step: Step, record: StepRecord) -> Non
     w, l, temp = zip(*((s.w, s.l, s.temp) for s, _ in devices), strict=True)
     problem = _Rules(job.traced, job.screening.polarity, Points.of(w=w, l=l, temp=temp), rows)
     regularization = 100 * job.regularization(step, {})  # minisets scatter far more than currents do
-    solution = solve(problem, state.values, variables, regularization, step.iterations, step.tolerance)
+    objective = Objective(problem, state.values, variables, regularization, range_barrier(job, state.values))
+    solution = minimise(objective, step.iterations, step.tolerance, "lmfit")
     state.values |= solution.values
     record.structures, record.parameters, record.solution = len(devices), list(solution.standard_errors), solution

@@ -43,7 +43,7 @@ class _ByOffset(Evaluator):
 
     def __init__(self, job: FitTask, quantity: str, points: Points) -> None:
         self.job, self.quantity, self.points = job, quantity, points
-        self.model = job.model.evaluator(quantity, job.screening.polarity, points)
+        self.model = job.evaluator(quantity, points)
 
     def __call__(self, values: Values) -> Array:
         return self.model(values)
@@ -53,7 +53,7 @@ class _ByOffset(Evaluator):
         if self.quantity != "id":
             return np.zeros((len(steps), len(p)))
         lowered = replace(p, vg=p.vg - sign(polarity) * _GATE_STEP)
-        by_threshold = (self.job.model.evaluator("id", polarity, lowered)(values) - current) / _GATE_STEP
+        by_threshold = (self.job.evaluator("id", lowered)(values) - current) / _GATE_STEP
         vd, _, vs, vb = p.voltages().T * sign(polarity) / self.job.screening.vdd
         bias = {"": 1.0, "vds": abs(vd - vs), "vsb": np.minimum(vd, vs) - vb}
         return np.array([(by_threshold if o.of_threshold else current) * bias[o.with_bias] for o in OFFSETS.values()])

@@ -37,7 +37,7 @@ class _PenalisedProblem:
         self.group = np.append(problem.group, len(problem.weight) + np.repeat(np.arange(len(active)), places))
         self.weight = np.append(problem.weight, weight * np.sqrt(places))
         self._edges = np.cumsum([len(limit.points) for limit in active])[:-1]
-        self._model = job.model.evaluator("id", job.screening.polarity, Points.join([each.points for each in active]))
+        self._model = job.evaluator("id", Points.join([each.points for each in active]))
 
     def residuals(self, values: Values) -> Array:
         parts = [self.problem.residuals(values)]

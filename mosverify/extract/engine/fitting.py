@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mosverify.cards.bins import Edges, SizeRange
-from mosverify.cards.card import Card, Provenance
+from mosverify.cards.card import Card, FittedRange, Provenance
 from mosverify.cores import one_blas_thread, spread
 from mosverify.data.screening.screen import Screening, Specimen
 from mosverify.errors import InputError, unknown
@@ -142,8 +142,15 @@ class Method:
         state, resumed = engine.run(job, progress, self.checkpoints)
         if resumed:
             notes.append(f"The first {resumed} steps were taken over from an unfinished run of the same fit.")
-        refits = [replace(job, screening=part, start=state.values) for part in parts]
-        bins = [engine.run(refit, progress, self.checkpoints)[0].values for refit in refits]
+        refits = [
+            replace(job, screening=part, start=state.values, bin_range=_part_of(job.fitted_range, sizes))
+            for part, sizes in zip(parts, ranges, strict=True)
+        ]
+        bin_states = [engine.run(refit, progress, self.checkpoints)[0] for refit in refits]
+        bins = [each.values for each in bin_states]
+        notes += _undone(state, "")
+        for each, sizes in zip(bin_states, ranges, strict=True):
+            notes += _undone(each, f" in the bin {sizes}")
         provenance = Provenance(fitted_range=job.fitted_range, recipe=self.recipe.title)
         card = Card(name, self.model, screening.polarity, state.values, provenance, self.edges, tuple(bins))
         stated = {name for s in screening.kept for name in s.device.instance} - INSTANCE_PARAMETERS.keys()
@@ -197,6 +204,15 @@ def _within(screening: Screening, sizes: SizeRange) -> Screening:
         raise InputError(f"No usable device lies in the bin {sizes}. Move or drop an edge.")
     capacitors = tuple(c for c in screening.capacitors if sizes.touches(c.device.w / c.device.instance.nf, c.device.l))
     return replace(screening, specimens=specimens, capacitors=capacitors)
+
+
+def _undone(state: State, where: str) -> list[str]:
+    return [f'The step "{r.title}" was undone{where}: {r.undone}.' for r in state.records if r.undone]
+
+
+def _part_of(whole: FittedRange, sizes: SizeRange) -> FittedRange:
+    spans = {axis: tuple(np.clip(getattr(sizes, axis), *getattr(whole, axis)).tolist()) for axis in "wl"}
+    return whole.model_copy(update=spans)
 
 
 def _steps_at_edges(card: Card, facts: Mapping[str, float]) -> Iterator[str]:

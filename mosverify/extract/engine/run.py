@@ -8,6 +8,7 @@ from mosverify.extract import estimates
 from mosverify.extract.actions import basic, minisets
 from mosverify.extract.actions.physical import keep_physical
 from mosverify.extract.engine.checkpoints import Checkpoints
+from mosverify.extract.engine.undo import Guard
 from mosverify.extract.task.expressions import evaluate
 from mosverify.extract.task.state import Action, FitTask, State, StepRecord
 from mosverify.progress import Progress
@@ -36,7 +37,7 @@ def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tu
     fits = [i for i, (stage, step, _) in enumerate(steps) if step.action == "fit" and not stage.each_device]
     last_fit = max([i for i in fits if "id" in steps[i][1].targets] or fits, default=-1)
     state = (checkpoints and checkpoints.restore(job)) or job.initial_state()
-    resumed = len(state.records)
+    resumed, guard = len(state.records), Guard(job)
     with one_blas_thread():
         for i, (stage, step, title) in list(enumerate(steps))[resumed:]:
             progress(title, i, len(steps))
@@ -58,6 +59,7 @@ def run(job: FitTask, progress: Progress, checkpoints: Checkpoints | None) -> tu
             fitted = [s.converged for s in (record.solution, *record.device_solutions.values()) if s and s.variables]
             record.converged = all(fitted) if fitted else None
             state.records.append(replace(record, card_after=dict(state.values)))
+            guard.undo_if_ruinous(state, [later for stage, later, _ in steps[i + 1 :] if not stage.each_device])
             if checkpoints:
                 checkpoints.save(job, state)
     return state, resumed

@@ -5,7 +5,7 @@ near its anchor. Summing the errors, not their squares, keeps one odd device fro
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -65,9 +65,25 @@ class Variable:
         return self.scale * value if self.log else self.scale
 
 
+@dataclass(frozen=True)
+class Barrier:
+    """A limit on the values, whatever the data says."""
+
+    allows: Callable[[Values], bool]
+    penalties: Callable[[Values], Array]
+    """They are 0 until the values come near the limit. Their squares add to the cost."""
+
+
 class Objective:
-    def __init__(self, problem: Problem, values: Values, variables: Sequence[Variable], regularization: float) -> None:
-        self.problem, self.fixed, self.variables = problem, values, list(variables)
+    def __init__(
+        self,
+        problem: Problem,
+        values: Values,
+        variables: Sequence[Variable],
+        regularization: float,
+        barrier: Barrier | None = None,
+    ) -> None:
+        self.problem, self.fixed, self.variables, self.barrier = problem, values, list(variables), barrier
         self.prior = np.full(len(variables), regularization)
         """For each variable, the cost of a move of one scale from its anchor."""
         self.counts = np.bincount(problem.group)
@@ -99,10 +115,19 @@ class Objective:
             for name in v.parameters
         }
 
+    def values(self, x: Array) -> Values:
+        return {**self.fixed, **self.moved(x)}
+
     def residuals(self, x: Array) -> Array:
         if self._residuals[0] != x.tobytes():
-            self._residuals = x.tobytes(), self.problem.residuals({**self.fixed, **self.moved(x)})
+            values = self.values(x)
+            is_allowed = self.barrier is None or self.barrier.allows(values)
+            residuals = self.problem.residuals(values) if is_allowed else np.full(len(self.problem.group), np.nan)
+            self._residuals = x.tobytes(), residuals
         return self._residuals[1]
+
+    def penalties(self, x: Array) -> Array:
+        return self.barrier.penalties(self.values(x)) if self.barrier else np.zeros(0)
 
     def rms(self, x: Array) -> Array:
         return np.sqrt(np.bincount(self.problem.group, self.residuals(x) ** 2) / self.counts + self.problem.softness**2)
@@ -111,7 +136,7 @@ class Objective:
         return float(self.problem.weight @ (self.rms(x) - self.problem.softness))
 
     def cost(self, x: Array) -> float:
-        total = self.misfit(x) + self.prior @ (x - 1) ** 2
+        total = self.misfit(x) + self.prior @ (x - 1) ** 2 + np.sum(self.penalties(x) ** 2)
         return float(total) if np.isfinite(total) else _REJECTED**2
 
     def chi_square(self, x: Array) -> float:
@@ -133,7 +158,7 @@ class Objective:
         if self._jacobian and abs(x - self._jacobian[0]).max() <= 1e-9:
             return self._jacobian[1]
         self._jacobian = None  # frees its memory first
-        values = {**self.fixed, **self.moved(x)}
+        values = self.values(x)
         slopes = np.array([v.slope(values[v.parameters[0]]) for v in self.variables])
         steps = {
             name: _STEP * slope * (-1 if values[name] + _STEP * slope > v.high else 1)
@@ -163,4 +188,8 @@ class Objective:
     def quadratic(self, x: Array) -> tuple[Array, Array]:
         """Half the Hessian and half the gradient of the cost."""
         self.normal, gradient = self.normal_equations(x)
-        return self.normal + np.diag(self.prior), gradient + self.prior * (x - 1)
+        hessian, gradient = self.normal + np.diag(self.prior), gradient + self.prior * (x - 1)
+        if (penalties := self.penalties(x)).any():
+            slopes = np.array([self.penalties(x + nudge) - penalties for nudge in _STEP * np.eye(len(x))]) / _STEP
+            return hessian + slopes @ slopes.T, gradient + slopes @ penalties
+        return hessian, gradient

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from mosverify.extract.solver.objective import Objective, Problem, Variable
+from mosverify.extract.solver.objective import Barrier, Objective, Problem, Variable
 from mosverify.models.base import Values
 from mosverify.transistor import Array, Indices
 
@@ -50,9 +50,10 @@ class ScatterObjective(Objective):
         regularization: float,
         offsets: Offsets,
         size_terms: Collection[str] = (),
+        barrier: Barrier | None = None,
     ) -> None:
         """`size_terms` names the variables that go back to their anchors unless the data carries them."""
-        super().__init__(problem, values, variables, regularization)
+        super().__init__(problem, values, variables, regularization, barrier)
         self.offsets, self.size_terms = offsets.padded(problem), size_terms
         offsets = self.offsets
         structures, kinds = offsets.sigmas.shape

@@ -12,16 +12,20 @@ from mosverify.extract.task.state import FitTask
 from mosverify.extract.task.targets import Sample, capacitor_sample, junction_sample, transistor_samples
 from mosverify.models.junction_sizes import with_junction_sizes
 from mosverify.quantities.table import QUANTITIES
+from mosverify.transistor import Mask
 
 
 def chosen(job: FitTask, step: Step) -> list[tuple[int, Specimen]]:
     return [(i, s) for i, s in enumerate(job.screening.kept) if job.selects(step.devices, job.facts.of_device(s))]
 
 
+def window_of(job: FitTask, step: Step, specimen: Specimen) -> Mask:
+    return np.broadcast_to(evaluate(step.points, job.facts.of_points(specimen)), specimen.usable.shape).astype(bool)
+
+
 def samples_of(job: FitTask, step: Step, specimen: Specimen) -> list[Sample]:
-    window = np.broadcast_to(evaluate(step.points, job.facts.of_points(specimen)), specimen.usable.shape).astype(bool)
     targets = [name for name in step.targets if QUANTITIES[name].reading in job.model.quantities]
-    return transistor_samples(specimen, window, targets, step.points_per_device)
+    return transistor_samples(specimen, window_of(job, step, specimen), targets, step.points_per_device)
 
 
 def card_samples(job: FitTask, step: Step) -> list[Sample]:

@@ -18,8 +18,9 @@ from mosverify.extract.task.expressions import evaluate, names
 from mosverify.extract.task.facts import Facts
 from mosverify.extract.task.overrides import Overrides
 from mosverify.extract.task.recipe import Formula, Recipe, Setting, Step
-from mosverify.models.base import Model, Values
+from mosverify.models.base import Evaluator, Model, Values
 from mosverify.models.traced import TracedModel
+from mosverify.quantities.table import QUANTITIES
 from mosverify.transistor import Points
 
 
@@ -32,6 +33,20 @@ class Miniset:
     rejected: str | None = None
     error: float | None = None
     """RMS error of the drain current (%), if a step measured it."""
+
+
+@dataclass(frozen=True)
+class Ruin:
+    """What a step did to one error of the drain current, in that error's unit."""
+
+    target: str
+    before: float
+    after: float
+
+    def __str__(self) -> str:
+        quantity = QUANTITIES[self.target]
+        outcome = f"{self.after:.3g} {quantity.unit}" if math.isfinite(self.after) else "no answer"
+        return f"it took the {quantity.symbol} error from {self.before:.3g} {quantity.unit} to {outcome}"
 
 
 @dataclass
@@ -52,6 +67,8 @@ class StepRecord:
     card_before: dict[str, float] = field(default_factory=dict, repr=False)
     card_after: dict[str, float] = field(default_factory=dict, repr=False)
     step: Step | None = field(default=None, repr=False)
+    undone: Ruin | None = None
+    """Set if the step ruined what earlier ones had fitted, so that the card does not have its values."""
 
     @property
     def stalled(self) -> bool:
@@ -103,6 +120,8 @@ class FitTask:
     overrides: Overrides = field(default_factory=Overrides)
     start: Values | None = None
     """An existing card to refit."""
+    bin_range: FittedRange | None = None
+    """For a bin: its part of the card's range, which may reach beyond its own devices."""
 
     @property
     def traced(self) -> TracedModel:
@@ -115,6 +134,14 @@ class FitTask:
         table = np.array([(s.w, s.l, s.temp) for s in self.screening.kept])
         w, l, temp = ((float(f"{column.min():.12g}"), float(f"{column.max():.12g}")) for column in table.T)
         return FittedRange(w=w, l=l, temp=temp, vdd=self.screening.vdd)
+
+    @property
+    def stated_range(self) -> FittedRange:
+        """Where the values that this task fits will be used."""
+        return self.bin_range or self.fitted_range
+
+    def evaluator(self, quantity: str, points: Points) -> Evaluator:
+        return self.model.evaluator(quantity, self.screening.polarity, points)
 
     def number(self, formula: Formula, variables: Mapping[str, Any] | None = None) -> float:
         return float(evaluate(formula, variables or self.facts.process))
