@@ -3,6 +3,7 @@
 The sizes, temperatures, biases and measures are those of the rules. A fit takes coarser steps along a sweep.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -29,6 +30,7 @@ _MOST_GATE_STEPS = 150  # from 0 to the supply
 _DRAIN_POINTS = 21
 _THRESHOLD_POINTS = 25
 _GATES_APART, _DRAINS_APART = 8, 4  # steps; the rules on signs add up a fall over many
+_WIDEST_GATE_PAIR = 0.3  # V; a dip at threshold is about as narrow at any supply
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,10 @@ class Limit:
             if sweep_points > 1:
                 before, after = _smooth_threshold(way * self.points.vg[:sweep_points], currents).T
                 return wrong_way(self.rule, before, after)
-            before, after = np.hypot(currents[..., 0], survey.FLOOR / 3).T  # flat where the rules stop judging
-            if self.rule == "gm-id-limit":
+            if self.rule == "gm-id-limit":  # it is highest at the floor, so it must not be flattened there
+                before, after = np.hypot(currents[..., 0], survey.FLOOR / 30).T
                 return over_thermal_limit(before, after, self.gate_step, self.points.temp[::2])
+            before, after = np.hypot(currents[..., 0], survey.FLOOR / 3).T  # flat where the rules stop judging
             return wrong_way(self.rule, before, after, logarithmic=True)
 
 
@@ -87,7 +90,7 @@ def limits(fitted: FittedRange, polarity: Polarity) -> list[Limit]:
         "width-trend": on.pairs("w"),
         "length-trend": on.pairs("l"),
         "gm-id-limit": transfer.pairs("vg"),
-        "gm-sign": transfer.pairs("vg", apart=_GATES_APART),
+        "gm-sign": transfer.pairs("vg", apart=min(_GATES_APART, math.ceil(_WIDEST_GATE_PAIR / gate_step))),
         "gds-sign": output.pairs("vd", apart=_DRAINS_APART),
         "body-vth": body.pairs("vb") | {"vg": threshold_gates},
         "temperature-vth": linear.pairs("temp") | {"vg": threshold_gates},

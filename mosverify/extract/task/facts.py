@@ -17,8 +17,11 @@ from mosverify.transistor import sign
 
 _THICKNESS_PER_VOLT = 2.2e-9  # oxides are run at 4 to 5 MV/cm
 _AS_LARGE = 0.3  # a device with this share of the large one's width is wide; likewise long
+_THICKEST_TUNNELLED = 5e-9  # m of oxide
 _HIGH_VDS = 0.15  # of the supply
+_BENDING_VDS = 1.5  # V
 _EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES = 0.5e-6, 40  # more than a process moves a drawn edge
+_SILICON_SLOPE_FACTOR = 3.5  # more than a depletion layer gives, even as a coarse sweep shows it
 _FALLBACKS = {"gamma": 0.5, "swing": 0.09}
 
 
@@ -68,7 +71,7 @@ class Facts:
 
 
 def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
-    """The facts, and a note on where the oxide thickness came from."""
+    """The facts, and notes on what had to be assumed, such as the oxide thickness."""
     kept, vdd = screening.kept, screening.vdd
     troom = min((s.temp for s in kept), key=lambda temp: abs(temp - ROOM_TEMPERATURE))
     room = [s for s in kept if abs(s.temp - troom) < 5]
@@ -101,32 +104,53 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
         "wlarge": large.w,
         "llarge": large.l,
         "kp": typical["gain"] * large.l / large.w,
+        "traps": _traps(typical["swing"], troom),
         "tox": tox,
         "cox": OXIDE_PERMITTIVITY / tox,
         "tox_cv": measured,
         "overlap": capacitors.overlap_capacitance(screening.capacitors),
         "capacitors": len(screening.capacitors),
         "avalanche": sum(bool(transistor_samples(s, s.usable, ["ib"], None)) for s in room),
-        "saturation": sum(bool((s.sweeps.vds[s.usable] > _HIGH_VDS * vdd).any()) for s in kept),
+        "saturation": sum(_saturates(s, vdd) for s in kept),
         "body_biases": len(np.unique(np.concatenate([s.sweeps.vsb[s.usable].round(1) for s in kept]))),
     }
     for name, count in (("w", "widths"), ("l", "lengths"), ("temp", "temperatures")):
         values = {float(f"{getattr(s, name):.3g}") for s in kept}
         process |= {f"{name}min": min(values), f"{name}max": max(values), count: len(values)}
     process |= _stress(kept) | parasitic_facts(screening, troom)
+    notes = [note]
+    if process["gate_leakage"] and tox > _THICKEST_TUNNELLED:
+        process["gate_leakage"] = 0
+        notes.append(
+            f"The gate current is not fitted. No direct tunnelling passes {tox * 1e9:.3g} nm of oxide, "
+            "so look for a leaking pad or a pinhole."
+        )
     edge = max(_EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES * tox)
     process |= {"wshift": min(process["wmin"], edge), "lshift": min(process["lmin"], edge)}
     process["temperatures"] = len({round((s.temp - troom) / 10) for s in kept})  # a few kelvin show no trend
     lacking = {
         "a low Vds": not any((s.sweeps.vds[s.usable] <= _HIGH_VDS * vdd).any() for s in kept),
-        "a high Vds": not process["saturation"],
+        "a high Vds": not any((s.sweeps.vds[s.usable] > _HIGH_VDS * vdd).any() for s in kept),
         f"{ROOM_TEMPERATURE:g} °C, which is SPICE's default": process["temperatures"] < 2
         and abs(troom - ROOM_TEMPERATURE) > 15,
     }
     guesses = [
         f"The data has no points at {words}, so the card is a guess there." for words in lacking if lacking[words]
     ]
-    return Facts(process), [note, *guesses]
+    return Facts(process), [*notes, *guesses]
+
+
+def _saturates(specimen: Specimen, vdd: float) -> bool:
+    """A back gate takes tens of volts, so there a drain sweep of a few volts counts too."""
+    s = specimen.sweeps
+    high = (s.vds > _HIGH_VDS * vdd) | (s.sweeping("vd") & (s.vds > _BENDING_VDS))
+    return bool(high[specimen.usable].any())
+
+
+def _traps(swing: float, temp: float) -> float:
+    """What the slope factor has beyond that of any bulk silicon. In the cold, swing no longer follows kT."""
+    thermal_limit = math.log(10) * thermal_voltage(max(temp, ROOM_TEMPERATURE))
+    return max(swing / thermal_limit - _SILICON_SLOPE_FACTOR, 0.0)
 
 
 def _stress(kept: Sequence[Specimen]) -> dict[str, float]:
