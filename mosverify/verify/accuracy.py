@@ -7,8 +7,8 @@ from mosverify.errors import InputError, counted, listed
 from mosverify.verdict import Check
 from mosverify.verify.score import DeviceScore, Summary, summarise, wired_arrays
 
-POOR_FIT = 25.0
-"""% of the drain current. Without a limit of the user's, a mean or a median above it is no pass."""
+POOR_FIT = 20.0
+"""% of the drain current. A mean or a median above it is called poor. Only the user's own limit lets it pass."""
 
 
 def check_limit(max_error: float | None) -> None:
@@ -25,11 +25,12 @@ def accuracy(name: str, scores: Sequence[DeviceScore], measured: int, max_error:
     unscored = [s.label for s in scores if math.isnan(s.errors["id"])]
     covered = len(scores) - len(arrays) - len(unscored)
     mean, median = errors.mean["id"], errors.median["id"]
-    if max_error is None:
-        holds, fault = max(mean, median) <= POOR_FIT, "That is a poor fit: look at the curves."
-    else:
-        holds, fault = mean <= max_error, f"The mean is over the limit of {max_error:g} %."
-    text = headline(errors) if holds or not covered else f"{headline(errors)} {fault}"
+    holds = max(mean, median) <= POOR_FIT if max_error is None else mean <= max_error
+    text = headline(errors)
+    if max_error is not None and mean > max_error:
+        text += f" The mean is over the limit of {max_error:g} %."
+    if max(mean, median) > POOR_FIT:
+        text += f" That is a poor fit, over {POOR_FIT:g} %: look at the curves."
     left_out = []
     if measured > len(scores):
         left_out.append(f"Left out as not usable: {counted(measured - len(scores), 'device')}.")

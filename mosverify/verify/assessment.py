@@ -17,7 +17,7 @@ from mosverify.verify.crosscheck import Verification, crosscheck
 from mosverify.verify.parasitics import Parasitics, score_parasitics
 from mosverify.verify.score import CapacitorScore, DeviceScore, Summary, score, score_capacitors, screened, summarise
 from mosverify.verify.unproven import measured_sizes, next_sizes, unproven
-from mosverify.verify.verdict import CardVerdict, Demands, fit_check, held_out_check, physical_check
+from mosverify.verify.verdict import CardVerdict, Demands, fit_check, held_out_check, model_to_try, physical_check
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +94,14 @@ def assess(fit: Fit, demands: Demands) -> Assessment:
         unproven=list(gaps),
         next_sizes=next_sizes(measured_sizes(screening)),
         held_to=held_to,
+        try_model=model_to_try(card.model.name, errors.mean["id"], card.valid_range()),
     )
     if verification:
         checks = verification.judged(card.name)
     else:
         why = f"{card.name} was fitted and saved, but is not verified: {failure}"
         checks = [Check.not_run("SPICE check", why, 1, "cards", required=True)]
-    checks.append(fit_check(kept, len(scores), demands, gaps))
+    checks.append(fit_check(kept, len(scores), demands, gaps, verdict.try_model))
     fits = [record for record in fit.state.records if record.solution]
     if fits and fits[-1].stalled:
         why = f'The last fit of {card.name}, "{fits[-1].title}", could not move from its start, which is no minimum.'

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mosverify.errors import listed
+from mosverify.models.base import ALWAYS_RUNS
 from mosverify.qa.rules.findings import Finding
 from mosverify.spice.card_header import FittedRange
 from mosverify.verdict import Check
@@ -14,6 +15,10 @@ USELESS_ERROR = 100.0
 """% of the drain current. A median that reaches it fails, unless the user sets a limit."""
 USELESS_FACTOR = 10.0
 """Likewise a card that is this many times too weak at most points: its relative error can never pass 100 %."""
+UNSUITED_ERROR = 10.0
+"""Likewise. Above this mean the verdict names another model."""
+BEST_MODELS = ("bsim4", "psp")
+"""In the order of their errors in `benchmarks/processes.py`."""
 UNPROVEN = {"sizes": "scaling over size", "temperature": "temperature dependence", "body bias": "body effect"}
 
 
@@ -54,19 +59,35 @@ class CardVerdict:
     """The W and L, in metres, that it would take to establish the scaling."""
     held_to: list[str]
     """The physical rules that the fit was made to keep, and which are therefore no independent evidence."""
+    try_model: str | None = None
+    """The model to try next, if this one does not suit the data."""
 
     @property
     def passed(self) -> bool:
         return self.spice_agrees and self.fit_accepted and (self.physical or not self.demands.strict)
 
 
-def fit_check(scores: Sequence[DeviceScore], measured: int, demands: Demands, unproven: Mapping[str, str]) -> Check:
+def model_to_try(model: str, mean_error: float, fitted: FittedRange) -> str | None:
+    if mean_error > UNSUITED_ERROR and fitted.temp[0] >= ALWAYS_RUNS:
+        return next(name for name in BEST_MODELS if name != model)
+    return None
+
+
+def fit_check(
+    scores: Sequence[DeviceScore],
+    measured: int,
+    demands: Demands,
+    unproven: Mapping[str, str],
+    try_model: str | None = None,
+) -> Check:
     """`scores` are those of the fitted devices."""
     check = accuracy("Fit", scores, measured, demands.max_error)
     text = f"{len(scores)} of {measured} devices were fitted. {check.text}"
     useless = demands.max_error is None and check.covered > 0 and not demands.accepts(scores)
     if useless:
         text += f" A median of {USELESS_ERROR:g} % or more fails, as does under 1/{USELESS_FACTOR:g} of the current."
+    if try_model:
+        text += f" This model may not suit the data: try --model {try_model}."
     reasons = {UNPROVEN[effect]: why for effect, why in unproven.items()}
     return replace(check, text=text, required=check.required or useless, unproven=reasons)
 

@@ -96,3 +96,16 @@ def test_enough_data_leaves_nothing_unproven_and_the_rules_of_the_fit_are_named(
 def test_a_fit_without_a_physical_step_was_held_to_no_rule(wafer, tmp_path):
     done, card = extract(wafer, tmp_path, *unfitted(tmp_path))
     assert card["verdict"]["held_to"] == [] and "independent evidence" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("gain", "limit", "status"), [(1.19, None, "passed"), (1.21, None, "failed"), (1.21, 30, "passed")]
+)
+def test_a_card_that_is_over_20_percent_off_says_so_whatever_the_limit(tmp_path, gain, limit, status):
+    known = synthetic.mm9()
+    data = synthetic.save(tmp_path / "data", synthetic.devices(known, [(10, 10)], steps=20))
+    (tmp_path / "off.json").write_text(synthetic.mm9(BETSQ=gain * known.values["BETSQ"]).to_json())
+    options = {"recipe": unfitted(tmp_path)[1], "start": tmp_path / "off.json", "max_error": limit}
+    checks = workflows.extract(data, model="mm9", name="x", **options).verdict.checks
+    (fit,) = (check for check in checks if check.name == "Fit")
+    assert fit.result == status and ("poor fit" in fit.text) == (gain > 1.2)
