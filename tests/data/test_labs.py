@@ -91,10 +91,11 @@ def test_figures_from_three_digits_in_saturation():
 
 @needs_ngspice
 def test_an_offset_costs_only_the_points_near_it():
-    (card,) = extract("07/data", "mm9", 1000e-6, 50e-6).data.cards
+    assert extract("07/data", "mm9", 1000e-6, 50e-6).verdict.status == "PASSED IN PART"
+    (card,) = extract("07/data", "bsim4", 1000e-6, 50e-6).data.cards
     (specimen,) = card.screening.kept
     assert 0 < specimen.points_left_out["near the current that flows at Vds = 0"] < 20
-    assert card.errors.mean["id"] < 5
+    assert card.errors.mean["id"] < 1.5  # it is 1.1 %, and 2.6 % with those points
 
 
 @needs_ngspice
