@@ -1,7 +1,7 @@
 """The figures of merit of one measured device. One that its curves cannot be trusted to give is NaN."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Figures:
     ioff: float
     early_voltages: tuple[tuple[float, float], ...]
     """(Vgs, VA) of each output curve without body bias."""
+    swing_limit: float = field(default=math.nan, repr=False)
+    """The swing is no greater. It starts a fit where the swing itself does not show."""
 
     @property
     def early_voltage(self) -> float:
@@ -51,7 +53,8 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     by_vsb = {vsb: _threshold_and_gain(s.vgs[i], s.current[i], vds) for vsb, i in linear.items()}
     thresholds = {vsb: threshold for vsb, (threshold, _) in by_vsb.items()}
     vth, gain = next(iter(by_vsb.values()), (math.nan, math.nan))
-    swing = _swing(s, at, floor)
+    weak = _weak_inversion(s, at, floor)
+    swing = merit.subthreshold_swing(*weak)
     if len(at) and vgs[-1] - vth < swing + min(vds, _ALWAYS_LINEAR) / 2:  # the sweep ends in weak inversion
         vth, gain, thresholds = math.nan, math.nan, {}
     outputs = [i for _, i in s.each("vd") if abs(s.vsb[i]).max() < 1e-3 and s.on[i[-1]]]
@@ -68,6 +71,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
         idsat=s.current_at(vdd, vdd),
         ioff=s.current_at(0, vdd),
         early_voltages=tuple(pair for pair in early if not math.isnan(pair[1])),
+        swing_limit=merit.subthreshold_swing(*weak, upper_limit=True),
     )
 
 
@@ -107,8 +111,8 @@ def _lines_through_doublings(vgs: Array, current: Array) -> list[tuple[float, fl
     return lines
 
 
-def _swing(s: Sweeps, at: Indices, floor: float) -> float:
-    """Of the channel's own current: a flat leakage under it is taken off, and what is near the noise left out."""
+def _weak_inversion(s: Sweeps, at: Indices, floor: float) -> tuple[Array, Array]:
+    """Vgs and the channel's own current: a flat leakage is taken off, and what is near the noise left out."""
     current, off = s.current[at], s.current[s.before_the_rise(at)][-_OFF_POINTS:]
     leakage = 0.0
     if len(off) > 3:  # the sweep shows its own noise, which the floor of all sweeps may overstate
@@ -117,7 +121,7 @@ def _swing(s: Sweeps, at: Indices, floor: float) -> float:
     channel = current - leakage
     weak = (channel > floor) & ~s.on[at]
     weak[: np.argmin(current) if len(at) else 0] = False  # GIDL, or the other branch of an ambipolar device
-    return merit.subthreshold_swing(s.vgs[at][weak], channel[weak])
+    return s.vgs[at][weak], channel[weak]
 
 
 def _calmed(vgs: Array, current: Array) -> tuple[Array, Array]:

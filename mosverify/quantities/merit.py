@@ -109,8 +109,11 @@ def constant_current_threshold(vgs: Array, current: Array, w: float, l: float) -
     return math.nan
 
 
-def subthreshold_swing(vgs: Array, current: Array) -> float:
-    """Volts per decade, over the steepest decade, or two steps if those are more. Pass only points above the noise."""
+def subthreshold_swing(vgs: Array, current: Array, upper_limit: bool = False) -> float:
+    """Volts per decade, over the steepest decade, or two steps if those are more. Pass only points above the noise.
+
+    A curve that is still getting steeper where it meets the noise gives only an `upper_limit`, and otherwise NaN.
+    """
     decades = np.log10(current)
     ends = np.maximum(np.searchsorted(np.maximum.accumulate(decades), decades + 1 - 1e-9), np.arange(len(vgs)) + 2)
     stretches = [(i, j) for i, j in enumerate(ends.tolist()) if j < len(vgs) and decades[j] - decades[i] > 0.999]
@@ -122,9 +125,8 @@ def subthreshold_swing(vgs: Array, current: Array) -> float:
 
     start, end = max(stretches, key=lambda stretch: steepness(*stretch))
     middle = (start + end) // 2
-    # A curve that is still getting steeper where it meets the noise has not shown its weak inversion.
     bends = start == 0 and steepness(start, middle) > _BEND * steepness(middle, end)
-    return math.nan if bends else 1 / steepness(start, end)
+    return math.nan if bends and not upper_limit else 1 / steepness(start, end)
 
 
 def early_voltage(vds: Array, current: Array) -> float:

@@ -22,6 +22,7 @@ _HIGH_VDS = 0.15  # of the supply
 _BENDING_VDS = 1.5  # V
 _EDGE_SHIFT, _EDGE_SHIFT_IN_OXIDES = 0.5e-6, 40  # more than a process moves a drawn edge
 _SILICON_SLOPE_FACTOR = 3.5  # more than a depletion layer gives, even as a coarse sweep shows it
+_FIGURES = {"vth": "vth", "gain": "gain", "gamma": "gamma", "swing": "swing_limit"}
 _FALLBACKS = {"gamma": 0.5, "swing": 0.09}
 
 
@@ -48,7 +49,7 @@ class Facts:
 
     def of_device(self, specimen: Specimen) -> dict[str, Any]:
         """A figure that the device's curves do not give is the large device's."""
-        figures = {name: getattr(specimen.figures, name) for name in ("vth", "gain", "gamma", "swing")}
+        figures = {name: getattr(specimen.figures, figure) for name, figure in _FIGURES.items()}
         usual = self.process | {"gain": self.process["kp"] * specimen.w / specimen.l}
         return self.of_structure(specimen.device) | {k: usual[k] if math.isnan(v) else v for k, v in figures.items()}
 
@@ -77,7 +78,7 @@ def gather(screening: Screening, tox: float | None) -> tuple[Facts, list[str]]:
     room = [s for s in kept if abs(s.temp - troom) < 5]
     large = max(room, key=lambda s: (not math.isnan(s.figures.gain), -1 / s.w - 1 / s.l))
     twins = [s for s in room if (s.w, s.l) == (large.w, large.l)]
-    typical = {name: _median([getattr(s.figures, name) for s in twins]) for name in ("vth", "gain", "gamma", "swing")}
+    typical = {name: _median([getattr(s.figures, figure) for s in twins]) for name, figure in _FIGURES.items()}
     if math.isnan(typical["gain"]):
         typical |= _square_law(large)
     typical = {name: _FALLBACKS[name] if math.isnan(value) else value for name, value in typical.items()}
