@@ -71,11 +71,13 @@ class Curve:
         biases = ", ".join(f"{name.capitalize()} = {self[name][0] + 0.0:g} V" for name in held)
         return f"the {self.swept.capitalize()} sweep at {biases} in {self.source.name}"
 
-    @property
+    @cached_property
     def way_back(self) -> Mask:
         """The points of a double sweep that are reached against its direction, which is that of its first long run."""
         volts = self.swept_volts
-        steps = np.sign(np.diff(volts))
+        steps = np.sign(volts[1:] - volts[:-1])
+        if abs(steps.sum()) == len(steps):
+            return np.zeros(len(volts), bool)
         # A point that repeats the one before it belongs with those after it.
         steps = np.where(steps == 0, np.append(steps[1:], 0), steps)
         runs = np.diff(volts[[0, *(np.flatnonzero(np.diff(steps)) + 1), -1]])

@@ -15,6 +15,7 @@ _SURFACE_POTENTIAL = 0.7
 _ALWAYS_LINEAR = 0.3  # V of Vds
 _OFF_POINTS = 10  # before the rise, from which the leakage and the noise are taken
 _MANY_POINTS = 40
+_STRETCH_ENDS = np.geomspace(0.05, 1, 14)  # of the greatest current
 _GLITCH = 0.03  # of the gate drive: a sound peak of gm gives a Vth no further above that of the lines
 _LEAST_SHIFT = 0.005  # V
 
@@ -54,8 +55,8 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     thresholds = {vsb: threshold for vsb, (threshold, _) in by_vsb.items()}
     vth, gain = next(iter(by_vsb.values()), (math.nan, math.nan))
     weak = _weak_inversion(s, at, floor)
-    swing = merit.subthreshold_swing(*weak)
-    if len(at) and vgs[-1] - vth < swing + min(vds, _ALWAYS_LINEAR) / 2:  # the sweep ends in weak inversion
+    swing_limit = merit.subthreshold_swing(*weak, upper_limit=True)
+    if len(at) and vgs[-1] - vth < swing_limit + min(vds, _ALWAYS_LINEAR) / 2:  # the sweep ends in weak inversion
         vth, gain, thresholds = math.nan, math.nan, {}
     outputs = [i for _, i in s.each("vd") if abs(s.vsb[i]).max() < 1e-3 and s.on[i[-1]]]
     saturated = [i[s.vds[i] >= max(s.vgs[i[-1]] - vth, 0.5 * s.vds[i].max())] for i in outputs]
@@ -63,7 +64,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
     return Figures(
         vth=vth,
         vth_constant_current=merit.constant_current_threshold(vgs, current, s.device.w, s.device.l),
-        swing=swing,
+        swing=merit.subthreshold_swing(*weak),
         gm=gm,
         gain=gain,
         gamma=body_factor(thresholds),
@@ -71,7 +72,7 @@ def figures(s: Sweeps, vdd: float, floor: float = 0.0) -> Figures:
         idsat=s.current_at(vdd, vdd),
         ioff=s.current_at(0, vdd),
         early_voltages=tuple(pair for pair in early if not math.isnan(pair[1])),
-        swing_limit=merit.subthreshold_swing(*weak, upper_limit=True),
+        swing_limit=swing_limit,
     )
 
 
@@ -103,12 +104,16 @@ def _lines_through_doublings(vgs: Array, current: Array) -> list[tuple[float, fl
     steady = np.median([current[:-2], current[1:-1], current[2:]], axis=0)  # without single stray readings
     start = np.argmin(steady)
     vgs, steady = vgs[1:-1][start:], steady[start:]
-    rising, lines = np.maximum.accumulate(steady), []
-    for top in rising[-1] * np.geomspace(0.05, 1, 14):
-        if (at := (rising >= top / 2) & (rising <= top)).sum() >= 3:
-            slope, intercept = np.polyfit(vgs[at], steady[at], 1)
-            lines += [(float(-intercept / slope), float(slope))] if slope > 0 else []
-    return lines
+    rising = np.maximum.accumulate(steady)
+    tops = rising[-1] * _STRETCH_ENDS[:, None]
+    within = (rising >= tops / 2) & (rising <= tops)
+    weights = within[within.sum(axis=1) >= 3].astype(float)
+    weights /= weights.sum(axis=1, keepdims=True)
+    mean_vgs, mean_current = weights @ vgs, weights @ steady
+    off_centre = vgs - mean_vgs[:, None]
+    slopes = (weights * off_centre) @ steady / (weights * off_centre**2).sum(axis=1)
+    lines = zip(mean_vgs.tolist(), mean_current.tolist(), slopes.tolist(), strict=True)
+    return [(volts - amperes / slope, slope) for volts, amperes, slope in lines if slope > 0]
 
 
 def _weak_inversion(s: Sweeps, at: Indices, floor: float) -> tuple[Array, Array]:
