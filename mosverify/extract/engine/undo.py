@@ -105,4 +105,6 @@ def _strike_out(job: FitTask, state: State, records: Sequence[StepRecord], ruin:
         if any(record is each for each in records) and not record.skipped:
             for name in job.tied(record.parameters) if _sets(record) else ():
                 state.anchors.pop(name, None)
+            if record.step and record.step.scatter:
+                state.scatter = []
             state.records[i] = StepRecord(record.stage, record.title, step=record.step, undone=ruin)
