@@ -111,6 +111,8 @@ def bare_model(card: Card) -> str | None:
     """`NAME_model.lib`: one `.model` line, for a model that SPICE has built in. Bins need a subcircuit to choose."""
     if not isinstance(card.model.form, BuiltIn) or card.bins:
         return None
+    if card.model.name == "bsim4" and card.values.get("PRT"):
+        return None  # ngspice limits its effect for only one of the sizes that share a model
     kind, parameters = model_line(card)
     return fill("model.lib.j2", card=card, heading=bare_heading(card), kind=kind, parameters=parameters)
 

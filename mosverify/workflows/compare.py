@@ -72,7 +72,7 @@ def compare(
     library : Library
         The file, the device and its sections.
     max_error : float, optional
-        The greatest mean error of the drain current that passes, in %. By default none fails, and over 25 % is
+        The greatest mean error of the drain current that passes, in %. By default none fails, and over 20 % is
         a warning.
     die : str, optional
         Use only this die, as "x,y".
