@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from mosverify.verify.agreement import Agreement
 from mosverify.verify.coverage import MULTIPLIER, layouts, sweep, temperatures
 
 SIMULATORS = ("ngspice", "vacask", "gnucap")
+_BARE_NAME = "bare_model"  # ngspice would take a node for a model of the same name, such as b1
 _LEAST_CURRENT = 100 * agreement.CURRENT_FLOOR
 
 
@@ -174,8 +175,8 @@ def _in_ngspice(card: Card, points: Points, copy: SpiceDevice | None) -> _Run:
         checks += [
             comparisons.currents(card, spice, _hottest(p), "ngspice, portable card, with layout") for p in placed
         ]
-    if not copy and (bare := render.bare_model(card)):
-        spice = Ngspice(SpiceDevice(bare, card.name, letter="m"), TIGHT_OPTIONS)
+    if not copy and (bare := render.bare_model(replace(card, name=_BARE_NAME))):
+        spice = Ngspice(SpiceDevice(bare, _BARE_NAME, letter="m"), TIGHT_OPTIONS)
         checks.append(comparisons.currents(card.bare(), spice, few, "ngspice, bare .model"))
         checks += comparisons.capacitances(card.bare(), spice, few[::3], "ngspice, bare .model")
         run.ignored |= spice.ignored
