@@ -97,7 +97,9 @@ def decode(content: bytes, path: Path) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise at_line(path, line, "NUL bytes: this is not a text file, or it is damaged. Copy it again.")
-    return re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    if "\r\r" in text:  # a Windows file that was converted once more
+        text = re.sub("\r+\n", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _encoding(content: bytes) -> str:

@@ -172,6 +172,8 @@ class Sweeps:
 def _one_way(curve: Curve, polarity: float) -> Indices:
     """The rows of a sweep in rising order, each voltage once. The way back only serves beyond the way out."""
     volts = polarity * curve.swept_volts
+    if not curve.way_back.any():
+        return np.unique(volts, return_index=True)[1]
     out = volts[~curve.way_back]
     rows = np.flatnonzero(~curve.way_back | (volts > out.max()) | (volts < out.min()))
     return rows[np.unique(volts[rows], return_index=True)[1]]

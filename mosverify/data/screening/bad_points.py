@@ -72,14 +72,14 @@ def not_of_the_channel(s: Sweeps) -> Mask:
 
 def noisy_sweeps(s: Sweeps) -> list[tuple[Curve, Indices]]:
     """Hum or a loose probe: the current is on, and yet it keeps falling by large steps. Each is judged by itself."""
-    noisy, floor = [], np.nan_to_num(noise_floor(s)) / s.device.m
+    noisy = []
     for curve, at in s.each():
-        if len(at) < 8 or curve.swept not in ("vd", "vg") or not s.on[at].any():
-            continue
         current = s.direction[at] * s.current[at] * s.direction[at[-1]]
-        drops = -np.diff(current) > max(_NOISY_DROP * abs(current).max(), floor)
-        zigzags = np.count_nonzero(drops[1:] & ~drops[:-1])
-        if drops.mean() >= _NOISY_SHARE and zigzags >= 3:
+        falls, large = current[:-1] - current[1:], _NOISY_DROP * abs(current).max()
+        if len(at) < 8 or curve.swept not in ("vd", "vg") or falls.max() <= large or not s.on[at].any():
+            continue
+        drops = falls > np.fmax(large, noise_floor(s) / s.device.m)
+        if drops.mean() >= _NOISY_SHARE and np.count_nonzero(drops[1:] & ~drops[:-1]) >= 3:
             noisy.append((curve, at))
     return noisy
 
