@@ -45,10 +45,8 @@ def unread_rows(sheet: Sheet, read: Container[int] = (), note: Note | None = Non
     for unread, places in itertools.groupby(range(len(sheet.rows)), is_unread):
         if unread and len(block := list(places)) > 1:  # a single row belongs to a title
             rows = [sheet.rows[at] for at in block]
-            place, names = (
-                f"{sheet.place}, line {rows[0].line}",
-                _names(sheet, block[0], max(len(row.cells) for row in rows)),
-            )
+            place = f"{sheet.place}, line {rows[0].line}"
+            names = _names(sheet, block[0], width=max(len(row.cells) for row in rows))
             for each in unused_columns(place, columns_of(rows, names, range(len(names))), []):
                 if each.kind is NoteKind.IGNORED_COLUMNS:
                     each = (note or Note(NoteKind.UNREAD_ROWS, place))._replace(numbers=each.numbers)

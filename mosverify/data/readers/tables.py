@@ -300,12 +300,11 @@ def upright(sheet: Sheet) -> Sheet:
     names = [heading.name for heading in headings.parse_row([row.cells[0] for row in lying[:1000]], {}).values()]
     if "id" not in names or len(names) < 2 or len({len(row.cells) for row in lying}) > 1:
         return sheet
-    columns = zip(*(row.cells for row in lying), strict=True)
     titles = [row for row in sheet.rows if row.line < lying[0].line]
-    rest = [row for row in sheet.rows if row.line > lying[0].line and row not in lying[:1000]]
-    return (
-        sheet if rest else replace(sheet, rows=[*titles, *(Row(lying[0].line, list(c)) for c in columns)], open_line=0)
-    )
+    if len(titles) + len(lying) < len(sheet.rows):
+        return sheet
+    rows = [Row(lying[0].line, list(column)) for column in zip(*(row.cells for row in lying), strict=True)]
+    return replace(sheet, rows=[*titles, *rows], open_line=0)
 
 
 def groups(table: SheetTable) -> list[Group]:
