@@ -57,7 +57,9 @@ def _off(s: BiasTable) -> Mask:
 def _drain_to_bulk(s: BiasTable) -> Mask:
     elsewhere = s.column("id") + s.column("is") + s.column("ig")
     to_bulk = s.direction * np.where(np.isnan(elsewhere), -s.column("ib"), elsewhere)
-    return _off(s) & _gate_diode_off(s) & (to_bulk > 0.5 * abs(s.current)) & ~(np.isnan(elsewhere) & _is_flat(s))
+    leaks = _off(s) & _gate_diode_off(s) & (to_bulk > 0.5 * abs(s.current))
+    by_ib_alone = leaks & np.isnan(elsewhere)
+    return leaks & ~(by_ib_alone & _is_flat(s)) if by_ib_alone.any() else leaks
 
 
 def _is_flat(s: BiasTable) -> Mask:

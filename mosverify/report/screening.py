@@ -71,9 +71,9 @@ def figures_table(screening: Screening, title: str) -> Table:
         f, verdict = s.figures, Mark("usable" if s.kept else "left out", s.kept)
         scaled = s.w * 1e6, s.l * 1e6, f.vth, f.swing * 1e3, f.gm * 1e6, f.gamma, f.idsat / s.w, f.ioff / s.w * 1e6
         rows.append((s.label, *scaled, 1 / f.early_voltage, f.early_voltage, verdict))
-    note = "For one of the devices in parallel, with the signs of a pMOS turned. "
-    note += "Vth is extrapolated from peak gm in the linear region, "
-    note += (
-        "or from √Id where only saturation was measured. A figure that the curves cannot be trusted to give is blank."
+    note = (
+        "For one of the devices in parallel, with the signs of a pMOS turned. "
+        "Vth is extrapolated from peak gm in the linear region, or from √Id where only saturation was measured. "
+        "A figure that the curves cannot be trusted to give is blank."
     )
     return Table(title, (*columns, "Ioff (pA/µm)", "λ (1/V)", "Early (V)", ""), rows, note)

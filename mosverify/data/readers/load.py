@@ -93,12 +93,12 @@ def _read_file(
     found: _Findings,
 ) -> int:
     """Adds to `found`, and returns the number of points. In a folder, a file without a table is passed over."""
-    found.understood[file] = one_file.outside_facts(file, options)
+    found.understood[file] = outside = one_file.outside_facts(file, options)
     notes: list[Note] = []
     try:
         by_manifest = manifests.facts_of(file)
-        found.understood[file] |= by_manifest
-        devices = one_file.read(file, by_manifest, options, notes)
+        found.understood[file] = outside | by_manifest
+        devices = one_file.read(file, by_manifest, outside, options, notes)
     except InputError as error:
         if isinstance(error, exports.NoTable) and not is_named:
             found.passed_over[file] = error

@@ -41,9 +41,10 @@ def outside_facts(file: Path, options: Options) -> facts.Facts:
     return filenames.folder_facts(file.absolute().parent.name) | options.facts | filenames.facts(file.stem)
 
 
-def read(file: Path, by_manifest: facts.Facts, options: Options, notes: list[Note]) -> list[Device]:
+def read(
+    file: Path, by_manifest: facts.Facts, outside: facts.Facts, options: Options, notes: list[Note]
+) -> list[Device]:
     """The manifest overrules the file, and the file its `outside_facts`."""
-    outside = outside_facts(file, options)
     sized = bool({"w", "l"} & {*outside, *by_manifest})
     if mdm.is_mdm(file):
         devices = mdm.read(file, options.channels, notes)
@@ -59,7 +60,7 @@ def read(file: Path, by_manifest: facts.Facts, options: Options, notes: list[Not
         notes.append(Note(NoteKind.MULTIPLIER_FROM_NAME, file, f"m = {outside['m']:g}"))
     if not sized and some_lack("w") and some_lack("l") and (bare := filenames.bare_sizes(file.stem)):
         notes.append(Note(NoteKind.SIZE_IN_MICRONS, file, facts.in_microns(bare)))
-        outside |= bare
+        outside = outside | bare
     defaults = {"m": 1.0, "device": filenames.structure(file)} | outside
     devices = [facts.device(defaults | _stated(device) | by_manifest, device.curves) for device in devices]
     for device in devices:

@@ -12,7 +12,7 @@ from mosverify.data.readers.headings import Heading
 from mosverify.data.readers.notes import Note, NoteKind
 from mosverify.data.readers.setups import Setup
 from mosverify.data.readers.sheets import Row, Sheet, is_remark, looks_numeric
-from mosverify.data.readers.titles import BARE_SIZES, Titles, unclear
+from mosverify.data.readers.titles import Titles, bare_sizes, unclear
 
 Columns = dict[int, Heading]
 
@@ -76,7 +76,7 @@ def tables(sheet: Sheet, channels: Mapping[str, str], setup: Setup | None, notes
             elif _DEVICE_BELOW.fullmatch(text) and at < len(sheet.rows) and unclear(title_text(sheet.rows[at])):
                 text = f"Device: {sheet.rows[at].cells[0]}"
             unused = unclear(text)
-            unsaid = unused.keys() - ({"w", "l"} if BARE_SIZES in Titles().after(text, channels).about else set())
+            unsaid = unused.keys() - ({"w", "l"} if bare_sizes(text) else set())
             notes += [Note(NoteKind.UNCLEAR_TITLE, place, f'"{unused[name]}"') for name in unused if name in unsaid]
             if footers:
                 footers[-1] = footers[-1].after(text, channels)

@@ -63,7 +63,7 @@ class Titles:
         text = _IN_WORDS.sub(lambda words: f";{headings.quantity(words[1], channels) or '?'}", _plain(text))
         sizes = {name: x for name, x in filenames.facts(label[1] if label else "").items() if name in facts.LARGEST}
         stated, ranges = sizes | facts.stated(text), _ranges(text, channels)
-        if {"w", "l"} <= unclear(text).keys() and (bare := filenames.bare_sizes(text)):
+        if bare := bare_sizes(text):
             stated[BARE_SIZES] = bare
         bias = {name: volts for name, volts in headings.biases(text, channels).items() if name not in ranges}
         bias |= {name: volts[0] for name, volts in ranges.items() if len(volts) == 1}
@@ -109,6 +109,11 @@ def unclear(text: str) -> dict[str, str]:
     """What looks like a fact and is not taken as one, such as "W = 10" or "T = 85": the words, by their name."""
     stated = facts.stated(text := _plain(text))
     return {claim[1]: claim[0] for claim in _CLAIM.finditer(text) if claim[1] not in stated}
+
+
+def bare_sizes(text: str) -> facts.Facts:
+    """A W and an L that are both stated without a unit, as microns."""
+    return filenames.bare_sizes(_plain(text)) if {"w", "l"} <= unclear(text).keys() else {}
 
 
 def _plain(text: str) -> str:
