@@ -74,5 +74,5 @@ def test_made_up_processes_are_fitted():
     assert done.returncode == 0, done.stdout + done.stderr
     rows = [[cell.strip() for cell in line.split("|")] for line in done.stdout.splitlines() if "| all |" in line]
     worst = {row[1]: float(row[5]) for row in rows}
-    assert worst["bsim4"] < 1.5 and worst["psp"] < 4 and worst["mm9"] < 20  # they are 1.1, 3.0 and 17 %
+    assert worst["bsim4"] < 1.5 and worst["psp"] < 4 and worst["mm9"] < 13  # they are about 1, 3 and 10 %
     assert "left out" not in done.stdout and "not physical" not in done.stdout
